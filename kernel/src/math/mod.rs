@@ -1,0 +1,8 @@
+//! Numerical tools that know nothing of gravitational waves.
+
+pub(crate) mod chebyshev;
+pub(crate) mod elementary;
+pub(crate) mod normal;
+pub(crate) mod quadrature;
+pub(crate) mod simd;
+pub(crate) mod vector3;

@@ -1,0 +1,89 @@
+//! The two polarisations on a grid of frequencies.
+
+use fearless_simd::Simd;
+use num_complex::Complex64;
+
+use super::FrequencyGrid;
+use super::grid::FrequencyBlock;
+use crate::math::simd::{Complex64x8, PADDING, load, store};
+use crate::{Arena, Error};
+
+/// `h₊` and `h×` at the frequencies of one [`FrequencyBlock`].
+#[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub(crate) struct PolarizationBlock {
+    pub plus_re: [f64; PADDING],
+    pub plus_im: [f64; PADDING],
+    pub cross_re: [f64; PADDING],
+    pub cross_im: [f64; PADDING],
+}
+
+impl PolarizationBlock {
+    /// `[h₊, h×]` in the eight lanes from `lane`.
+    #[inline(always)]
+    pub fn load<S: Simd>(&self, simd: S, lane: usize) -> [Complex64x8<S>; 2] {
+        [
+            Complex64x8 { re: load(simd, &self.plus_re, lane), im: load(simd, &self.plus_im, lane) },
+            Complex64x8 { re: load(simd, &self.cross_re, lane), im: load(simd, &self.cross_im, lane) },
+        ]
+    }
+
+    /// Sets the eight lanes from `lane`.
+    #[inline(always)]
+    pub fn store<S: Simd>(&mut self, lane: usize, [plus, cross]: [Complex64x8<S>; 2]) {
+        store(plus.re, &mut self.plus_re, lane);
+        store(plus.im, &mut self.plus_im, lane);
+        store(cross.re, &mut self.cross_re, lane);
+        store(cross.im, &mut self.cross_im, lane);
+    }
+}
+
+/// Where a [`WaveformModel`](super::WaveformModel) writes `h₊(f)` and `h×(f)`.
+#[derive(Debug)]
+pub struct Polarizations<'a> {
+    blocks: &'a mut [PolarizationBlock],
+    len: usize,
+    /// The signal is zero from this block on, whatever the memory holds.
+    support: usize,
+}
+
+impl<'a> Polarizations<'a> {
+    /// The bytes that `count` frequencies take.
+    pub const fn size(count: usize) -> usize {
+        Arena::size_of::<PolarizationBlock>(count.div_ceil(PADDING))
+    }
+
+    /// A signal that is zero at `count` frequencies.
+    pub fn new(count: usize, arena: &mut Arena<'a>) -> Result<Self, Error> {
+        Ok(Self { blocks: arena.take(count.div_ceil(PADDING))?, len: count, support: 0 })
+    }
+
+    /// `[h₊, h×]` at each frequency.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = [Complex64; 2]> {
+        (0..self.len).map(|index| match (self.blocks().get(index / PADDING), index % PADDING) {
+            (Some(block), lane) => [
+                Complex64::new(block.plus_re[lane], block.plus_im[lane]),
+                Complex64::new(block.cross_re[lane], block.cross_im[lane]),
+            ],
+            (None, _) => [Complex64::ZERO; 2],
+        })
+    }
+
+    /// The leading blocks, beyond which the signal is zero.
+    pub(crate) fn blocks(&self) -> &[PolarizationBlock] {
+        &self.blocks[..self.support]
+    }
+
+    /// Starts a signal that vanishes above `cutoff` Hz, and returns the blocks that the model must fill.
+    /// Those may hold frequencies above the cutoff too.
+    pub(crate) fn begin<'g>(
+        &mut self,
+        grid: &FrequencyGrid<'g>,
+        cutoff: f64,
+    ) -> Result<(&'g [FrequencyBlock], &mut [PolarizationBlock]), Error> {
+        Error::check_length("the polarisations", self.len, grid.len())?;
+        let frequencies = grid.blocks_up_to(cutoff);
+        self.support = frequencies.len();
+        Ok((frequencies, &mut self.blocks[..self.support]))
+    }
+}

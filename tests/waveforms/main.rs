@@ -1,0 +1,1 @@
+//! The waveform models against LALSuite and against their plain twins.
