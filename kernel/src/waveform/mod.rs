@@ -2,6 +2,7 @@
 
 mod grid;
 mod polarizations;
+pub(crate) mod spins;
 
 pub use self::grid::FrequencyGrid;
 pub use self::polarizations::Polarizations;
