@@ -3,6 +3,8 @@
 use std::fmt;
 use std::str::FromStr;
 
+use lensfold_kernel::waveform::{ImrPhenomD, ImrPhenomPv2, WaveformModel};
+
 use crate::{Error, Result};
 
 /// A waveform model, under LALSuite's name.
@@ -56,6 +58,16 @@ pub struct Waveform {
     pub maximum_frequency: f64,
     /// Where the spins and the phase are defined.
     pub reference_frequency: f64,
+}
+
+impl Waveform {
+    /// The kernel's model for these settings.
+    pub fn model(&self) -> Result<Box<dyn WaveformModel>> {
+        Ok(match self.approximant {
+            Approximant::ImrPhenomD => Box::new(ImrPhenomD::new(self.reference_frequency)?),
+            Approximant::ImrPhenomPv2 => Box::new(ImrPhenomPv2::new(self.reference_frequency)?),
+        })
+    }
 }
 
 impl Default for Waveform {

@@ -1,1 +1,4 @@
 //! The waveform models against LALSuite and against their plain twins.
+
+mod common;
+mod phenom_d_p;

@@ -75,6 +75,9 @@ const COSINE_F32: [f32; 5] = [0.99999994, -4.934793, 4.0584106, -1.3318729, 0.21
 #[expect(clippy::approx_constant, reason = "fitted, not the constant")]
 const EXP2_F32: [f32; 6] = [1.0000001, 0.6931472, 0.24022107, 0.05550357, 0.009676032, 0.0013390863];
 const ATANH_F32: [f32; 4] = [2.0, 0.6666682, 0.39974844, 0.2992452];
+/// `atan(r)/r` in `r²`, for `|r| ≤ 1`.
+const ATAN_F32: [f32; 8] =
+    [0.9999999, -0.3333181, 0.19966961, -0.1400329, 0.098688655, -0.058829755, 0.02378052, -0.004559792];
 
 /// Adding this rounds a smaller number to an integer, which is left in the low bits of the sum.
 const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
@@ -169,6 +172,14 @@ pub(crate) fn atan<S: Simd>(x: f64x8<S>) -> f64x8<S> {
     atan2(x, f64x8::splat(x.token(), 1.0))
 }
 
+/// `atan x`, within 3e-7.
+#[inline(always)]
+pub(crate) fn atan_f32<S: Simd>(x: f32x16<S>) -> f32x16<S> {
+    let ratio = x.abs().min(1.0) / x.abs().max(1.0);
+    let reduced = ratio * polynomial(ratio * ratio, &ATAN_F32);
+    x.abs().simd_gt(1.0).select(-reduced + FRAC_PI_2 as f32, reduced).copysign(x)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -189,7 +200,8 @@ mod tests {
                         [turn.re[0], turn.im[7]],
                         [turn_f32.re[0], turn_f32.im[15]].map(f64::from),
                         [exp(wide)[0], ln(f64x8::splat(simd, positive))[0], atan(wide)[0], angle[0]],
-                        [exp_f32(narrow)[0], ln_f32(f32x16::splat(simd, positive as f32))[0]].map(f64::from),
+                        [exp_f32(narrow)[0], ln_f32(f32x16::splat(simd, positive as f32))[0], atan_f32(narrow)[0]]
+                            .map(f64::from),
                     )
                 });
                 let near =
@@ -205,6 +217,7 @@ mod tests {
                 near(double[3], x.sin().atan2(x.cos()), 2e-15);
                 near(float[0] / single.exp(), 1.0, 2e-7 * scale);
                 near(float[1], f64::from(positive as f32).ln(), 2e-7 * scale);
+                near(float[2], single.atan(), 3e-7);
             }
         }
     }

@@ -29,6 +29,8 @@ pub struct FrequencyGrid<'a> {
     pub(crate) blocks: &'a [FrequencyBlock],
     len: usize,
     ascending: bool,
+    /// The lowest frequency; infinite if there is none.
+    pub(crate) lowest: f64,
     pub(crate) instructions: InstructionSet,
 }
 
@@ -60,7 +62,8 @@ impl<'a> FrequencyGrid<'a> {
             block.three_quarters[lane] = (f * f.sqrt()).sqrt();
             block.ln[lane] = f.ln();
         }
-        Ok(Self { blocks, len, ascending, instructions })
+        let lowest = blocks.iter().flat_map(|block| block.value).fold(f64::INFINITY, f64::min);
+        Ok(Self { blocks, len, ascending, lowest, instructions })
     }
 
     /// How many frequencies there are.

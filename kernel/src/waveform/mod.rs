@@ -1,10 +1,14 @@
 //! Frequency-domain waveform models, with LALSuite's amplitude, phase and time origins.
 
 mod grid;
+mod phenom_d;
+mod phenom_p;
 mod polarizations;
 pub(crate) mod spins;
 
 pub use self::grid::FrequencyGrid;
+pub use self::phenom_d::ImrPhenomD;
+pub use self::phenom_p::ImrPhenomPv2;
 pub use self::polarizations::Polarizations;
 use crate::{Binary, Error};
 

@@ -1,0 +1,71 @@
+//! Reading a waveform's description from text, and evaluating it.
+
+use lensfold_kernel::waveform::{FrequencyGrid, ImrPhenomD, ImrPhenomPv2, Polarizations, WaveformModel};
+use lensfold_kernel::{Arena, Binary, Complex64, Error, InstructionSet};
+
+/// IMRPhenomD and IMRPhenomPv2.
+pub fn models(reference_frequency: f64) -> [Box<dyn WaveformModel>; 2] {
+    [
+        Box::new(ImrPhenomD::new(reference_frequency).unwrap()),
+        Box::new(ImrPhenomPv2::new(reference_frequency).unwrap()),
+    ]
+}
+
+/// The comma-separated numbers of `text`.
+pub fn numbers(text: &str) -> Vec<f64> {
+    text.split(',').map(|cell| cell.parse().unwrap()).collect()
+}
+
+/// A binary from its fields, in the order of their declaration.
+pub fn binary(fields: [f64; 11]) -> Binary {
+    let [
+        chirp_mass,
+        mass_ratio,
+        a_1,
+        a_2,
+        tilt_1,
+        tilt_2,
+        phi_12,
+        phi_jl,
+        theta_jn,
+        phase,
+        luminosity_distance,
+    ] = fields;
+    Binary {
+        chirp_mass,
+        mass_ratio,
+        a_1,
+        a_2,
+        tilt_1,
+        tilt_2,
+        phi_12,
+        phi_jl,
+        theta_jn,
+        phase,
+        luminosity_distance,
+    }
+}
+
+/// The model and the binary that a row of `fixtures/waveforms/phenom_d_p.csv` starts with, and the rest of it.
+pub fn parse_row(row: &str) -> (Box<dyn WaveformModel>, Binary, Vec<f64>) {
+    let (name, cells) = row.split_once(',').unwrap();
+    let cells = numbers(cells);
+    let model = models(cells[0]).into_iter().find(|model| model.name() == name).unwrap();
+    (model, binary(cells[1..12].try_into().unwrap()), cells[12..].to_vec())
+}
+
+/// `[h₊, h×]` at each of the `frequencies`.
+pub fn evaluate(
+    model: &dyn WaveformModel,
+    binary: &Binary,
+    frequencies: &[f64],
+    instructions: InstructionSet,
+) -> Result<Vec<[Complex64; 2]>, Error> {
+    let count = frequencies.len();
+    let mut memory = vec![0xA5; FrequencyGrid::size(count) + Polarizations::size(count)];
+    let mut arena = Arena::new(&mut memory);
+    let grid = FrequencyGrid::new(frequencies.iter().copied(), instructions, &mut arena)?;
+    let mut signal = Polarizations::new(count, &mut arena)?;
+    model.polarizations(binary, &grid, &mut signal)?;
+    Ok(signal.iter().collect())
+}
