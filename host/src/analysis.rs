@@ -27,6 +27,9 @@ pub struct Analysis {
     pub warnings: Vec<String>,
     /// The files that it was read from.
     pub inputs: Vec<InputFile>,
+    /// The analysis file as it was understood, with defaults filled in and absolute paths. It is empty for
+    /// an analysis built in memory.
+    pub(crate) settings: toml::Table,
 }
 
 impl Analysis {
@@ -40,6 +43,7 @@ impl Analysis {
             target_error: 0.1,
             warnings: Vec::new(),
             inputs: Vec::new(),
+            settings: toml::Table::new(),
         }
     }
 }
@@ -118,6 +122,9 @@ pub struct ImportedPosterior {
     /// The parameters that the file lacks, or holds only as a constant left by marginalisation. Their
     /// values in the samples are valid, and mean nothing.
     pub missing: Vec<Parameter>,
+    /// Whether the run had aligned spins. Each tilt is then 0 or π, and the priors on a spin's size and tilt
+    /// are those whose aligned component it drew.
+    pub aligned_spins: bool,
     /// Each sample's log likelihood ratio to noise, perhaps marginalised over some parameters.
     pub log_likelihood_ratios: Option<Vec<f64>>,
     /// The log of the evidence's ratio to that of noise, and its standard error.
@@ -128,6 +135,12 @@ pub struct ImportedPosterior {
     pub approximant: Option<String>,
     /// Where the spins and the phase are defined, in Hz.
     pub reference_frequency: Option<f64>,
+    /// The bottom of its band, in Hz.
+    pub minimum_frequency: Option<f64>,
+    /// The top of its band, in Hz.
+    pub maximum_frequency: Option<f64>,
+    /// The length of its segment, in seconds.
+    pub duration: Option<f64>,
 }
 
 impl ImportedPosterior {

@@ -2,9 +2,11 @@
 
 mod analysis;
 mod error;
+mod formats;
 mod waveform;
 
 pub use analysis::{Analysis, DetectorData, Image, ImportedPosterior, InputFile};
 pub use error::{Error, Result};
+pub use formats::read_samples;
 pub use lensfold_kernel as kernel;
 pub use waveform::{Approximant, Waveform};

@@ -1,0 +1,222 @@
+//! The analysis file, read in two steps: its settings, then each image's data.
+
+mod detectors;
+mod image;
+pub(super) mod section;
+mod time;
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use lensfold_kernel::Band;
+use lensfold_kernel::prior::Priors;
+use rayon::prelude::*;
+use toml::{Table, Value};
+
+pub(crate) use self::detectors::Detectors;
+pub(crate) use self::image::ImageEntry;
+use self::section::{Item, Section};
+use super::Parsed;
+use super::input::Text;
+use super::prior;
+use crate::{Analysis, Error, Image, InputFile, Result, Waveform};
+
+/// The newest `format_version` that is read.
+const FORMAT_VERSION: u64 = 1;
+
+/// An analysis file's settings, checked, without the images' data.
+#[derive(Clone, Debug)]
+pub(crate) struct AnalysisFile {
+    pub path: PathBuf,
+    pub waveform: Waveform,
+    pub priors: Priors,
+    pub detectors: Detectors,
+    pub images: Vec<ImageEntry>,
+    pub seed: u64,
+    pub target_error: f64,
+    /// What was doubtful in the settings.
+    pub warnings: Vec<String>,
+}
+
+impl Analysis {
+    /// Reads an analysis file and all the data that it names.
+    ///
+    /// ```no_run
+    /// let analysis = lensfold::Analysis::from_file("pair.toml")?;
+    /// println!("{} images", analysis.images.len());
+    /// # Ok::<(), lensfold::Error>(())
+    /// ```
+    pub fn from_file(path: impl AsRef<Path>) -> Result<Self> {
+        AnalysisFile::read(path.as_ref())?.load()
+    }
+}
+
+impl AnalysisFile {
+    /// Reads the settings.
+    pub fn read(path: &Path) -> Result<Self> {
+        let text = Text::open(path).and_then(Text::into_string);
+        text.and_then(|text| Self::parse(&text, path)).map_err(|cause| Error::file(path, cause))
+    }
+
+    fn parse(text: &str, path: &Path) -> Parsed<Self> {
+        let folder = path.parent().unwrap_or(Path::new(""));
+        let document = section::parse(text)?;
+        let mut root = Section::root(text, document.get_ref());
+        if let Some(item) = root.get("format_version")
+            && item.whole_number()? > FORMAT_VERSION
+        {
+            return Err(item.refuse(format!(
+                "this lensfold reads version {FORMAT_VERSION}; the file needs a newer one"
+            )));
+        }
+        let [seed, target_error, waveform, prior, detector, image] =
+            ["seed", "target_error", "waveform", "prior", "detector", "image"].map(|key| root.get(key));
+        root.finish()?;
+
+        let Analysis {
+            waveform: default_waveform,
+            priors,
+            seed: default_seed,
+            target_error: default_error,
+            warnings,
+            ..
+        } = Analysis::new(Waveform::default(), Priors::default(), Vec::new());
+        let mut file = Self {
+            path: path.to_owned(),
+            waveform: default_waveform,
+            priors,
+            detectors: detector.map_or(Ok(Detectors::default()), |item| Detectors::read(&item.section()?))?,
+            images: Vec::new(),
+            seed: seed.map_or(Ok(default_seed), |item| item.whole_number())?,
+            target_error: default_error,
+            warnings,
+        };
+        if let Some(item) = target_error {
+            file.target_error = item.number()?;
+            if !(file.target_error > 0.0 && file.target_error.is_finite()) {
+                return Err(item.refuse("must be positive and finite"));
+            }
+        }
+
+        let tables = match image {
+            Some(item) if !item.is_list() => {
+                return Err(item.refuse("write [[image]], with two brackets, above each image"));
+            }
+            item => item.map_or(Ok(Vec::new()), |item| item.list())?,
+        };
+        if tables.is_empty() {
+            return Err("there is no [[image]] to analyse".into());
+        }
+        let mut names = HashSet::new();
+        for (table, number) in tables.iter().zip(1..) {
+            let image = ImageEntry::read(table.section()?, number, folder, &file.detectors)?;
+            if !names.insert(image.name.clone()) {
+                return Err(table.refuse(format!("the name {:?} is used twice", image.name)));
+            }
+            file.images.push(image);
+        }
+
+        if let Some(item) = waveform {
+            read_waveform(item.section()?, &mut file.waveform)?;
+        }
+        if let Some(item) = prior {
+            prior::table::read(item.section()?, &mut file.priors)?;
+        }
+        for (table, image) in tables.iter().zip(&file.images) {
+            image.segment(&file.waveform, &file.priors).map_err(|cause| table.refuse(cause))?;
+        }
+        Ok(file)
+    }
+
+    /// Reads one image's data, and says what was doubtful in them.
+    pub fn load_image(&self, index: usize) -> Result<(Image, Vec<String>)> {
+        let image = &self.images[index];
+        image.load(
+            &image.segment(&self.waveform, &self.priors).map_err(|cause| Error::file(&self.path, cause))?,
+        )
+    }
+
+    /// Reads every image's data, and takes the checksums. Of several errors it gives the file's first.
+    pub fn load(self) -> Result<Analysis> {
+        let loaded: Vec<_> =
+            (0..self.images.len()).into_par_iter().map(|index| self.load_image(index)).collect();
+        let (images, warnings): (Vec<_>, Vec<_>) = loaded.into_iter().collect::<Result<_>>()?;
+        let mut seen = HashSet::new();
+        // A file of settings that came through a pipe cannot be read again.
+        let settings = [self.path.as_path()].into_iter().filter(|path| path.is_file());
+        let files: Vec<_> = settings
+            .chain(self.images.iter().flat_map(ImageEntry::files))
+            .filter(|path| seen.insert(*path))
+            .collect();
+        let inputs = files.into_par_iter().map(InputFile::of).collect::<Result<_>>()?;
+        Ok(Analysis {
+            seed: self.seed,
+            target_error: self.target_error,
+            inputs,
+            settings: self.table(),
+            warnings: [self.warnings, warnings.concat()].concat(),
+            ..Analysis::new(self.waveform, self.priors, images)
+        })
+    }
+
+    /// An analysis file that gives this analysis from any folder: every default filled in, paths absolute.
+    pub fn table(&self) -> Table {
+        let mut table = Table::new();
+        table.insert("format_version".into(), Value::Integer(FORMAT_VERSION as i64));
+        table.insert(
+            "seed".into(),
+            i64::try_from(self.seed).map_or_else(|_| self.seed.to_string().into(), Value::from),
+        );
+        table.insert("target_error".into(), self.target_error.into());
+        table.insert("waveform".into(), waveform_table(&self.waveform).into());
+        table.insert("prior".into(), prior::table::prior_table(&self.priors).into());
+        if !self.detectors.table.is_empty() {
+            table.insert("detector".into(), self.detectors.table.clone().into());
+        }
+        table.insert("image".into(), self.images.iter().map(ImageEntry::table).collect::<Vec<_>>().into());
+        table
+    }
+}
+
+fn read_path(item: &Item, folder: &Path) -> Parsed<PathBuf> {
+    match item.text()? {
+        "" => Err(item.refuse("the path is empty")),
+        url if url.contains("://") => {
+            Err(item.refuse("lensfold does not download; save the file and give its path"))
+        }
+        path => Ok(match (path.strip_prefix("~/"), std::env::home_dir()) {
+            (Some(rest), Some(home)) => home.join(rest),
+            _ => folder.join(path),
+        }),
+    }
+}
+
+/// Replaces what the `[waveform]` table sets.
+fn read_waveform(mut section: Section, waveform: &mut Waveform) -> Parsed<()> {
+    if let Some(item) = section.get("approximant") {
+        waveform.approximant = item.text()?.trim().parse().map_err(|cause| item.refuse(cause))?;
+    }
+    waveform.minimum_frequency = section.number_or("minimum_frequency", waveform.minimum_frequency)?;
+    waveform.maximum_frequency = section.number_or("maximum_frequency", waveform.maximum_frequency)?;
+    waveform.reference_frequency = section.number_or("reference_frequency", waveform.reference_frequency)?;
+    section.finish()?;
+    Band::new(1.0, waveform.minimum_frequency, waveform.maximum_frequency)
+        .map_err(|cause| section.refuse(cause))?;
+    match waveform.reference_frequency {
+        1.0..=8192.0 => Ok(()),
+        other => {
+            Err(section.refuse(format!("reference_frequency is {other}, but must be between 1 and 8192 Hz")))
+        }
+    }
+}
+
+/// The `[waveform]` table that states `waveform`.
+pub(crate) fn waveform_table(waveform: &Waveform) -> Table {
+    let entries = [
+        ("approximant", Value::from(waveform.approximant.name())),
+        ("minimum_frequency", waveform.minimum_frequency.into()),
+        ("maximum_frequency", waveform.maximum_frequency.into()),
+        ("reference_frequency", waveform.reference_frequency.into()),
+    ];
+    entries.into_iter().map(|(key, value)| (key.to_owned(), value)).collect()
+}

@@ -1,0 +1,22 @@
+//! The largest inputs that are read. `docs/input-formats.md` lists them.
+
+/// Bytes in an analysis file or a prior file.
+pub(super) const SETTINGS_BYTES: usize = 32 << 20;
+/// Bytes in a JSON result, once decompressed.
+pub(super) const JSON_BYTES: usize = 1 << 30;
+/// Bytes in the priors or the likelihood's settings within a result.
+pub(super) const METADATA_BYTES: usize = 4 << 20;
+/// Bytes in a text table, once decompressed. 4,096 s of strain at 16 kHz, with times, take 3.2 GiB.
+pub(super) const TABLE_BYTES: u64 = 4 << 30;
+/// Bytes in one line of a table.
+pub(super) const LINE_BYTES: usize = 1 << 20;
+/// Bytes of titles and comments above a table.
+pub(super) const PREAMBLE_BYTES: usize = 1 << 20;
+/// Posterior samples.
+pub(super) const SAMPLES: usize = 2_000_000;
+/// Rows of a noise curve, and samples of strain held at once.
+pub(super) const SERIES: usize = 1 << 25;
+/// Bytes in one chunk of an HDF5 dataset.
+pub(super) const HDF5_CHUNK_BYTES: usize = 64 << 20;
+/// Bytes in one read of an HDF5 dataset.
+pub(super) const HDF5_READ_BYTES: usize = 1 << 30;

@@ -1,0 +1,29 @@
+//! Everything that lensfold reads: the analysis file, strain, noise curves, posteriors and priors.
+
+mod analysis_file;
+mod hdf5;
+mod input;
+mod limits;
+mod noise;
+mod posterior;
+mod prior;
+mod strain;
+mod table;
+
+pub use self::posterior::read_samples;
+#[allow(unused_imports, reason = "for the modules that scan catalogues and write analysis files")]
+pub(crate) use self::{
+    analysis_file::{AnalysisFile, Detectors, ImageEntry, waveform_table},
+    prior::table::prior_table,
+};
+
+/// A value, or the cause of a refusal. The caller adds the file's name.
+type Parsed<T> = std::result::Result<T, String>;
+
+/// The start of a piece of a user's file, quoted for a message.
+fn excerpt(text: &str) -> String {
+    match text.char_indices().nth(60) {
+        Some((end, _)) => format!("{:?}…", &text[..end]),
+        None => format!("{text:?}"),
+    }
+}

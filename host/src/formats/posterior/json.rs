@@ -1,0 +1,186 @@
+//! A bilby result in JSON.
+
+use std::collections::BTreeMap;
+
+use serde::Deserialize;
+use serde_json::Value;
+use serde_json::value::RawValue;
+
+use super::columns::{self, Columns};
+use super::{Run, RunSettings};
+use crate::formats::input::Text;
+use crate::formats::{Parsed, limits};
+
+/// The parts of a result that are read. The rest is skipped without being stored.
+#[derive(Deserialize)]
+struct BilbyResult<'a> {
+    posterior: Option<DataFrame>,
+    #[serde(borrow)]
+    priors: Option<&'a RawValue>,
+    #[serde(borrow)]
+    meta_data: Option<MetaData<'a>>,
+    log_bayes_factor: Option<Number>,
+    log_evidence: Option<Number>,
+    log_evidence_err: Option<Number>,
+    log_noise_evidence: Option<Number>,
+    use_ratio: Option<bool>,
+}
+
+#[derive(Deserialize)]
+struct MetaData<'a> {
+    #[serde(borrow)]
+    likelihood: Option<&'a RawValue>,
+}
+
+#[derive(Deserialize)]
+struct DataFrame {
+    #[serde(deserialize_with = "read_columns")]
+    content: BTreeMap<String, Vec<Number>>,
+}
+
+/// A number, or NaN for the string that [`quote_non_finite`] leaves.
+#[derive(Clone, Copy)]
+struct Number(f64);
+
+impl<'de> Deserialize<'de> for Number {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Visitor;
+        impl serde::de::Visitor<'_> for Visitor {
+            type Value = f64;
+
+            fn expecting(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+                formatter.write_str("a number")
+            }
+
+            fn visit_f64<E>(self, value: f64) -> Result<f64, E> {
+                Ok(value)
+            }
+
+            fn visit_i64<E>(self, value: i64) -> Result<f64, E> {
+                Ok(value as f64)
+            }
+
+            fn visit_u64<E>(self, value: u64) -> Result<f64, E> {
+                Ok(value as f64)
+            }
+
+            fn visit_str<E>(self, text: &str) -> Result<f64, E> {
+                Ok(text.parse().unwrap_or(f64::NAN))
+            }
+
+            fn visit_unit<E>(self) -> Result<f64, E> {
+                Ok(f64::NAN)
+            }
+        }
+        deserializer.deserialize_any(Visitor).map(Self)
+    }
+}
+
+/// Keeps the columns that are read.
+fn read_columns<'de, D: serde::Deserializer<'de>>(
+    deserializer: D,
+) -> Result<BTreeMap<String, Vec<Number>>, D::Error> {
+    struct Visitor;
+    impl<'de> serde::de::Visitor<'de> for Visitor {
+        type Value = BTreeMap<String, Vec<Number>>;
+
+        fn expecting(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+            formatter.write_str("columns of samples")
+        }
+
+        fn visit_map<A: serde::de::MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
+            let mut columns = BTreeMap::new();
+            while let Some(name) = map.next_key::<String>()? {
+                if columns::is_read(&name) {
+                    columns.insert(name, map.next_value()?);
+                } else {
+                    map.next_value::<serde::de::IgnoredAny>()?;
+                }
+            }
+            Ok(columns)
+        }
+    }
+    deserializer.deserialize_map(Visitor)
+}
+
+/// Turns Python's `NaN` and `Infinity`, which JSON lacks, into strings of the same length, so that
+/// positions in messages hold.
+fn quote_non_finite(json: &mut [u8]) {
+    let (mut next, mut in_string) = (0, false);
+    while let Some(rest) = json.get(next..) {
+        let found = if in_string {
+            memchr::memchr2(b'"', b'\\', rest)
+        } else {
+            memchr::memchr3(b'"', b'N', b'I', rest)
+        };
+        let Some(at) = found.map(|offset| next + offset) else { return };
+        next = at + 1;
+        match json[at] {
+            b'"' => in_string = !in_string,
+            b'\\' => next += 1,
+            _ => {
+                for (start, word, string) in [
+                    (at, &b"NaN"[..], &b"\"?\""[..]),
+                    (at.saturating_sub(1), b"-Infinity", b"\"-inf\"   "),
+                    (at, b"Infinity", b"\"inf\"   "),
+                ] {
+                    if json[start..].starts_with(word) {
+                        next = start + word.len();
+                        json[start..next].copy_from_slice(string);
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// A small part of a result as a tree; null if it is beyond the limit or malformed.
+pub(super) fn metadata(json: &str) -> Value {
+    if json.len() > limits::METADATA_BYTES {
+        return Value::Null;
+    }
+    let mut json = json.as_bytes().to_vec();
+    quote_non_finite(&mut json);
+    serde_json::from_slice(&json).unwrap_or_default()
+}
+
+pub(super) fn read(text: Text) -> Parsed<Run> {
+    let mut json = text.into_bytes(limits::JSON_BYTES)?;
+    quote_non_finite(&mut json);
+    let result: BilbyResult = serde_json::from_slice(&json).map_err(|cause| {
+        if cause.is_eof() {
+            format!("the file is cut short: {cause}")
+        } else {
+            format!("this is not a bilby result: {cause}")
+        }
+    })?;
+    let frame = result
+        .posterior
+        .ok_or("this is not a bilby result: it has no posterior (PESummary's results are read from HDF5)")?;
+    let mut columns = Columns::default();
+    for (name, values) in frame.content {
+        columns.insert(&name, values.into_iter().map(|Number(value)| value).collect())?;
+    }
+    let tree = |raw: Option<&RawValue>| raw.map_or(Value::Null, |raw| metadata(raw.get()));
+    let likelihood = tree(result.meta_data.and_then(|meta_data| meta_data.likelihood));
+    let finite = |number: Option<Number>| number.map(|Number(value)| value).filter(|value| value.is_finite());
+    let arguments = &likelihood["waveform_arguments"];
+    Ok(Run {
+        columns,
+        priors: super::prior_dict(tree(result.priors)),
+        log_bayes_factor: finite(result.log_bayes_factor),
+        log_evidence: finite(result.log_evidence),
+        log_evidence_err: finite(result.log_evidence_err),
+        log_noise_evidence: finite(result.log_noise_evidence),
+        use_ratio: result.use_ratio,
+        settings: RunSettings {
+            approximant: arguments["waveform_approximant"].as_str().map(str::to_owned),
+            reference_frequency: arguments["reference_frequency"].as_f64(),
+            minimum_frequency: arguments["minimum_frequency"].as_f64(),
+            maximum_frequency: arguments["maximum_frequency"].as_f64(),
+            duration: likelihood["duration"].as_f64(),
+            marginalised: super::MARGINALISATIONS.map(|(key, _)| likelihood[key].as_bool()),
+        },
+        ..Run::default()
+    })
+}

@@ -1,0 +1,222 @@
+//! Other codes' posteriors, and tables of samples.
+
+mod columns;
+mod json;
+
+use std::path::Path;
+
+use lensfold_kernel::Source;
+use lensfold_kernel::detector::GpsTime;
+use lensfold_kernel::prior::{Parameter, Priors};
+use serde_json::Value;
+
+use self::columns::{Columns, Samples};
+use super::Parsed;
+use super::input::Input;
+use super::noise::{NoiseCurve, median};
+use super::prior::bilby::{Converted, PriorDict};
+use crate::{Error, ImportedPosterior, Result};
+
+/// bilby's flag for each parameter that its likelihood can integrate out.
+const MARGINALISATIONS: [(&str, Parameter); 3] = [
+    ("phase_marginalization", Parameter::Phase),
+    ("time_marginalization", Parameter::GeocentTime),
+    ("distance_marginalization", Parameter::LuminosityDistance),
+];
+
+/// How a run was set up, as far as its file says.
+#[derive(Debug, Default)]
+struct RunSettings {
+    approximant: Option<String>,
+    reference_frequency: Option<f64>,
+    minimum_frequency: Option<f64>,
+    maximum_frequency: Option<f64>,
+    duration: Option<f64>,
+    /// The flags of [`MARGINALISATIONS`].
+    marginalised: [Option<bool>; 3],
+}
+
+/// What a file holds, whatever its format.
+#[derive(Debug, Default)]
+struct Run {
+    columns: Columns,
+    priors: PriorDict,
+    log_bayes_factor: Option<f64>,
+    log_evidence: Option<f64>,
+    log_evidence_err: Option<f64>,
+    log_noise_evidence: Option<f64>,
+    /// Whether the column `log_likelihood` is a ratio to noise.
+    use_ratio: Option<bool>,
+    settings: RunSettings,
+    noise_curves: Vec<(String, NoiseCurve)>,
+}
+
+impl Run {
+    fn read(path: &Path, label: Option<&str>) -> Parsed<Self> {
+        match Input::open(path)? {
+            Input::Hdf5 => Err("posteriors are read from JSON or text".into()),
+            Input::Text(_) if label.is_some() => {
+                Err("the file holds one posterior; remove posterior_label".into())
+            }
+            Input::Text(mut text) => {
+                if text.is_json()? {
+                    json::read(text)
+                } else {
+                    Ok(Self { columns: Columns::from_text(text)?, ..Self::default() })
+                }
+            }
+        }
+    }
+
+    /// Each sample's log likelihood ratio, if the file has them in a form that can be told.
+    fn log_likelihood_ratios(&self) -> Option<Vec<f64>> {
+        let values = self.columns.get("log_likelihood_ratio").map(<[f64]>::to_vec).or_else(|| {
+            let values = self.columns.get("log_likelihood")?;
+            // The likelihood of noise is below exp(-1000), so a positive value is a ratio.
+            let is_ratio = self.use_ratio.unwrap_or_else(|| median(&mut values.to_vec()) > 0.0);
+            let noise = if is_ratio { 0.0 } else { self.log_noise_evidence? };
+            Some(values.iter().map(|value| value - noise).collect())
+        })?;
+        (values.iter().all(|value| value.is_finite()) && values.iter().any(|&value| value != values[0]))
+            .then_some(values)
+    }
+}
+
+/// The priors in bilby's JSON, with or without its wrapper.
+fn prior_dict(mut priors: Value) -> PriorDict {
+    match priors.get_mut("content").map(Value::take).unwrap_or(priors) {
+        Value::Object(dict) => dict,
+        _ => PriorDict::new(),
+    }
+}
+
+/// A posterior's file, understood.
+#[derive(Debug)]
+pub(super) struct PosteriorFile {
+    pub posterior: ImportedPosterior,
+    pub warnings: Vec<String>,
+    noise_curves: Vec<(String, NoiseCurve)>,
+}
+
+impl PosteriorFile {
+    /// Reads the posterior, or the one with this `label`.
+    pub fn read(path: &Path, label: Option<&str>, trigger_time: GpsTime) -> Parsed<Self> {
+        let mut run = Run::read(path, label)?;
+        run.columns.resample()?;
+        let mut converted = Converted::new(&run.priors, trigger_time, 0.0);
+        let Samples { sources: mut samples, absent: mut missing, aligned } =
+            run.columns.samples(trigger_time, &converted.fixed)?;
+
+        // Marginalisation leaves a constant column, and a fixed prior that is not the one integrated over.
+        let varies = |samples: &[Source], parameter: Parameter| {
+            samples.iter().any(|sample| parameter.of(sample) != parameter.of(&samples[0]))
+        };
+        let flags = MARGINALISATIONS
+            .iter()
+            .zip(run.settings.marginalised)
+            .map(|(&(_, parameter), flag)| (parameter, flag));
+        for (parameter, marginalised) in flags.chain([(Parameter::Psi, Some(false))]) {
+            let fixed = converted.fixed.iter().any(|&(known, _)| known == parameter);
+            let constant = !varies(&samples, parameter);
+            if constant && fixed && marginalised == Some(false) {
+                continue;
+            } else if constant && !missing.contains(&parameter) {
+                missing.push(parameter);
+            }
+            if fixed && parameter == Parameter::Phase {
+                // bilby integrates over a uniform phase whatever the prior.
+                converted
+                    .priors
+                    .set(parameter, Priors::default()[parameter])
+                    .map_err(|cause| cause.to_string())?;
+            } else if fixed {
+                converted.stated.retain(|&stated| stated != parameter);
+            }
+        }
+        missing.sort_by_key(|&parameter| parameter as usize);
+
+        let mut offsets: Vec<_> = samples.iter().map(|sample| sample.time_offset).collect();
+        let offset = median(&mut offsets);
+        if missing.contains(&Parameter::GeocentTime) {
+            samples.iter_mut().for_each(|sample| sample.time_offset = 0.0);
+        } else if offset.abs() > 1.0 {
+            return Err(format!(
+                "the samples' geocent_time is near GPS {:.3}, but trigger_time is {:.3}; is this another event's posterior?",
+                trigger_time.seconds() + offset,
+                trigger_time.seconds()
+            ));
+        }
+
+        let mut warnings = Vec::new();
+        let irrelevant = |parameter| aligned && matches!(parameter, Parameter::Phi12 | Parameter::PhiJl);
+        let unstated = Parameter::SOURCE
+            .iter()
+            .filter(|&&parameter| !converted.stated.contains(&parameter) && !irrelevant(parameter));
+        let unstated: Vec<_> = unstated.map(|parameter| parameter.name()).collect();
+        if !converted.unsupported.is_empty() {
+            warnings
+                .push(format!("the posterior's priors are not used ({})", converted.unsupported.join("; ")));
+        } else if !run.priors.is_empty() && !unstated.is_empty() {
+            warnings.push(format!(
+                "the posterior's priors are not used (none is stated for {})",
+                unstated.join(", ")
+            ));
+        }
+        if converted.calibration {
+            warnings
+                .push("the posterior allows for calibration errors, which lensfold does not model".into());
+        }
+
+        let log_bayes_factor =
+            run.log_bayes_factor.or_else(|| Some(run.log_evidence? - run.log_noise_evidence?));
+        let from_column = |name| run.columns.get(name).map(|values| values[0]);
+        let frequency = |value: Option<f64>| value.filter(|value| value.is_finite() && *value > 0.0);
+        let posterior = ImportedPosterior {
+            samples,
+            missing,
+            aligned_spins: aligned,
+            log_likelihood_ratios: run.log_likelihood_ratios(),
+            log_bayes_factor: log_bayes_factor.zip(run.log_evidence_err.filter(|&error| error >= 0.0)),
+            priors: (converted.unsupported.is_empty() && unstated.is_empty()).then_some(converted.priors),
+            reference_frequency: frequency(
+                run.settings.reference_frequency.or(from_column("reference_frequency")),
+            ),
+            minimum_frequency: frequency(run.settings.minimum_frequency.or(from_column("minimum_frequency"))),
+            maximum_frequency: frequency(run.settings.maximum_frequency),
+            duration: run.settings.duration,
+            approximant: run.settings.approximant,
+        };
+        Ok(Self { posterior, warnings, noise_curves: run.noise_curves })
+    }
+
+    /// The PSD that the file holds for a detector.
+    pub fn noise_curve(&self, detector: &str) -> Option<&NoiseCurve> {
+        self.noise_curves.iter().find(|(name, _)| name.eq_ignore_ascii_case(detector)).map(|(_, curve)| curve)
+    }
+}
+
+/// Reads a table of samples, one source a row, with times counted from `trigger_time`.
+///
+/// The columns have bilby's names. Masses may be `chirp_mass` and `mass_ratio` or `mass_1` and `mass_2`,
+/// and aligned spins `chi_1` and `chi_2`. Other columns are ignored, a missing `n_phase` is 0, and any
+/// other missing parameter is an error.
+pub fn read_samples(path: impl AsRef<Path>, trigger_time: GpsTime) -> Result<Vec<Source>> {
+    let read = || {
+        let Samples { sources, mut absent, aligned } =
+            Run::read(path.as_ref(), None)?.columns.samples(trigger_time, &[])?;
+        absent.retain(|parameter| {
+            !(aligned
+                && matches!(
+                    parameter,
+                    Parameter::Tilt1 | Parameter::Tilt2 | Parameter::Phi12 | Parameter::PhiJl
+                ))
+        });
+        let names: Vec<_> = absent.iter().map(|parameter| parameter.name()).collect();
+        if names.is_empty() {
+            Ok(sources)
+        } else {
+            Err(format!("there is no column for {}", names.join(", ")))
+        }
+    };
+    read().map_err(|cause: String| Error::file(path.as_ref(), cause))
+}

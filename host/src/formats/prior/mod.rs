@@ -1,0 +1,4 @@
+//! Priors, from the `[prior]` table and from bilby.
+
+pub(super) mod bilby;
+pub(super) mod table;

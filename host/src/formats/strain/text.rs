@@ -1,0 +1,99 @@
+//! A time series in text: GWOSC's single column under its header, or columns of time and strain.
+
+use super::{Segment, TimeSeries, outside};
+use crate::formats::input::Text;
+use crate::formats::table::{Table, number};
+use crate::formats::{Parsed, limits};
+
+/// Reads the samples within `margin` seconds of the segment, and nothing after them.
+pub(super) fn read(text: Text, segment: &Segment, margin: f64) -> Parsed<TimeSeries> {
+    let mut table = Table::new(text)?;
+    let from = segment.start.seconds() - margin - 0.5;
+    let to = segment.start.seconds() + segment.band.duration() + margin + 0.5;
+    let mut samples = Vec::new();
+    let mut keep = |sample| {
+        samples.push(sample);
+        (samples.len() <= limits::SERIES)
+            .then_some(())
+            .ok_or_else(|| format!("more samples round the trigger than the limit of {}", limits::SERIES))
+    };
+
+    let (origin, spacing, skipped) = if table.filled().len() == 1 {
+        let (origin, rate) = gwosc_header(table.preamble()).ok_or(
+            "a single column needs GWOSC's header (\"# This file has 4096 samples per second\", \
+             \"# starting GPS 1126259446 duration 32\"); or give two columns, GPS time and strain",
+        )?;
+        let (column, mut rows, mut skipped) = (table.filled().start, 0, 0);
+        // Where the segment is before the data, all rows are counted so that the message can give their span.
+        let wanted = segment.start.seconds() + 0.5 >= origin;
+        while (!wanted || origin + rows as f64 / rate <= to) && table.next_row()? {
+            if !wanted || origin + rows as f64 / rate < from {
+                skipped += 1;
+            } else {
+                keep(table.number(column)?)?;
+            }
+            rows += 1;
+        }
+        (origin, rate.recip(), skipped)
+    } else {
+        let [time, strain] = table.columns([&["t", "gps"], &["strain", "h"]], "GPS time and strain")?;
+        let (mut times, mut first, mut last) = (Vec::new(), None, f64::NEG_INFINITY);
+        while table.next_row()? {
+            let now = table.number(time)?;
+            if !now.is_finite() || now <= last {
+                return Err(table
+                    .at_line(format!("the time {now} does not follow {last}; are too few digits written?")));
+            }
+            last = now;
+            let covers_start = *first.get_or_insert(now) <= segment.start.seconds() + 0.5;
+            if now > to && covers_start {
+                break;
+            } else if now >= from && covers_start {
+                times.push(now);
+                keep(table.number(strain)?)?;
+            }
+        }
+        if times.len() < 2 {
+            return Err(outside(segment, first.unwrap_or(last), last));
+        }
+        let (origin, spacing) = even_grid(&times, segment.band.duration())?;
+        let end = segment.start.seconds() + segment.band.duration();
+        if last + 1.5 * spacing < end {
+            return Err(outside(segment, first.unwrap_or(last), last + spacing));
+        }
+        (origin, spacing, 0)
+    };
+    let available = skipped..skipped + samples.len();
+    let read = Box::new(move |range: std::ops::Range<usize>| {
+        Ok(samples[range.start - skipped..range.end - skipped].to_vec())
+    });
+    Ok(TimeSeries { origin, spacing, available, read })
+}
+
+/// The GPS start and the sampling rate that a GWOSC header states.
+fn gwosc_header(preamble: &[String]) -> Option<(f64, f64)> {
+    let text = preamble.join(" ").to_lowercase();
+    let words: Vec<_> = text.split_whitespace().collect();
+    let rate = words.windows(3).find(|words| words[1..] == ["samples", "per"])?[0];
+    let start = words.windows(3).find(|words| words[..2] == ["starting", "gps"])?[2];
+    Some((number(start).filter(|start| start.is_finite())?, number(rate).filter(|&rate| rate >= 1.0)?))
+}
+
+/// The origin and spacing of `times` that were rounded for printing. The spacing divides the `duration`
+/// if it can, and the origin is the mean of what each row implies.
+fn even_grid(times: &[f64], duration: f64) -> Parsed<(f64, f64)> {
+    let measured = (times[times.len() - 1] - times[0]) / (times.len() - 1) as f64;
+    if let Some(pair) = times.windows(2).find(|pair| (pair[1] - pair[0] - measured).abs() > 0.5 * measured) {
+        return Err(format!("the times are not evenly spaced: GPS {} follows {}", pair[1], pair[0]));
+    }
+    let spacing = duration / (duration / measured).round();
+    let residuals = times.iter().enumerate().map(|(index, time)| time - times[0] - index as f64 * spacing);
+    let shift = residuals.clone().sum::<f64>() / times.len() as f64;
+    if residuals.into_iter().all(|residual| (residual - shift).abs() < 0.25 * spacing) {
+        Ok((times[0] + shift, spacing))
+    } else {
+        Err(format!(
+            "the times, {measured:e} s apart on average, are uneven or do not divide the duration, {duration} s"
+        ))
+    }
+}

@@ -1,0 +1,3 @@
+//! Everything that lensfold reads.
+
+mod reference;
