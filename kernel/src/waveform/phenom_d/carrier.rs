@@ -5,8 +5,8 @@
 
 use core::f64::consts::PI;
 
+use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
-use fearless_simd::{f32x16, mask32x16};
 use num_complex::Complex64;
 use num_traits::Float;
 
@@ -80,13 +80,19 @@ pub(crate) struct Carrier {
     cutoff: f32,
 }
 
-/// A [`Carrier`] on one block.
+/// How many blocks go through each stage of a frequency loop together. One long loop would wait on its
+/// own results; in short ones the processor overlaps the blocks. A microcontroller would only lose stack.
+pub(crate) const BATCH: usize = if cfg!(target_pointer_width = "64") { 4 } else { 1 };
+
+/// A [`Carrier`] on one block. Above the cutoff its values are arbitrary, and may not be finite.
+#[derive(Clone, Copy)]
 pub(crate) struct CarrierBlock<S: Simd> {
-    /// Arbitrary, and maybe not finite, above the cutoff.
-    pub value: Complex32x16<S>,
+    /// `Mf` less the ringdown frequency, which keeps the narrow resonance resolved in single precision.
+    detuning: f32x16<S>,
     /// `(Mf)^⅓`.
     pub cube_root: f32x16<S>,
-    below_cutoff: mask32x16<S>,
+    amplitude: f32x16<S>,
+    half_turns: f32x16<S>,
 }
 
 impl Carrier {
@@ -102,25 +108,43 @@ impl Carrier {
         }
     }
 
+    /// Evaluates the carrier on a batch of blocks.
     #[inline(always)]
-    pub fn on<S: Simd>(&self, simd: S, block: &FrequencyBlock) -> CarrierBlock<S> {
-        // Counting from the ringdown frequency keeps its narrow resonance resolved in single precision.
-        let low = lanes(simd, &block.value, 0).mul_sub(self.mass, self.ringdown);
-        let detuning = low.narrow(lanes(simd, &block.value, 8).mul_sub(self.mass, self.ringdown));
-        let cube_root = narrowed(simd, &block.cube_root) * self.mass_cube_root;
-        let amplitude = self.amplitude.at(cube_root, detuning) * narrowed(simd, &block.newtonian_amplitude);
-        let value = cis_pi_f32(self.phase.half_turns(block, detuning)).conj().scale(amplitude);
-        CarrierBlock { value, cube_root, below_cutoff: detuning.simd_le(self.cutoff) }
+    pub fn fill<S: Simd>(&self, simd: S, blocks: &[FrequencyBlock], out: &mut [CarrierBlock<S>; BATCH]) {
+        for (block, out) in blocks.iter().zip(&mut *out) {
+            let low = lanes(simd, &block.value, 0).mul_sub(self.mass, self.ringdown);
+            out.detuning = low.narrow(lanes(simd, &block.value, 8).mul_sub(self.mass, self.ringdown));
+            out.cube_root = narrowed(simd, &block.cube_root) * self.mass_cube_root;
+            out.amplitude = narrowed(simd, &block.newtonian_amplitude);
+        }
+        for out in out.iter_mut().take(blocks.len()) {
+            out.amplitude *= self.amplitude.at(out.cube_root, out.detuning);
+        }
+        for (block, out) in blocks.iter().zip(out) {
+            out.half_turns = self.phase.half_turns(block, out.detuning);
+        }
+    }
+
+    /// The two halves of `signal` in double precision, and zero above the cutoff.
+    #[inline(always)]
+    pub fn finish<S: Simd>(&self, block: &CarrierBlock<S>, signal: Complex32x16<S>) -> [Complex64x8<S>; 2] {
+        let zero = f32x16::splat(signal.re.token(), 0.0);
+        let below_cutoff = block.detuning.simd_le(self.cutoff);
+        let re = below_cutoff.select(signal.re, zero).widen();
+        let im = below_cutoff.select(signal.im, zero).widen();
+        [Complex64x8 { re: re.0, im: im.0 }, Complex64x8 { re: re.1, im: im.1 }]
     }
 }
 
 impl<S: Simd> CarrierBlock<S> {
-    /// The two halves of `signal` in double precision, and zero above the cutoff.
     #[inline(always)]
-    pub fn finish(&self, signal: Complex32x16<S>) -> [Complex64x8<S>; 2] {
-        let zero = f32x16::splat(signal.re.token(), 0.0);
-        let re = self.below_cutoff.select(signal.re, zero).widen();
-        let im = self.below_cutoff.select(signal.im, zero).widen();
-        [Complex64x8 { re: re.0, im: im.0 }, Complex64x8 { re: re.1, im: im.1 }]
+    pub fn zero(simd: S) -> Self {
+        let zero = f32x16::splat(simd, 0.0);
+        Self { detuning: zero, cube_root: zero, amplitude: zero, half_turns: zero }
+    }
+
+    #[inline(always)]
+    pub fn complex(&self) -> Complex32x16<S> {
+        cis_pi_f32(self.half_turns).conj().scale(self.amplitude)
     }
 }

@@ -1,14 +1,16 @@
 //! IMRPhenomD's fits to numerical relativity (Khan et al. 2016, arXiv:1508.07253, table V), with the digits
 //! that LALSuite uses.
 
+use super::series::horner;
+
 /// A polynomial in `η` and `ξ = χ_PN − 1`. Row `j`, column `k` multiplies `ξʲηᵏ`.
 pub(super) struct Fit([[f64; 3]; 4]);
 
 impl Fit {
     #[inline(always)]
     pub fn at(&self, eta: f64, xi: f64) -> f64 {
-        let [a, b, c, d] = self.0.map(|[constant, linear, square]| constant + eta * (linear + eta * square));
-        a + xi * (b + xi * (c + xi * d))
+        let [a, b, c, d] = self.0;
+        horner(xi, [horner(eta, a), horner(eta, b), horner(eta, c), horner(eta, d)])
     }
 }
 

@@ -9,12 +9,14 @@ mod phase;
 mod post_newtonian;
 mod remnant;
 pub(super) mod series;
+#[cfg(test)]
+pub(super) mod twin;
 
 use num_complex::Complex64;
 use num_traits::Float;
 
 pub(super) use self::amplitude::Amplitude;
-use self::carrier::{Carrier, Scales};
+use self::carrier::{BATCH, Carrier, CarrierBlock, Scales};
 use self::fits::Fit;
 pub(super) use self::phase::Phase;
 pub(super) use self::remnant::{Ringdown, aligned_final_spin};
@@ -60,11 +62,14 @@ impl WaveformModel for ImrPhenomD {
         let (frequencies, blocks) = out.begin(grid, scales.cutoff())?;
         dispatch!(grid.instructions, simd => {
             let (plus, cross) = (Complex64x8::splat(simd, plus), Complex64x8::splat(simd, cross));
-            for (frequencies, block) in frequencies.iter().zip(blocks) {
-                let carrier = carrier.on(simd, frequencies);
-                let [low, high] = carrier.finish(carrier.value);
-                block.store(0, [low * plus, low * cross]);
-                block.store(8, [high * plus, high * cross]);
+            let mut carriers = [CarrierBlock::zero(simd); BATCH];
+            for (frequencies, blocks) in frequencies.chunks(BATCH).zip(blocks.chunks_mut(BATCH)) {
+                carrier.fill(simd, frequencies, &mut carriers);
+                for (values, block) in carriers.iter().zip(blocks) {
+                    let [low, high] = carrier.finish(values, values.complex());
+                    block.store(0, [low * plus, low * cross]);
+                    block.store(8, [high * plus, high * cross]);
+                }
             }
         });
         Ok(())
@@ -136,6 +141,10 @@ impl AlignedBinary {
     #[inline(always)]
     fn fitted<const N: usize>(&self, fits: &[Fit; N]) -> [f64; N] {
         let chi_pn = self.sum(|mass, spin| (mass - 38.0 / 113.0 * self.eta) * spin);
-        core::array::from_fn(|k| fits[k].at(self.eta, chi_pn - 1.0))
+        let mut values = [0.0; N];
+        for (value, fit) in values.iter_mut().zip(fits) {
+            *value = fit.at(self.eta, chi_pn - 1.0);
+        }
+        values
     }
 }

@@ -115,8 +115,13 @@ impl Phase {
     #[inline]
     pub(super) fn for_blocks(&self, mass: &Powers) -> BlockPhase {
         let Ringdown { frequency, damping } = self.ringdown;
+        let [inspiral, intermediate, merger] = &self.regions;
         BlockPhase {
-            regions: self.regions.map(|region| region.in_half_turns_and_hertz(mass)),
+            regions: [
+                inspiral.in_half_turns_and_hertz(mass),
+                intermediate.in_half_turns_and_hertz(mass),
+                merger.in_half_turns_and_hertz(mass),
+            ],
             joins: [(INSPIRAL_END - frequency) as f32, (-0.5 * frequency) as f32],
             step_height: (self.step_height * FRAC_1_PI) as f32,
             step_argument: [((frequency - self.step_centre) / damping) as f32, damping.recip() as f32],
@@ -131,9 +136,9 @@ fn inspiral(binary: &AlignedBinary) -> Series {
     let per_eta = binary.eta.recip();
     let post_newtonian::Phasing { plain, logarithmic } = post_newtonian::phasing(binary);
     // Rewritten from v to (Mf)^⅓.
-    let leading = 3.0 / 128.0 / CUBE_ROOT_OF_PI.powi(5);
-    let [plain, logarithmic] = [plain, logarithmic]
-        .map(|terms| rescaled(terms, leading, CUBE_ROOT_OF_PI).map(|term| term * per_eta));
+    let leading = 3.0 / 128.0 / CUBE_ROOT_OF_PI.powi(5) * per_eta;
+    let plain = rescaled(plain, leading, CUBE_ROOT_OF_PI);
+    let logarithmic = rescaled(logarithmic, leading, CUBE_ROOT_OF_PI);
     let [sigma_1, sigma_2, sigma_3, sigma_4] = binary.fitted(&SIGMA).map(|sigma| sigma * per_eta);
     Series {
         falling: [plain[4], plain[3], plain[2], 0.0, plain[0]],

@@ -62,7 +62,7 @@ pub(super) struct Cone {
     /// `L` to 2PN order without spin: the coefficients of `(Mf)^(-1/3)`, `(Mf)^(1/3)` and `Mf`.
     orbital: [f64; 3],
     /// The spin along `L`.
-    pub along: f64,
+    along: f64,
     /// The spin across `L`.
     pub across: f64,
 }
@@ -86,14 +86,28 @@ impl Cone {
         f.inverse_cube_root * horner(f.cube_root * f.cube_root, self.orbital) + self.along
     }
 
+    /// The form for the frequency loop.
+    #[inline]
+    pub fn for_blocks(&self) -> BlockCone {
+        let [newtonian, first, second] = self.orbital.map(|term| term as f32);
+        BlockCone { axial: [newtonian, self.along as f32, first, 0.0, second], across: self.across as f32 }
+    }
+}
+
+/// A [`Cone`] in single precision, with both components of `J` multiplied by `(Mf)^⅓`.
+#[derive(Clone, Copy)]
+pub(super) struct BlockCone {
+    /// A polynomial in `(Mf)^⅓`.
+    axial: [f32; 5],
+    across: f32,
+}
+
+impl BlockCone {
     /// `[cos β, sin β]` where `(Mf)^⅓` is `cube_root`. As in LALSuite, `β` is folded back at `π/2`.
     #[inline(always)]
     pub fn opening<S: Simd>(&self, cube_root: f32x16<S>) -> [f32x16<S>; 2] {
-        // Both components are multiplied by (Mf)^⅓. The floor keeps a vanishing J from giving 0/0.
-        let [newtonian, first, second] = self.orbital;
-        let axial =
-            polynomial(cube_root, &[newtonian as f32, self.along as f32, first as f32, 0.0, second as f32]);
-        let (axial, across) = (axial.abs().max(1e-18), cube_root * self.across as f32);
+        // The floor keeps a vanishing J from giving 0/0.
+        let (axial, across) = (polynomial(cube_root, &self.axial).abs().max(1e-18), cube_root * self.across);
         let per_total = f32x16::splat(cube_root.token(), 1.0) / axial.mul_add(axial, across * across).sqrt();
         [axial * per_total, across * per_total]
     }

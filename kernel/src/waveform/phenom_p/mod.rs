@@ -4,21 +4,25 @@
 
 mod angles;
 mod frame;
+#[cfg(test)]
+mod twin;
+mod twist;
 
+use fearless_simd::f64x8;
 use fearless_simd::prelude::*;
-use fearless_simd::{f32x16, f64x8};
 use num_complex::Complex64;
 use num_traits::Float;
 
 use self::angles::{Cone, precession_angles};
 use self::frame::Orientation;
+use self::twist::TwistedCarrier;
 use super::phenom_d::carrier::{CUTOFF, Carrier, Scales};
-use super::phenom_d::series::{CUBE_ROOT_OF_PI, Powers, Series, wrapped};
+use super::phenom_d::series::{CUBE_ROOT_OF_PI, Powers, Series};
 use super::phenom_d::{AlignedBinary, Amplitude, Phase, Ringdown, aligned_final_spin};
 use super::spins::{SourceFrame, in_plane};
 use super::{FrequencyGrid, Polarizations, WaveformModel};
-use crate::math::elementary::cis_pi_f32;
-use crate::math::simd::{Complex32x16, Complex64x8, dispatch};
+use crate::math::elementary::cis;
+use crate::math::simd::dispatch;
 use crate::{Binary, Error, InstructionSet};
 
 /// The IMRPhenomPv2 waveform model: the dominant mode, with precession driven by one effective spin.
@@ -69,51 +73,17 @@ impl WaveformModel for ImrPhenomPv2 {
     ) -> Result<(), Error> {
         let scales = Scales::new(binary, &self.reference_frequency, grid)?;
         let signal = Signal::new(binary, &scales, grid.instructions)?;
-        let carrier = Carrier::new(&signal.amplitude, &signal.phase, signal.ringdown, &scales.mass);
-        let alpha = signal.alpha.in_half_turns_and_hertz(&scales.mass);
+        let twisted = TwistedCarrier {
+            carrier: Carrier::new(&signal.amplitude, &signal.phase, signal.ringdown, &scales.mass),
+            alpha: signal.alpha.in_half_turns_and_hertz(&scales.mass),
+            cone: signal.cone.for_blocks(),
+            view: [signal.viewing_angle.re as f32, signal.viewing_angle.im as f32],
+            factors: signal.factors,
+        };
         let (frequencies, blocks) = out.begin(grid, scales.cutoff())?;
-        dispatch!(grid.instructions, simd => {
-            let factors = [Complex64x8::splat(simd, signal.factors[0]), Complex64x8::splat(simd, signal.factors[1])];
-            for (frequencies, block) in frequencies.iter().zip(blocks) {
-                let carrier = carrier.on(simd, frequencies);
-                let alpha = wrapped(alpha.precession(simd, frequencies, 0), alpha.precession(simd, frequencies, 8));
-                let beta = signal.cone.opening(carrier.cube_root);
-                let [right, left] = twist(cis_pi_f32(alpha), beta, signal.viewing_angle);
-                let (right, left) = (carrier.finish(right * carrier.value), carrier.finish(left * carrier.value));
-                block.store(0, linear(right[0] * factors[0], left[0] * factors[1]));
-                block.store(8, linear(right[1] * factors[0], left[1] * factors[1]));
-            }
-        });
+        dispatch!(grid.instructions, simd => twisted.write(simd, frequencies, blocks));
         Ok(())
     }
-}
-
-/// The weights of the co-precessing signal in `h₊ + ih×` and `h₊ − ih×`.
-///
-/// Each is a sum over `m` of `exp(imα)`, a Wigner matrix element of `β`, and a spin-weighted harmonic of the
-/// viewing angle. For `l = 2` the five terms are those of a binomial, and the sum is a perfect square.
-#[inline(always)]
-fn twist<S: Simd>(
-    alpha: Complex32x16<S>,
-    [cos_beta, sin_beta]: [f32x16<S>; 2],
-    view: Complex64,
-) -> [Complex32x16<S>; 2] {
-    let (cos_view, sin_view) = (view.re as f32, view.im as f32);
-    let shift = (cos_beta * alpha.re).mul_add(cos_view, sin_beta * sin_view);
-    let right = Complex32x16 { re: alpha.re + shift, im: (cos_beta + cos_view) * alpha.im };
-    let left = Complex32x16 { re: alpha.re - shift, im: (cos_beta - cos_view) * alpha.im };
-    [square(right), square(left)]
-}
-
-#[inline(always)]
-fn square<S: Simd>(z: Complex32x16<S>) -> Complex32x16<S> {
-    Complex32x16 { re: z.re.mul_sub(z.re, z.im * z.im), im: (z.re + z.re) * z.im }
-}
-
-/// `[h₊, h×]` from half of `h₊ + ih×` and half of `h₊ − ih×`.
-#[inline(always)]
-fn linear<S: Simd>(right: Complex64x8<S>, left: Complex64x8<S>) -> [Complex64x8<S>; 2] {
-    [right + left, Complex64x8 { re: right.im - left.im, im: left.re - right.re }]
 }
 
 /// All that does not depend on frequency.
@@ -133,8 +103,8 @@ impl Signal {
     #[inline]
     fn new(binary: &Binary, scales: &Scales, instructions: InstructionSet) -> Result<Self, Error> {
         let velocity = CUBE_ROOT_OF_PI * scales.reference.cube_root;
-        let source =
-            SourceFrame::at_zero_phase(binary, velocity, SourceFrame::angles(binary).map(Complex64::cis));
+        let phasors = dispatch!(instructions, simd => phasors(simd, SourceFrame::angles(binary)));
+        let source = SourceFrame::at_zero_phase(binary, velocity, phasors);
         let aligned = AlignedBinary::new(binary, source.spins.map(|spin| spin.z));
         let q = binary.mass_ratio;
         let [first, second] = source.spins.map(|spin| in_plane(spin).norm_sqr().sqrt());
@@ -167,6 +137,19 @@ impl Signal {
             factors: [common * turn.conj(), common * turn],
         })
     }
+}
+
+/// `exp(ix)` of five angles at once.
+#[inline(always)]
+fn phasors<S: Simd>(simd: S, angles: [f64; 5]) -> [Complex64; 5] {
+    let [a, b, c, d, e] = angles;
+    let padded = f64x8::from_slice(simd, &[a, b, c, d, e, 0.0, 0.0, 0.0]);
+    // The vector function does not reduce huge angles exactly.
+    if padded.abs().simd_gt(1e3).any_true() {
+        return angles.map(Complex64::cis);
+    }
+    let turns = cis(padded);
+    core::array::from_fn(|lane| Complex64::new(turns.re[lane], turns.im[lane]))
 }
 
 /// How far the knots of [`ringdown_delay`] reach to each side, as a fraction of the ringdown frequency.
