@@ -90,7 +90,7 @@ pub(crate) struct CarrierBlock<S: Simd> {
     /// `Mf` less the ringdown frequency, which keeps the narrow resonance resolved in single precision.
     detuning: f32x16<S>,
     /// `(Mf)^⅓`.
-    pub cube_root: f32x16<S>,
+    cube_root: f32x16<S>,
     amplitude: f32x16<S>,
     half_turns: f32x16<S>,
 }

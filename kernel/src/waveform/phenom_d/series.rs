@@ -197,12 +197,12 @@ pub(crate) fn wrapped<S: Simd>(low: f64x8<S>, high: f64x8<S>) -> f32x16<S> {
 
 /// A block's `values` in single precision.
 #[inline(always)]
-pub(crate) fn narrowed<S: Simd>(simd: S, values: &[f64]) -> f32x16<S> {
+pub(super) fn narrowed<S: Simd>(simd: S, values: &[f64]) -> f32x16<S> {
     lanes(simd, values, 0).narrow(lanes(simd, values, 8))
 }
 
 /// The eight `values` from `lane` on.
 #[inline(always)]
-pub(super) fn lanes<S: Simd>(simd: S, values: &[f64], lane: usize) -> f64x8<S> {
+pub(crate) fn lanes<S: Simd>(simd: S, values: &[f64], lane: usize) -> f64x8<S> {
     load(simd, values, lane)
 }

@@ -2,12 +2,12 @@
 
 use core::f64::consts::PI;
 
-use fearless_simd::f32x16;
+use fearless_simd::{f32x16, f64x8};
 use fearless_simd::prelude::*;
 
-use crate::math::simd::polynomial;
+use crate::waveform::grid::FrequencyBlock;
 use crate::waveform::phenom_d::AlignedBinary;
-use crate::waveform::phenom_d::series::{CUBE_ROOT_OF_PI, Powers, Series, horner};
+use crate::waveform::phenom_d::series::{CUBE_ROOT_OF_PI, Powers, Series, horner, lanes};
 
 /// `[α, ε]` as functions of `Mf`, both zero at `reference`.
 ///
@@ -86,29 +86,41 @@ impl Cone {
         f.inverse_cube_root * horner(f.cube_root * f.cube_root, self.orbital) + self.along
     }
 
-    /// The form for the frequency loop.
+    /// The form for the frequency loop, given the total `mass` in seconds.
     #[inline]
-    pub fn for_blocks(&self) -> BlockCone {
-        let [newtonian, first, second] = self.orbital.map(|term| term as f32);
-        BlockCone { axial: [newtonian, self.along as f32, first, 0.0, second], across: self.across as f32 }
+    pub fn for_blocks(&self, mass: &Powers) -> BlockCone {
+        let [newtonian, first, second] = self.orbital;
+        BlockCone {
+            orbital: [newtonian * mass.inverse_cube_root, first * mass.cube_root, second * mass.value],
+            along: self.along,
+            // The floor keeps a vanishing J from giving 0/0.
+            across: (self.across as f32).max(1e-18),
+        }
     }
 }
 
-/// A [`Cone`] in single precision, with both components of `J` multiplied by `(Mf)^⅓`.
+/// A [`Cone`] as a function of Hz.
 #[derive(Clone, Copy)]
 pub(super) struct BlockCone {
-    /// A polynomial in `(Mf)^⅓`.
-    axial: [f32; 5],
+    orbital: [f64; 3],
+    along: f64,
     across: f32,
 }
 
 impl BlockCone {
-    /// `[cos β, sin β]` where `(Mf)^⅓` is `cube_root`. As in LALSuite, `β` is folded back at `π/2`.
+    /// `[cos β, sin β]`. As in LALSuite, `β` is folded back at `π/2`.
     #[inline(always)]
-    pub fn opening<S: Simd>(&self, cube_root: f32x16<S>) -> [f32x16<S>; 2] {
-        // The floor keeps a vanishing J from giving 0/0.
-        let (axial, across) = (polynomial(cube_root, &self.axial).abs().max(1e-18), cube_root * self.across);
-        let per_total = f32x16::splat(cube_root.token(), 1.0) / axial.mul_add(axial, across * across).sqrt();
-        [axial * per_total, across * per_total]
+    pub fn opening<S: Simd>(&self, simd: S, block: &FrequencyBlock) -> [f32x16<S>; 2] {
+        let axial = self.axial_momentum(simd, block, 0).narrow(self.axial_momentum(simd, block, 8)).abs();
+        let per_total = f32x16::splat(simd, 1.0) / axial.mul_add(axial, self.across * self.across).sqrt();
+        [axial * per_total, per_total * self.across]
+    }
+
+    /// In double precision, because the spin may all but cancel the orbit.
+    #[inline(always)]
+    fn axial_momentum<S: Simd>(&self, simd: S, block: &FrequencyBlock, lane: usize) -> f64x8<S> {
+        let sum = lanes(simd, &block.inverse_cube_root, lane).mul_add(self.orbital[0], self.along);
+        let sum = lanes(simd, &block.cube_root, lane).mul_add(self.orbital[1], sum);
+        lanes(simd, &block.value, lane).mul_add(self.orbital[2], sum)
     }
 }

@@ -76,7 +76,7 @@ impl WaveformModel for ImrPhenomPv2 {
         let twisted = TwistedCarrier {
             carrier: Carrier::new(&signal.amplitude, &signal.phase, signal.ringdown, &scales.mass),
             alpha: signal.alpha.in_half_turns_and_hertz(&scales.mass),
-            cone: signal.cone.for_blocks(),
+            cone: signal.cone.for_blocks(&scales.mass),
             view: [signal.viewing_angle.re as f32, signal.viewing_angle.im as f32],
             factors: signal.factors,
         };

@@ -44,11 +44,11 @@ impl TwistedCarrier {
 
         for (frequencies, out) in frequencies.chunks(BATCH).zip(out.chunks_mut(BATCH)) {
             self.carrier.fill(simd, frequencies, &mut carriers);
-            for (k, block) in frequencies.iter().enumerate() {
-                let [cos_beta, sin_beta] = self.cone.opening(carriers[k].cube_root);
+            for (block, plane) in frequencies.iter().zip(&mut planes) {
+                let [cos_beta, sin_beta] = self.cone.opening(simd, block);
                 let alpha =
                     wrapped(self.alpha.precession(simd, block, 0), self.alpha.precession(simd, block, 8));
-                planes[k] = Plane { alpha, cos_beta, sin_beta };
+                *plane = Plane { alpha, cos_beta, sin_beta };
             }
             for k in 0..frequencies.len() {
                 let ([right, left], carrier) = (planes[k].weights(self.view), carriers[k].complex());
