@@ -2,8 +2,8 @@
 
 use core::f64::consts::PI;
 
-use fearless_simd::{f32x16, f64x8};
 use fearless_simd::prelude::*;
+use fearless_simd::{f32x16, f64x8};
 
 use crate::waveform::grid::FrequencyBlock;
 use crate::waveform::phenom_d::AlignedBinary;
