@@ -3,6 +3,7 @@
 mod analysis;
 mod error;
 mod formats;
+mod sky;
 mod waveform;
 
 pub use analysis::{Analysis, DetectorData, Image, ImportedPosterior, InputFile};
