@@ -33,6 +33,9 @@ pub enum Error {
     /// The input is well formed, but the quantity does not exist or cannot be computed from it.
     #[error("{0}")]
     Undefined(&'static str),
+    /// The caller's [`Pool`](crate::sampler::Pool) asked a sampler to stop.
+    #[error("interrupted")]
+    Interrupted,
 }
 
 impl Error {

@@ -100,6 +100,16 @@ impl Lensing {
     pub const IDENTITY: Self =
         Self { relative_magnification: 1.0, delay_offset: 0.0, delta_n: MorsePhase::Zero };
 
+    /// What takes the `first` image of a source to a `later` one: the inverse of [`apply`](Self::apply).
+    pub fn between(first: &Source, later: &Source) -> Self {
+        Self {
+            relative_magnification: (later.binary.luminosity_distance / first.binary.luminosity_distance)
+                .powi(2),
+            delay_offset: later.time_offset - first.time_offset,
+            delta_n: later.n_phase - first.n_phase,
+        }
+    }
+
     /// What multiplies the first image's strain at a positive `frequency` to give this one's:
     /// `exp(-iπ Δn) exp(-2πi f Δt) / √μ` (eq. 1, with the usual sign of a delay).
     pub fn factor(&self, frequency: f64) -> Complex64 {

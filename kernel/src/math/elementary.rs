@@ -78,6 +78,21 @@ const ATANH_F32: [f32; 4] = [2.0, 0.6666682, 0.39974844, 0.2992452];
 /// `atan(r)/r` in `r²`, for `|r| ≤ 1`.
 const ATAN_F32: [f32; 8] =
     [0.9999999, -0.3333181, 0.19966961, -0.1400329, 0.098688655, -0.058829755, 0.02378052, -0.004559792];
+/// `√(x+4) e⁻ˣ I₀(x)` in `(x−4)/(x+4)`, for `x ≥ 0`.
+const BESSEL_F32: [f32; 12] = [
+    0.5854892,
+    -0.3464986,
+    0.33005762,
+    -0.35754144,
+    0.3400903,
+    -0.17630936,
+    -0.063168146,
+    0.12312785,
+    0.007233105,
+    -0.056279425,
+    -0.00023088319,
+    0.012975045,
+];
 
 /// Adding this rounds a smaller number to an integer, which is left in the low bits of the sum.
 const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
@@ -180,11 +195,38 @@ pub(crate) fn atan_f32<S: Simd>(x: f32x16<S>) -> f32x16<S> {
     x.abs().simd_gt(1.0).select(-reduced + FRAC_PI_2 as f32, reduced).copysign(x)
 }
 
+/// `e⁻ˣ I₀(x)` for `x ≥ 0`, within a relative 1e-5.
+#[inline(always)]
+pub(crate) fn scaled_bessel_f32<S: Simd>(x: f32x16<S>) -> f32x16<S> {
+    let inverse = (x + 4.0).recip();
+    polynomial(inverse.mul_add(-8.0, 1.0), &BESSEL_F32) * inverse.sqrt()
+}
+
+/// `sin(πx)/(πx)` under a bell `exp(β(√(1 − (x/reach)²) − 1))` that ends at `±reach`: the kernel that
+/// interpolates a band-limited function from its values at the integers.
+#[inline(always)]
+pub(crate) fn windowed_sinc<S: Simd>(x: f64x8<S>, reach: f64, beta: f64) -> f64x8<S> {
+    let x = x.abs().max(1e-9);
+    let bell = exp(((x * x).mul_add(-1.0 / (reach * reach), 1.0).max(0.0).sqrt() - 1.0) * beta);
+    cis_pi(x).im * bell / (x * PI)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::InstructionSet;
     use crate::math::simd::dispatch;
+
+    #[test]
+    fn the_bessel_function_is_its_integral() {
+        for x in [0.0, 0.3, 1.0, 4.0, 9.0, 40.0, 500.0, 5000.0] {
+            let exact =
+                crate::math::quadrature::integrate(0.0, PI, 200, |angle| (x * (angle.cos() - 1.0)).exp())
+                    / PI;
+            let found = scaled_bessel_f32(f32x16::splat(fearless_simd::Fallback::new(), x as f32))[0];
+            assert!((f64::from(found) / exact - 1.0).abs() < 1e-5, "at {x}");
+        }
+    }
 
     #[test]
     fn every_instruction_set_meets_the_stated_bounds() {

@@ -123,6 +123,21 @@ pub(crate) fn store<S: Simd, V: SimdBase<S>>(vector: V, values: &mut [V::Element
     vector.store_slice(&mut values[index..index + V::LEN]);
 }
 
+/// 0, 1, … 15.
+#[inline(always)]
+pub(crate) fn lane_numbers<S: Simd>(simd: S) -> f32x16<S> {
+    f32x16::load_array(
+        simd,
+        [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 9.0, 10.0, 11.0, 12.0, 13.0, 14.0, 15.0],
+    )
+}
+
+/// 0, 1, … 7.
+#[inline(always)]
+pub(crate) fn wide_lane_numbers<S: Simd>(simd: S) -> f64x8<S> {
+    f64x8::load_array(simd, [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0])
+}
+
 /// `Σ coefficients[k] xᵏ` by Horner's rule.
 #[inline(always)]
 pub(crate) fn polynomial<S: Simd, V: SimdFloat<S>, const N: usize>(
@@ -233,3 +248,23 @@ complex_vector!(
     /// Sixteen single-precision complex numbers.
     Complex32x16, f32x16, f32
 );
+
+/// Sixteen single-precision complex numbers in memory.
+#[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub(crate) struct ComplexBlock {
+    pub re: [f32; PADDING],
+    pub im: [f32; PADDING],
+}
+
+impl ComplexBlock {
+    #[inline(always)]
+    pub fn load<S: Simd>(&self, simd: S) -> Complex32x16<S> {
+        Complex32x16 { re: f32x16::load_array(simd, self.re), im: f32x16::load_array(simd, self.im) }
+    }
+
+    #[inline(always)]
+    pub fn store<S: Simd>(&mut self, value: Complex32x16<S>) {
+        (self.re, self.im) = (value.re.to_array(), value.im.to_array());
+    }
+}

@@ -146,6 +146,11 @@ impl Prior {
         self.maximum
     }
 
+    /// Both bounds.
+    pub const fn bounds(&self) -> [f64; 2] {
+        [self.minimum, self.maximum]
+    }
+
     /// Whether the prior admits one value only.
     pub const fn is_fixed(&self) -> bool {
         matches!(self.shape, Shape::Fixed)

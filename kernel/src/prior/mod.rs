@@ -6,8 +6,6 @@ mod distribution;
 use core::f64::consts::{FRAC_PI_2, PI, TAU};
 use core::ops::{Index, RangeInclusive};
 
-use num_traits::Float;
-
 pub use self::distribution::{Prior, Shape};
 use crate::math::quadrature;
 use crate::{Binary, Error, Source};
@@ -287,6 +285,17 @@ impl Priors {
             ));
         }
         Ok(fraction)
+    }
+
+    /// The earliest and latest merger of a later image, in seconds from its own trigger.
+    pub fn later_times(&self) -> [f64; 2] {
+        let (first, delay) = (self[Parameter::GeocentTime], self[Parameter::DeltaT]);
+        [first.minimum() + delay.minimum(), first.maximum() + delay.maximum()]
+    }
+
+    /// The same, given that the first image merged `first` seconds from its trigger.
+    pub(crate) fn later_times_given(&self, first: f64) -> [f64; 2] {
+        self[Parameter::DeltaT].bounds().map(|delay| first + delay)
     }
 
     /// Whether an angle's prior is flat over one whole period.

@@ -1,0 +1,223 @@
+//! Coordinates for the parameters that shape a signal, chosen to undo their degeneracies.
+
+use core::f64::consts::{FRAC_PI_2, PI, TAU};
+
+use num_traits::{Euclid, Float};
+use rand_core::Rng;
+
+use crate::math::random;
+use crate::math::vector3::{Horizon, Vector3};
+use crate::prior::{Parameter, Priors, Shape};
+use crate::sampler::Axis;
+use crate::{Binary, Source};
+
+use Parameter::{A1, A2, ChirpMass, Dec, MassRatio, Phi12, PhiJl, Psi, Ra, ThetaJn, Tilt1, Tilt2};
+
+/// A map from the unit cube to masses, spins, orientation and sky position.
+///
+/// An axis is the quantile of its parameter's prior, except where the priors allow a better choice:
+///
+/// - The data fix the mass-weighted sum of the aligned spins. So the two tilts' axes are that sum and the
+///   second aligned spin, and each magnitude's axis is its quantile given the aligned part.
+/// - Two detectors fix a ring about the line between them. So the sky's pole is put on that line.
+/// - `psi + π/2` only negates the signal. So `psi` is folded to half its range, and the likelihood sums
+///   over the sign.
+#[derive(Clone, Debug)]
+pub(super) struct Coordinates {
+    priors: Priors,
+    /// The parameter that each axis stands for.
+    sampled: heapless::Vec<Parameter, 12>,
+    precesses: bool,
+    effective_spin: bool,
+    /// The sky's axes in equatorial coordinates, the pole last.
+    sky_axes: Option<[Vector3; 3]>,
+    pub folds_psi: bool,
+}
+
+impl Coordinates {
+    /// `baseline` is the equatorial direction between the two best detectors.
+    pub fn new(priors: &Priors, precesses: bool, baseline: Option<Vector3>) -> Self {
+        let isotropic = |size: Parameter, tilt: Parameter| {
+            priors[size].shape() == Shape::Uniform && priors[size].minimum() == 0.0 && priors.is_default(tilt)
+        };
+        let effective_spin = isotropic(A1, Tilt1) && isotropic(A2, Tilt2);
+        let matters = |parameter: &Parameter| match parameter {
+            Phi12 | PhiJl => precesses,
+            A1 | A2 => precesses || !effective_spin,
+            _ => true,
+        };
+        // The best-measured come first, so that redrawing the later ones leaves them be.
+        let order = [ChirpMass, Tilt1, Dec, Ra, ThetaJn, MassRatio, Tilt2, A1, A2, Psi, PhiJl, Phi12];
+        let whole_sky = priors.is_circular(Ra) && priors.is_default(Dec);
+        let sky_axes = baseline.filter(|_| whole_sky).map(|pole| {
+            let Horizon { up, east, north } = Horizon::at(pole.y.atan2(pole.x), pole.unit().z.asin());
+            [east, north, up]
+        });
+        Self {
+            priors: *priors,
+            sampled: order
+                .into_iter()
+                .filter(matters)
+                .filter(|&parameter| !priors[parameter].is_fixed())
+                .collect(),
+            precesses,
+            effective_spin,
+            sky_axes,
+            folds_psi: priors.is_circular(Psi),
+        }
+    }
+
+    pub fn axes(&self) -> impl ExactSizeIterator<Item = Axis> {
+        self.sampled
+            .iter()
+            .map(|&parameter| if self.priors.is_circular(parameter) { Axis::Periodic } else { Axis::Bounded })
+    }
+
+    /// The source at a point, and the log of the prior's density there; `None` outside the mass bounds.
+    /// Its phase, distance and time are left at zero.
+    pub fn source(&self, point: &[f64]) -> Option<(Source, f64)> {
+        let mut unit = [0.5; Parameter::ALL.len()];
+        for (&parameter, &coordinate) in self.sampled.iter().zip(point) {
+            unit[parameter as usize] = coordinate;
+        }
+        let unit = |parameter: Parameter| unit[parameter as usize];
+        let plain = |parameter: Parameter| self.priors[parameter].quantile(unit(parameter));
+        let mut source = Source::default();
+        let binary = &mut source.binary;
+        (binary.chirp_mass, binary.mass_ratio, binary.theta_jn) =
+            (plain(ChirpMass), plain(MassRatio), plain(ThetaJn));
+        if !self.priors.admits_masses(binary) {
+            return None;
+        }
+        let mut ln_prior = 0.0;
+        if self.effective_spin {
+            let plane = self.spin_plane(binary.mass_ratio);
+            let (aligned, width) = plane.aligned_spins(unit(Tilt1), unit(Tilt2));
+            // An aligned part x of the largest spin has density −½ ln|x|, and ln a is flat given x.
+            let logs = aligned.map(|x| x.abs().clamp(1e-300, 1.0).ln());
+            ln_prior = (0.5 * logs[0] * logs[1] * width / plane.share).ln();
+            let spin = |index: usize, size: Parameter| {
+                let fraction = ((1.0 - unit(size)) * logs[index]).exp();
+                (fraction * self.priors[size].maximum(), (aligned[index] / fraction).clamp(-1.0, 1.0).acos())
+            };
+            ((binary.a_1, binary.tilt_1), (binary.a_2, binary.tilt_2)) = (spin(0, A1), spin(1, A2));
+        } else {
+            (binary.a_1, binary.tilt_1, binary.a_2, binary.tilt_2) =
+                (plain(A1), plain(Tilt1), plain(A2), plain(Tilt2));
+        }
+        (binary.phi_12, binary.phi_jl) = (plain(Phi12), plain(PhiJl));
+        source.psi =
+            if self.folds_psi { self.priors[Psi].minimum() + FRAC_PI_2 * unit(Psi) } else { plain(Psi) };
+        (source.ra, source.dec) = match self.sky_axes {
+            Some([x, y, pole]) => {
+                let (height, (sin, cos)) = (2.0 * unit(Dec) - 1.0, (TAU * unit(Ra)).sin_cos());
+                let toward = (x * cos + y * sin) * (1.0 - height * height).sqrt() + pole * height;
+                (self.wrap(Ra, toward.y.atan2(toward.x)), toward.z.clamp(-1.0, 1.0).asin())
+            }
+            None => (plain(Ra), plain(Dec)),
+        };
+        Some((source, ln_prior))
+    }
+
+    /// The inverse of [`Self::source`]; `None` if the priors exclude the source. Fixed parameters are
+    /// not compared.
+    pub fn locate(&self, source: &Source, point: &mut [f64], rng: &mut impl Rng) -> Option<()> {
+        let source = &Source { binary: self.tilted(source.binary, rng), ..*source };
+        let binary = &source.binary;
+        let largest = [A1, A2].map(|size| self.priors[size].maximum());
+        let aligned = binary.aligned_spins();
+        let aligned = [aligned[0] / largest[0], aligned[1] / largest[1]];
+        let toward = Horizon::at(source.ra, source.dec).up;
+        for (&parameter, coordinate) in self.sampled.iter().zip(point) {
+            let (prior, value) = (&self.priors[parameter], self.wrap(parameter, parameter.of(source)?));
+            *coordinate = match (parameter, self.sky_axes) {
+                (A1 | A2, _) if self.effective_spin => {
+                    let index = usize::from(parameter == A2);
+                    1.0 - (value / largest[index]).ln() / aligned[index].abs().max(1e-300).ln()
+                }
+                (Tilt1 | Tilt2, _) if self.effective_spin => {
+                    self.spin_plane(binary.mass_ratio).locate(aligned)[usize::from(parameter == Tilt2)]
+                }
+                (Psi, _) if self.folds_psi => ((value - prior.minimum()) / FRAC_PI_2).fract(),
+                (Dec, Some([_, _, pole])) => 0.5 * (1.0 + toward.dot(pole)),
+                (Ra, Some([x, y, _])) => (toward.dot(y).atan2(toward.dot(x)) / TAU + 1.0).fract(),
+                _ if prior.contains(value) => prior.cdf(value),
+                _ => return None,
+            };
+            if !(0.0..=1.0).contains(coordinate) {
+                return None;
+            }
+        }
+        self.priors.admits_masses(binary).then_some(())
+    }
+
+    /// Spins that are exactly aligned say nothing of the parts in the orbital plane, so those are drawn.
+    fn tilted(&self, mut binary: Binary, rng: &mut impl Rng) -> Binary {
+        if (binary.a_1 * binary.tilt_1.sin()).abs() + (binary.a_2 * binary.tilt_2.sin()).abs() > 1e-9 {
+            return binary;
+        }
+        for (size, tilt, size_prior, tilt_prior) in [
+            (&mut binary.a_1, &mut binary.tilt_1, self.priors[A1], self.priors[Tilt1]),
+            (&mut binary.a_2, &mut binary.tilt_2, self.priors[A2], self.priors[Tilt2]),
+        ] {
+            if !tilt_prior.is_fixed() && *size < size_prior.maximum() {
+                let (aligned, least) =
+                    (*size * tilt.cos(), size.max(size_prior.minimum()).max(1e-3 * size_prior.maximum()));
+                *size = least * (size_prior.maximum() / least).powf(random::uniform(rng));
+                *tilt = (aligned / *size).acos();
+            }
+        }
+        [binary.phi_12, binary.phi_jl] =
+            [Phi12, PhiJl].map(|angle| self.priors[angle].quantile(random::uniform(rng)));
+        binary
+    }
+
+    /// Gives a source of an aligned-spin model the spins that the model used.
+    pub fn settle(&self, source: &mut Source) {
+        if !self.precesses {
+            let binary = &mut source.binary;
+            let [first, second] =
+                binary.aligned_spins().map(|spin| (spin.abs(), if spin < 0.0 { PI } else { 0.0 }));
+            ((binary.a_1, binary.tilt_1), (binary.a_2, binary.tilt_2)) = (first, second);
+            (binary.phi_12, binary.phi_jl) = (0.0, 0.0);
+        }
+    }
+
+    /// The value of an angle that lies in the period which starts at its prior's minimum.
+    pub fn wrap(&self, parameter: Parameter, value: f64) -> f64 {
+        let start = self.priors[parameter].minimum();
+        parameter.period().map_or(value, |period| start + Euclid::rem_euclid(&(value - start), &period))
+    }
+
+    fn spin_plane(&self, mass_ratio: f64) -> SpinPlane {
+        let first = self.priors[A1].maximum();
+        SpinPlane { share: first / (first + mass_ratio * self.priors[A2].maximum()) }
+    }
+}
+
+/// The square of the two aligned spins, each as a fraction of its largest, ruled by lines of equal `chi_eff`.
+struct SpinPlane {
+    /// The first spin's weight in the sum.
+    share: f64,
+}
+
+impl SpinPlane {
+    /// The lowest second spin on the line with this sum, and the line's extent in the second spin.
+    fn line(&self, sum: f64) -> (f64, f64) {
+        let lowest = ((sum - self.share) / (1.0 - self.share)).max(-1.0);
+        (lowest, ((sum + self.share) / (1.0 - self.share)).min(1.0) - lowest)
+    }
+
+    fn aligned_spins(&self, across: f64, along: f64) -> ([f64; 2], f64) {
+        let sum = 2.0 * across - 1.0;
+        let (lowest, width) = self.line(sum);
+        let second = lowest + along * width;
+        ([(sum - (1.0 - self.share) * second) / self.share, second], width)
+    }
+
+    fn locate(&self, [first, second]: [f64; 2]) -> [f64; 2] {
+        let sum = self.share * first + (1.0 - self.share) * second;
+        let (lowest, width) = self.line(sum);
+        [0.5 * (sum + 1.0), (second - lowest) / width]
+    }
+}

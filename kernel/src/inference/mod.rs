@@ -1,0 +1,20 @@
+//! The lensing analysis: what is sampled, and the conditioned evidence.
+//!
+//! - [`SourceLikelihood`] is the likelihood of one image or of several together, on the unit cube, with all
+//!   that can be integrated out integrated out.
+//! - [`ConditionedEvidence`] streams over one image's posterior samples and gives the evidence of another
+//!   image given the first, with the weights of the joint posterior.
+//! - [`SampleBank`] is the paper's lookup table, for sampling the lensing parameters.
+
+mod bank;
+mod conditioned;
+mod coordinates;
+mod harmonics;
+mod problem;
+mod several;
+mod source_likelihood;
+
+pub use self::bank::SampleBank;
+pub use self::conditioned::{Conditioned, ConditionedEvidence};
+pub use self::problem::{Hypothesis, Problem};
+pub use self::source_likelihood::SourceLikelihood;

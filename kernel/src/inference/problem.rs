@@ -1,0 +1,195 @@
+//! One evidence to compute: which images, under which hypothesis and priors.
+
+use num_traits::Float;
+use rand_core::Rng;
+
+use super::coordinates::Coordinates;
+use crate::lensing::{ImageType, MorsePhase};
+use crate::likelihood::{CompressedImage, Compression};
+use crate::math::random;
+use crate::math::vector3::Vector3;
+use crate::prior::{Parameter, Priors};
+use crate::sampler::Axis;
+use crate::waveform::WaveformModel;
+use crate::{Error, Source};
+
+/// What the images are taken to be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Hypothesis {
+    /// One event, with a Morse phase of zero.
+    Unlensed,
+    /// Images of one source, of any types.
+    Lensed,
+    /// Images of one source, of which one is known to be a saddle, or known not to be. Its evidence is the
+    /// part of [`Lensed`](Self::Lensed)'s that comes from those types.
+    LensedWithType {
+        /// The image's place in the list.
+        image: usize,
+        /// Whether it is of type II.
+        saddle: bool,
+    },
+}
+
+/// The integral of the images' joint likelihood over the priors, as an integral over the unit cube.
+///
+/// The first image carries the priors of the source. Every later one has its own relative magnification,
+/// delay and Morse phase, which are always integrated out. The cube's first axes give the masses, spins,
+/// orientation and sky position. For one image whose phase is an overall factor that is all; otherwise
+/// three more give the phase and the first image's distance and time, each relative to its best fit.
+#[derive(Clone)]
+pub struct Problem<'a> {
+    pub(super) compression: &'a Compression<'a>,
+    pub(super) model: &'a dyn WaveformModel,
+    pub(super) priors: Priors,
+    pub(super) images: &'a [CompressedImage<'a>],
+    hypothesis: Hypothesis,
+    pub(super) anchor: usize,
+    pub(super) coordinates: Coordinates,
+    axes: heapless::Vec<Axis, 15>,
+    /// Makes up for the prior that the bounds on the masses cut away.
+    pub(super) ln_normalisation: f64,
+}
+
+impl<'a> Problem<'a> {
+    /// The problem of the `images`, in the order that defines the priors.
+    ///
+    /// The coordinates are fitted to the image numbered `anchor`, which should be the best measured. The
+    /// evidence does not depend on it. Merger times outside an image's compressed window count as ruled out.
+    pub fn new(
+        compression: &'a Compression<'a>,
+        model: &'a dyn WaveformModel,
+        priors: &Priors,
+        images: &'a [CompressedImage<'a>],
+        hypothesis: Hypothesis,
+        anchor: usize,
+    ) -> Result<Self, Error> {
+        let named = if let Hypothesis::LensedWithType { image, .. } = hypothesis {
+            image.max(anchor)
+        } else {
+            anchor
+        };
+        Error::check("an image's number", named as f64, named < images.len(), "below the number of images")?;
+        if hypothesis == Hypothesis::Unlensed {
+            Error::check_length("the list of unlensed images", images.len(), 1)?;
+        }
+        images.iter().try_for_each(|image| image.check_made_by(compression))?;
+        let lightest = priors[Parameter::ChirpMass].minimum();
+        let covered = lightest >= compression.coverage.lightest_chirp_mass;
+        Error::check("the prior's lowest chirp_mass", lightest, covered, "no less than the compression's")?;
+        let coordinates = Coordinates::new(priors, model.precesses(), baseline(compression, &images[anchor]));
+        let mut problem = Self {
+            compression,
+            model,
+            priors: *priors,
+            images,
+            hypothesis,
+            anchor,
+            axes: coordinates.axes().collect(),
+            coordinates,
+            ln_normalisation: -priors.mass_fraction()?.ln(),
+        };
+        if !problem.is_fully_marginalised() {
+            let phase = if priors.is_circular(Parameter::Phase) { Axis::Periodic } else { Axis::Bounded };
+            problem.axes.extend([phase, Axis::Bounded, Axis::Bounded]);
+        } else if problem.axes.is_empty() {
+            problem.axes.extend([Axis::Bounded]);
+        }
+        Ok(problem)
+    }
+
+    /// The axes of the cube.
+    pub fn axes(&self) -> &[Axis] {
+        &self.axes
+    }
+
+    /// Whether a Morse phase can be told from the orbital phase. If not, one image has the same evidence
+    /// lensed as unlensed, and only differences of Morse phase are measured.
+    pub fn distinguishes_image_types(model: &dyn WaveformModel, priors: &Priors) -> bool {
+        model.harmonics().len() > 1 || !priors.is_circular(Parameter::Phase)
+    }
+
+    /// Writes a point of the cube with a source's masses, spins, orientation and sky position; its other
+    /// coordinates are random. Returns false if the priors exclude the source.
+    pub fn locate(&self, source: &Source, point: &mut [f64], rng: &mut impl Rng) -> bool {
+        point.fill_with(|| random::uniform(rng));
+        point.len() == self.axes.len() && self.coordinates.locate(source, point, rng).is_some()
+    }
+
+    /// Whether the phase, distance and time are integrated out too.
+    pub(super) fn is_fully_marginalised(&self) -> bool {
+        self.images.len() == 1 && !Self::distinguishes_image_types(self.model, &self.priors)
+    }
+
+    /// 1 if an image may have this Morse phase, else 0.
+    pub(super) fn allows(&self, index: usize, phase: MorsePhase) -> f64 {
+        let is_saddle = phase.image_type() == ImageType::Saddle;
+        f64::from(
+            !matches!(self.hypothesis, Hypothesis::LensedWithType { image, saddle } if image == index && saddle != is_saddle),
+        )
+    }
+
+    /// The prior of the first image's Morse phase.
+    pub(super) fn morse_prior(&self) -> [f64; 4] {
+        let prior = if self.hypothesis == Hypothesis::Unlensed {
+            [1.0, 0.0, 0.0, 0.0]
+        } else {
+            [1.0 / 3.0, 1.0 / 3.0, 1.0 / 3.0, 0.0]
+        };
+        MorsePhase::ALL.map(|phase| prior[phase as usize] * self.allows(0, phase))
+    }
+
+    /// The prior of the factor `exp(-iπn)` on the first image's template, once the sign that `psi` can give,
+    /// and any turn that the phase can, are counted in.
+    pub(super) fn folded_morse_prior(&self) -> [f64; 4] {
+        let prior = self.morse_prior();
+        if !Self::distinguishes_image_types(self.model, &self.priors) {
+            [0.25 * prior.iter().sum::<f64>(); 4]
+        } else if self.coordinates.folds_psi {
+            core::array::from_fn(|n| 0.5 * (prior[n] + prior[(n + 2) % 4]))
+        } else {
+            prior
+        }
+    }
+
+    /// Undoes the folding of `psi` and of the Morse phase at random, leaving each image's signal as it is.
+    pub(super) fn unfold(&self, images: &mut [Source], rng: &mut impl Rng) {
+        use core::f64::consts::{FRAC_PI_2, PI, TAU};
+
+        let (folded, prior) = (images[0].n_phase, self.morse_prior());
+        let (mut binary, mut psi) = (images[0].binary, images[0].psi);
+        let sign = |negated: bool| if negated { MorsePhase::One } else { MorsePhase::Zero };
+        let first = if Self::distinguishes_image_types(self.model, &self.priors) {
+            let [kept, flipped] = [folded, folded + MorsePhase::One].map(|phase| prior[phase as usize]);
+            let negated = self.coordinates.folds_psi && random::uniform(rng) * (kept + flipped) < flipped;
+            psi += FRAC_PI_2 * f64::from(negated);
+            folded + sign(negated)
+        } else {
+            let first = MorsePhase::ALL[random::select(prior.into_iter(), random::uniform(rng))];
+            let negated = self.coordinates.folds_psi && random::uniform(rng) < 0.5;
+            psi += FRAC_PI_2 * f64::from(negated);
+            let harmonic = self.model.harmonics()[0];
+            let turn = PI * (first - folded + sign(negated)).value()
+                + TAU * random::index(harmonic.into(), rng) as f64;
+            binary.phase += turn / f64::from(harmonic);
+            first
+        };
+        for image in images {
+            image.binary.phase = self.coordinates.wrap(Parameter::Phase, binary.phase);
+            (image.psi, image.n_phase) = (psi, image.n_phase - folded + first);
+            self.coordinates.settle(image);
+        }
+    }
+}
+
+/// The equatorial direction of the line between an image's two most sensitive sites.
+fn baseline(compression: &Compression, image: &CompressedImage) -> Option<Vector3> {
+    let sites =
+        || image.detectors.iter().map(|detector| detector.vertex).zip(image.sensitivities(compression));
+    let best = |a: &(Vector3, f64), b: &(Vector3, f64)| a.1.total_cmp(&b.1);
+    let (first, _) = sites().max_by(best)?;
+    // Detectors within a millisecond of each other are one site.
+    let line = sites().filter(|&(vertex, _)| (vertex - first).norm() > 1e-3).max_by(best)?.0 - first;
+    let (sin, cos) = image.sidereal_time.sin_cos();
+    Some(Vector3::new(cos * line.x - sin * line.y, sin * line.x + cos * line.y, line.z))
+}

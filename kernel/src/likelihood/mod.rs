@@ -1,0 +1,28 @@
+//! The likelihood of one image's data: on the full grid, compressed, and tabulated in time.
+//!
+//! With `⟨a|b⟩ = 4 Δf Σ a b*/S`, summed over detectors, the log of the likelihood's ratio to that of noise
+//! is `Re⟨d|h⟩ − ⟨h|h⟩/2`. [`FullLikelihood`] is that sum as it stands. A [`MatchedFilter`] takes it on the
+//! few hundred frequencies of a [`Compression`], for one time or, as an [`SnrTable`], for all at once.
+
+mod amplitude;
+mod compressed;
+mod compression;
+mod fft;
+mod filter;
+mod full;
+mod gridding;
+pub(crate) mod marginal;
+mod nodes;
+pub(crate) mod peaks;
+mod table;
+mod template;
+
+pub(crate) use self::amplitude::AmplitudePrior;
+pub use self::compressed::CompressedImage;
+pub use self::compression::{Compression, Coverage};
+pub use self::fft::{Fft, MicroFft};
+pub(crate) use self::filter::MAX_HARMONICS;
+pub use self::filter::MatchedFilter;
+pub use self::full::{FullLikelihood, Overlap};
+pub use self::table::SnrTable;
+pub(crate) use self::table::{TAPS, interpolation_taps};

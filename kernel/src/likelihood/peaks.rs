@@ -1,0 +1,271 @@
+//! The few stretches of an SNR table that matter, sampled finely enough to integrate over time.
+//!
+//! At SNR 60 the likelihood's peak is 20 µs wide, and a table's samples are 490 µs apart. The trapezium
+//! rule is exact to 1e-4 on a Gaussian sampled at 1.4 standard deviations, so the peak's curvature sets
+//! how finely to interpolate.
+
+use fearless_simd::f32x16;
+use fearless_simd::prelude::*;
+use num_complex::{Complex32, Complex64};
+use num_traits::Float;
+
+use super::table::{Summit, TAPS, interpolation_taps};
+use super::{Compression, SnrTable};
+use crate::math::elementary::cis_pi_f32;
+use crate::math::simd::{Complex32x16, ComplexBlock, PADDING, dispatch, lane_numbers};
+use crate::{Arena, Error, InstructionSet};
+
+/// The most points to a sample, as a power of two: 7.6 µs apart, enough for SNR 200.
+const FINEST: u32 = 6;
+
+/// For each refinement, the matrices that turn consecutive samples into sixteen consecutive points.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Refinements<'a> {
+    levels: [&'a [[f32; PADDING]]; FINEST as usize + 1],
+}
+
+impl<'a> Refinements<'a> {
+    pub const SIZE: usize = (FINEST as usize + 1) * Arena::size_of::<[f32; PADDING]>(2 * TAPS);
+
+    /// How many samples' worth of time one run of points covers, and how many vectors the run has.
+    const fn run(level: u32) -> (usize, usize) {
+        (PADDING.div_ceil(1 << level), (1usize << level).div_ceil(PADDING))
+    }
+
+    pub fn new(instructions: InstructionSet, arena: &mut Arena<'a>) -> Result<Self, Error> {
+        let mut levels: [&[_]; FINEST as usize + 1] = Default::default();
+        for (level, matrices) in (0..).zip(&mut levels) {
+            let (cells, vectors) = Self::run(level);
+            let height = cells + TAPS - 1;
+            let rows = arena.take::<[f32; PADDING]>(vectors * height)?;
+            for point in 0..vectors * PADDING {
+                let position = point as f64 / f64::from(1 << level);
+                let taps =
+                    dispatch!(instructions, simd => interpolation_taps(simd, position.fract()).to_array());
+                for (row, tap) in rows[point / PADDING * height + position as usize..].iter_mut().zip(taps) {
+                    row[point % PADDING] = tap;
+                }
+            }
+            *matrices = rows;
+        }
+        Ok(Self { levels })
+    }
+}
+
+/// Sixteen consecutive points.
+#[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+struct PointBlock {
+    /// Zero outside the window.
+    snr: ComplexBlock,
+    /// In samples.
+    position: [f32; PADDING],
+    /// The part of each point's interval that is inside the window.
+    share: [f32; PADDING],
+}
+
+/// A function of the complex SNR to integrate over time, as a sum of `N` terms.
+pub(super) trait Integrand<const N: usize> {
+    fn terms<S: Simd>(&self, snr: Complex32x16<S>) -> [f32x16<S>; N];
+}
+
+/// Which points to find.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Search {
+    /// The window, as positions in the table.
+    pub positions: [f64; 2],
+    /// `|ρ|` below this does not matter.
+    pub floor: f64,
+    /// The second derivative of the log of the integrand at its peak, per sample squared.
+    pub curvature: f64,
+    /// Every value is multiplied by this.
+    pub rotation: Complex64,
+}
+
+/// Memory for the points of one integral.
+#[derive(Debug)]
+pub(crate) struct Peaks<'a> {
+    refinements: Refinements<'a>,
+    pub(super) instructions: InstructionSet,
+    blocks: &'a mut [PointBlock],
+    count: usize,
+    /// Between points, in samples.
+    spacing: f64,
+    /// Sample more finely than an integral needs, for drawing a time.
+    pub fine: bool,
+}
+
+impl<'a> Peaks<'a> {
+    /// Enough for the whole table at two points to a sample, as noise needs.
+    fn capacity(compression: &Compression) -> usize {
+        2 * compression.axis.len() / PADDING + 16
+    }
+
+    pub fn size(compression: &Compression) -> usize {
+        Arena::size_of::<PointBlock>(Self::capacity(compression))
+    }
+
+    pub fn new(compression: &Compression<'a>, arena: &mut Arena<'a>) -> Result<Self, Error> {
+        Ok(Self {
+            refinements: compression.refinements,
+            instructions: compression.grid.instructions,
+            blocks: arena.take(Self::capacity(compression))?,
+            count: 0,
+            spacing: 1.0,
+            fine: false,
+        })
+    }
+
+    /// Replaces the points by those of a search.
+    pub(super) fn find(&mut self, table: &SnrTable, search: &Search) {
+        let wanted = search.curvature.max(0.0).sqrt() / if self.fine { 0.3 } else { 1.4 };
+        let mut level = (wanted.ceil().min(64.0) as u32).next_power_of_two().ilog2().min(FINEST);
+        while !dispatch!(self.instructions, simd => self.try_level(simd, table, search, level)) && level > 0 {
+            level -= 1;
+        }
+    }
+
+    /// Whether the points fit.
+    #[inline(always)]
+    fn try_level<S: Simd>(&mut self, simd: S, table: &SnrTable, search: &Search, level: u32) -> bool {
+        (self.count, self.spacing) = (0, f64::from(1 << level).recip());
+        let [first, last] = search.positions;
+        // Between samples |ρ|² rises above its neighbours by under 6%.
+        let threshold = ((search.floor * search.floor - 1.0) / 1.06) as f32;
+        let (cells, _) = Refinements::run(level);
+        let mut next = first as usize;
+        for start in (next / PADDING * PADDING..=last as usize + 1).step_by(PADDING) {
+            let mut high = table.samples(simd, start).norm_sqr().simd_ge(threshold).to_bitmask();
+            while high != 0 {
+                // A high sample calls for the intervals on both sides of it.
+                let sample = start + high.trailing_zeros() as usize;
+                next = next.max(sample - 1);
+                while next <= sample.min(last as usize + 1) {
+                    if !self.push_run(simd, table, search, level, next) {
+                        return false;
+                    }
+                    next += cells;
+                }
+                high &= u64::MAX << (next.max(sample + 1) - start);
+            }
+        }
+        true
+    }
+
+    #[inline(always)]
+    fn push_run<S: Simd>(
+        &mut self,
+        simd: S,
+        table: &SnrTable,
+        search: &Search,
+        level: u32,
+        cell: usize,
+    ) -> bool {
+        let height = Refinements::run(level).0 + TAPS - 1;
+        let (re, im) = (&table.re[cell - 7..][..height], &table.im[cell - 7..][..height]);
+        let rotation =
+            Complex32x16::splat(simd, Complex32::new(search.rotation.re as f32, search.rotation.im as f32));
+        let [first, last] = search.positions.map(|position| position as f32);
+        let density = (1 << level) as f32;
+        for (vector, matrix) in self.refinements.levels[level as usize].chunks_exact(height).enumerate() {
+            let Some(block) = self.blocks.get_mut(self.count) else { return false };
+            let mut sum = Complex32x16::zero(simd);
+            for ((row, &re), &im) in matrix.iter().zip(re).zip(im) {
+                sum = Complex32x16::splat(simd, Complex32::new(re, im))
+                    .scale_add(f32x16::load_array(simd, *row), sum);
+            }
+            let position =
+                (lane_numbers(simd) + (vector * PADDING) as f32).mul_add(density.recip(), cell as f32);
+            let share = (position - first).min(-position + last).mul_add(density, 0.5).max(0.0).min(1.0);
+            let inside = share.simd_gt(0.0).select(f32x16::splat(simd, 1.0), share);
+            block.snr.store((sum * (cis_pi_f32(position * 0.5) * rotation)).scale(inside));
+            (block.position, block.share) = (position.to_array(), share.to_array());
+            self.count += 1;
+        }
+        true
+    }
+
+    /// The largest of each term.
+    pub(super) fn maxima<const N: usize>(&self, integrand: &impl Integrand<N>) -> [f64; N] {
+        dispatch!(self.instructions, simd => {
+            let mut highest = [f32x16::splat(simd, f32::MIN); N];
+            for block in &self.blocks[..self.count] {
+                for (highest, term) in highest.iter_mut().zip(integrand.terms(block.snr.load(simd))) {
+                    *highest = highest.max(term);
+                }
+            }
+            let mut maxima = [0.0; N];
+            for (maximum, highest) in maxima.iter_mut().zip(highest) {
+                *maximum = highest.reduce_max().into();
+            }
+            maxima
+        })
+    }
+
+    /// The integral of each term, with time in samples.
+    pub(super) fn integrals<const N: usize>(&self, integrand: &impl Integrand<N>) -> [f64; N] {
+        dispatch!(self.instructions, simd => {
+            let mut sums = [f32x16::splat(simd, 0.0); N];
+            for block in &self.blocks[..self.count] {
+                for (sum, term) in sums.iter_mut().zip(integrand.terms(block.snr.load(simd))) {
+                    *sum = term.mul_add(f32x16::load_array(simd, block.share), *sum);
+                }
+            }
+            let mut integrals = [0.0; N];
+            for (integral, sum) in integrals.iter_mut().zip(sums) {
+                *integral = f64::from(sum.reduce_sum()) * self.spacing;
+            }
+            integrals
+        })
+    }
+
+    /// The position at which the integral of all terms reaches `level`, and the term that takes it there.
+    pub(super) fn reach<const N: usize>(&self, integrand: &impl Integrand<N>, level: f64) -> (f64, usize) {
+        dispatch!(self.instructions, simd => {
+            let (mut left, mut reached) = ((level / self.spacing) as f32, (0.0, 0));
+            for (place, block) in self.blocks[..self.count].iter().enumerate() {
+                let mut terms = integrand.terms(block.snr.load(simd));
+                let mut total = f32x16::splat(simd, 0.0);
+                for term in &mut terms {
+                    *term *= f32x16::load_array(simd, block.share);
+                    total += *term;
+                }
+                let total = total.reduce_sum();
+                if total < left && place + 1 < self.count {
+                    left -= total;
+                    continue;
+                }
+                for (entry, mass) in (0..PADDING * N).map(|entry| (entry, terms[entry % N][entry / N])) {
+                    if mass > 0.0 {
+                        let within = f64::from((left / mass).min(1.0)) - 0.5;
+                        reached = (f64::from(block.position[entry / N]) + within * self.spacing, entry % N);
+                        left -= mass;
+                        if left <= 0.0 {
+                            return reached;
+                        }
+                    }
+                }
+            }
+            reached
+        })
+    }
+}
+
+impl Summit {
+    /// The curvature of `|ρ|` here, per sample squared.
+    pub(super) fn envelope_curvature(&self, table: &SnrTable) -> f64 {
+        let [before, at, after] = self.neighbours(table).map(|value| value.norm_sqr().sqrt());
+        // Away from the summit, or at the window's edge, a peak may be as sharp as a wide-band signal's.
+        f64::from(2.0 * at - before - after).max(0.02 * self.snr)
+    }
+
+    /// The curvature of `Re ρ` at a crest near here, per sample squared.
+    pub(super) fn carrier_curvature(&self, table: &SnrTable) -> f64 {
+        let [before, at, after] = self.neighbours(table);
+        f64::from((at * 2.0 - (after - before) * Complex32::I).norm_sqr().sqrt()).max(0.05 * self.snr)
+    }
+
+    fn neighbours(&self, table: &SnrTable) -> [Complex32; 3] {
+        [self.sample - 1, self.sample, self.sample + 1].map(|index| table.sample(index))
+    }
+}

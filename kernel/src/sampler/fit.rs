@@ -1,0 +1,318 @@
+//! Fitting a mixture to weighted points: split while a split pays, then polish by expectation-maximisation.
+
+use core::f64::consts::PI;
+
+use fearless_simd::f32x16;
+use fearless_simd::prelude::*;
+use num_traits::Float;
+
+use super::chart::{Chart, Point, Row};
+use super::mixture::{FREEDOM, MAX_COMPONENTS, Mixture};
+use super::{Axis, MAX_DIMENSIONS};
+use crate::math::simd::{dispatch, load, store};
+use crate::{Arena, Error, InstructionSet};
+
+/// What cutting a Gaussian in two at its mean costs each point in log density: `ln 2 + ½ ln(1 − 2/π)`.
+const COST_OF_A_CUT: f64 = 0.187;
+/// What a split must gain in log likelihood for each parameter that it adds.
+const PENALTY: f64 = 0.7;
+/// What each point of a cluster is hoped to gain from the cuts after the next, in choosing which to cut.
+const PROMISE: f64 = 0.5;
+/// The cut that leaves a whole cluster above it.
+const EVERYWHERE: (usize, f32) = (0, f32::MIN);
+const POLISHING_STEPS: usize = 8;
+/// The share of each variance added to it, so that single-precision sums stay positive definite.
+const RIDGE: f64 = 3e-6;
+
+/// A point in the chart. Its weight says how many independent points it is worth.
+#[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+struct Member {
+    row: Row,
+    weight: f32,
+    cluster: u32,
+}
+
+/// Weighted sums of points' offsets from an origin near their mean.
+#[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+struct Moments {
+    products: [Row; MAX_DIMENSIONS],
+    sums: Row,
+    origin: Row,
+    weight: f32,
+    alignment: [f32; 15],
+}
+
+/// A lower-triangular factor of a covariance.
+type Cholesky = [[f64; MAX_DIMENSIONS]; MAX_DIMENSIONS];
+
+impl Moments {
+    fn reset(&mut self, origin: Row, dimensions: usize) {
+        self.products[..dimensions].fill([0.0; MAX_DIMENSIONS]);
+        (self.sums, self.origin, self.weight) = ([0.0; MAX_DIMENSIONS], origin, 0.0);
+    }
+
+    #[inline(always)]
+    fn add<S: Simd>(&mut self, simd: S, row: &Row, weight: f32, dimensions: usize) {
+        let offsets: Row = core::array::from_fn(|axis| row[axis] - self.origin[axis]);
+        self.weight += weight;
+        for first in (0..dimensions).step_by(16) {
+            let weighted = load::<S, f32x16<S>>(simd, &offsets, first) * weight;
+            store(weighted + load::<S, f32x16<S>>(simd, &self.sums, first), &mut self.sums, first);
+            for (products, &offset) in self.products[..dimensions].iter_mut().zip(&offsets) {
+                store(weighted.mul_add(offset, load::<S, f32x16<S>>(simd, products, first)), products, first);
+            }
+        }
+    }
+
+    /// Becomes the part of `whole` that it was not.
+    fn complement(&mut self, whole: &Self, dimensions: usize) {
+        self.weight = whole.weight - self.weight;
+        let parts = self.products[..dimensions].iter_mut().chain([&mut self.sums]);
+        for (part, whole) in parts.zip(whole.products[..dimensions].iter().chain([&whole.sums])) {
+            *part = core::array::from_fn(|axis| whole[axis] - part[axis]);
+        }
+    }
+
+    fn mean(&self) -> Row {
+        core::array::from_fn(|axis| self.origin[axis] + self.sums[axis] / self.weight)
+    }
+
+    /// Factors the covariance, and returns the log of the factor's determinant.
+    fn factor(&self, dimensions: usize, lower: &mut Cholesky) -> f64 {
+        let weight = f64::from(self.weight);
+        // Too few points to fix every correlation: trust them less.
+        let trust = (weight / (dimensions + 2) as f64).min(1.0);
+        let mut determinant = 1.0;
+        for i in 0..dimensions {
+            for j in 0..=i {
+                let means = f64::from(self.sums[i]) * f64::from(self.sums[j]) / weight;
+                let covariance = (f64::from(self.products[i][j]) - means) / weight;
+                let known: f64 = lower[i][..j].iter().zip(&lower[j][..j]).map(|(a, b)| a * b).sum();
+                lower[i][j] = if i == j {
+                    let ridge = RIDGE * covariance.abs() + 1e-12;
+                    (covariance + ridge - known).max(ridge).sqrt()
+                } else {
+                    (trust * covariance - known) / lower[j][j]
+                };
+            }
+            determinant *= lower[i][i];
+        }
+        determinant.ln()
+    }
+}
+
+/// Cutting a cluster at its mean along an axis.
+#[derive(Clone, Copy, Debug)]
+struct Split {
+    gain: f64,
+    axis: usize,
+}
+
+/// Memory for fitting mixtures.
+#[derive(Debug)]
+pub(super) struct Fitter<'a> {
+    members: &'a mut [Member],
+    count: usize,
+    /// One for each component, and a spare.
+    moments: &'a mut [Moments],
+    dimensions: usize,
+    instructions: InstructionSet,
+}
+
+impl<'a> Fitter<'a> {
+    pub const fn size(points: usize) -> usize {
+        Arena::size_of::<Member>(points).saturating_add(Arena::size_of::<Moments>(MAX_COMPONENTS + 1))
+    }
+
+    pub fn new(points: usize, instructions: InstructionSet, arena: &mut Arena<'a>) -> Result<Self, Error> {
+        let (members, moments) = (arena.take(points)?, arena.take(MAX_COMPONENTS + 1)?);
+        Ok(Self { members, count: 0, moments, dimensions: 0, instructions })
+    }
+
+    /// Fits a mixture to points of positive weight, of which there is at least one.
+    pub fn fit<'p>(
+        &mut self,
+        axes: &[Axis],
+        points: impl Iterator<Item = (&'p Point, f32)> + Clone,
+        mixture: &mut Mixture,
+    ) {
+        mixture.chart = Chart::fit(axes, self.instructions, points.clone());
+        (self.count, self.dimensions) = (0, axes.len());
+        dispatch!(self.instructions, simd => for (member, (point, weight)) in self.members.iter_mut().zip(points) {
+            *member = Member { row: mixture.chart.coordinates(simd, point).0, weight, cluster: 0 };
+            self.count += 1;
+        });
+        let mut lower = [[0.0; MAX_DIMENSIONS]; MAX_DIMENSIONS];
+        let clusters = self.split(&mut lower);
+        self.maximise(clusters, &mut lower, mixture);
+        for _ in (0..POLISHING_STEPS).filter(|_| clusters > 1) {
+            self.expect(mixture);
+            self.maximise(mixture.count, &mut lower, mixture);
+        }
+    }
+
+    /// Sums into `moments[slot]` the members of a cluster that lie above `threshold` on an axis.
+    fn gather(&mut self, slot: usize, origin: Row, cluster: usize, (axis, threshold): (usize, f32)) {
+        let moments = &mut self.moments[slot];
+        moments.reset(origin, self.dimensions);
+        dispatch!(self.instructions, simd => for member in &self.members[..self.count] {
+            if (member.cluster == cluster as u32) & (member.row[axis] > threshold) {
+                moments.add(simd, &member.row, member.weight, self.dimensions);
+            }
+        });
+    }
+
+    /// Divides the members into clusters, leaves each one's moments, and returns how many there are.
+    ///
+    /// A cut through symmetric modes gains nothing until its halves are cut too. So the tree of cuts is
+    /// grown in full, and then the branches that lose in all are pruned.
+    fn split(&mut self, lower: &mut Cholesky) -> usize {
+        let mut splits = [None; MAX_COMPONENTS];
+        splits[0] = self.survey(0, [0.0; MAX_DIMENSIONS], lower);
+        // Entry k is the cluster that cluster k was cut from, and what the cut gained.
+        let mut cuts = heapless::Vec::<(usize, f64), MAX_COMPONENTS>::from_array([(0, 0.0)]);
+        while !cuts.is_full() {
+            let candidates =
+                splits.iter().enumerate().filter_map(|(cluster, split)| Some((cluster, (*split)?)));
+            let promise = |(cluster, split): &(usize, Split)| {
+                split.gain + PROMISE * f64::from(self.moments[*cluster].weight)
+            };
+            let Some((parent, Split { gain, axis })) =
+                candidates.max_by(|a, b| promise(a).total_cmp(&promise(b)))
+            else {
+                break;
+            };
+            let (mean, child) = (self.moments[parent].mean(), cuts.len());
+            for member in &mut self.members[..self.count] {
+                if member.cluster == parent as u32 && member.row[axis] > mean[axis] {
+                    member.cluster = child as u32;
+                }
+            }
+            let _ = cuts.push((parent, gain));
+            for cluster in [parent, child] {
+                splits[cluster] = self.survey(cluster, mean, lower);
+            }
+        }
+        let (labels, clusters) = prune(&cuts);
+        let origins: [Row; MAX_COMPONENTS] = core::array::from_fn(|cluster| self.moments[cluster].origin);
+        for member in &mut self.members[..self.count] {
+            member.cluster = labels[member.cluster as usize] as u32;
+        }
+        for cluster in 0..clusters {
+            let first = labels.iter().position(|&label| label == cluster).unwrap_or(0);
+            self.gather(cluster, origins[first], cluster, EVERYWHERE);
+        }
+        clusters
+    }
+
+    /// Takes a cluster's moments, and finds the cut that leaves it furthest from one Gaussian.
+    fn survey(&mut self, cluster: usize, near_mean: Row, lower: &mut Cholesky) -> Option<Split> {
+        let dimensions = self.dimensions;
+        self.gather(cluster, near_mean, cluster, EVERYWHERE);
+        let mean = self.moments[cluster].mean();
+        self.gather(cluster, mean, cluster, EVERYWHERE);
+        let (weight, smallest) = (f64::from(self.moments[cluster].weight), (2 * dimensions + 4) as f32);
+        let parameters = ((dimensions + 1) * (dimensions + 2) / 2) as f64;
+        let unsplit =
+            weight * (self.moments[cluster].factor(dimensions, lower) + COST_OF_A_CUT - weight.ln());
+        let mut best: Option<Split> = None;
+        for axis in (0..dimensions).filter(|_| weight > 2.0 * f64::from(smallest)) {
+            self.gather(MAX_COMPONENTS, mean, cluster, (axis, mean[axis]));
+            let (clusters, spare) = self.moments.split_at_mut(MAX_COMPONENTS);
+            let mut gain = unsplit - PENALTY * parameters;
+            for _ in 0..2 {
+                let part = f64::from(spare[0].weight);
+                gain -= if spare[0].weight < smallest {
+                    f64::INFINITY
+                } else {
+                    part * (spare[0].factor(dimensions, lower) - part.ln())
+                };
+                spare[0].complement(&clusters[cluster], dimensions);
+            }
+            if gain > best.map_or(f64::NEG_INFINITY, |best| best.gain) {
+                best = Some(Split { gain, axis });
+            }
+        }
+        best
+    }
+
+    /// Shares each member among the components.
+    fn expect(&mut self, mixture: &Mixture) {
+        for (index, moments) in self.moments[..mixture.count].iter_mut().enumerate() {
+            moments.reset(*mixture.component(index).mean, self.dimensions);
+        }
+        dispatch!(self.instructions, simd => for member in &self.members[..self.count] {
+            let shares = mixture.membership(simd, &member.row).shares;
+            for (moments, share) in self.moments[..mixture.count].iter_mut().zip(shares) {
+                if share > 0.02 {
+                    moments.add(simd, &member.row, share * member.weight, self.dimensions);
+                }
+            }
+        });
+    }
+
+    /// Makes a component of each cluster's moments, unless it has dwindled.
+    fn maximise(&self, clusters: usize, lower: &mut Cholesky, mixture: &mut Mixture) {
+        let (dimensions, freedom) = (self.dimensions, f64::from(FREEDOM));
+        let clusters = &self.moments[..clusters];
+        let least =
+            clusters.iter().fold(0.0, |most, moments| moments.weight.max(most)).min(dimensions as f32 + 2.0);
+        let kept = clusters.iter().filter(|moments| moments.weight >= least);
+        let total: f32 = kept.clone().map(|moments| moments.weight).sum();
+        let half = 0.5 * dimensions as f64;
+        let ln_normalisation =
+            libm::lgamma(0.5 * freedom + half) - libm::lgamma(0.5 * freedom) - half * (PI * freedom).ln();
+        (mixture.count, mixture.ln_heights) = (0, [f32::MIN; MAX_COMPONENTS]);
+        for (moments, rows) in kept.zip(mixture.rows.chunks_exact_mut(2 * (dimensions + 1))) {
+            // A t variable is wider than its scale; new points scatter more than the ones fitted.
+            let stretch = ((freedom - 2.0) / freedom
+                * (1.0 + (dimensions + 2) as f64 / f64::from(moments.weight)))
+            .sqrt();
+            let ln_volume = moments.factor(dimensions, lower) + dimensions as f64 * stretch.ln();
+            write_component(lower, stretch, moments.mean(), rows);
+            let weight = moments.weight / total;
+            mixture.weights[mixture.count] = weight;
+            mixture.ln_heights[mixture.count] = weight.ln() + (ln_normalisation - ln_volume) as f32;
+            mixture.count += 1;
+        }
+    }
+}
+
+/// Undoes the branches of a tree of `cuts` that lose in all. Returns each cluster's new number, and the count.
+fn prune(cuts: &[(usize, f64)]) -> ([usize; MAX_COMPONENTS], usize) {
+    let (mut gains, mut pays) = ([0.0; MAX_COMPONENTS], [false; MAX_COMPONENTS]);
+    for (child, &(parent, gain)) in cuts.iter().enumerate().skip(1).rev() {
+        gains[parent] = f64::max(gain + gains[parent] + gains[child], 0.0);
+        pays[child] = gains[parent] > 0.0;
+    }
+    let (mut labels, mut closed, mut count) = ([0; MAX_COMPONENTS], [false; MAX_COMPONENTS], 1);
+    for (child, &(parent, _)) in cuts.iter().enumerate().skip(1) {
+        if pays[child] && !closed[parent] {
+            (labels[child], count) = (count, count + 1);
+        } else {
+            (labels[child], closed[parent], closed[child]) = (labels[parent], true, true);
+        }
+    }
+    (labels, count)
+}
+
+/// Lays out a [`Component`](super::mixture::Component) whose colouring is `stretch · lower`.
+fn write_component(lower: &Cholesky, stretch: f64, mean: Row, rows: &mut [Row]) {
+    rows.fill([0.0; MAX_DIMENSIONS]);
+    let (forward, backward) = rows.split_at_mut(rows.len() / 2);
+    let dimensions = forward.len() - 1;
+    let mut offset = [0.0; MAX_DIMENSIONS];
+    for j in 0..dimensions {
+        let mut inverse = [0.0; MAX_DIMENSIONS];
+        for i in j..dimensions {
+            let known: f64 = (j..i).map(|k| lower[i][k] * inverse[k]).sum();
+            inverse[i] = (f64::from(i == j) - known) / lower[i][i];
+            forward[1 + j][i] = (lower[i][j] * stretch) as f32;
+            backward[1 + j][i] = (inverse[i] / stretch) as f32;
+            offset[i] -= inverse[i] / stretch * f64::from(mean[j]);
+        }
+    }
+    (forward[0], backward[0]) = (mean, offset.map(|value| value as f32));
+}
