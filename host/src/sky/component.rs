@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use super::frame::{Direction, Frame, dot, position};
 
 /// Radians: 0.2 arcseconds, the width given to a fixed sky position.
-const NARROWEST: f64 = 1e-6;
+pub(super) const NARROWEST: f64 = 1e-6;
 /// Least ratio of width to length. It keeps the density finite when samples lie on a line.
 const THINNEST: f64 = 1e-3;
 

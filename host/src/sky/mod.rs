@@ -1,6 +1,8 @@
 //! Where on the sky a source lies: a density fitted to posterior samples. See `docs/sky-maps.md`.
 
 mod component;
+mod contour;
+mod fits;
 mod frame;
 mod healpix;
 mod mixture;
@@ -13,8 +15,10 @@ use std::f64::consts::PI;
 use rand_core::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use component::{Component, Sample, weight_and_count};
-use frame::{Direction, direction, position};
+pub(crate) use fits::Metadata;
+
+use component::{Component, NARROWEST, Sample, weight_and_count};
+use frame::{Direction, direction, dot, position};
 use mixture::Mixture;
 use tiling::Tile;
 
@@ -48,8 +52,8 @@ impl SkyMap {
         let weight = weight_and_count(&samples).0;
         match samples[..] {
             [] => Self::uniform(),
-            [only] => {
-                let components = vec![Component::point(position(only.direction), weight)];
+            [first, ..] if samples.iter().all(|other| coincide(first.direction, other.direction)) => {
+                let components = vec![Component::point(position(first.direction), weight)];
                 Self::new(Mixture { components }, weight, 0.0)
             }
             _ => {
@@ -110,6 +114,11 @@ impl SkyMap {
     fn density_towards(&self, point: Direction) -> f64 {
         (self.tail.apply(self.mixture.density(point) / self.weight) + FLOOR) / self.norm
     }
+}
+
+/// Whether two directions differ by so little that rounding may be the cause.
+fn coincide(a: Direction, b: Direction) -> bool {
+    dot(a, b) > 1.0 - 0.5 * NARROWEST * NARROWEST
 }
 
 /// Merges copies, so that they stay in one fold, and shuffles with a fixed seed.

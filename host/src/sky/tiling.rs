@@ -3,6 +3,8 @@
 use super::component::Component;
 use super::healpix::{FINEST_ORDER, Pixel};
 
+/// 768 pixels, so that even the uniform sky has none with much more than `MOST_PROBABILITY`.
+const COARSEST_ORDER: u8 = 3;
 /// A pixel is split if it may hold more than this probability.
 const MOST_PROBABILITY: f64 = 1e-3;
 /// The same for a pixel more than `COARSE` times as wide as a component, whose ridge it could miss.
@@ -65,7 +67,8 @@ impl Tiling<'_> {
             }
         }
         let limit = self.slack * MOST_UNRESOLVED;
-        if pixel.order < FINEST_ORDER && (most > MOST_PROBABILITY.max(limit) || unresolved > limit) {
+        let crowded = most > MOST_PROBABILITY.max(limit) || unresolved > limit;
+        if pixel.order < COARSEST_ORDER || (crowded && pixel.order < FINEST_ORDER) {
             pixel.children().into_iter().for_each(|child| self.cover(child, end));
         } else {
             self.tiles.push(Tile { pixel, density });

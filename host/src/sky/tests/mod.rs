@@ -1,3 +1,4 @@
+mod output;
 mod shapes;
 
 use std::f64::consts::PI;
@@ -74,6 +75,8 @@ fn degenerate_posteriors_have_sensible_areas() {
         let map = SkyMap::fit(&[fixed; 1000]);
         assert!(map.area(0.9) < 1e-7 && map.density(fixed) > 1e10);
     }
+    let rounded = [[1.0, 0.5], [1.0 + f64::EPSILON, 0.5]].repeat(500);
+    assert!(SkyMap::fit(&rounded).area(0.9) < 1e-7);
     let meridian: Vec<_> = (0..1000).map(|k| [2.0, f64::from(k) * 1e-4]).collect();
     let map = SkyMap::fit(&meridian);
     assert!(map.area(0.9) < 0.1 && map.tiles.len() <= 100_000, "{} tiles", map.tiles.len());
@@ -99,6 +102,7 @@ proptest! {
         prop_assert!((map.area(2.0) / WHOLE_SKY - 1.0).abs() < 1e-9);
         prop_assert!(0.0 < map.area(0.5) && map.area(0.5) < map.area(0.9));
         prop_assert!(samples.iter().all(|&sample| map.density(sample).is_normal()));
+        prop_assert!(map.contours(0.9).iter().all(|line| line.first() == line.last()));
     }
 }
 
