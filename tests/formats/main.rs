@@ -1,3 +1,10 @@
 //! Everything that lensfold reads.
 
+mod analysis_file;
+mod damage;
+mod posteriors;
+mod priors;
 mod reference;
+mod scratch;
+mod strain;
+mod text_forms;

@@ -5,12 +5,25 @@ use std::path::Path;
 use std::sync::Arc;
 
 use hdf5_reader::error::Error;
-use hdf5_reader::{Datatype, FileStorage, H5Type, Hdf5File, OpenOptions, SliceInfo, SliceInfoElem};
+use hdf5_reader::{
+    ByteOrder, Datatype, FileStorage, H5Type, Hdf5File, OpenOptions, SliceInfo, SliceInfoElem,
+    dtype_element_size,
+};
 
 use super::{Parsed, limits};
 
+/// A table is read in blocks of about this many bytes.
+const BLOCK_BYTES: usize = 1 << 20;
+
 fn damaged(cause: Error) -> String {
     format!("the HDF5 file is damaged, cut short or beyond a limit: {cause}")
+}
+
+fn is_absence(cause: &Error) -> bool {
+    match cause {
+        Error::Context { source, .. } => is_absence(source),
+        _ => matches!(cause, Error::GroupNotFound(_) | Error::DatasetNotFound(_)),
+    }
 }
 
 /// An open file.
@@ -20,9 +33,9 @@ impl Hdf5 {
     /// Reads by position rather than through a map, so that only what is asked for takes memory.
     pub fn open(path: &Path) -> Parsed<Self> {
         let options = OpenOptions::default()
-            .with_chunk_cache_bytes(2 << 20)
-            .with_max_chunk_bytes(limits::HDF5_CHUNK_BYTES)
-            .with_max_read_bytes(limits::HDF5_READ_BYTES);
+            .with_chunk_cache_bytes(2 * BLOCK_BYTES)
+            .with_max_chunk_bytes(limits::HDF5_BYTES)
+            .with_max_read_bytes(limits::HDF5_BYTES);
         let storage = FileStorage::open(path).map_err(damaged)?;
         Hdf5File::from_storage_with_options(Arc::new(storage), options).map(Self).map_err(damaged)
     }
@@ -31,7 +44,7 @@ impl Hdf5 {
     pub fn members(&self, group: &str) -> Parsed<(Vec<String>, Vec<String>)> {
         let group = if group.is_empty() { self.0.root_group() } else { self.0.group(group) };
         match group {
-            Err(Error::GroupNotFound(_)) => Ok(Default::default()),
+            Err(cause) if is_absence(&cause) => Ok(Default::default()),
             group => group.and_then(|group| group.member_names()).map_err(damaged),
         }
     }
@@ -39,9 +52,37 @@ impl Hdf5 {
     /// The dataset at `path`, if there is one.
     pub fn dataset(&self, path: &str) -> Parsed<Option<Dataset>> {
         match self.0.dataset(path) {
-            Err(Error::GroupNotFound(_) | Error::DatasetNotFound(_)) => Ok(None),
+            Err(cause) if is_absence(&cause) => Ok(None),
             dataset => dataset.map(|dataset| Some(Dataset(dataset))).map_err(damaged),
         }
+    }
+
+    /// The dataset at `path`.
+    pub fn require(&self, path: &str) -> Parsed<Dataset> {
+        self.dataset(path)?.ok_or_else(|| format!("the dataset {path} is missing"))
+    }
+
+    /// The one string at `path`, unless it stands for Python's `None`.
+    pub fn text(&self, path: &str) -> Parsed<Option<String>> {
+        let text = self.dataset(path)?.and_then(|dataset| <[String; 1]>::try_from(dataset.strings()?).ok());
+        Ok(text.map(|[text]| text).filter(|text| !["None", "__none__"].contains(&text.as_str())))
+    }
+
+    /// The one finite number at `path`, which may be written as a string.
+    pub fn number(&self, path: &str) -> Parsed<Option<f64>> {
+        let number = match self.dataset(path)? {
+            Some(Dataset(dataset)) if matches!(dataset.shape(), [] | [1]) && is_real(dataset.dtype()) => {
+                dataset.read_array::<Real>().map_err(damaged)?.first().map(|&Real(number)| number)
+            }
+            _ => self.text(path)?.and_then(|text| text.trim().parse().ok()),
+        };
+        Ok(number.filter(|number| number.is_finite()))
+    }
+
+    /// The one boolean at `path`, which may be written as a string.
+    pub fn flag(&self, path: &str) -> Parsed<Option<bool>> {
+        let written = self.text(path)?.and_then(|text| text.to_lowercase().parse().ok());
+        Ok(written.or(self.number(path)?.map(|number| number != 0.0)))
     }
 }
 
@@ -49,9 +90,14 @@ impl Hdf5 {
 pub(super) struct Dataset(hdf5_reader::Dataset);
 
 impl Dataset {
-    /// The length of each axis.
-    pub fn shape(&self) -> &[u64] {
-        self.0.shape()
+    /// Whether it has one axis.
+    pub fn is_list(&self) -> bool {
+        self.0.ndim() == 1
+    }
+
+    /// The length of its first axis.
+    pub fn len(&self) -> usize {
+        self.0.shape().first().map_or(0, |&length| usize::try_from(length).unwrap_or(usize::MAX))
     }
 
     /// A numerical attribute.
@@ -59,34 +105,116 @@ impl Dataset {
         self.0.attribute(name).and_then(|attribute| attribute.read_as_f64()).ok()
     }
 
-    /// Part of a list of numbers.
-    pub fn slice(&self, range: Range<usize>) -> Parsed<Vec<f64>> {
-        let (start, end) = (range.start as u64, range.end as u64);
-        let selection = SliceInfo { selections: vec![SliceInfoElem::Slice { start, end, step: 1 }] };
-        let values = match self.0.dtype() {
-            Datatype::FloatingPoint { size: 8, .. } => self.read_as(&selection, |value: f64| value),
-            Datatype::FloatingPoint { size: 4, .. } => self.read_as::<f32>(&selection, f64::from),
-            Datatype::FixedPoint { size: 4, signed: false, .. } => self.read_as::<u32>(&selection, f64::from),
-            Datatype::FixedPoint { size: 4, .. } => self.read_as::<i32>(&selection, f64::from),
-            Datatype::FixedPoint { size: 8, signed: true, .. } => {
-                self.read_as(&selection, |value: i64| value as f64)
-            }
-            _ => Err(format!("the dataset {} does not hold real numbers", self.0.name())),
-        }?;
-        if values.len() == range.len() {
-            Ok(values)
-        } else {
-            Err(format!("the dataset {} is too short", self.0.name()))
-        }
+    fn expect(&self, holds: bool, kind: &str) -> Parsed<()> {
+        if holds { Ok(()) } else { Err(format!("the dataset {} is not {kind}", self.0.name())) }
     }
 
-    fn read_as<T: H5Type>(&self, selection: &SliceInfo, convert: impl Fn(T) -> f64) -> Parsed<Vec<f64>> {
-        Ok(self.0.read_slice::<T>(selection).map_err(damaged)?.into_iter().map(convert).collect())
+    fn rows<T: H5Type>(&self, range: Range<usize>) -> Parsed<Vec<T>> {
+        let (start, end) = (range.start as u64, range.end as u64);
+        let selection = SliceInfo { selections: vec![SliceInfoElem::Slice { start, end, step: 1 }] };
+        let (rows, _) = self.0.read_slice(&selection).map_err(damaged)?.into_raw_vec_and_offset();
+        self.expect(rows.len() == range.len(), "as long as it says").map(|()| rows)
+    }
+
+    /// Part of a list of numbers.
+    pub fn slice(&self, range: Range<usize>) -> Parsed<Vec<f64>> {
+        self.expect(self.is_list() && is_real(self.0.dtype()), "a list of real numbers")?;
+        Ok(self.rows(range)?.into_iter().map(|Real(number)| number).collect())
+    }
+
+    /// The rows of an array of two columns.
+    pub fn pairs(&self) -> Parsed<Vec<[f64; 2]>> {
+        let fits =
+            matches!(self.0.shape(), [_, 2]) && self.len() <= limits::SERIES && is_real(self.0.dtype());
+        self.expect(fits, "two columns of numbers")?;
+        let (numbers, _) = self.0.read_array::<Real>().map_err(damaged)?.into_raw_vec_and_offset();
+        Ok(numbers.chunks_exact(2).map(|pair| [pair[0].0, pair[1].0]).collect())
+    }
+
+    /// The `wanted` numerical fields of a table of records.
+    pub fn fields(&self, wanted: impl Fn(&str) -> bool) -> Parsed<Vec<(String, Vec<f64>)>> {
+        let (size, fields) = match self.0.dtype() {
+            Datatype::Compound { size, fields } => (*size as usize, fields.as_slice()),
+            _ => (0, [].as_slice()),
+        };
+        self.expect(self.is_list() && (1..=BLOCK_BYTES).contains(&size), "a table with named columns")?;
+        let fields = fields.iter().filter(|field| wanted(&field.name) && is_real(&field.datatype));
+        let mut columns: Vec<_> = fields.map(|field| (field, Vec::new())).collect();
+        for start in (0..self.len()).step_by(BLOCK_BYTES / size) {
+            for Record(bytes) in self.rows(start..self.len().min(start + BLOCK_BYTES / size))? {
+                for (field, values) in &mut columns {
+                    let bytes = bytes.get(field.byte_offset as usize..).unwrap_or_default();
+                    values.push(Real::from_bytes(bytes, &field.datatype).map_err(damaged)?.0);
+                }
+            }
+        }
+        Ok(columns.into_iter().map(|(field, values)| (field.name.clone(), values)).collect())
     }
 
     /// The strings of a dataset of metadata.
     pub fn strings(&self) -> Option<Vec<String>> {
-        self.0.raw_byte_len().ok().filter(|&bytes| bytes <= limits::METADATA_BYTES)?;
+        self.0.raw_byte_len().ok().filter(|&bytes| bytes <= limits::METADATA_BYTES && self.len() <= 64)?;
         self.0.read_strings().ok()
+    }
+}
+
+/// Any float or integer, or h5py's enumeration for a boolean.
+#[derive(Clone, Copy)]
+struct Real(f64);
+
+fn is_real(datatype: &Datatype) -> bool {
+    Real::from_bytes(&[0; 8], datatype).is_ok()
+}
+
+impl H5Type for Real {
+    fn hdf5_type() -> Datatype {
+        f64::hdf5_type()
+    }
+
+    fn from_bytes(bytes: &[u8], datatype: &Datatype) -> Result<Self, Error> {
+        let bits = |size: u8, order: ByteOrder| {
+            let bytes =
+                bytes.get(..size.into()).ok_or_else(|| Error::InvalidData("a number is cut short".into()))?;
+            let push = |bits: u64, byte: &u8| bits << 8 | u64::from(*byte);
+            Ok::<_, Error>(if order == ByteOrder::BigEndian {
+                bytes.iter().fold(0, push)
+            } else {
+                bytes.iter().rfold(0, push)
+            })
+        };
+        Ok(Self(match *datatype {
+            Datatype::FloatingPoint { size: 8, byte_order } => f64::from_bits(bits(8, byte_order)?),
+            Datatype::FloatingPoint { size: 4, byte_order } => {
+                f32::from_bits(bits(4, byte_order)? as u32).into()
+            }
+            Datatype::FixedPoint { size: size @ 1..=8, signed, byte_order } => {
+                let (bits, unused) = (bits(size, byte_order)?, 64 - 8 * size);
+                if signed { ((bits << unused) as i64 >> unused) as f64 } else { bits as f64 }
+            }
+            Datatype::Enum { ref base, .. } => return Self::from_bytes(bytes, base),
+            _ => return Err(Error::InvalidData("not a real number".into())),
+        }))
+    }
+
+    fn element_size(datatype: &Datatype) -> usize {
+        dtype_element_size(datatype).unwrap_or(8)
+    }
+}
+
+/// The bytes of one row of a table.
+#[derive(Clone)]
+struct Record(Vec<u8>);
+
+impl H5Type for Record {
+    fn hdf5_type() -> Datatype {
+        Datatype::Compound { size: 0, fields: Vec::new() }
+    }
+
+    fn from_bytes(bytes: &[u8], _: &Datatype) -> Result<Self, Error> {
+        Ok(Self(bytes.to_vec()))
+    }
+
+    fn element_size(datatype: &Datatype) -> usize {
+        Real::element_size(datatype)
     }
 }

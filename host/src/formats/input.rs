@@ -38,6 +38,7 @@ pub(super) enum Input {
 impl Input {
     pub fn open(path: &Path) -> Parsed<Self> {
         let file = File::open(path).map_err(|cause| format!("cannot be opened: {cause}"))?;
+        let size = file.metadata().map_or(0, |metadata| metadata.len());
         let (mut head, mut stream) = peek(Box::new(BufReader::with_capacity(BUFFER_BYTES, file)))?;
         let compressed = head.starts_with(b"\x1F\x8B");
         if compressed {
@@ -66,7 +67,13 @@ impl Input {
         if width > 1 {
             stream = Box::new(BufReader::new(WideText { stream, width, big_endian }));
         }
-        Ok(Self::Text(Text { stream, line_number: 0, bytes: 0, after_return: false }))
+        Ok(Self::Text(Text {
+            stream,
+            size: size / width as u64,
+            line_number: 0,
+            bytes: 0,
+            after_return: false,
+        }))
     }
 }
 
@@ -123,6 +130,8 @@ impl Read for WideText {
 /// harmless in a comment or a title, and is part of no number.
 pub(super) struct Text {
     stream: Box<dyn BufRead>,
+    /// The least that the text can take, in bytes, judging by the file.
+    size: u64,
     line_number: usize,
     bytes: u64,
     after_return: bool,
@@ -143,13 +152,13 @@ impl Text {
 
     /// All the bytes, if there are no more than `limit`.
     pub fn into_bytes(mut self, limit: usize) -> Parsed<Vec<u8>> {
-        let mut bytes = Vec::new();
-        self.stream.by_ref().take(limit as u64).read_to_end(&mut bytes).map_err(unreadable)?;
-        if self.stream.fill_buf().map_err(unreadable)?.is_empty() {
-            Ok(bytes)
-        } else {
-            Err(format!("the text is longer than the limit of {} MiB", limit >> 20))
+        let too_long = || format!("the text is longer than the limit of {} MiB", limit >> 20);
+        if self.size > limit as u64 {
+            return Err(too_long());
         }
+        let mut bytes = Vec::with_capacity(self.size as usize + 1);
+        self.stream.by_ref().take(limit as u64).read_to_end(&mut bytes).map_err(unreadable)?;
+        if self.stream.fill_buf().map_err(unreadable)?.is_empty() { Ok(bytes) } else { Err(too_long()) }
     }
 
     /// A file of settings, with `\n` between its lines.
@@ -189,7 +198,7 @@ impl Text {
                 let (number, limit) = (self.line_number + 1, limits::LINE_BYTES >> 20);
                 return Err(format!("line {number} is longer than the limit of {limit} MiB"));
             }
-            if self.bytes > limits::TABLE_BYTES {
+            if self.bytes.max(self.size) > limits::TABLE_BYTES {
                 return Err(format!(
                     "the text is longer than the limit of {} GiB",
                     limits::TABLE_BYTES >> 30

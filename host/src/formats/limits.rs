@@ -1,7 +1,7 @@
 //! The largest inputs that are read. `docs/input-formats.md` lists them.
 
 /// Bytes in an analysis file or a prior file.
-pub(super) const SETTINGS_BYTES: usize = 32 << 20;
+pub(super) const SETTINGS_BYTES: usize = 8 << 20;
 /// Bytes in a JSON result, once decompressed.
 pub(super) const JSON_BYTES: usize = 1 << 30;
 /// Bytes in the priors or the likelihood's settings within a result.
@@ -10,13 +10,17 @@ pub(super) const METADATA_BYTES: usize = 4 << 20;
 pub(super) const TABLE_BYTES: u64 = 4 << 30;
 /// Bytes in one line of a table.
 pub(super) const LINE_BYTES: usize = 1 << 20;
-/// Bytes of titles and comments above a table.
+/// Bytes of titles and comments above a table, or between two of its rows.
 pub(super) const PREAMBLE_BYTES: usize = 1 << 20;
 /// Posterior samples.
 pub(super) const SAMPLES: usize = 2_000_000;
 /// Rows of a noise curve, and samples of strain held at once.
 pub(super) const SERIES: usize = 1 << 25;
-/// Bytes in one chunk of an HDF5 dataset.
-pub(super) const HDF5_CHUNK_BYTES: usize = 64 << 20;
-/// Bytes in one read of an HDF5 dataset.
-pub(super) const HDF5_READ_BYTES: usize = 1 << 30;
+/// Bytes in one chunk of an HDF5 dataset, and in one read.
+pub(super) const HDF5_BYTES: usize = 256 << 20;
+/// Priors in a prior file.
+pub(super) const PRIORS: usize = 10_000;
+/// Bytes in one of them.
+pub(super) const PRIOR_BYTES: usize = 64 << 10;
+/// Levels of brackets in one of them.
+pub(super) const PRIOR_NESTING: i64 = 32;

@@ -1,6 +1,7 @@
 //! Everything that lensfold reads: the analysis file, strain, noise curves, posteriors and priors.
 
 mod analysis_file;
+mod describe;
 mod hdf5;
 mod input;
 mod limits;
@@ -10,12 +11,16 @@ mod prior;
 mod strain;
 mod table;
 
+pub(crate) use self::describe::describe;
 pub use self::posterior::read_samples;
 #[allow(unused_imports, reason = "for the modules that scan catalogues and write analysis files")]
 pub(crate) use self::{
     analysis_file::{AnalysisFile, Detectors, ImageEntry, waveform_table},
     prior::table::prior_table,
 };
+
+/// A commented analysis file, for a user to fill in.
+pub(crate) const TEMPLATE: &str = include_str!("template.toml");
 
 /// A value, or the cause of a refusal. The caller adds the file's name.
 type Parsed<T> = std::result::Result<T, String>;

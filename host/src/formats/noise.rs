@@ -124,8 +124,10 @@ impl WhitenedVariance {
         };
         if mean > 0.0 && mean < 1e-12 {
             return Err(finding(mean, "was an ASD given as a PSD? If so, use the key `asd`"));
-        } else if robust > 1e12 || !mean.is_finite() {
+        } else if robust > 1e12 {
             return Err(finding(mean, "was a PSD given as an ASD? If so, use the key `psd`"));
+        } else if mean > 1e12 || mean.is_nan() {
+            return Err(finding(mean, "a few values are far too large; is a file damaged or cut short?"));
         } else if robust < expected / 3.0 {
             let question = "unless this is an injection without noise, the noise curve is too high: \
                             was an ASD given as a PSD, or does it belong to other data?";

@@ -93,11 +93,20 @@ fn is_blank(line: &str) -> bool {
     line.chars().all(|c| c.is_whitespace() || matches!(c, ',' | ';' | '|' | '"' | '-' | '=' | '\x1A'))
 }
 
+fn no_row() -> String {
+    format!(
+        "the text without a row of numbers is longer than the limit of {} MiB",
+        limits::PREAMBLE_BYTES >> 20
+    )
+}
+
 /// A table being read.
 pub(super) struct Table {
     text: Text,
-    /// The titles, comments and headers above the first row, without comment marks.
-    preamble: Vec<String>,
+    /// The titles, comments and headers above the first row, by line number and without comment marks.
+    preamble: Vec<(usize, String)>,
+    /// Those that are no comment and hold a number. Below the header, they are damaged rows.
+    suspects: Vec<(usize, String)>,
     delimiter: Delimiter,
     line: String,
     cells: Vec<Range<usize>>,
@@ -110,19 +119,22 @@ pub(super) struct Table {
 impl Table {
     /// Reads up to the first row of numbers.
     pub fn new(mut text: Text) -> Parsed<Self> {
-        let (mut preamble, mut line, mut bytes) = (Vec::new(), String::new(), 0);
+        let (mut preamble, mut suspects, mut line, mut bytes) = (Vec::new(), Vec::new(), String::new(), 0);
         let delimiter = loop {
             bytes += line.len() + 1;
             if bytes > limits::PREAMBLE_BYTES {
-                return Err(format!("no row of numbers in the first {} MiB", limits::PREAMBLE_BYTES >> 20));
+                return Err(no_row());
             } else if !text.read_line(&mut line)? {
                 return Err("the file holds no row of numbers".into());
             } else if let Some(words) = comment(&line) {
-                preamble.push(words.to_owned());
+                preamble.push((text.line_number(), words.to_owned()));
             } else if let Some(delimiter) = Delimiter::of_row(without_remark(&line)) {
                 break delimiter;
             } else if !is_blank(&line) {
-                preamble.push(line.clone());
+                preamble.push((text.line_number(), line.clone()));
+                if line.split([',', ';', '\t', ' ']).any(|cell| number(cell).is_some()) {
+                    suspects.extend(preamble.last().cloned());
+                }
             }
         };
         let mut cells = Vec::new();
@@ -131,6 +143,7 @@ impl Table {
         Ok(Self {
             text,
             preamble,
+            suspects,
             delimiter,
             line,
             cells,
@@ -141,14 +154,14 @@ impl Table {
     }
 
     /// The lines above the first row.
-    pub fn preamble(&self) -> &[String] {
-        &self.preamble
+    pub fn preamble(&self) -> impl Iterator<Item = &str> {
+        self.preamble.iter().map(|(_, line)| line.as_str())
     }
 
     /// The columns' names, in lower case: the lowest line of the preamble that has a `known` name.
     pub fn header(&self, known: impl Fn(&str) -> bool) -> Parsed<Option<Vec<String>>> {
         let mut misfit = None;
-        for line in self.preamble.iter().rev() {
+        for (number, line) in self.preamble.iter().rev() {
             let line = line.to_lowercase();
             for delimiter in [self.delimiter].into_iter().chain(Delimiter::ALL) {
                 let names = delimiter.cells(&line);
@@ -157,6 +170,10 @@ impl Table {
                 } else if (self.filled().end..=self.width + 1).contains(&names.len())
                     && names.get(self.width).is_none_or(|name| name.is_empty())
                 {
+                    if let Some((damaged, line)) = self.suspects.iter().find(|(suspect, _)| suspect > number)
+                    {
+                        return Err(format!("line {damaged}: {} is not a row of numbers", excerpt(line)));
+                    }
                     return Ok(Some(names.into_iter().take(self.width).map(str::to_owned).collect()));
                 }
                 misfit.get_or_insert(names.len());
@@ -179,8 +196,13 @@ impl Table {
         if std::mem::take(&mut self.before_first_row) {
             return Ok(true);
         }
+        let mut skipped = 0;
         while self.text.read_line(&mut self.line)? {
             if is_blank(&self.line) || comment(&self.line).is_some() {
+                skipped += self.line.len() + 1;
+                if skipped > limits::PREAMBLE_BYTES {
+                    return Err(self.at_line(no_row()));
+                }
                 continue;
             }
             self.delimiter.split(without_remark(&self.line), &mut self.cells);

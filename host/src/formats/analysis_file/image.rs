@@ -260,17 +260,18 @@ impl ChannelEntry {
     fn load(
         &self,
         segment: &Segment,
-        embedded: Option<(&NoiseCurve, &Path)>,
+        embedded: Option<(&Parsed<NoiseCurve>, &Path)>,
         warnings: &mut Vec<String>,
     ) -> Result<DetectorData> {
         let (domain, strain_path) = &self.strain;
-        let given = self.noise.as_ref().map(|(density, path)| {
-            NoiseCurve::read(path, *density)
-                .map(|curve| (curve, path.as_path()))
-                .map_err(|cause| Error::file(path, cause))
-        });
-        let given = given.transpose()?;
+        let given =
+            self.noise.as_ref().map(|(density, path)| (NoiseCurve::read(path, *density), path.as_path()));
         let curve = given.as_ref().map(|(curve, path)| (curve, *path)).or(embedded);
+        let curve = curve
+            .map(|(curve, path)| {
+                Ok::<_, Error>((curve.as_ref().map_err(|cause| Error::file(path, cause))?, path))
+            })
+            .transpose()?;
         let (strain, window) = match domain {
             Domain::Time => (
                 strain::read_time_domain(strain_path, &self.name, segment, curve.is_none(), warnings),

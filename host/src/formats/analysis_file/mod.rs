@@ -6,6 +6,7 @@ pub(super) mod section;
 mod time;
 
 use std::collections::HashSet;
+use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
 use lensfold_kernel::Band;
@@ -18,11 +19,15 @@ pub(crate) use self::image::ImageEntry;
 use self::section::{Item, Section};
 use super::Parsed;
 use super::input::Text;
+use super::posterior::PosteriorFile;
 use super::prior;
 use crate::{Analysis, Error, Image, InputFile, Result, Waveform};
 
 /// The newest `format_version` that is read.
 const FORMAT_VERSION: u64 = 1;
+const FREQUENCIES: [&str; 3] = ["minimum_frequency", "maximum_frequency", "reference_frequency"];
+/// In Hz.
+const REFERENCE_FREQUENCIES: RangeInclusive<f64> = 1.0..=8192.0;
 
 /// An analysis file's settings, checked, without the images' data.
 #[derive(Clone, Debug)]
@@ -30,6 +35,8 @@ pub(crate) struct AnalysisFile {
     pub path: PathBuf,
     pub waveform: Waveform,
     pub priors: Priors,
+    /// The bilby prior file that went into `priors`.
+    pub prior_file: Option<PathBuf>,
     pub detectors: Detectors,
     pub images: Vec<ImageEntry>,
     pub seed: u64,
@@ -69,8 +76,9 @@ impl AnalysisFile {
                 "this lensfold reads version {FORMAT_VERSION}; the file needs a newer one"
             )));
         }
-        let [seed, target_error, waveform, prior, detector, image] =
-            ["seed", "target_error", "waveform", "prior", "detector", "image"].map(|key| root.get(key));
+        let [seed, target_error, prior_file, waveform, prior, detector, image] =
+            ["seed", "target_error", "prior_file", "waveform", "prior", "detector", "image"]
+                .map(|key| root.get(key));
         root.finish()?;
 
         let Analysis {
@@ -86,6 +94,7 @@ impl AnalysisFile {
             waveform: default_waveform,
             priors,
             detectors: detector.map_or(Ok(Detectors::default()), |item| Detectors::read(&item.section()?))?,
+            prior_file: prior_file.as_ref().map(|item| read_path(item, folder)).transpose()?,
             images: Vec::new(),
             seed: seed.map_or(Ok(default_seed), |item| item.whole_number())?,
             target_error: default_error,
@@ -116,16 +125,48 @@ impl AnalysisFile {
             file.images.push(image);
         }
 
-        if let Some(item) = waveform {
-            read_waveform(item.section()?, &mut file.waveform)?;
+        let waveform = waveform.map(|item| item.section()).transpose()?;
+        if waveform.as_ref().is_none_or(|section| !FREQUENCIES.iter().all(|key| section.keys().contains(key)))
+        {
+            file.follow_first_posterior();
         }
-        if let Some(item) = prior {
-            prior::table::read(item.section()?, &mut file.priors)?;
+        if let Some(section) = waveform {
+            read_waveform(section, &mut file.waveform)?;
         }
+
+        let prior = prior.map(|item| item.section()).transpose()?;
+        if let Some((item, path)) = prior_file.zip(file.prior_file.as_ref()) {
+            let replaced = prior.as_ref().map(Section::keys).unwrap_or_default();
+            let first = file.images[0].trigger_time;
+            let delay = file.images.get(1).map_or(0.0, |second| second.trigger_time - first);
+            file.priors = prior::read_file(path, &replaced, first, delay, &mut file.warnings)
+                .map_err(|cause| item.refuse(Error::file(path, cause)))?;
+        }
+        if let Some(section) = prior {
+            prior::table::read(section, &mut file.priors)?;
+        }
+        file.priors.mass_fraction().map_err(|cause| cause.to_string())?;
+
         for (table, image) in tables.iter().zip(&file.images) {
             image.segment(&file.waveform, &file.priors).map_err(|cause| table.refuse(cause))?;
         }
         Ok(file)
+    }
+
+    /// Takes the first posterior's reference frequency, and narrows the band to its own. A posterior that
+    /// cannot be read changes nothing here, and is refused when its image is loaded.
+    fn follow_first_posterior(&mut self) {
+        let first = self.images.iter().find_map(|image| image.read_posterior().transpose());
+        let Some(Ok(PosteriorFile { posterior, .. })) = first else { return };
+        let waveform = &mut self.waveform;
+        let low = waveform.minimum_frequency.max(posterior.minimum_frequency.unwrap_or(0.0));
+        let high = waveform.maximum_frequency.min(posterior.maximum_frequency.unwrap_or(f64::INFINITY));
+        if Band::new(1.0, low, high).is_ok() {
+            (waveform.minimum_frequency, waveform.maximum_frequency) = (low, high);
+        }
+        let reference =
+            posterior.reference_frequency.filter(|frequency| REFERENCE_FREQUENCIES.contains(frequency));
+        waveform.reference_frequency = reference.unwrap_or(waveform.reference_frequency);
     }
 
     /// Reads one image's data, and says what was doubtful in them.
@@ -143,7 +184,8 @@ impl AnalysisFile {
         let (images, warnings): (Vec<_>, Vec<_>) = loaded.into_iter().collect::<Result<_>>()?;
         let mut seen = HashSet::new();
         // A file of settings that came through a pipe cannot be read again.
-        let settings = [self.path.as_path()].into_iter().filter(|path| path.is_file());
+        let settings =
+            [self.path.as_path()].into_iter().chain(self.prior_file.as_deref()).filter(|path| path.is_file());
         let files: Vec<_> = settings
             .chain(self.images.iter().flat_map(ImageEntry::files))
             .filter(|path| seen.insert(*path))
@@ -203,7 +245,7 @@ fn read_waveform(mut section: Section, waveform: &mut Waveform) -> Parsed<()> {
     Band::new(1.0, waveform.minimum_frequency, waveform.maximum_frequency)
         .map_err(|cause| section.refuse(cause))?;
     match waveform.reference_frequency {
-        1.0..=8192.0 => Ok(()),
+        frequency if REFERENCE_FREQUENCIES.contains(&frequency) => Ok(()),
         other => {
             Err(section.refuse(format!("reference_frequency is {other}, but must be between 1 and 8192 Hz")))
         }
@@ -219,4 +261,51 @@ pub(crate) fn waveform_table(waveform: &Waveform) -> Table {
         ("reference_frequency", waveform.reference_frequency.into()),
     ];
     entries.into_iter().map(|(key, value)| (key.to_owned(), value)).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formats::TEMPLATE;
+
+    fn parse(text: &str) -> AnalysisFile {
+        AnalysisFile::parse(text, Path::new("analysis.toml")).unwrap()
+    }
+
+    #[test]
+    fn the_written_settings_read_back_the_same() {
+        let file = parse(
+            r#"
+            seed = 18446744073709551615
+            detector.x1 = { latitude = 19.6, longitude = 77, xarm_azimuth = 117.6, yarm_azimuth = 207.6 }
+            detector.X2 = { vertex = [6.4e6, 0, 0], x_arm = [0, 1, 0], y_arm = [0, 0, 1] }
+            [prior]
+            chirp_mass = { type = "gaussian", mu = 30, sigma = 2 }
+            mass_ratio = { type = "power-law", alpha = 1.5 }
+            luminosity_distance = { type = "uniform-source-frame" }
+            a_1 = 0
+            mass_2 = [5, inf]
+            [[image]]
+            trigger_time = 2015-09-14T09:50:45.413Z
+            strain.x1 = "a"
+            frequency_domain_strain.X2 = "b"
+            asd.X2 = "c"
+            "#,
+        );
+        let again = parse(&file.table().to_string());
+        assert_eq!((again.seed, again.priors, again.table()), (u64::MAX, file.priors, file.table()));
+        assert_eq!(again.detectors.get("X1"), file.detectors.get("X1"));
+        assert_eq!(again.images[0].files().count(), 3);
+    }
+
+    #[test]
+    fn the_template_shows_the_defaults() {
+        let is_setting = |line: &&str| line.contains(" = ") && !line.contains('"');
+        let uncommented: Vec<_> =
+            TEMPLATE.lines().map(|line| line.strip_prefix("# ").filter(is_setting).unwrap_or(line)).collect();
+        let uncommented = uncommented.join("\n").replace("# [detector", "[detector");
+        for file in [parse(TEMPLATE), parse(&uncommented)] {
+            assert_eq!((file.waveform, file.priors), (Waveform::default(), Priors::default()));
+        }
+    }
 }

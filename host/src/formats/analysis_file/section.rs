@@ -72,6 +72,10 @@ impl<'a> Section<'a> {
         self.table.iter().map(|(key, value)| (key.get_ref().as_ref(), self.item(key.get_ref(), value)))
     }
 
+    pub fn keys(&self) -> Vec<&'a str> {
+        self.entries().map(|(key, _)| key).collect()
+    }
+
     pub fn get(&mut self, key: &'static str) -> Option<Item<'a>> {
         self.known.push(key);
         self.table.get(key).map(|value| self.item(key, value))

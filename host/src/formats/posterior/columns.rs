@@ -281,6 +281,11 @@ impl Columns {
                 source.n_phase = MorsePhase::new(n)
                     .ok_or_else(|| at_row(format!("n_phase is {n}, but must be a multiple of 0.5")))?;
             }
+            let angles = [Tilt1, Tilt2, Phi12, PhiJl, ThetaJn, Psi, Ra, Phase]
+                .map(|angle| (angle.name(), angle.of(source).unwrap_or(0.0)));
+            if let Some((name, value)) = angles.into_iter().find(|(_, value)| value.abs() > 4.0 * PI) {
+                return Err(at_row(format!("{name} is {value}, but angles must be in radians")));
+            }
             source.validate().map_err(|cause| at_row(cause.to_string()))?;
         }
         Ok(Samples { sources, absent, aligned })

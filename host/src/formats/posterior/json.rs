@@ -1,8 +1,9 @@
 //! A bilby result in JSON.
 
-use std::collections::BTreeMap;
+use std::fmt::{self, Formatter};
 
-use serde::Deserialize;
+use serde::de::{Error, IgnoredAny, MapAccess, SeqAccess, Visitor};
+use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 use serde_json::value::RawValue;
 
@@ -35,20 +36,20 @@ struct MetaData<'a> {
 #[derive(Deserialize)]
 struct DataFrame {
     #[serde(deserialize_with = "read_columns")]
-    content: BTreeMap<String, Vec<Number>>,
+    content: Columns,
 }
 
-/// A number, or NaN for the string that [`quote_non_finite`] leaves.
+/// A number, or a string that [`quote_non_finite`] left. Any other string, and null, are NaN.
 #[derive(Clone, Copy)]
 struct Number(f64);
 
 impl<'de> Deserialize<'de> for Number {
-    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct Visitor;
-        impl serde::de::Visitor<'_> for Visitor {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Any;
+        impl Visitor<'_> for Any {
             type Value = f64;
 
-            fn expecting(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+            fn expecting(&self, formatter: &mut Formatter) -> fmt::Result {
                 formatter.write_str("a number")
             }
 
@@ -72,35 +73,58 @@ impl<'de> Deserialize<'de> for Number {
                 Ok(f64::NAN)
             }
         }
-        deserializer.deserialize_any(Visitor).map(Self)
+        deserializer.deserialize_any(Any).map(Self)
     }
 }
 
 /// Keeps the columns that are read.
-fn read_columns<'de, D: serde::Deserializer<'de>>(
-    deserializer: D,
-) -> Result<BTreeMap<String, Vec<Number>>, D::Error> {
-    struct Visitor;
-    impl<'de> serde::de::Visitor<'de> for Visitor {
-        type Value = BTreeMap<String, Vec<Number>>;
+fn read_columns<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Columns, D::Error> {
+    struct Frame;
+    impl<'de> Visitor<'de> for Frame {
+        type Value = Columns;
 
-        fn expecting(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        fn expecting(&self, formatter: &mut Formatter) -> fmt::Result {
             formatter.write_str("columns of samples")
         }
 
-        fn visit_map<A: serde::de::MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
-            let mut columns = BTreeMap::new();
+        fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Columns, A::Error> {
+            let mut columns = Columns::default();
             while let Some(name) = map.next_key::<String>()? {
                 if columns::is_read(&name) {
-                    columns.insert(name, map.next_value()?);
+                    columns.insert(&name, map.next_value::<Column>()?.0).map_err(A::Error::custom)?;
                 } else {
-                    map.next_value::<serde::de::IgnoredAny>()?;
+                    map.next_value::<IgnoredAny>()?;
                 }
             }
             Ok(columns)
         }
     }
-    deserializer.deserialize_map(Visitor)
+    deserializer.deserialize_map(Frame)
+}
+
+/// A list of numbers, refused as soon as it passes the limit.
+struct Column(Vec<f64>);
+
+impl<'de> Visitor<'de> for Column {
+    type Value = Self;
+
+    fn expecting(&self, formatter: &mut Formatter) -> fmt::Result {
+        formatter.write_str("a list of numbers")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(mut self, mut list: A) -> Result<Self, A::Error> {
+        while let Some(Number(value)) = list.next_element()? {
+            self.0.push(value);
+            columns::check_count(self.0.len()).map_err(A::Error::custom)?;
+        }
+        Ok(self)
+    }
+}
+
+impl<'de> Deserialize<'de> for Column {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_seq(Self(Vec::new()))
+    }
 }
 
 /// Turns Python's `NaN` and `Infinity`, which JSON lacks, into strings of the same length, so that
@@ -151,22 +175,19 @@ pub(super) fn read(text: Text) -> Parsed<Run> {
         if cause.is_eof() {
             format!("the file is cut short: {cause}")
         } else {
-            format!("this is not a bilby result: {cause}")
+            format!("this is not a valid bilby result: {cause}")
         }
     })?;
     let frame = result
         .posterior
         .ok_or("this is not a bilby result: it has no posterior (PESummary's results are read from HDF5)")?;
-    let mut columns = Columns::default();
-    for (name, values) in frame.content {
-        columns.insert(&name, values.into_iter().map(|Number(value)| value).collect())?;
-    }
+
     let tree = |raw: Option<&RawValue>| raw.map_or(Value::Null, |raw| metadata(raw.get()));
     let likelihood = tree(result.meta_data.and_then(|meta_data| meta_data.likelihood));
     let finite = |number: Option<Number>| number.map(|Number(value)| value).filter(|value| value.is_finite());
     let arguments = &likelihood["waveform_arguments"];
     Ok(Run {
-        columns,
+        columns: frame.content,
         priors: super::prior_dict(tree(result.priors)),
         log_bayes_factor: finite(result.log_bayes_factor),
         log_evidence: finite(result.log_evidence),

@@ -1,17 +1,19 @@
 //! Other codes' posteriors, and tables of samples.
 
 mod columns;
+mod hdf5;
 mod json;
 
 use std::path::Path;
 
 use lensfold_kernel::Source;
 use lensfold_kernel::detector::GpsTime;
-use lensfold_kernel::prior::{Parameter, Priors};
+use lensfold_kernel::prior::Parameter;
 use serde_json::Value;
 
 use self::columns::{Columns, Samples};
 use super::Parsed;
+use super::hdf5::Hdf5;
 use super::input::Input;
 use super::noise::{NoiseCurve, median};
 use super::prior::bilby::{Converted, PriorDict};
@@ -48,17 +50,16 @@ struct Run {
     /// Whether the column `log_likelihood` is a ratio to noise.
     use_ratio: Option<bool>,
     settings: RunSettings,
-    noise_curves: Vec<(String, NoiseCurve)>,
+    /// Each detector's PSD, or what is wrong with it, which matters only if it is used.
+    noise_curves: Vec<(String, Parsed<NoiseCurve>)>,
 }
 
 impl Run {
     fn read(path: &Path, label: Option<&str>) -> Parsed<Self> {
         match Input::open(path)? {
-            Input::Hdf5 => Err("posteriors are read from JSON or text".into()),
-            Input::Text(_) if label.is_some() => {
-                Err("the file holds one posterior; remove posterior_label".into())
-            }
+            Input::Hdf5 => hdf5::read(&Hdf5::open(path)?, label),
             Input::Text(mut text) => {
+                refuse_label(label)?;
                 if text.is_json()? {
                     json::read(text)
                 } else {
@@ -82,6 +83,12 @@ impl Run {
     }
 }
 
+fn refuse_label(label: Option<&str>) -> Parsed<()> {
+    label.map_or(Ok(()), |_| {
+        Err("the file holds one posterior, without a label; remove posterior_label".into())
+    })
+}
+
 /// The priors in bilby's JSON, with or without its wrapper.
 fn prior_dict(mut priors: Value) -> PriorDict {
     match priors.get_mut("content").map(Value::take).unwrap_or(priors) {
@@ -95,7 +102,7 @@ fn prior_dict(mut priors: Value) -> PriorDict {
 pub(super) struct PosteriorFile {
     pub posterior: ImportedPosterior,
     pub warnings: Vec<String>,
-    noise_curves: Vec<(String, NoiseCurve)>,
+    noise_curves: Vec<(String, Parsed<NoiseCurve>)>,
 }
 
 impl PosteriorFile {
@@ -123,14 +130,18 @@ impl PosteriorFile {
             } else if constant && !missing.contains(&parameter) {
                 missing.push(parameter);
             }
-            if fixed && parameter == Parameter::Phase {
-                // bilby integrates over a uniform phase whatever the prior.
-                converted
-                    .priors
-                    .set(parameter, Priors::default()[parameter])
-                    .map_err(|cause| cause.to_string())?;
-            } else if fixed {
-                converted.stated.retain(|&stated| stated != parameter);
+            if fixed {
+                converted.forget(parameter);
+                match parameter {
+                    // The default is what bilby integrates the phase over.
+                    Parameter::Phase => converted.stated.push(parameter),
+                    // Any window that holds the signal gives the same samples, but the evidence depends on its width.
+                    Parameter::GeocentTime => {
+                        converted.stated.push(parameter);
+                        run.log_evidence_err = None;
+                    }
+                    _ => {}
+                }
             }
         }
         missing.sort_by_key(|&parameter| parameter as usize);
@@ -148,14 +159,21 @@ impl PosteriorFile {
         }
 
         let mut warnings = Vec::new();
-        let irrelevant = |parameter| aligned && matches!(parameter, Parameter::Phi12 | Parameter::PhiJl);
+        let no_spin = |size: Parameter| samples.iter().all(|sample| size.of(sample) == Some(0.0));
+        let irrelevant = |parameter| match parameter {
+            Parameter::Phi12 | Parameter::PhiJl => aligned,
+            Parameter::Tilt1 => no_spin(Parameter::A1),
+            Parameter::Tilt2 => no_spin(Parameter::A2),
+            _ => false,
+        };
         let unstated = Parameter::SOURCE
             .iter()
             .filter(|&&parameter| !converted.stated.contains(&parameter) && !irrelevant(parameter));
         let unstated: Vec<_> = unstated.map(|parameter| parameter.name()).collect();
         if !converted.unsupported.is_empty() {
-            warnings
-                .push(format!("the posterior's priors are not used ({})", converted.unsupported.join("; ")));
+            let causes: Vec<_> =
+                converted.unsupported.iter().map(|(name, cause)| format!("{name}: {cause}")).collect();
+            warnings.push(format!("the posterior's priors are not used ({})", causes.join("; ")));
         } else if !run.priors.is_empty() && !unstated.is_empty() {
             warnings.push(format!(
                 "the posterior's priors are not used (none is stated for {})",
@@ -190,7 +208,7 @@ impl PosteriorFile {
     }
 
     /// The PSD that the file holds for a detector.
-    pub fn noise_curve(&self, detector: &str) -> Option<&NoiseCurve> {
+    pub fn noise_curve(&self, detector: &str) -> Option<&Parsed<NoiseCurve>> {
         self.noise_curves.iter().find(|(name, _)| name.eq_ignore_ascii_case(detector)).map(|(_, curve)| curve)
     }
 }

@@ -30,7 +30,7 @@ impl<'a> Call<'a> {
             Value::String(text) => text.parse().ok(),
             value => value.as_f64(),
         }
-        .ok_or_else(|| format!("{} needs a number for {name}", self.class))
+        .ok_or_else(|| format!("{} needs a number for {name}, or arithmetic on numbers and pi", self.class))
     }
 
     fn number(&self, name: &str) -> Parsed<f64> {
@@ -125,8 +125,8 @@ pub(in crate::formats) struct Converted {
     pub stated: Vec<Parameter>,
     /// The parameters that bilby held fixed, even those that lensfold cannot.
     pub fixed: Vec<(Parameter, f64)>,
-    /// Each prior that is not supported, and why.
-    pub unsupported: Vec<String>,
+    /// The name of each prior that is not supported, and why.
+    pub unsupported: Vec<(String, String)>,
     /// Whether there were priors on calibration, which lensfold does not model.
     pub calibration: bool,
 }
@@ -138,10 +138,17 @@ impl Converted {
         let mut converted = Self::default();
         for (name, prior) in dict {
             if let Err(cause) = converted.add(name, prior, trigger_time, delay) {
-                converted.unsupported.push(format!("{name}: {cause}"));
+                converted.unsupported.push((name.clone(), cause));
             }
         }
         converted
+    }
+
+    /// Goes back to the default, as if no prior had been stated.
+    pub fn forget(&mut self, parameter: Parameter) {
+        self.stated.retain(|&stated| stated != parameter);
+        self.unsupported.retain(|(name, _)| name != parameter.name());
+        self.priors.set(parameter, Priors::default()[parameter]).expect("the default priors are valid");
     }
 
     fn add(&mut self, name: &str, prior: &Value, trigger_time: GpsTime, delay: f64) -> Parsed<()> {
@@ -172,6 +179,9 @@ impl Converted {
                 self.calibration = true;
                 Vec::new()
             }
+            // golum's priors, which make every Morse phase equally likely, as lensfold does.
+            "n_phase" if prior["__name__"] == "MorseFactorPrior" => Vec::new(),
+            "delta_n" if prior["__name__"] == "MorseFactorDifference" => Vec::new(),
             "cos_theta_jn" => angle(ThetaJn)?,
             "cos_tilt_1" => angle(Tilt1)?,
             "cos_tilt_2" => angle(Tilt2)?,

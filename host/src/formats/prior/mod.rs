@@ -1,4 +1,45 @@
 //! Priors, from the `[prior]` table and from bilby.
 
 pub(super) mod bilby;
+pub(super) mod python;
 pub(super) mod table;
+
+use std::path::Path;
+
+use lensfold_kernel::detector::GpsTime;
+use lensfold_kernel::prior::Priors;
+
+use self::bilby::Converted;
+use super::Parsed;
+use super::input::Text;
+
+/// Reads a bilby `.prior` file over the defaults, skipping the parameters that are `replaced` elsewhere.
+/// [`Converted::new`] says what `trigger_time` and `delay` are for.
+pub(super) fn read_file(
+    path: &Path,
+    replaced: &[&str],
+    trigger_time: GpsTime,
+    delay: f64,
+    warnings: &mut Vec<String>,
+) -> Parsed<Priors> {
+    let mut statements = python::parse_file(&Text::open(path)?.into_string()?)?;
+    statements.retain(|statement| !replaced.contains(&statement.name.as_str()));
+    let dict = statements.iter().map(|statement| (statement.name.clone(), statement.prior.clone())).collect();
+    let converted = Converted::new(&dict, trigger_time, delay);
+    let refusals: Vec<_> = statements
+        .iter()
+        .filter_map(|python::Statement { name, line, .. }| {
+            let (_, cause) = converted.unsupported.iter().find(|(unsupported, _)| unsupported == name)?;
+            Some(format!("line {line}: {name}: {cause}"))
+        })
+        .collect();
+    if !refusals.is_empty() {
+        return Err(format!(
+            "{}; remove each such line, or set the parameter under [prior]",
+            refusals.join("; ")
+        ));
+    } else if converted.calibration {
+        warnings.push(format!("{}: the priors on calibration are ignored", path.display()));
+    }
+    Ok(converted.priors)
+}

@@ -7,7 +7,7 @@ use crate::formats::Parsed;
 use crate::formats::analysis_file::section::{Item, Section};
 
 /// The keys of the bounds on the component masses.
-pub(super) const MASSES: [&str; 2] = ["mass_1", "mass_2"];
+pub(in crate::formats) const MASSES: [&str; 2] = ["mass_1", "mass_2"];
 
 /// The `type` of each shape. The numbers in a shape stand for any.
 const SHAPES: [(&str, Shape); 9] = [
@@ -37,8 +37,7 @@ pub(in crate::formats) fn read(mut section: Section, priors: &mut Priors) -> Par
             priors.set_mass_bounds(bounds).map_err(|cause| item.refuse(cause))?;
         }
     }
-    section.finish()?;
-    priors.mass_fraction().map(drop).map_err(|cause| section.refuse(cause))
+    section.finish()
 }
 
 fn read_prior(item: &Item, parameter: Parameter) -> Parsed<Prior> {

@@ -19,7 +19,7 @@ pub(super) fn open(
             .ok_or("strain/Strain is not a list with the attributes Xstart and Xspacing")?,
         None => gwpy_series(&file, detector)?,
     };
-    if let Some([stated]) = file.dataset("meta/Detector")?.and_then(|name| name.strings()).as_deref()
+    if let Some(stated) = file.text("meta/Detector")?
         && !stated.eq_ignore_ascii_case(detector)
     {
         warnings.push(format!("the file says that its strain is from {stated:?}, not {detector}"));
@@ -39,11 +39,12 @@ pub(super) fn open(
 }
 
 fn time_series(dataset: Dataset, origin: &str, spacing: &str) -> Option<TimeSeries> {
-    let &[length] = dataset.shape() else { return None };
+    // No series is so long, and the bound keeps sums of indices exact.
+    let length = Some(dataset.len()).filter(|&length| dataset.is_list() && (length as u64) < 1 << 48)?;
     Some(TimeSeries {
         origin: dataset.attribute(origin)?,
         spacing: dataset.attribute(spacing)?,
-        available: 0..usize::try_from(length).ok().filter(|&length| length as u64 <= 1 << 48)?,
+        available: 0..length,
         read: Box::new(move |range| dataset.slice(range)),
     })
 }

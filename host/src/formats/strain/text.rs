@@ -19,7 +19,7 @@ pub(super) fn read(text: Text, segment: &Segment, margin: f64) -> Parsed<TimeSer
     };
 
     let (origin, spacing, skipped) = if table.filled().len() == 1 {
-        let (origin, rate) = gwosc_header(table.preamble()).ok_or(
+        let (origin, rate) = gwosc_header(&table).ok_or(
             "a single column needs GWOSC's header (\"# This file has 4096 samples per second\", \
              \"# starting GPS 1126259446 duration 32\"); or give two columns, GPS time and strain",
         )?;
@@ -71,8 +71,8 @@ pub(super) fn read(text: Text, segment: &Segment, margin: f64) -> Parsed<TimeSer
 }
 
 /// The GPS start and the sampling rate that a GWOSC header states.
-fn gwosc_header(preamble: &[String]) -> Option<(f64, f64)> {
-    let text = preamble.join(" ").to_lowercase();
+fn gwosc_header(table: &Table) -> Option<(f64, f64)> {
+    let text = table.preamble().collect::<Vec<_>>().join(" ").to_lowercase();
     let words: Vec<_> = text.split_whitespace().collect();
     let rate = words.windows(3).find(|words| words[1..] == ["samples", "per"])?[0];
     let start = words.windows(3).find(|words| words[..2] == ["starting", "gps"])?[2];
@@ -86,10 +86,15 @@ fn even_grid(times: &[f64], duration: f64) -> Parsed<(f64, f64)> {
     if let Some(pair) = times.windows(2).find(|pair| (pair[1] - pair[0] - measured).abs() > 0.5 * measured) {
         return Err(format!("the times are not evenly spaced: GPS {} follows {}", pair[1], pair[0]));
     }
+    // The mean of the times' offsets from a grid, and the farthest from that mean.
+    let fit = |spacing: f64| {
+        let offsets = times.iter().enumerate().map(|(index, time)| time - times[0] - index as f64 * spacing);
+        let mean = offsets.clone().sum::<f64>() / times.len() as f64;
+        (mean, offsets.map(|offset| (offset - mean).abs()).fold(0.0, f64::max))
+    };
     let spacing = duration / (duration / measured).round();
-    let residuals = times.iter().enumerate().map(|(index, time)| time - times[0] - index as f64 * spacing);
-    let shift = residuals.clone().sum::<f64>() / times.len() as f64;
-    if residuals.into_iter().all(|residual| (residual - shift).abs() < 0.25 * spacing) {
+    let ((shift, misfit), (_, rounding)) = (fit(spacing), fit(measured));
+    if misfit < (3.0 * rounding + 1e-6).min(0.25 * spacing) {
         Ok((times[0] + shift, spacing))
     } else {
         Err(format!(

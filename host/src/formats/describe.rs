@@ -1,0 +1,123 @@
+//! What was understood of an analysis, in words.
+
+use lensfold_kernel::prior::{Parameter, Prior, Priors, Shape};
+
+use super::noise::{WhitenedVariance, median};
+use super::prior::table::{MASSES, shape_name};
+use crate::{Analysis, Image, ImportedPosterior};
+
+/// The settings, each image's data and posterior, and the files. The warnings are left to the caller.
+pub(crate) fn describe(analysis: &Analysis) -> String {
+    let waveform = &analysis.waveform;
+    let mut lines = vec![
+        format!(
+            "Waveform: {}, {} to {} Hz, spins and phase at {} Hz",
+            waveform.approximant,
+            waveform.minimum_frequency,
+            waveform.maximum_frequency,
+            waveform.reference_frequency
+        ),
+        format!("Seed {}, target error of ln C {}", analysis.seed, analysis.target_error),
+        String::new(),
+        "Priors".into(),
+    ];
+    let later = if analysis.images.len() > 1 { &Parameter::ALL[..] } else { Parameter::SOURCE };
+    lines.extend(
+        later
+            .iter()
+            .map(|&parameter| format!("  {:<24}{}", parameter.name(), prior(&analysis.priors, parameter))),
+    );
+    for (name, [low, high]) in MASSES.into_iter().zip(analysis.priors.mass_bounds()) {
+        if low > 0.0 || high.is_finite() {
+            lines.push(format!("  {name:<24}confined to {low} to {high}"));
+        }
+    }
+    for (index, image) in analysis.images.iter().enumerate() {
+        let delay = image.trigger_time - analysis.images[0].trigger_time;
+        let delay = if index == 0 { String::new() } else { format!(", {delay:+.3} s from the first") };
+        lines.extend([
+            String::new(),
+            format!("Image {}: trigger at GPS {}{delay}", image.name, image.trigger_time.seconds()),
+        ]);
+        lines.extend(data(image));
+        lines.extend(image.posterior.iter().flat_map(|imported| posterior(imported, &analysis.priors)));
+    }
+    lines.extend([String::new(), "Files (SHA-256)".into()]);
+    lines.extend(
+        analysis.inputs.iter().map(|input| format!("  {:.12}  {}", input.sha256, input.path.display())),
+    );
+    lines.join("\n") + "\n"
+}
+
+/// A number to six decimals at most.
+fn short(value: f64) -> f64 {
+    (value * 1e6).round() / 1e6
+}
+
+fn prior(priors: &Priors, parameter: Parameter) -> String {
+    let prior: Prior = priors[parameter];
+    let shape = match prior.shape() {
+        Shape::Fixed => return format!("fixed at {}", short(prior.minimum())),
+        Shape::PowerLaw { alpha } => format!("power-law (alpha {alpha})"),
+        Shape::Gaussian { mu, sigma } => format!("gaussian (mu {mu}, sigma {sigma})"),
+        shape => shape_name(shape).into(),
+    };
+    let remark = match parameter {
+        Parameter::LuminosityDistance => " Mpc",
+        Parameter::GeocentTime => " s from the trigger",
+        Parameter::DeltaT => " s from the triggers' difference",
+        Parameter::RelativeMagnification => " (above 1 the later image is fainter)",
+        _ => "",
+    };
+    format!("{shape}, {} to {}{remark}", short(prior.minimum()), short(prior.maximum()))
+}
+
+fn data(image: &Image) -> Vec<String> {
+    if image.detectors.is_empty() {
+        return vec!["  no strain: only the overlap of posteriors can be computed".into()];
+    }
+    let detectors = image.detectors.iter().map(|data| {
+        let (quietest, psd) =
+            image.band.frequencies().zip(&data.psd).min_by(|a, b| a.1.total_cmp(b.1)).unwrap_or((f64::NAN, &f64::NAN));
+        format!(
+            "  {}: {} s from GPS {:.6}, {} frequencies, lowest ASD {:.3e} at {quietest} Hz, whitened variance {:.3}",
+            data.name,
+            image.band.duration(),
+            data.start.seconds(),
+            data.strain.len(),
+            psd.sqrt(),
+            WhitenedVariance::of(data, image.band).mean
+        )
+    });
+    detectors.collect()
+}
+
+fn posterior(posterior: &ImportedPosterior, priors: &Priors) -> Vec<String> {
+    let mut facts = vec![format!("{} samples", posterior.samples.len())];
+    facts.extend(posterior.approximant.as_ref().map(|name| name.escape_debug().to_string()));
+    facts.extend(posterior.aligned_spins.then(|| "aligned spins".into()));
+    facts.extend(posterior.reference_frequency.map(|frequency| format!("spins at {frequency} Hz")));
+    facts.push(
+        posterior
+            .log_bayes_factor
+            .map_or("no evidence".into(), |(value, error)| format!("ln B = {value:.2} ± {error:.2}")),
+    );
+    let mut lines = vec![format!("  posterior: {}", facts.join(", "))];
+
+    let present = || Parameter::SOURCE.iter().filter(|parameter| !posterior.missing.contains(parameter));
+    for &parameter in present().filter(|_| !posterior.samples.is_empty()) {
+        let mut values: Vec<_> = posterior.samples.iter().filter_map(|sample| parameter.of(sample)).collect();
+        let drawn_under = posterior.priors.filter(|own| own[parameter] != priors[parameter]);
+        let drawn_under =
+            drawn_under.map_or(String::new(), |own| format!("; drawn under {}", prior(&own, parameter)));
+        lines.push(format!("    {:<22}median {}{drawn_under}", parameter.name(), short(median(&mut values))));
+    }
+    if !posterior.missing.is_empty() {
+        let names: Vec<_> = posterior.missing.iter().map(|parameter| parameter.name()).collect();
+        lines.push(format!("    it lacks {}", names.join(", ")));
+    }
+    if posterior.priors.is_none() {
+        lines.push("    the priors that it was drawn under are not known".into());
+    }
+    lines
+}

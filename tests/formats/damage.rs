@@ -1,0 +1,169 @@
+//! Truncated and altered files are refused or read as valid data, without a panic and in bounded memory.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+
+use lensfold::Analysis;
+use lensfold_tests::seeded;
+use proptest::prelude::*;
+use proptest::sample::{Index, select};
+use proptest::test_runner::TestRunner;
+
+use crate::scratch::{DATA, Scratch, bytes_of, one_image, with_fixtures};
+use crate::text_forms::gunzip;
+
+/// The stated limit on one read of HDF5, with room for the tests that run alongside.
+const MEMORY_LIMIT: usize = 320 << 20;
+
+static LIVE: AtomicUsize = AtomicUsize::new(0);
+static PEAK: AtomicUsize = AtomicUsize::new(0);
+
+struct Measured;
+
+// SAFETY: it passes every call to the system's allocator unchanged.
+unsafe impl GlobalAlloc for Measured {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        PEAK.fetch_max(LIVE.fetch_add(layout.size(), Relaxed) + layout.size(), Relaxed);
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        LIVE.fetch_sub(layout.size(), Relaxed);
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Measured = Measured;
+
+#[derive(Clone, Debug)]
+enum Damage {
+    Truncate,
+    Overwrite(Vec<u8>),
+    Insert(&'static str),
+    Delete(usize),
+}
+
+impl Damage {
+    fn any() -> impl Strategy<Value = Self> {
+        let tokens = vec![
+            "\n",
+            "\"",
+            "'",
+            "(",
+            ")",
+            "[",
+            "{",
+            ",",
+            ";",
+            "#",
+            "-",
+            "=",
+            "\\",
+            "nan",
+            "inf",
+            "e999",
+            "e-999",
+            "0",
+            "99999999999",
+            "é",
+            "\0",
+        ];
+        prop_oneof![
+            1 => Just(Self::Truncate),
+            6 => any::<u8>().prop_map(|byte| Self::Overwrite(vec![byte])),
+            3 => (select(vec![0, 1, 0x7F, 0xFF]), 1..9usize).prop_map(|(byte, count)| Self::Overwrite(vec![byte; count])),
+            2 => select(tokens).prop_map(Self::Insert),
+            1 => (1..40usize).prop_map(Self::Delete),
+        ]
+    }
+
+    fn apply(&self, bytes: &mut Vec<u8>, at: usize) {
+        match self {
+            Self::Truncate => bytes.truncate(at),
+            Self::Overwrite(new) => bytes[at..].iter_mut().zip(new).for_each(|(old, new)| *old = *new),
+            Self::Insert(token) => drop(bytes.splice(at..at, token.bytes())),
+            Self::Delete(count) => drop(bytes.drain(at..bytes.len().min(at + count))),
+        }
+    }
+}
+
+/// Damages `clean`, saves it as `input`, and loads `file`, or `input` itself if there is none.
+/// `LENSFOLD_DAMAGE_CASES` sets the number of cases.
+fn survives(clean: &[u8], file: Option<&str>) {
+    let cases = std::env::var("LENSFOLD_DAMAGE_CASES").map_or(200, |cases| cases.parse().unwrap());
+    let scratch = Scratch::new();
+    let load = |bytes: &[u8]| {
+        let path = scratch.write("input", bytes);
+        file.map_or_else(|| Analysis::from_file(path), |file| scratch.load(file))
+    };
+    load(clean).unwrap();
+    // Half of the damage falls in the first tenth, where the headers are.
+    let damages = prop::collection::vec((Damage::any(), any::<Index>(), select(vec![1, 10])), 1..4);
+    let outcome = TestRunner::new(seeded(cases)).run(&damages, |damages| {
+        let mut bytes = clean.to_vec();
+        for (damage, place, part) in damages {
+            let at = place.index(bytes.len() / part + 1);
+            damage.apply(&mut bytes, at);
+        }
+        for image in load(&bytes).map(|analysis| analysis.images).unwrap_or_default() {
+            prop_assert!(image.detectors.is_empty() || image.observation().is_ok());
+            let samples = image.posterior.map(|posterior| posterior.samples).unwrap_or_default();
+            prop_assert!(samples.iter().all(|sample| sample.validate().is_ok()));
+        }
+        prop_assert!(PEAK.load(Relaxed) < MEMORY_LIMIT, "{} MiB", PEAK.load(Relaxed) >> 20);
+        Ok(())
+    });
+    outcome.unwrap();
+}
+
+#[test]
+fn analysis_files() {
+    let tables = "[prior]\na_1 = 0\nmass_1 = [5, 80]\nchirp_mass = { type = 'gaussian', mu = 30, sigma = 2 }\n\
+                  [detector.X1]\nvertex = [6.4e6, 0, 0]\nx_arm = [0, 1, 0]\ny_arm = [0, 0, 1]\n\
+                  [[image]]\ntrigger_time = 2015-09-14T09:50:45.4Z\nduration = 4\nstrain.H1 = '@gwosc.hdf5'\n";
+    survives(with_fixtures(&(one_image(DATA) + tables)).as_bytes(), None);
+}
+
+#[test]
+fn prior_files() {
+    survives(&bytes_of("bilby.prior"), Some(&format!("prior_file = 'input'\n{}", one_image(DATA))));
+}
+
+#[test]
+fn tables_of_frequencies() {
+    for name in ["psd.dat", "strain.dat"] {
+        survives(&bytes_of(name), Some(&one_image(&DATA.replace(&format!("@{name}"), "input"))));
+    }
+}
+
+#[test]
+fn time_series() {
+    let text = gunzip("gwpy.txt.gz");
+    let header = "# This file has 512 samples per second\n# starting GPS 1126259460 duration 5\n".to_owned();
+    let column = text.lines().fold(header, |column, line| column + line.split_once(' ').unwrap().1 + "\n");
+    let file = one_image("strain.H1 = 'input'\npsd.H1 = '@psd.dat'");
+    for clean in [text.into(), column.into(), bytes_of("gwpy.txt.gz"), bytes_of("gwpy.hdf5")] {
+        survives(&clean, Some(&file));
+    }
+    survives(&bytes_of("gwosc.hdf5"), Some(&one_image("strain.H1 = 'input'")));
+}
+
+#[test]
+fn posteriors_in_text() {
+    for name in ["bilby.json", "aligned.json.gz", "samples.csv", "lalinference.dat"] {
+        survives(&bytes_of(name), Some(&one_image("posterior = 'input'")));
+    }
+}
+
+#[test]
+fn posteriors_in_hdf5() {
+    for (name, keys) in [
+        ("bilby.hdf5", ""),
+        ("gwtc1.hdf5", "posterior_label = 'Overall_posterior'"),
+        ("pesummary.h5", "posterior_label = 'C01:Aligned'\nfrequency_domain_strain.H1 = '@strain.dat'"),
+    ] {
+        survives(&bytes_of(name), Some(&one_image(&format!("posterior = 'input'\n{keys}"))));
+    }
+}
