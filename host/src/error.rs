@@ -23,10 +23,16 @@ pub enum Error {
     Invalid(String),
     /// The kernel refused a value.
     #[error(transparent)]
-    Kernel(#[from] lensfold_kernel::Error),
+    Kernel(lensfold_kernel::Error),
     /// The caller asked the work to stop.
     #[error("interrupted")]
     Interrupted,
+}
+
+impl From<lensfold_kernel::Error> for Error {
+    fn from(error: lensfold_kernel::Error) -> Self {
+        if error == lensfold_kernel::Error::Interrupted { Self::Interrupted } else { Self::Kernel(error) }
+    }
 }
 
 impl Error {

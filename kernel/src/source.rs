@@ -1,11 +1,12 @@
 //! The parameters of a merger, under bilby's names and in its units and frames.
 
-use core::f64::consts::FRAC_PI_2;
+use core::f64::consts::{FRAC_PI_2, PI};
 
 use num_traits::Float;
 
 use crate::Error;
 use crate::lensing::MorsePhase;
+use crate::units::SOLAR_MASS_SECONDS;
 
 /// All that the two polarisations depend on. Angles are in radians, and spins are taken at the waveform
 /// model's reference frequency.
@@ -66,6 +67,14 @@ impl Binary {
     pub fn chi_eff(&self) -> f64 {
         let [chi_1, chi_2] = self.aligned_spins();
         (chi_1 + self.mass_ratio * chi_2) / (1.0 + self.mass_ratio)
+    }
+
+    /// Roughly how many seconds the dominant mode takes from `frequency` Hz to the merger: the leading
+    /// post-Newtonian term, `5/256 Mc^(-5/3) (πf)^(-8/3)`.
+    pub fn chirp_time(&self, frequency: f64) -> f64 {
+        5.0 / 256.0
+            * (self.chirp_mass * SOLAR_MASS_SECONDS).powf(-5.0 / 3.0)
+            * (PI * frequency).powf(-8.0 / 3.0)
     }
 
     /// Checks that every parameter is finite and physical.

@@ -103,6 +103,11 @@ impl<'a> Problem<'a> {
         &self.axes
     }
 
+    /// How many images there are.
+    pub const fn image_count(&self) -> usize {
+        self.images.len()
+    }
+
     /// Whether a Morse phase can be told from the orbital phase. If not, one image has the same evidence
     /// lensed as unlensed, and only differences of Morse phase are measured.
     pub fn distinguishes_image_types(model: &dyn WaveformModel, priors: &Priors) -> bool {

@@ -5,12 +5,10 @@
 //! chirp time `τ(f)`. By the sampling theorem, nodes `1/span` apart then hold the whole signal. This is
 //! multibanding (arXiv:2104.07813) with the bands merged into one smooth map.
 
-use core::f64::consts::PI;
-
 use num_traits::Float;
 
 use super::Coverage;
-use crate::units::SOLAR_MASS_SECONDS;
+use crate::Binary;
 
 /// A frequency is interpolated from this many nodes on either side.
 pub(super) const REACH: usize = 12;
@@ -40,10 +38,9 @@ pub(super) struct Nodes {
 impl Nodes {
     /// Nodes for the signals of `coverage`, at merger times within `half_window` seconds.
     pub fn new(coverage: &Coverage, half_window: f64) -> Self {
-        let chirp_mass = coverage.lightest_chirp_mass * SOLAR_MASS_SECONDS;
-        // Harmonic m passes f when the dominant one passes 2f/m.
-        let scale = PI * 2.0 / f64::from(coverage.highest_harmonic);
-        let chirp = CHIRP_MARGIN * 5.0 / 256.0 * chirp_mass.powf(-5.0 / 3.0) * scale.powf(-8.0 / 3.0);
+        let lightest = Binary { chirp_mass: coverage.lightest_chirp_mass, ..Binary::default() };
+        // Harmonic m passes 1 Hz when the dominant one passes 2/m Hz.
+        let chirp = CHIRP_MARGIN * lightest.chirp_time(2.0 / f64::from(coverage.highest_harmonic));
         let mut nodes = Self { fixed_span: 2.0 * (half_window + EARTH_RADIUS), chirp, origin: 0.0, count: 0 };
         nodes.origin = nodes.locate(coverage.minimum_frequency).0 - REACH as f64;
         nodes.count = nodes.locate(coverage.maximum_frequency).0 as usize + REACH + 2;

@@ -18,6 +18,9 @@ const HISTORY: usize = 8;
 const SWEEPS: usize = 4;
 /// A mixing gives up after this many steps.
 const MOST_STEPS: usize = 400;
+/// A walker in a mode too small to be fitted explores it, yet never seems to forget. By the end of the
+/// longest mixing, this share of the walkers is excused.
+const STRANDED: f64 = 0.2;
 /// The acceptance that drifts and shuffles are tuned to.
 const ACCEPTANCE: f64 = 0.3;
 
@@ -178,8 +181,9 @@ impl<'a> Ensemble<'a> {
     ) -> Result<bool, Error> {
         self.walkers[..count].iter_mut().for_each(|walker| walker.memory = 1.0);
         let (sweep, mut left) = ((self.steps / SWEEPS).max(2), 1.0);
+        let goal = |steps: usize| memory + STRANDED * steps as f64 / MOST_STEPS as f64;
         self.steps = 0;
-        while left > memory && self.steps < MOST_STEPS {
+        while left > goal(self.steps) && self.steps < MOST_STEPS {
             let walk = Walk {
                 axes: self.axes,
                 instructions: self.instructions,
@@ -196,7 +200,7 @@ impl<'a> Ensemble<'a> {
             // Points of a chain with correlation r between them are each worth (1 − r)/(1 + r).
             self.remember(0..count, (0.5 * forgotten).tanh().max(0.01));
         }
-        Ok(left <= memory)
+        Ok(left <= goal(self.steps))
     }
 
     /// Adapts the moves to the last sweep, and returns how much the mean walker forgot in it.

@@ -213,7 +213,14 @@ impl Walk<'_> {
         match kind {
             Move::Jump => freshness.fill(1.0),
             // A spread of step sizes frees the walkers that the typical one would leave stuck.
-            Move::Drift => freshness.fill((self.tuning.drift as f32 * (0.6 * normal(rng)).exp()).min(1.0)),
+            Move::Drift => {
+                let ln_factor = if random::uniform(rng) < 0.2 {
+                    -4.0 * random::uniform(rng) as f32
+                } else {
+                    0.4 * normal(rng)
+                };
+                freshness.fill((self.tuning.drift as f32 * ln_factor.exp()).min(1.0));
+            }
             Move::Shuffle => {
                 freshness[..dimensions].fill_with(|| f32::from(random::uniform(rng) < self.tuning.shuffle));
                 freshness[random::index(dimensions, rng)] = 1.0;

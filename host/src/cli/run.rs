@@ -1,0 +1,80 @@
+//! `lensfold run`.
+
+use std::path::{Path, PathBuf};
+
+use lensfold_kernel::InstructionSet;
+
+use super::{print, progress};
+use crate::{Analysis, Destination, Method, Options, Result};
+
+/// Analyse 1 to N events, alone and as images of one merger
+#[derive(clap::Args)]
+pub(super) struct Arguments {
+    /// The analysis file
+    file: PathBuf,
+    /// The folder for result.json and the posteriors
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    #[command(flatten)]
+    settings: Settings,
+    /// Replace an earlier result in DIR
+    #[arg(long)]
+    force: bool,
+}
+
+/// The flags that become a run's [`Options`].
+#[derive(clap::Args)]
+pub(super) struct Settings {
+    /// How to compute the evidence of the images together
+    #[arg(long, value_name = "M", default_value_t)]
+    method: Method,
+    /// Replaces the file's seed
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// The error of ln C to work down to [default: the file's, or 0.1]
+    #[arg(long, value_name = "E")]
+    target_error: Option<f64>,
+    /// Posterior samples to give; with --method paper, to average over [default: 2,000 or more; 1,000]
+    #[arg(long, value_name = "N")]
+    samples: Option<usize>,
+    /// Threads to use; the result does not depend on it [default: all cores]
+    #[arg(long, value_name = "N")]
+    threads: Option<usize>,
+    /// AVX-512, AVX2, NEON or scalar [default: the best that the processor has]
+    #[arg(long, value_name = "SET", value_parser = instruction_set)]
+    instruction_set: Option<InstructionSet>,
+}
+
+fn instruction_set(name: &str) -> Result<InstructionSet, String> {
+    let plain = |name: &str| name.replace('-', "").to_ascii_lowercase();
+    InstructionSet::available().find(|set| plain(set.name()) == plain(name)).ok_or_else(|| {
+        format!(
+            "this processor has {}",
+            InstructionSet::available().map(InstructionSet::name).collect::<Vec<_>>().join(", ")
+        )
+    })
+}
+
+impl Settings {
+    /// Reads an analysis file, runs it, writes the outcome into `out` and prints the summary.
+    pub fn analyse(&self, file: &Path, out: &Path, replace: bool) -> Result<()> {
+        let Self { method, seed, target_error, samples, threads, instruction_set } = *self;
+        let instructions = instruction_set.unwrap_or_else(InstructionSet::detect);
+        let options = Options { method, seed, target_error, samples, instructions, ..Options::default() };
+        Options { threads, ..Options::default() }.install(|| {
+            let analysis = Analysis::from_file(file)?;
+            let destination = Destination::claim(out, &analysis, replace)?;
+            let outcome = progress::with_bar(&options, |options| crate::run(&analysis, options))?;
+            // The summary comes first, so that a full disk does not lose it too.
+            let printed = print(&outcome.summary);
+            destination.write(&outcome)?;
+            printed.and_then(|()| print(format_args!("\nResults are in {}", out.display())))
+        })
+    }
+}
+
+impl Arguments {
+    pub fn execute(self) -> Result<()> {
+        self.settings.analyse(&self.file, &self.out, self.force)
+    }
+}

@@ -1,0 +1,24 @@
+//! RustFFT's vectorised transforms, offered to the kernel.
+
+use std::sync::{Arc, OnceLock};
+
+use lensfold_kernel::likelihood::Fft;
+use lensfold_kernel::{Complex32, Error};
+
+/// Plans each length once.
+pub(crate) struct FastFft;
+
+fn plan(len: usize) -> &'static dyn rustfft::Fft<f32> {
+    static PLANS: [OnceLock<Arc<dyn rustfft::Fft<f32>>>; 64] = [const { OnceLock::new() }; 64];
+    &**PLANS[len.ilog2() as usize].get_or_init(|| rustfft::FftPlanner::new().plan_fft_forward(len))
+}
+
+impl Fft for FastFft {
+    fn scratch_len(&self, len: usize) -> Result<usize, Error> {
+        Ok(plan(len).get_inplace_scratch_len())
+    }
+
+    fn forward(&self, values: &mut [Complex32], scratch: &mut [Complex32]) {
+        plan(values.len()).process_with_scratch(values, scratch);
+    }
+}

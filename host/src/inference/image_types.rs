@@ -1,0 +1,111 @@
+//! Whether an image is a saddle (type II), for models that can tell.
+//!
+//! Types I and III differ by a sign, which `psi + π/2` gives too, so they are always counted together.
+
+use lensfold_kernel::inference::Hypothesis;
+use lensfold_kernel::lensing::ImageType;
+use lensfold_kernel::prior::{Parameter, Priors};
+
+use super::session::{Network, Session};
+use super::{Estimate, LnEvidence, Samples, bridge};
+use crate::Result;
+
+/// The prior odds of a saddle: one of the first image's three Morse phases, two of a later image's four.
+const PRIOR_ODDS: [f64; 2] = [0.5, 1.0];
+/// With fewer samples than this of one type, counting them would be too rough, and that type's evidence is
+/// computed instead.
+const FEWEST_COUNTED: usize = 100;
+/// The error to which the evidence of an unlikely type is computed.
+const RARE_TYPE_ERROR: f64 = 0.2;
+
+/// The evidence that an image is a saddle.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Saddle {
+    /// Against types I and III.
+    pub ln_bayes_factor: LnEvidence,
+    pub probability: f64,
+}
+
+impl Saddle {
+    fn of_odds(ln_odds: LnEvidence, image: usize) -> Self {
+        let ln_bayes_factor = LnEvidence { value: ln_odds.value - PRIOR_ODDS[image.min(1)].ln(), ..ln_odds };
+        Self { ln_bayes_factor, probability: (1.0 + (-ln_odds.value).exp()).recip() }
+    }
+}
+
+/// One event as a lensed image.
+#[derive(Clone, Debug)]
+pub(crate) struct LensedAlone {
+    pub any_type: Estimate,
+    pub saddle: Saddle,
+}
+
+/// Adds the image types to an event's `unlensed` analysis.
+pub(crate) fn alone(
+    session: &Session,
+    event: &Network,
+    index: usize,
+    unlensed: &Estimate,
+) -> Result<LensedAlone> {
+    let (name, guess) = (&session.analysis.images[index].name, bridge::blend(&[(&unlensed.samples, 1.0)]));
+    let of_type = |saddle: bool| {
+        let mut stage = session.stage(format!("{name} as type {}", if saddle { "II" } else { "I or III" }));
+        let problem = event.problem(Hypothesis::LensedWithType { image: 0, saddle }, 0)?;
+        bridge::estimate(&mut stage, &problem, &guess, session.error_share())
+    };
+    let saddle = of_type(true)?;
+    let other = if event.priors[Parameter::Psi] == Priors::default()[Parameter::Psi] {
+        let evidence = LnEvidence { value: unlensed.evidence.value + (2f64 / 3.0).ln(), ..unlensed.evidence };
+        Estimate { evidence, ..unlensed.clone() }
+    } else {
+        of_type(false)?
+    };
+    let odds = Saddle::of_odds(saddle.evidence.over(other.evidence), 0);
+    let (share, count) = (odds.probability, unlensed.samples.len());
+    let saddles = (share * count as f64).round() as usize;
+    let sources =
+        saddle.samples.spread(saddles).chain(other.samples.spread(count - saddles)).map(|sample| sample[0]);
+    let value = if share > 0.5 {
+        saddle.evidence.value - share.ln()
+    } else {
+        other.evidence.value - (1.0 - share).ln()
+    };
+    let evidence = LnEvidence {
+        value,
+        error: (share * saddle.evidence.error).hypot((1.0 - share) * other.evidence.error),
+    };
+    let well_mixed = if share > 0.5 { saddle.well_mixed } else { other.well_mixed };
+    Ok(LensedAlone {
+        any_type: Estimate { evidence, well_mixed, samples: Samples::new(1, sources.collect()) },
+        saddle: odds,
+    })
+}
+
+/// Whether one image is a saddle, given all of them and their joint `evidence` and `samples`.
+pub(crate) fn together(
+    session: &Session,
+    network: &Network,
+    (image, anchor): (usize, usize),
+    evidence: LnEvidence,
+    samples: &Samples,
+) -> Result<Saddle> {
+    let saddles =
+        samples.image(image).filter(|source| source.n_phase.image_type() == ImageType::Saddle).count();
+    let counts = [saddles, samples.len() - saddles];
+    let rare_is_saddle = counts[0] < counts[1];
+    // Neighbouring samples are correlated, and worth about half of independent ones.
+    let worth = 0.5 * samples.effective() / samples.len() as f64;
+    if counts[0].min(counts[1]) >= FEWEST_COUNTED {
+        let [saddles, others] = counts.map(|count| count as f64 * worth);
+        let ln_odds =
+            LnEvidence { value: (saddles / others).ln(), error: (saddles.recip() + others.recip()).sqrt() };
+        return Ok(Saddle::of_odds(ln_odds, image));
+    }
+    let mut stage = session.stage(format!("{} as its less likely type", session.analysis.images[image].name));
+    let problem = network.problem(Hypothesis::LensedWithType { image, saddle: rare_is_saddle }, anchor)?;
+    let rare = bridge::estimate(&mut stage, &problem, &bridge::blend(&[(samples, 1.0)]), RARE_TYPE_ERROR)?
+        .evidence
+        .over(evidence);
+    let ln_odds = rare.value - (-rare.value.exp().min(0.5)).ln_1p();
+    Ok(Saddle::of_odds(LnEvidence { value: if rare_is_saddle { ln_odds } else { -ln_odds }, ..rare }, image))
+}

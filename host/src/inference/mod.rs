@@ -1,0 +1,92 @@
+//! Running an analysis: each event alone, then the images together, by one of three methods.
+
+mod alone;
+mod assemble;
+mod bridge;
+mod converged;
+mod diagnostics;
+mod fft;
+mod image_types;
+mod imported;
+mod joint;
+mod nested;
+mod options;
+mod paper;
+mod pool;
+mod samples;
+mod session;
+
+use bumpalo::Bump;
+use lensfold_kernel::inference::SourceLikelihood;
+
+pub use self::options::{Method, Options, Progress};
+pub(crate) use self::samples::{Samples, quantiles};
+use self::session::Session;
+use crate::{Analysis, Error, Outcome, Result};
+
+/// A log evidence with its standard error.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct LnEvidence {
+    pub value: f64,
+    pub error: f64,
+}
+
+impl LnEvidence {
+    /// The log of the ratio to an independent evidence.
+    pub fn over(self, other: Self) -> Self {
+        Self { value: self.value - other.value, error: self.error.hypot(other.error) }
+    }
+
+    /// The log of the product with an independent evidence.
+    pub fn times(self, other: Self) -> Self {
+        self.over(Self { value: -other.value, ..other })
+    }
+}
+
+/// An evidence and the posterior that goes with it.
+#[derive(Clone, Debug)]
+pub(crate) struct Estimate {
+    pub evidence: LnEvidence,
+    /// False if the sampler mixed too slowly for the error to be trusted.
+    pub well_mixed: bool,
+    pub samples: Samples,
+}
+
+/// What a method finds for the images together.
+struct Together {
+    /// For each image after the first: its conditioned evidence, and the posterior of the images up to it.
+    steps: Vec<Estimate>,
+    ln_coherence_ratio: LnEvidence,
+    warnings: Vec<String>,
+}
+
+/// Analyses each event alone and, if there are several, as images of one merger.
+///
+/// One seed gives one result, whatever the number of threads.
+///
+/// ```no_run
+/// use lensfold::{Analysis, Options};
+///
+/// let outcome = lensfold::run(&Analysis::from_file("pair.toml")?, &Options::default())?;
+/// println!("ln C = {:?}", outcome.summary.log_coherence_ratio);
+/// # Ok::<(), lensfold::Error>(())
+/// ```
+pub fn run(analysis: &Analysis, options: &Options) -> Result<Outcome> {
+    options.install(|| {
+        let count = analysis.images.len();
+        if !(1..=SourceLikelihood::MAX_IMAGES).contains(&count) {
+            let most = SourceLikelihood::MAX_IMAGES;
+            return Err(Error::Invalid(format!("a run takes 1 to {most} images, and this has {count}")));
+        }
+        let session = Session::new(analysis, options)?;
+        let alone = alone::analyse(&session)?;
+        let memory = Bump::new();
+        let network = session.lensed_network(&alone[0].as_lensed().samples, &memory)?;
+        let together = match options.method {
+            Method::Converged => converged::analyse(&session, &network, &alone)?,
+            Method::Paper => paper::analyse(&session, &network, &alone)?,
+            Method::Joint => joint::analyse(&session, &network, &alone)?,
+        };
+        assemble::outcome(&session, &network, alone, together)
+    })
+}

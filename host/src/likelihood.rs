@@ -1,0 +1,33 @@
+//! The full-grid likelihood of given sources, for checking conventions against other codes.
+
+use lensfold_kernel::likelihood::FullLikelihood;
+use lensfold_kernel::{Arena, InstructionSet, Source};
+
+use crate::{Error, Image, Result, Waveform};
+
+/// The log of each source's likelihood over that of noise, on every frequency of an image's data.
+pub fn log_likelihood_ratios(image: &Image, waveform: &Waveform, sources: &[Source]) -> Result<Vec<f64>> {
+    with_full_likelihood(image, waveform, |likelihood| {
+        let each = sources.iter().zip(1..).map(|(source, row)| match likelihood.overlap(source) {
+            Ok(overlap) => Ok(overlap.ln_likelihood_ratio()),
+            Err(cause) => Err(Error::Invalid(format!("sample {row}: {cause}"))),
+        });
+        each.collect()
+    })
+}
+
+/// Lends `work` an image's full-grid likelihood.
+pub(crate) fn with_full_likelihood<T>(
+    image: &Image,
+    waveform: &Waveform,
+    work: impl FnOnce(&mut FullLikelihood) -> Result<T>,
+) -> Result<T> {
+    let (observation, model) = (image.observation()?, waveform.model()?);
+    let mut memory = vec![0; FullLikelihood::size(&observation)];
+    work(&mut FullLikelihood::new(
+        observation,
+        &*model,
+        InstructionSet::detect(),
+        &mut Arena::new(&mut memory),
+    )?)
+}
