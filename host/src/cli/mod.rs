@@ -1,5 +1,7 @@
 //! The `lensfold` command.
 
+mod demo;
+mod inject;
 mod likelihood;
 mod progress;
 mod run;
@@ -21,7 +23,9 @@ struct CommandLine {
 
 #[derive(Subcommand)]
 enum Command {
+    Demo(demo::Arguments),
     Run(run::Arguments),
+    Inject(Box<inject::Arguments>),
     Likelihood(likelihood::Arguments),
 }
 
@@ -36,6 +40,8 @@ pub fn command_line(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         }
     };
     let finished = match command {
+        Command::Demo(arguments) => arguments.execute(),
+        Command::Inject(arguments) => arguments.execute(),
         Command::Run(arguments) => arguments.execute(),
         Command::Likelihood(arguments) => arguments.execute(),
     };

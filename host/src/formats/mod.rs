@@ -12,6 +12,7 @@ mod strain;
 mod table;
 
 pub(crate) use self::describe::describe;
+pub(crate) use self::noise::{Density, NoiseCurve};
 pub use self::posterior::read_samples;
 #[allow(unused_imports, reason = "for the modules that scan catalogues and write analysis files")]
 pub(crate) use self::{

@@ -15,7 +15,7 @@ const SHORTFALL: f64 = 0.25;
 
 /// What the second column of a noise curve is.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Density {
+pub(crate) enum Density {
     /// A PSD, in 1/Hz.
     Power,
     /// An ASD, in 1/√Hz.
@@ -24,7 +24,7 @@ pub(super) enum Density {
 
 /// A one-sided PSD at ascending frequencies.
 #[derive(Clone, Debug, Default)]
-pub(super) struct NoiseCurve(Vec<(f64, f64)>);
+pub(crate) struct NoiseCurve(Vec<(f64, f64)>);
 
 impl NoiseCurve {
     pub fn read(path: &Path, density: Density) -> Parsed<Self> {

@@ -8,11 +8,11 @@ use lensfold_kernel::inference::{Hypothesis, Problem};
 use lensfold_kernel::likelihood::{CompressedImage, Compression, Coverage};
 use lensfold_kernel::prior::{Parameter, Priors};
 use lensfold_kernel::waveform::WaveformModel;
-use rand_core::{Rng, SeedableRng};
-use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
+use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::fft::FastFft;
 use super::{Method, Options, Progress, Samples};
+use crate::seeds::generator;
 use crate::{Analysis, Error, Image, Result};
 
 /// How far the first image's merger may move from its own posterior when other images join it, in seconds:
@@ -88,12 +88,7 @@ impl<'a> Session<'a> {
     }
 
     pub fn stage(&self, name: String) -> Stage<'_> {
-        let mix = |seed: u64, byte: u8| SplitMix64::seed_from_u64(seed).next_u64() ^ u64::from(byte);
-        Stage {
-            session: self,
-            rng: Xoshiro256PlusPlus::seed_from_u64(name.bytes().fold(self.seed, mix)),
-            name,
-        }
+        Stage { session: self, rng: generator(self.seed, &name), name }
     }
 
     /// Counts one of the planned stages as finished: each event's exploration and evidence, and each step.

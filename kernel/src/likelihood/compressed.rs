@@ -137,7 +137,7 @@ fn fold<S: Simd>(
         for (part, taps) in kernel.iter_mut().enumerate() {
             *taps = windowed_sinc(offsets + 8.0 * part as f64, REACH as f64, BELL);
         }
-        let advances = cis_pi(f64x8::load_array(simd, leads).mul_add(2.0 * frequency, -chirp));
+        let advances = cis_pi(f64x8::load_array(simd, leads).mul_add(2.0 * frequency, chirp));
         for (detector, (channel, sums)) in channels.iter().zip(&mut sums).enumerate() {
             let inverse_noise = 4.0 * STRAIN_UNIT / (observation.band.duration() * channel.psd[bin]);
             let advance = Complex64::new(advances.re[detector], advances.im[detector]);
@@ -160,7 +160,7 @@ fn fold<S: Simd>(
 /// Stores the weights of a complete node, and moves the sums on by one.
 fn retire(compression: &Compression, node: usize, sums: &mut [Sums], weights: &mut [WeightBlock]) {
     let (block, lane) = (node / PADDING, node % PADDING);
-    let chirp = Complex64::cis(PI * compression.nodes.locate(compression.grid.blocks[block].value[lane]).1);
+    let chirp = Complex64::cis(-PI * compression.nodes.locate(compression.grid.blocks[block].value[lane]).1);
     for (weights, sums) in weights[block * sums.len()..].iter_mut().zip(sums) {
         let data = Complex64::new(sums.re[0], sums.im[0]) * chirp;
         (weights.data.re[lane], weights.data.im[lane]) = (data.re as f32, data.im as f32);

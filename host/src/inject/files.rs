@@ -1,0 +1,129 @@
+//! An injection on disk: strain, noise curves, the truth and an analysis file.
+
+use std::collections::HashSet;
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
+
+use lensfold_kernel::prior::Parameter;
+use serde_json::{Map, Value, json};
+use toml::Table;
+
+use super::{InjectedEvent, Injection, POST_TRIGGER_DURATION};
+use crate::formats::{prior_table, waveform_table};
+use crate::output::{Folder, file_stem};
+use crate::{Error, Image, Result};
+
+const ANALYSIS_FILE: &str = "analysis.toml";
+const TRUTH: &str = "truth.json";
+const FORMAT_VERSION: u32 = 1;
+
+/// Whether a file of this name is one that some injection writes.
+pub(crate) fn belongs_to_an_injection(name: &str) -> bool {
+    matches!(name, ANALYSIS_FILE | TRUTH) || name.starts_with("simulated_") && name.ends_with(".dat")
+}
+
+impl Injection {
+    /// Writes the data, `truth.json` and `analysis.toml` into a folder, and returns the path of the last.
+    /// An earlier injection there is an error, unless `replace` is set.
+    pub fn write(&self, folder: impl AsRef<Path>, replace: bool) -> Result<PathBuf> {
+        let mut stems = HashSet::new();
+        if let Some(event) =
+            self.events.iter().find(|event| !stems.insert(file_stem(&event.name).to_lowercase()))
+        {
+            return Err(Error::Invalid(format!("two events would share the files of {:?}", event.name)));
+        }
+        let truth = self.truth()?;
+        let mut files = Folder::claim(folder.as_ref(), belongs_to_an_injection, std::iter::empty(), replace)?;
+        let mut curves = HashSet::new();
+        let images =
+            self.events.iter().map(|event| stage_image(&self.image(event)?, &mut files, &mut curves));
+        let images: Vec<Table> = images.collect::<Result<_>>()?;
+
+        let mut analysis = Table::new();
+        analysis.insert("format_version".into(), FORMAT_VERSION.into());
+        analysis.insert(
+            "seed".into(),
+            i64::try_from(self.seed).map_or_else(|_| self.seed.to_string().into(), toml::Value::from),
+        );
+        analysis.insert("waveform".into(), waveform_table(&self.waveform).into());
+        analysis.insert("prior".into(), prior_table(&self.priors).into());
+        analysis.insert("image".into(), images.into());
+        files.stage(TRUTH, format!("{truth:#}\n").as_bytes())?;
+        files.stage(ANALYSIS_FILE, analysis.to_string().as_bytes())?;
+        files.commit()?;
+        Ok(folder.as_ref().join(ANALYSIS_FILE))
+    }
+
+    fn truth(&self) -> Result<Value> {
+        let events: Vec<Value> =
+            self.events.iter().map(|event| self.truth_of(event)).collect::<Result<_>>()?;
+        Ok(
+            json!({ "format_version": FORMAT_VERSION, "seed": self.seed, "zero_noise": self.zero_noise, "images": events }),
+        )
+    }
+
+    fn truth_of(&self, event: &InjectedEvent) -> Result<Value> {
+        let source = &event.source;
+        let mut truth: Map<String, Value> = Parameter::SOURCE
+            .iter()
+            .map(|parameter| (parameter.name().into(), parameter.of(source).into()))
+            .collect();
+        let [mass_1, mass_2] = source.binary.component_masses();
+        let mut numbers = vec![
+            ("geocent_time", event.trigger_time.seconds() + source.time_offset),
+            ("trigger_time", event.trigger_time.seconds()),
+            ("mass_1", mass_1),
+            ("mass_2", mass_2),
+            ("chi_eff", source.binary.chi_eff()),
+            ("n_phase", source.n_phase.value()),
+            ("optimal_snr", self.optimal_snr(event)?),
+        ];
+        if let Some((first, lensing)) =
+            event.image_of.and_then(|first| self.events.get(first)).zip(self.lensing(event))
+        {
+            truth.insert("image_of".into(), first.name.clone().into());
+            numbers.extend([
+                ("relative_magnification", lensing.relative_magnification),
+                ("delta_t", event.trigger_time - first.trigger_time + lensing.delay_offset),
+                ("delta_n", lensing.delta_n.value()),
+            ]);
+        }
+        truth.extend(numbers.into_iter().map(|(name, value)| (name.into(), value.into())));
+        truth.insert("name".into(), event.name.clone().into());
+        Ok(truth.into())
+    }
+}
+
+/// Stages an image's strain, and those of its noise curves that are not yet among `curves`. Returns its table.
+fn stage_image(image: &Image, files: &mut Folder, curves: &mut HashSet<String>) -> Result<Table> {
+    let (mut strains, mut psds) = (Table::new(), Table::new());
+    for data in &image.detectors {
+        let strain = format!("simulated_{}_{}.dat", file_stem(&image.name), data.name);
+        let mut text = String::from("# frequency real imaginary\n");
+        for (frequency, value) in image.band.frequencies().zip(&data.strain) {
+            let _ = writeln!(text, "{frequency} {:.9e} {:.9e}", value.re, value.im);
+        }
+        files.stage(&strain, text.as_bytes())?;
+        strains.insert(data.name.clone(), strain.into());
+
+        let psd = format!("simulated_{}_psd_{}s.dat", data.name, image.band.duration());
+        if curves.insert(psd.clone()) {
+            let rows = image
+                .band
+                .frequencies()
+                .zip(&data.psd)
+                .map(|(frequency, psd)| format!("{frequency} {psd:.9e}\n"));
+            files.stage(&psd, ("# frequency psd\n".to_owned() + &rows.collect::<String>()).as_bytes())?;
+        }
+        psds.insert(data.name.clone(), psd.into());
+    }
+    let entries: [(&str, toml::Value); 6] = [
+        ("name", image.name.clone().into()),
+        ("trigger_time", image.trigger_time.seconds().into()),
+        ("duration", image.band.duration().into()),
+        ("post_trigger_duration", POST_TRIGGER_DURATION.into()),
+        ("frequency_domain_strain", strains.into()),
+        ("psd", psds.into()),
+    ];
+    Ok(entries.into_iter().map(|(key, value)| (key.to_owned(), value)).collect())
+}

@@ -1,0 +1,71 @@
+//! A detector with a noise curve.
+
+use std::path::Path;
+
+use lensfold_kernel::Band;
+use lensfold_kernel::detector::Detector;
+
+use crate::formats::{Density, Detectors, NoiseCurve};
+use crate::{Error, Result};
+
+const ADVANCED_LIGO: &str = include_str!("../../data/advanced_ligo_psd.dat");
+const ADVANCED_VIRGO: &str = include_str!("../../data/advanced_virgo_psd.dat");
+
+/// A detector that simulated events are seen with.
+#[derive(Clone, Debug)]
+pub struct Instrument {
+    pub(crate) name: String,
+    pub(crate) detector: Detector,
+    curve: NoiseCurve,
+}
+
+impl Instrument {
+    /// H1 or L1 with Advanced LIGO's O4 curve, or V1 with Advanced Virgo's design curve: bilby's defaults.
+    pub fn built_in(name: &str) -> Result<Self> {
+        Self::new(name, |name| {
+            let text = match name {
+                "H1" | "L1" => ADVANCED_LIGO,
+                "V1" => ADVANCED_VIRGO,
+                _ => {
+                    return Err(Error::Invalid(format!(
+                        "{name} has no built-in noise curve; give one with --psd or --asd"
+                    )));
+                }
+            };
+            let rows = text.lines().filter_map(|line| line.split_once(' '));
+            let mut curve = NoiseCurve::default();
+            for (frequency, psd) in
+                rows.filter_map(|(frequency, psd)| frequency.parse().ok().zip(psd.parse().ok()))
+            {
+                curve.push(frequency, psd).map_err(Error::Invalid)?;
+            }
+            Ok(curve)
+        })
+    }
+
+    /// H1, L1, V1 or K1 with the PSD in a text file.
+    pub fn with_psd(name: &str, path: &Path) -> Result<Self> {
+        Self::from_file(name, path, Density::Power)
+    }
+
+    /// H1, L1, V1 or K1 with the ASD in a text file.
+    pub fn with_asd(name: &str, path: &Path) -> Result<Self> {
+        Self::from_file(name, path, Density::Amplitude)
+    }
+
+    fn from_file(name: &str, path: &Path, density: Density) -> Result<Self> {
+        Self::new(name, |_| NoiseCurve::read(path, density).map_err(|cause| Error::file(path, cause)))
+    }
+
+    fn new(name: &str, curve: impl FnOnce(&str) -> Result<NoiseCurve>) -> Result<Self> {
+        let name = name.trim().to_uppercase();
+        let detector = Detectors::default().get(&name).map_err(Error::Invalid)?;
+        Ok(Self { curve: curve(&name)?, name, detector })
+    }
+
+    pub(super) fn psd(&self, band: Band) -> Result<Vec<f64>> {
+        self.curve
+            .on(band, &mut Vec::new())
+            .map_err(|cause| Error::Invalid(format!("{}: {cause}", self.name)))
+    }
+}

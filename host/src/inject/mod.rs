@@ -1,0 +1,230 @@
+//! Simulated events.
+
+mod draw;
+mod files;
+mod instrument;
+
+use lensfold_kernel::detector::GpsTime;
+use lensfold_kernel::lensing::{Lensing, MorsePhase};
+use lensfold_kernel::prior::{Parameter, Prior, Priors};
+use lensfold_kernel::{Band, Binary, Source};
+use num_complex::Complex64;
+use rand_distr::{Distribution, StandardNormal};
+
+pub(crate) use self::files::belongs_to_an_injection;
+pub use self::instrument::Instrument;
+use crate::likelihood::with_full_likelihood;
+use crate::seeds::generator;
+use crate::{Analysis, DetectorData, Error, Image, Result, Waveform};
+
+/// Seconds of data after each trigger.
+const POST_TRIGGER_DURATION: f64 = 2.0;
+/// The shortest segment, in seconds.
+const SHORTEST: f64 = 4.0;
+/// A segment has room for a chirp this many times the leading-order one of the injected source.
+const CHIRP_MARGIN: f64 = 1.2;
+
+/// One simulated event.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct InjectedEvent {
+    /// Its name in the analysis.
+    pub name: String,
+    /// The epoch of its data.
+    pub trigger_time: GpsTime,
+    /// Its parameters as it appears.
+    pub source: Source,
+    /// For a later image, the place of its source's first image among the events.
+    pub image_of: Option<usize>,
+}
+
+/// Events to simulate, and the settings to analyse them with.
+///
+/// ```
+/// let analysis = lensfold::Injection::paper_pair()?.simulate()?;
+/// assert_eq!(analysis.images.len(), 2);
+/// # Ok::<(), lensfold::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Injection {
+    /// The model and the band, of the signals and of the analysis.
+    pub waveform: Waveform,
+    /// The analysis' priors.
+    pub priors: Priors,
+    /// The detectors that see every event.
+    pub instruments: Vec<Instrument>,
+    /// The events.
+    pub events: Vec<InjectedEvent>,
+    /// Leaves the Gaussian noise out.
+    pub zero_noise: bool,
+    /// The seed of the noise, of what is drawn, and of the analysis.
+    pub seed: u64,
+}
+
+impl Injection {
+    /// No events yet, in H1, L1 and V1 with Gaussian noise, under the default waveform and priors.
+    pub fn new() -> Result<Self> {
+        Ok(Self {
+            waveform: Waveform::default(),
+            priors: Priors::default(),
+            instruments: ["H1", "L1", "V1"].into_iter().map(Instrument::built_in).collect::<Result<_>>()?,
+            events: Vec::new(),
+            zero_noise: false,
+            seed: 1,
+        })
+    }
+
+    /// The lensed pair of Janquart et al. 2021, table 2 and section 6.
+    pub fn paper_pair() -> Result<Self> {
+        let binary = Binary {
+            chirp_mass: Binary::chirp_mass_of(36.0, 29.2),
+            mass_ratio: 29.2 / 36.0,
+            a_1: 0.4,
+            a_2: 0.3,
+            tilt_1: 0.5,
+            tilt_2: 1.0,
+            phi_12: 1.7,
+            phi_jl: 0.3,
+            theta_jn: 0.4,
+            phase: 1.3,
+            luminosity_distance: 1500.0,
+        };
+        let source = Source {
+            binary,
+            ra: 1.375,
+            dec: -1.2108,
+            psi: 2.659,
+            time_offset: 0.0,
+            n_phase: MorsePhase::Half,
+        };
+        let mut injection = Self::new()?;
+        let first = injection.add_source("image1", GpsTime::new(1_126_259_642.413)?, source);
+        let lensing = Lensing { relative_magnification: 2.0, delay_offset: 0.0, delta_n: MorsePhase::Half };
+        injection.add_image("image2", first, 14.0 * 3600.0, lensing)?;
+        Ok(injection)
+    }
+
+    /// Adds an event of a new source, and returns its place.
+    pub fn add_source(&mut self, name: &str, trigger_time: GpsTime, source: Source) -> usize {
+        self.events.push(InjectedEvent { name: name.into(), trigger_time, source, image_of: None });
+        self.events.len() - 1
+    }
+
+    /// Adds a lensed image of the event at place `first`, with a trigger `delay` seconds after that one's.
+    pub fn add_image(&mut self, name: &str, first: usize, delay: f64, lensing: Lensing) -> Result<()> {
+        let original = self
+            .events
+            .get(first)
+            .ok_or_else(|| Error::Invalid(format!("there is no event number {first}")))?;
+        let (trigger_time, source) =
+            (GpsTime::new(original.trigger_time.seconds() + delay)?, lensing.apply(&original.source));
+        self.events.push(InjectedEvent { name: name.into(), trigger_time, source, image_of: Some(first) });
+        Ok(())
+    }
+
+    /// An event's optimal SNR over the network.
+    pub fn optimal_snr(&self, event: &InjectedEvent) -> Result<f64> {
+        with_full_likelihood(&self.silence(event)?, &self.waveform, |likelihood| {
+            Ok(likelihood.overlap(&event.source)?.optimal_snr())
+        })
+    }
+
+    /// The events' data, ready to [`run`](crate::run). Each segment is the shortest power of two seconds,
+    /// from 4 up, that holds its signal.
+    pub fn simulate(&self) -> Result<Analysis> {
+        let images = self.events.iter().map(|event| self.image(event)).collect::<Result<_>>()?;
+        Ok(Analysis { seed: self.seed, ..Analysis::new(self.waveform.clone(), self.priors, images) })
+    }
+
+    /// Moves the bounds of the priors, where they are still the defaults, so that the events lie well inside.
+    pub(crate) fn widen_priors(&mut self) -> Result<()> {
+        use Parameter::{ChirpMass, LuminosityDistance, MassRatio, RelativeMagnification};
+        let sources =
+            self.events.iter().filter(|event| event.image_of.is_none()).map(|event| event.source.binary);
+        let magnifications =
+            self.events.iter().filter_map(|event| Some(self.lensing(event)?.relative_magnification));
+        // A light binary's chirp mass is measured so well that a wide prior would hide it.
+        let room = |chirp_mass: f64| (0.3 * (chirp_mass / 10.0).powf(5.0 / 3.0)).min(0.3);
+        let needs: [(Parameter, Vec<[f64; 2]>); 4] = [
+            (
+                ChirpMass,
+                sources
+                    .clone()
+                    .map(|b| [1.0 - room(b.chirp_mass), 1.0 + room(b.chirp_mass)].map(|f| f * b.chirp_mass))
+                    .collect(),
+            ),
+            (MassRatio, sources.clone().map(|b| [(0.7 * b.mass_ratio).max(0.01), 1.0]).collect()),
+            (LuminosityDistance, sources.map(|b| [0.3, 2.0].map(|f| f * b.luminosity_distance)).collect()),
+            (RelativeMagnification, magnifications.map(|mu| [0.5 * mu, 2.0 * mu]).collect()),
+        ];
+        for (parameter, ranges) in needs {
+            let default = Priors::default()[parameter];
+            let [low, high] = ranges
+                .iter()
+                .fold([f64::MAX, 0.0], |[low, high], range| [low.min(range[0]), f64::max(high, range[1])]);
+            let middle = 0.5 * (low + high);
+            let [low, high] = match parameter {
+                _ if self.priors[parameter] != default || ranges.is_empty() => continue,
+                ChirpMass if middle < 1.05 * default.minimum() => [low, high],
+                ChirpMass if ranges.len() == 1 => [default.minimum(), high.max(default.maximum())],
+                _ => [low.min(default.minimum()), high.max(default.maximum())],
+            };
+            self.priors.set(parameter, Prior::new(default.shape(), low, high)?)?;
+        }
+        Ok(())
+    }
+
+    /// How a later image differs from its source's first.
+    pub(crate) fn lensing(&self, event: &InjectedEvent) -> Option<Lensing> {
+        Some(Lensing::between(&self.events.get(event.image_of?)?.source, &event.source))
+    }
+
+    /// An event's segment, with nothing in it.
+    fn silence(&self, event: &InjectedEvent) -> Result<Image> {
+        let invalid = |cause: &dyn std::fmt::Display| Error::Invalid(format!("{}: {cause}", event.name));
+        event.source.validate().map_err(|cause| invalid(&cause))?;
+        let Waveform { minimum_frequency, maximum_frequency, .. } = self.waveform;
+        let needed =
+            CHIRP_MARGIN * event.source.binary.chirp_time(minimum_frequency) + 0.1 + POST_TRIGGER_DURATION;
+        let duration = needed.log2().ceil().exp2().max(SHORTEST);
+        let band =
+            Band::new(duration, minimum_frequency, maximum_frequency).map_err(|cause| invalid(&cause))?;
+        let detector = |instrument: &Instrument| {
+            Ok(DetectorData {
+                name: instrument.name.clone(),
+                detector: instrument.detector,
+                start: event.trigger_time + POST_TRIGGER_DURATION + -duration,
+                strain: vec![Complex64::ZERO; band.bins().len()],
+                psd: instrument.psd(band)?,
+            })
+        };
+        Ok(Image::new(
+            &event.name,
+            event.trigger_time,
+            band,
+            self.instruments.iter().map(detector).collect::<Result<_>>()?,
+        ))
+    }
+
+    /// An event's data.
+    pub(crate) fn image(&self, event: &InjectedEvent) -> Result<Image> {
+        let mut image = self.silence(event)?;
+        let signals: Vec<Vec<Complex64>> = with_full_likelihood(&image, &self.waveform, |likelihood| {
+            (0..self.instruments.len())
+                .map(|channel| Ok(likelihood.signal(&event.source, channel)?.collect()))
+                .collect()
+        })?;
+        for (data, signal) in image.detectors.iter_mut().zip(signals) {
+            data.strain = signal;
+            let mut rng = generator(self.seed, &format!("noise of {} in {}", event.name, data.name));
+            for (strain, psd) in
+                data.strain.iter_mut().zip(&data.psd).filter(|(_, psd)| !self.zero_noise && psd.is_finite())
+            {
+                let noise = Complex64::new(StandardNormal.sample(&mut rng), StandardNormal.sample(&mut rng));
+                *strain += noise * (0.25 * image.band.duration() * psd).sqrt();
+            }
+        }
+        Ok(image)
+    }
+}
