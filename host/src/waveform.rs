@@ -3,7 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use lensfold_kernel::waveform::{ImrPhenomD, ImrPhenomPv2, WaveformModel};
+use lensfold_kernel::waveform::{ImrPhenomD, ImrPhenomPv2, ImrPhenomX, Modes, WaveformModel};
 
 use crate::{Error, Result};
 
@@ -15,16 +15,35 @@ pub enum Approximant {
     ImrPhenomD,
     /// Precessing spins, the dominant mode.
     ImrPhenomPv2,
+    /// Aligned spins, the dominant mode.
+    ImrPhenomXas,
+    /// Aligned spins, higher modes.
+    ImrPhenomXhm,
+    /// Precessing spins, the dominant mode.
+    ImrPhenomXp,
+    /// Precessing spins, higher modes.
+    ImrPhenomXphm,
 }
 
 impl Approximant {
-    const ALL: &[Self] = &[Self::ImrPhenomD, Self::ImrPhenomPv2];
+    const ALL: &[Self] = &[
+        Self::ImrPhenomD,
+        Self::ImrPhenomPv2,
+        Self::ImrPhenomXas,
+        Self::ImrPhenomXhm,
+        Self::ImrPhenomXp,
+        Self::ImrPhenomXphm,
+    ];
 
     /// LALSuite's name.
     pub const fn name(self) -> &'static str {
         match self {
             Self::ImrPhenomD => "IMRPhenomD",
             Self::ImrPhenomPv2 => "IMRPhenomPv2",
+            Self::ImrPhenomXas => "IMRPhenomXAS",
+            Self::ImrPhenomXhm => "IMRPhenomXHM",
+            Self::ImrPhenomXp => "IMRPhenomXP",
+            Self::ImrPhenomXphm => "IMRPhenomXPHM",
         }
     }
 }
@@ -58,14 +77,28 @@ pub struct Waveform {
     pub maximum_frequency: f64,
     /// Where the spins and the phase are defined.
     pub reference_frequency: f64,
+    /// The key `mode_array`, which only IMRPhenomXHM and IMRPhenomXPHM take. `None` means all of the model's.
+    pub modes: Option<Modes>,
 }
 
 impl Waveform {
     /// The kernel's model for these settings.
     pub fn model(&self) -> Result<Box<dyn WaveformModel>> {
-        Ok(match self.approximant {
-            Approximant::ImrPhenomD => Box::new(ImrPhenomD::new(self.reference_frequency)?),
-            Approximant::ImrPhenomPv2 => Box::new(ImrPhenomPv2::new(self.reference_frequency)?),
+        let Self { approximant, reference_frequency: reference, .. } = *self;
+        if self.modes.is_some()
+            && !matches!(approximant, Approximant::ImrPhenomXhm | Approximant::ImrPhenomXphm)
+        {
+            let cause = "has the (2,2) mode alone; only IMRPhenomXHM and IMRPhenomXPHM take a mode_array";
+            return Err(Error::Invalid(format!("{approximant} {cause}")));
+        }
+        let modes = self.modes.unwrap_or(Modes::ALL);
+        Ok(match approximant {
+            Approximant::ImrPhenomD => Box::new(ImrPhenomD::new(reference)?),
+            Approximant::ImrPhenomPv2 => Box::new(ImrPhenomPv2::new(reference)?),
+            Approximant::ImrPhenomXas => Box::new(ImrPhenomX::xas(reference)?),
+            Approximant::ImrPhenomXhm => Box::new(ImrPhenomX::xhm(reference, modes)?),
+            Approximant::ImrPhenomXp => Box::new(ImrPhenomX::xp(reference)?),
+            Approximant::ImrPhenomXphm => Box::new(ImrPhenomX::xphm(reference, modes)?),
         })
     }
 }
@@ -77,6 +110,7 @@ impl Default for Waveform {
             minimum_frequency: 20.0,
             maximum_frequency: 1024.0,
             reference_frequency: 50.0,
+            modes: None,
         }
     }
 }

@@ -1,6 +1,8 @@
 //! Reading a waveform's description from text, and evaluating it.
 
-use lensfold_kernel::waveform::{FrequencyGrid, ImrPhenomD, ImrPhenomPv2, Polarizations, WaveformModel};
+use lensfold_kernel::waveform::{
+    FrequencyGrid, ImrPhenomD, ImrPhenomPv2, ImrPhenomX, Modes, Polarizations, WaveformModel,
+};
 use lensfold_kernel::{Arena, Binary, Complex64, Error, InstructionSet};
 
 /// IMRPhenomD and IMRPhenomPv2.
@@ -9,6 +11,22 @@ pub fn models(reference_frequency: f64) -> [Box<dyn WaveformModel>; 2] {
         Box::new(ImrPhenomD::new(reference_frequency).unwrap()),
         Box::new(ImrPhenomPv2::new(reference_frequency).unwrap()),
     ]
+}
+
+/// The model that `label` names. An approximant may be followed by its modes, as in `IMRPhenomXHM 22 33`.
+pub fn model(label: &str, reference_frequency: f64) -> Box<dyn WaveformModel> {
+    let mut words = label.split(' ');
+    let name = words.next().unwrap();
+    let list: Vec<_> = words.map(|word| word.parse().unwrap()).map(|lm: i32| [lm / 10, lm % 10]).collect();
+    let modes = if list.is_empty() { Modes::ALL } else { Modes::new(&list).unwrap() };
+    let family = [
+        ImrPhenomX::xas(reference_frequency),
+        ImrPhenomX::xhm(reference_frequency, modes),
+        ImrPhenomX::xp(reference_frequency),
+        ImrPhenomX::xphm(reference_frequency, modes),
+    ];
+    let family = family.map(|model| Box::new(model.unwrap()) as Box<dyn WaveformModel>);
+    models(reference_frequency).into_iter().chain(family).find(|model| model.name() == name).unwrap()
 }
 
 /// The comma-separated numbers of `text`.
@@ -46,12 +64,11 @@ pub fn binary(fields: [f64; 11]) -> Binary {
     }
 }
 
-/// The model and the binary that a row of `fixtures/waveforms/phenom_d_p.csv` starts with, and the rest of it.
+/// The model and the binary that a row of a table in `fixtures/waveforms` starts with, and the rest of it.
 pub fn parse_row(row: &str) -> (Box<dyn WaveformModel>, Binary, Vec<f64>) {
     let (name, cells) = row.split_once(',').unwrap();
     let cells = numbers(cells);
-    let model = models(cells[0]).into_iter().find(|model| model.name() == name).unwrap();
-    (model, binary(cells[1..12].try_into().unwrap()), cells[12..].to_vec())
+    (model(name, cells[0]), binary(cells[1..12].try_into().unwrap()), cells[12..].to_vec())
 }
 
 /// `[h₊, h×]` at each of the `frequencies`.

@@ -2,3 +2,4 @@
 
 mod common;
 mod phenom_d_p;
+mod phenom_x;

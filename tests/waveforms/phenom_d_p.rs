@@ -9,9 +9,9 @@ use proptest::prelude::*;
 
 use crate::common::{binary, evaluate, models, parse_row};
 
-type Strain = [Complex64; 2];
+pub type Strain = [Complex64; 2];
 
-fn size([plus, cross]: Strain) -> f64 {
+pub fn size([plus, cross]: Strain) -> f64 {
     plus.norm().hypot(cross.norm())
 }
 
@@ -19,12 +19,12 @@ fn distance(a: Strain, b: Strain) -> f64 {
     size([a[0] - b[0], a[1] - b[1]])
 }
 
-fn best(model: &dyn WaveformModel, binary: &Binary, frequencies: &[f64]) -> Vec<Strain> {
+pub fn best(model: &dyn WaveformModel, binary: &Binary, frequencies: &[f64]) -> Vec<Strain> {
     evaluate(model, binary, frequencies, InstructionSet::detect()).unwrap()
 }
 
 /// `|a − b| / |b|` over all frequencies, each weighted against the Newtonian fall of the amplitude.
-fn difference(a: &[Strain], b: &[Strain], frequencies: &[f64]) -> f64 {
+pub fn difference(a: &[Strain], b: &[Strain], frequencies: &[f64]) -> f64 {
     let (mut error, mut norm) = (0.0, f64::MIN_POSITIVE);
     for ((&a, &b), f) in a.iter().zip(b).zip(frequencies) {
         error += (f * distance(a, b)).powi(2);
@@ -34,12 +34,12 @@ fn difference(a: &[Strain], b: &[Strain], frequencies: &[f64]) -> f64 {
 }
 
 /// From 10 to 2,000 Hz, and not a whole number of blocks.
-fn frequencies() -> Vec<f64> {
+pub fn frequencies() -> Vec<f64> {
     (0..=200).map(|k| 10.0 * 200f64.powf(f64::from(k) / 200.0)).collect()
 }
 
 /// The whole prior, with its edges drawn often.
-fn binaries() -> impl Strategy<Value = Binary> {
+pub fn binaries() -> impl Strategy<Value = Binary> {
     let between = |low: f64, high: f64| prop_oneof![1 => Just(low), 1 => Just(high), 6 => low..high];
     let fields = [
         between(0.0, 200f64.ln()),
@@ -57,7 +57,7 @@ fn binaries() -> impl Strategy<Value = Binary> {
     fields.prop_map(|fields| Binary { chirp_mass: fields[0].exp(), ..binary(fields) })
 }
 
-fn typical() -> Binary {
+pub fn typical() -> Binary {
     binary([28.0, 0.8, 0.4, 0.3, 0.5, 1.0, 1.7, 0.3, 0.4, 1.3, 1000.0])
 }
 

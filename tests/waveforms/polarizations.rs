@@ -1,4 +1,4 @@
-//! Evaluates waveforms for the survey in `fixtures/waveforms/phenom_d_p.py`.
+//! Evaluates waveforms for the surveys in `fixtures/waveforms`.
 //!
 //! Reads a line of frequencies and then a line for each waveform, and writes little-endian doubles.
 

@@ -9,10 +9,12 @@ use crate::{Analysis, Image, ImportedPosterior};
 /// The settings, each image's data and posterior, and the files. The warnings are left to the caller.
 pub(crate) fn describe(analysis: &Analysis) -> String {
     let waveform = &analysis.waveform;
+    let modes = waveform.modes.map(|modes| format!(" with the modes {:?}", modes.iter().collect::<Vec<_>>()));
     let mut lines = vec![
         format!(
-            "Waveform: {}, {} to {} Hz, spins and phase at {} Hz",
+            "Waveform: {}{}, {} to {} Hz, spins and phase at {} Hz",
             waveform.approximant,
+            modes.unwrap_or_default(),
             waveform.minimum_frequency,
             waveform.maximum_frequency,
             waveform.reference_frequency

@@ -211,6 +211,16 @@ pub(crate) fn windowed_sinc<S: Simd>(x: f64x8<S>, reach: f64, beta: f64) -> f64x
     cis_pi(x).im * bell / (x * PI)
 }
 
+/// The angle of the point `(x, y)`, within 5e-7. It is 0 at the origin.
+#[cfg(any(test, feature = "phenom-x"))]
+#[inline(always)]
+pub(crate) fn atan2_f32<S: Simd>(y: f32x16<S>, x: f32x16<S>) -> f32x16<S> {
+    let ratio = x.abs().min(y.abs()) / x.abs().max(y.abs()).max(f32::MIN_POSITIVE);
+    let reduced = ratio * polynomial(ratio * ratio, &ATAN_F32);
+    let quadrant = y.abs().simd_gt(x.abs()).select(-reduced + FRAC_PI_2 as f32, reduced);
+    x.simd_lt(0.0).select(-quadrant + PI as f32, quadrant).copysign(y)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

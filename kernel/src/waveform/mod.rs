@@ -3,12 +3,16 @@
 mod grid;
 mod phenom_d;
 mod phenom_p;
+#[cfg(feature = "phenom-x")]
+mod phenom_x;
 mod polarizations;
 pub(crate) mod spins;
 
 pub use self::grid::FrequencyGrid;
 pub use self::phenom_d::ImrPhenomD;
 pub use self::phenom_p::ImrPhenomPv2;
+#[cfg(feature = "phenom-x")]
+pub use self::phenom_x::{ImrPhenomX, Modes};
 pub use self::polarizations::Polarizations;
 use crate::{Binary, Error};
 

@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 
 use lensfold_kernel::Band;
 use lensfold_kernel::prior::Priors;
+use lensfold_kernel::waveform::Modes;
 use rayon::prelude::*;
 use toml::{Table, Value};
 
@@ -241,15 +242,30 @@ fn read_waveform(mut section: Section, waveform: &mut Waveform) -> Parsed<()> {
     waveform.minimum_frequency = section.number_or("minimum_frequency", waveform.minimum_frequency)?;
     waveform.maximum_frequency = section.number_or("maximum_frequency", waveform.maximum_frequency)?;
     waveform.reference_frequency = section.number_or("reference_frequency", waveform.reference_frequency)?;
+    if let Some(item) = section.get("mode_array") {
+        waveform.modes = Some(read_modes(&item)?);
+    }
     section.finish()?;
     Band::new(1.0, waveform.minimum_frequency, waveform.maximum_frequency)
         .map_err(|cause| section.refuse(cause))?;
     match waveform.reference_frequency {
-        frequency if REFERENCE_FREQUENCIES.contains(&frequency) => Ok(()),
+        frequency if REFERENCE_FREQUENCIES.contains(&frequency) => {
+            waveform.model().map(drop).map_err(|cause| section.refuse(cause))
+        }
         other => {
             Err(section.refuse(format!("reference_frequency is {other}, but must be between 1 and 8192 Hz")))
         }
     }
+}
+
+/// A list of `[l, m]`.
+fn read_modes(item: &Item) -> Parsed<Modes> {
+    let indices = |mode: &Item| match mode.numbers()? {
+        pair if pair.iter().all(|index| index.fract() == 0.0) => Ok(pair.map(|index| index as i32)),
+        _ => Err(mode.refuse("a mode is two whole numbers, such as [3, 3]")),
+    };
+    let list: Vec<_> = item.list()?.iter().map(indices).collect::<Parsed<_>>()?;
+    Modes::new(&list).map_err(|cause| item.refuse(cause))
 }
 
 /// The `[waveform]` table that states `waveform`.
@@ -260,7 +276,10 @@ pub(crate) fn waveform_table(waveform: &Waveform) -> Table {
         ("maximum_frequency", waveform.maximum_frequency.into()),
         ("reference_frequency", waveform.reference_frequency.into()),
     ];
-    entries.into_iter().map(|(key, value)| (key.to_owned(), value)).collect()
+    let modes = waveform
+        .modes
+        .map(|modes| ("mode_array", Value::from(modes.iter().map(Vec::from).collect::<Vec<_>>())));
+    entries.into_iter().chain(modes).map(|(key, value)| (key.to_owned(), value)).collect()
 }
 
 #[cfg(test)]
@@ -279,6 +298,7 @@ mod tests {
             seed = 18446744073709551615
             detector.x1 = { latitude = 19.6, longitude = 77, xarm_azimuth = 117.6, yarm_azimuth = 207.6 }
             detector.X2 = { vertex = [6.4e6, 0, 0], x_arm = [0, 1, 0], y_arm = [0, 0, 1] }
+            waveform = { approximant = "IMRPhenomXPHM", mode_array = [[3, 3], [2, -2]] }
             [prior]
             chirp_mass = { type = "gaussian", mu = 30, sigma = 2 }
             mass_ratio = { type = "power-law", alpha = 1.5 }
@@ -294,6 +314,7 @@ mod tests {
         );
         let again = parse(&file.table().to_string());
         assert_eq!((again.seed, again.priors, again.table()), (u64::MAX, file.priors, file.table()));
+        assert_eq!(again.waveform.modes, Modes::new(&[[2, 2], [3, 3]]).ok());
         assert_eq!(again.detectors.get("X1"), file.detectors.get("X1"));
         assert_eq!(again.images[0].files().count(), 3);
     }

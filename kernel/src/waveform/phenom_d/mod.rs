@@ -6,7 +6,7 @@ mod amplitude;
 pub(super) mod carrier;
 mod fits;
 mod phase;
-mod post_newtonian;
+pub(super) mod post_newtonian;
 mod remnant;
 pub(super) mod series;
 #[cfg(test)]
@@ -127,7 +127,7 @@ impl AlignedBinary {
 
     /// The sum of `term(mass, spin)` over the two black holes.
     #[inline(always)]
-    fn sum(&self, term: impl Fn(f64, f64) -> f64) -> f64 {
+    pub fn sum(&self, term: impl Fn(f64, f64) -> f64) -> f64 {
         term(self.masses[0], self.spins[0]) + term(self.masses[1], self.spins[1])
     }
 

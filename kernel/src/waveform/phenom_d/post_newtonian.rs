@@ -9,14 +9,14 @@ use super::series::horner;
 const EULER_GAMMA: f64 = 0.577_215_664_901_532_9;
 
 /// TaylorF2's phase is `3/(128ηv⁵) Σ (plain[k] + logarithmic[k] ln v) vᵏ`.
-pub(super) struct Phasing {
+pub(crate) struct Phasing {
     pub plain: [f64; 8],
     pub logarithmic: [f64; 8],
 }
 
 /// To 3.5PN order. The spin-spin terms stop at 2PN, as they did when the model was calibrated.
 #[inline]
-pub(super) fn phasing(binary: &AlignedBinary) -> Phasing {
+pub(crate) fn phasing(binary: &AlignedBinary) -> Phasing {
     const TAIL: f64 = -6848.0 / 21.0;
     let (eta, [chi_1, chi_2]) = (binary.eta, binary.spins);
     let spin_orbit = |a: f64, b: f64| binary.sum(|mass, chi| chi * mass * (a + b * mass));
@@ -51,7 +51,7 @@ pub(super) fn phasing(binary: &AlignedBinary) -> Phasing {
 
 /// The coefficients of `v⁰` to `v⁶` in the amplitude over its Newtonian value.
 #[inline]
-pub(super) fn amplitude(binary: &AlignedBinary) -> [f64; 7] {
+pub(crate) fn amplitude(binary: &AlignedBinary) -> [f64; 7] {
     let (eta, [chi_1, chi_2]) = (binary.eta, binary.spins);
     let linear = |a: f64, b: f64| binary.sum(|mass, chi| chi * (a + b * mass));
     let square = |a: f64, b: f64| binary.sum(|mass, chi| chi * chi * (a + b * mass));

@@ -20,7 +20,7 @@ pub(crate) fn horner<const N: usize>(x: f64, coefficients: [f64; N]) -> f64 {
 
 /// `coefficients[k] · first · ratioᵏ`.
 #[inline(always)]
-pub(super) fn rescaled<const N: usize>(mut coefficients: [f64; N], first: f64, ratio: f64) -> [f64; N] {
+pub(crate) fn rescaled<const N: usize>(mut coefficients: [f64; N], first: f64, ratio: f64) -> [f64; N] {
     let mut factor = first;
     for coefficient in &mut coefficients {
         *coefficient *= factor;
@@ -197,7 +197,7 @@ pub(crate) fn wrapped<S: Simd>(low: f64x8<S>, high: f64x8<S>) -> f32x16<S> {
 
 /// A block's `values` in single precision.
 #[inline(always)]
-pub(super) fn narrowed<S: Simd>(simd: S, values: &[f64]) -> f32x16<S> {
+pub(crate) fn narrowed<S: Simd>(simd: S, values: &[f64]) -> f32x16<S> {
     lanes(simd, values, 0).narrow(lanes(simd, values, 8))
 }
 

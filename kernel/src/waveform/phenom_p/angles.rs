@@ -4,17 +4,26 @@ use core::f64::consts::PI;
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, f64x8};
+use num_traits::Float;
 
 use crate::waveform::grid::FrequencyBlock;
 use crate::waveform::phenom_d::AlignedBinary;
 use crate::waveform::phenom_d::series::{CUBE_ROOT_OF_PI, Powers, Series, horner, lanes};
+use crate::waveform::spins::{SourceFrame, in_plane};
+
+/// `χ_p`: the spin in the orbital plane that, on the heavier black hole alone, drives the same precession.
+#[inline]
+pub(crate) fn effective_precession(source: &SourceFrame, q: f64) -> f64 {
+    let [first, second] = source.spins.map(|spin| in_plane(spin).norm_sqr().sqrt());
+    first.max(q * (4.0 * q + 3.0) / (4.0 + 3.0 * q) * second)
+}
 
 /// `[α, ε]` as functions of `Mf`, both zero at `reference`.
 ///
 /// They hold to next-to-next-to-leading order in the spin-orbit coupling, with all the spin on the heavier
 /// black hole.
 #[inline]
-pub(super) fn precession_angles(binary: &AlignedBinary, chi_p: f64, reference: &Powers) -> [Series; 2] {
+pub(crate) fn precession_angles(binary: &AlignedBinary, chi_p: f64, reference: &Powers) -> [Series; 2] {
     let (eta, q) = (binary.eta, binary.masses[1] / binary.masses[0]);
     let d = q - 1.0;
     // The spin along the orbital angular momentum, and the square of that across it, in units of m₁m₂.

@@ -9,7 +9,7 @@ use crate::waveform::spins::{SourceFrame, in_plane, polar};
 /// The model takes `L` to a higher order than bilby's conversion does, so its `J` is not quite that of
 /// `theta_jn`.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Orientation {
+pub(crate) struct Orientation {
     /// The angle between `J` and the line of sight.
     pub viewing_angle: Complex64,
     /// The azimuth of `L` about `J` at the reference frequency, from the line of sight.

@@ -2,8 +2,8 @@
 //!
 //! The model is that of Hannam et al. 2014 (arXiv:1308.3271), in LALSuite's second version.
 
-mod angles;
-mod frame;
+pub(super) mod angles;
+pub(super) mod frame;
 #[cfg(test)]
 mod twin;
 mod twist;
@@ -13,13 +13,13 @@ use fearless_simd::prelude::*;
 use num_complex::Complex64;
 use num_traits::Float;
 
-use self::angles::{Cone, precession_angles};
+use self::angles::{Cone, effective_precession, precession_angles};
 use self::frame::Orientation;
 use self::twist::TwistedCarrier;
 use super::phenom_d::carrier::{CUTOFF, Carrier, Scales};
 use super::phenom_d::series::{CUBE_ROOT_OF_PI, Powers, Series};
 use super::phenom_d::{AlignedBinary, Amplitude, Phase, Ringdown, aligned_final_spin};
-use super::spins::{SourceFrame, in_plane};
+use super::spins::SourceFrame;
 use super::{FrequencyGrid, Polarizations, WaveformModel};
 use crate::math::elementary::cis;
 use crate::math::simd::dispatch;
@@ -106,9 +106,7 @@ impl Signal {
         let phasors = dispatch!(instructions, simd => phasors(simd, SourceFrame::angles(binary)));
         let source = SourceFrame::at_zero_phase(binary, velocity, phasors);
         let aligned = AlignedBinary::new(binary, source.spins.map(|spin| spin.z));
-        let q = binary.mass_ratio;
-        let [first, second] = source.spins.map(|spin| in_plane(spin).norm_sqr().sqrt());
-        let chi_p = first.max(q * (4.0 * q + 3.0) / (4.0 + 3.0 * q) * second);
+        let chi_p = effective_precession(&source, binary.mass_ratio);
         let cone = Cone::new(&aligned, chi_p);
 
         let along = aligned_final_spin(&aligned);
