@@ -95,8 +95,8 @@ fn the_transform_is_the_plain_sum() {
 fn gaps_matter_only_inside_the_segment() {
     let mut samples = noise(300 * 256);
     samples[..5 * 256].fill(f64::NAN);
-    // Beyond the 128 s that the estimate takes.
-    samples[129 * 256..].iter_mut().for_each(|sample| *sample *= 100.0);
+    // The estimate ends 64 s after the segment.
+samples[83 * 256..].iter_mut().for_each(|sample| *sample *= 100.0);
     let psd = load(&Scratch::with(gwosc_text(&samples, 256)), "strain.H1 = 'input'").psd;
     let level = psd.iter().sum::<f64>() / psd.len() as f64 / (2.0 * SIGMA * SIGMA / 256.0);
     assert!((level - 1.0).abs() < 0.06, "{level}");

@@ -71,6 +71,7 @@ fn layouts(table: &str) -> Vec<(&'static str, Vec<u8>)> {
             format!("{header}\n{}\n{rows}", header.split(',').map(|_| "SI").collect::<Vec<_>>().join(",")),
         ),
         ("trailing delimiters", each_line(&|line| format!("{line},"))),
+        ("a column of remarks", format!("{header},remarks\n{}", rows.replace('\n', ",\"fine, I think\"\n"))),
         ("empty rows", format!("{table},,\n,,\n")),
         ("pandas' index", format!(",{header}\n{indexed}")),
         ("columns reversed", each_line(&|line| line.rsplit(',').collect::<Vec<_>>().join(","))),
@@ -132,6 +133,8 @@ fn ambiguous_text_is_refused() {
     Scratch::with("20\t4.0e-47\n1,024\t4.0e-47\n").refuses(&file, &["line 2", "\"1,024\" is ambiguous"]);
     Scratch::with("20;4,0e-47\n1.024;4,0e-47\n").refuses(&file, &["line 2", "thousands separators"]);
     Scratch::with("20,0,4,0e-47\n").refuses(&file, &["4 columns, where 2 are needed"]);
+    Scratch::with("f,psd\nn/a,4e-47\n20,4e-47\n").refuses(&file, &["line 2", "not a row of numbers"]);
+    Scratch::with("20,4e-47\n#DIV/0!,4e-47\n64,4e-47\n").refuses(&file, &["line 2", "#DIV/0!"]);
     let legacy = Analysis::from_file(Scratch::new().write("legacy.toml", b"[[image]]\nname = 'Zo\xEB'"));
     assert!(
         legacy.unwrap_err().to_string().contains("line 2: image.name: has a letter in a legacy code page")

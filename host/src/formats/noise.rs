@@ -6,7 +6,7 @@ use std::path::Path;
 use lensfold_kernel::Band;
 
 use super::input::Text;
-use super::table::Table;
+use super::table::{FREQUENCY, Table};
 use super::{Parsed, limits};
 use crate::DetectorData;
 
@@ -29,7 +29,7 @@ pub(crate) struct NoiseCurve(Vec<(f64, f64)>);
 impl NoiseCurve {
     pub fn read(path: &Path, density: Density) -> Parsed<Self> {
         let mut table = Table::new(Text::open(path)?)?;
-        let [frequency, value] = table.columns([&["f"], &["psd", "asd"]], "frequency and PSD or ASD")?;
+        let [frequency, value] = table.columns([FREQUENCY, &["psd", "asd"]], "frequency and PSD or ASD")?;
         let mut curve = Self::default();
         while table.next_row()? {
             let (frequency, value) = (table.number(frequency)?, table.number(value)?);

@@ -5,6 +5,9 @@ use std::ops::Range;
 use super::input::Text;
 use super::{Parsed, excerpt, limits};
 
+/// The first words of a header's name for a column of frequencies.
+pub(super) const FREQUENCY: &[&str] = &["f", "freq", "freqs", "frequency", "frequencies"];
+
 /// What separates cells.
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Delimiter {
@@ -81,16 +84,22 @@ pub(super) fn number(cell: &str) -> Option<f64> {
     })
 }
 
+/// What spreadsheets put in place of a number. A row that starts with one is no comment.
+const CELL_ERRORS: [&str; 7] = ["#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"];
+
 /// The words of a comment, if `line` is one.
 fn comment(line: &str) -> Option<&str> {
     let line = line.trim_start().trim_start_matches('"');
+    if line.starts_with('#') && CELL_ERRORS.iter().any(|error| line.starts_with(error)) {
+        return None;
+    }
     let words = line.trim_start_matches(['#', '%', '!']);
     if words.len() < line.len() { Some(words) } else { line.strip_prefix("//") }
 }
 
 /// Whether a line holds only delimiters, or a rule under a header. 0x1A ends some DOS files.
 fn is_blank(line: &str) -> bool {
-    line.chars().all(|c| c.is_whitespace() || matches!(c, ',' | ';' | '|' | '"' | '-' | '=' | '\x1A'))
+    line.chars().all(|c| c.is_whitespace() || matches!(c, ',' | ';' | '|' | '"' | '-' | '=' | '`' | '\x1A'))
 }
 
 fn no_row() -> String {
@@ -112,8 +121,8 @@ pub(super) struct Table {
     cells: Vec<Range<usize>>,
     width: usize,
     before_first_row: bool,
-    /// Whether a decimal point, and a decimal comma, have been met.
-    decimal_marks: [bool; 2],
+    /// Whether these have been met: a point, a comma, and either as it would mark thousands.
+    marks: [bool; 3],
 }
 
 impl Table {
@@ -149,38 +158,56 @@ impl Table {
             cells,
             width,
             before_first_row: true,
-            decimal_marks: [false; 2],
+            marks: [false; 3],
         })
     }
 
     /// The lines above the first row.
-    pub fn preamble(&self) -> impl Iterator<Item = &str> {
+    pub fn preamble(&self) -> impl DoubleEndedIterator<Item = &str> {
         self.preamble.iter().map(|(_, line)| line.as_str())
     }
 
-    /// The columns' names, in lower case: the lowest line of the preamble that has a `known` name.
-    pub fn header(&self, known: impl Fn(&str) -> bool) -> Parsed<Option<Vec<String>>> {
-        let mut misfit = None;
+    /// The columns' names, in lower case: the lowest line of the preamble that has a `known` name and fits
+    /// the rows.
+    fn fitting_header(&self, known: impl Fn(&str) -> bool) -> Parsed<Option<Vec<String>>> {
         for (number, line) in self.preamble.iter().rev() {
             let line = line.to_lowercase();
-            for delimiter in [self.delimiter].into_iter().chain(Delimiter::ALL) {
-                let names = delimiter.cells(&line);
-                if !names.iter().any(|name| known(name)) {
-                    continue;
-                } else if (self.filled().end..=self.width + 1).contains(&names.len())
+            let fits = |names: &Vec<&str>| {
+                (self.filled().end..=self.width + 1).contains(&names.len())
                     && names.get(self.width).is_none_or(|name| name.is_empty())
-                {
-                    if let Some((damaged, line)) = self.suspects.iter().find(|(suspect, _)| suspect > number)
-                    {
-                        return Err(format!("line {damaged}: {} is not a row of numbers", excerpt(line)));
-                    }
-                    return Ok(Some(names.into_iter().take(self.width).map(str::to_owned).collect()));
-                }
-                misfit.get_or_insert(names.len());
+                    && names.iter().any(|name| known(name))
+            };
+            let Some(names) = [self.delimiter]
+                .into_iter()
+                .chain(Delimiter::ALL)
+                .map(|delimiter| delimiter.cells(&line))
+                .find(fits)
+            else {
+                continue;
+            };
+            if let Some((damaged, line)) = self.suspects.iter().find(|(suspect, _)| suspect > number) {
+                return Err(format!("line {damaged}: {} is not a row of numbers", excerpt(line)));
             }
+            return Ok(Some(names.into_iter().take(self.width).map(str::to_owned).collect()));
         }
-        misfit.map_or(Ok(None), |names| {
-            Err(self.at_line(format!("the row has {} cells, but the header names {names}", self.width)))
+        Ok(None)
+    }
+
+    /// The columns' names, in lower case, some of which must be `known`, as the `example` is.
+    pub fn header(&self, known: impl Fn(&str) -> bool, example: &str) -> Parsed<Vec<String>> {
+        self.fitting_header(&known)?.ok_or_else(|| {
+            let mut lines = self.preamble().map(|line| self.delimiter.cells(line));
+            match lines.rfind(|names| names.iter().any(|name| known(name))) {
+                Some(names) => self.at_line(format!(
+                    "the row has {} cells, but the header names {}",
+                    self.width,
+                    names.len()
+                )),
+                None if self.preamble().any(|line| line.starts_with('{')) => {
+                    "JSON must start with {, with nothing above it".into()
+                }
+                None => format!("no header names the columns, such as {example}"),
+            }
         })
     }
 
@@ -228,9 +255,13 @@ impl Table {
         let Some(value) = value else {
             return Err(self.at_line(format!("{} in column {} is not a number", excerpt(cell), column + 1)));
         };
-        self.decimal_marks[0] = self.decimal_marks[0] || cell.contains('.');
-        self.decimal_marks[1] |= comma;
-        if self.decimal_marks == [true; 2] {
+        self.marks[0] = self.marks[0] || cell.contains('.');
+        self.marks[1] |= comma;
+        self.marks[2] |= matches!(
+            cell.trim_end_matches([' ', '"']).as_bytes(),
+            [.., b'.' | b',', b'0'..=b'9', b'0'..=b'9', b'0'..=b'9']
+        );
+        if self.marks == [true; 3] {
             return Err(self.at_line(format!(
                 "{} is ambiguous, as the file has both points and commas in its numbers; \
                  save it without thousands separators",
@@ -246,13 +277,14 @@ impl Table {
     }
 
     /// Where the columns of a table of fixed layout are. `layout` has, for each column in its usual order,
-    /// the starts of the names that a header may give it; a header that names them all overrides the order.
+    /// the first words of the names that a header may give it; a header that names them all overrides the order.
     pub fn columns<const N: usize>(&self, layout: [&[&str]; N], expected: &str) -> Parsed<[usize; N]> {
-        let is = |name: &str, starts: &[&str]| starts.iter().any(|start| name.starts_with(start));
-        // A line that does not fit the rows is a title here, since no header is needed.
-        let header = self.header(|name| is(name, layout[0])).ok().flatten().unwrap_or_default();
-        let named = layout.map(|starts| {
-            let mut matches = (0..header.len()).filter(|&column| is(&header[column], starts));
+        let is = |name: &str, words: &[&str]| {
+            name.split(|c: char| !c.is_alphabetic()).next().is_some_and(|word| words.contains(&word))
+        };
+        let header = self.fitting_header(|name| is(name, layout[0]))?.unwrap_or_default();
+        let named = layout.map(|words| {
+            let mut matches = (0..header.len()).filter(|&column| is(&header[column], words));
             matches.next().filter(|_| matches.next().is_none())
         });
         let filled = self.filled();

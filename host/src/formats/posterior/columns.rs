@@ -85,8 +85,7 @@ impl Columns {
     /// Reads a text table with a header.
     pub fn from_text(text: Text) -> Parsed<Self> {
         let mut table = Table::new(text)?;
-        let header =
-            table.header(is_read)?.ok_or("no header names the columns (chirp_mass, mass_ratio, …)")?;
+        let header = table.header(is_read, "chirp_mass and mass_ratio")?;
         if let Some(name) = header.iter().find(|name| is_read(name) && name.contains("deg")) {
             return Err(format!("the column {name:?} must be in radians"));
         }
@@ -282,9 +281,9 @@ impl Columns {
                     .ok_or_else(|| at_row(format!("n_phase is {n}, but must be a multiple of 0.5")))?;
             }
             let angles = [Tilt1, Tilt2, Phi12, PhiJl, ThetaJn, Psi, Ra, Phase]
-                .map(|angle| (angle.name(), angle.of(source).unwrap_or(0.0)));
-            if let Some((name, value)) = angles.into_iter().find(|(_, value)| value.abs() > 4.0 * PI) {
-                return Err(at_row(format!("{name} is {value}, but angles must be in radians")));
+                .map(|angle| (angle, angle.of(source).unwrap_or(0.0)));
+            if let Some((angle, value)) = angles.into_iter().find(|(_, value)| value.abs() > 4.0 * PI) {
+                return Err(at_row(format!("{} is {value}, but angles must be in radians", angle.name())));
             }
             source.validate().map_err(|cause| at_row(cause.to_string()))?;
         }

@@ -10,6 +10,7 @@ use serde_json::value::RawValue;
 use super::columns::{self, Columns};
 use super::{Run, RunSettings};
 use crate::formats::input::Text;
+use crate::formats::prior::bilby::number;
 use crate::formats::{Parsed, limits};
 
 /// The parts of a result that are read. The rest is skipped without being stored.
@@ -196,10 +197,10 @@ pub(super) fn read(text: Text) -> Parsed<Run> {
         use_ratio: result.use_ratio,
         settings: RunSettings {
             approximant: arguments["waveform_approximant"].as_str().map(str::to_owned),
-            reference_frequency: arguments["reference_frequency"].as_f64(),
-            minimum_frequency: arguments["minimum_frequency"].as_f64(),
-            maximum_frequency: arguments["maximum_frequency"].as_f64(),
-            duration: likelihood["duration"].as_f64(),
+            reference_frequency: number(&arguments["reference_frequency"]),
+            minimum_frequency: number(&arguments["minimum_frequency"]),
+            maximum_frequency: number(&arguments["maximum_frequency"]),
+            duration: number(&likelihood["duration"]),
             marginalised: super::MARGINALISATIONS.map(|(key, _)| likelihood[key].as_bool()),
         },
         ..Run::default()

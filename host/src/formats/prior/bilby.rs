@@ -12,6 +12,11 @@ use crate::formats::Parsed;
 /// Priors by parameter, as bilby writes them in JSON: `{"__name__": class, "kwargs": {…}}`, or a number.
 pub(in crate::formats) type PriorDict = Map<String, Value>;
 
+/// A number, which may be in quotes, as one that is not finite has to be.
+pub(in crate::formats) fn number(value: &Value) -> Option<f64> {
+    value.as_f64().or_else(|| value.as_str()?.parse().ok())
+}
+
 /// A prior's class and arguments.
 struct Call<'a> {
     class: &'a str,
@@ -27,8 +32,7 @@ impl<'a> Call<'a> {
     fn number_or(&self, name: &str, default: Option<f64>) -> Parsed<f64> {
         match &self.arguments[name] {
             Value::Null => default,
-            Value::String(text) => text.parse().ok(),
-            value => value.as_f64(),
+            value => number(value),
         }
         .ok_or_else(|| format!("{} needs a number for {name}, or arithmetic on numbers and pi", self.class))
     }
@@ -59,7 +63,7 @@ impl<'a> Call<'a> {
 
 /// One prior. That of a Gaussian is cut to the `parameter`'s domain.
 fn convert(prior: &Value, parameter: Parameter) -> Parsed<Prior> {
-    if let Some(value) = prior.as_f64() {
+    if let Some(value) = number(prior) {
         return Prior::fixed(value).map_err(|cause| cause.to_string());
     }
     let call = Call::new(prior)?;

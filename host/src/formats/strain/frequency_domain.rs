@@ -7,7 +7,7 @@ use num_complex::Complex64;
 use super::{Segment, Strain};
 use crate::formats::Parsed;
 use crate::formats::input::Text;
-use crate::formats::table::Table;
+use crate::formats::table::{FREQUENCY, Table};
 
 /// How far a frequency, rounded for printing, may lie from its bin, in bins.
 const ROUNDING: f64 = 0.1;
@@ -15,8 +15,10 @@ const ROUNDING: f64 = 0.1;
 /// Reads the rows of the band, which must all be there.
 pub(in crate::formats) fn read_frequency_domain(path: &Path, segment: &Segment) -> Parsed<Strain> {
     let mut table = Table::new(Text::open(path)?)?;
-    let [frequency, real, imaginary] =
-        table.columns([&["f"], &["re"], &["im"]], "frequency, real part and imaginary part")?;
+    let [frequency, real, imaginary] = table.columns(
+        [FREQUENCY, &["re", "real"], &["im", "imag", "imaginary"]],
+        "frequency, real part and imaginary part",
+    )?;
     let (duration, bins) = (segment.band.duration(), segment.band.bins());
     let (mut values, mut last) = (Vec::new(), f64::NAN);
     while values.len() < bins.len() && table.next_row()? {

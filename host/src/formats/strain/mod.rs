@@ -30,10 +30,10 @@ pub(super) struct Segment {
 }
 
 impl Segment {
-    /// The seconds of data, round the segment, that a Welch estimate takes if the file has them.
-    fn welch_duration(&self) -> f64 {
-        let duration = self.band.duration();
-        (32.0 * duration).min(512.0).max(8.0 * duration)
+    /// The seconds of data on each side of the segment that a Welch estimate takes, if the file has them.
+fn welch_margin(&self) -> f64 {
+let duration = self.band.duration();
+duration * (256.0 / duration).floor().clamp(4.0, 16.0)
     }
 }
 
@@ -107,7 +107,7 @@ pub(super) fn read_time_domain(
 ) -> Parsed<Strain> {
     let series = match Input::open(path)? {
         Input::Hdf5 => hdf5::open(path, detector, segment, warnings)?,
-        Input::Text(text) => text::read(text, segment, if welch { segment.welch_duration() } else { 0.0 })?,
+        Input::Text(text) => text::read(text, segment, if welch { segment.welch_margin() } else { 0.0 })?,
     };
     let range = series.locate(segment)?;
     let samples = (series.read)(range.clone())?;

@@ -62,15 +62,14 @@ impl Transform {
         warnings: &mut Vec<String>,
     ) -> Parsed<Vec<f64>> {
         let (count, duration) = (analysed.len(), self.segment.band.duration());
-        let length =
-            ((self.segment.welch_duration() / series.spacing).round() as usize).min(series.available.len());
-        let centred = (analysed.start + count / 2).saturating_sub(length / 2);
-        let first = centred.clamp(series.available.start, series.available.end - length);
+        let margin = (self.segment.welch_margin() / series.spacing).round() as usize;
+let first = analysed.start.saturating_sub(margin).max(series.available.start);
+let last = (analysed.start + margin).min(series.available.end - count);
 
         let window = tukey(&self.segment, count, count);
         let scale = 2.0 * count as f64 / (duration * window.iter().map(|w| w * w).sum::<f64>());
         let mut periodograms: Vec<Vec<f64>> = Vec::new();
-        for start in (first..=first + length.saturating_sub(count)).step_by(count.div_ceil(2)) {
+        for start in (first..=last).step_by(count.div_ceil(2)) {
             let samples = (series.read)(start..start + count)?;
             let mean = samples.iter().sum::<f64>() / count as f64;
             let zero_filled = samples.windows(16).any(|run| run.iter().all(|&sample| sample == 0.0));

@@ -36,7 +36,8 @@ pub(super) fn read(text: Text, segment: &Segment, margin: f64) -> Parsed<TimeSer
         }
         (origin, rate.recip(), skipped)
     } else {
-        let [time, strain] = table.columns([&["t", "gps"], &["strain", "h"]], "GPS time and strain")?;
+        let [time, strain] =
+            table.columns([&["t", "time", "times", "gps"], &["strain", "h"]], "GPS time and strain")?;
         let (mut times, mut first, mut last) = (Vec::new(), None, f64::NEG_INFINITY);
         while table.next_row()? {
             let now = table.number(time)?;
