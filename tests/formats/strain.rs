@@ -96,7 +96,7 @@ fn gaps_matter_only_inside_the_segment() {
     let mut samples = noise(300 * 256);
     samples[..5 * 256].fill(f64::NAN);
     // The estimate ends 64 s after the segment.
-samples[83 * 256..].iter_mut().for_each(|sample| *sample *= 100.0);
+    samples[83 * 256..].iter_mut().for_each(|sample| *sample *= 100.0);
     let psd = load(&Scratch::with(gwosc_text(&samples, 256)), "strain.H1 = 'input'").psd;
     let level = psd.iter().sum::<f64>() / psd.len() as f64 / (2.0 * SIGMA * SIGMA / 256.0);
     assert!((level - 1.0).abs() < 0.06, "{level}");

@@ -1,6 +1,8 @@
 //! The `lensfold` command.
 
+mod check;
 mod demo;
+mod init;
 mod inject;
 mod likelihood;
 mod progress;
@@ -24,6 +26,8 @@ struct CommandLine {
 #[derive(Subcommand)]
 enum Command {
     Demo(demo::Arguments),
+    Init(init::Arguments),
+    Check(check::Arguments),
     Run(run::Arguments),
     Inject(Box<inject::Arguments>),
     Likelihood(likelihood::Arguments),
@@ -42,6 +46,8 @@ pub fn command_line(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     let finished = match command {
         Command::Demo(arguments) => arguments.execute(),
         Command::Inject(arguments) => arguments.execute(),
+        Command::Init(arguments) => arguments.execute(),
+        Command::Check(arguments) => arguments.execute(),
         Command::Run(arguments) => arguments.execute(),
         Command::Likelihood(arguments) => arguments.execute(),
     };

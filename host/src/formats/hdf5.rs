@@ -16,7 +16,12 @@ use super::{Parsed, limits};
 const BLOCK_BYTES: usize = 1 << 20;
 
 fn damaged(cause: Error) -> String {
-    format!("the HDF5 file is damaged, cut short or beyond a limit: {cause}")
+    let cause = cause.to_string();
+    if cause.contains("unsupported filter") {
+        format!("the HDF5 file is compressed in a way that is not read ({cause}); write it again with gzip")
+    } else {
+        format!("the HDF5 file is damaged, cut short or beyond a limit: {cause}")
+    }
 }
 
 fn is_absence(cause: &Error) -> bool {

@@ -31,9 +31,9 @@ pub(super) struct Segment {
 
 impl Segment {
     /// The seconds of data on each side of the segment that a Welch estimate takes, if the file has them.
-fn welch_margin(&self) -> f64 {
-let duration = self.band.duration();
-duration * (256.0 / duration).floor().clamp(4.0, 16.0)
+    fn welch_margin(&self) -> f64 {
+        let duration = self.band.duration();
+        duration * (256.0 / duration).floor().clamp(4.0, 16.0)
     }
 }
 

@@ -63,8 +63,8 @@ impl Transform {
     ) -> Parsed<Vec<f64>> {
         let (count, duration) = (analysed.len(), self.segment.band.duration());
         let margin = (self.segment.welch_margin() / series.spacing).round() as usize;
-let first = analysed.start.saturating_sub(margin).max(series.available.start);
-let last = (analysed.start + margin).min(series.available.end - count);
+        let first = analysed.start.saturating_sub(margin).max(series.available.start);
+        let last = (analysed.start + margin).min(series.available.end - count);
 
         let window = tukey(&self.segment, count, count);
         let scale = 2.0 * count as f64 / (duration * window.iter().map(|w| w * w).sum::<f64>());

@@ -1,0 +1,26 @@
+//! The `lensfold` command, run as a user runs it.
+
+mod check;
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+/// What one run of the command did.
+struct Finished {
+    status: Option<i32>,
+    stdout: String,
+    stderr: String,
+}
+
+/// Runs the command in `folder`.
+fn lensfold(folder: &Path, arguments: &[&str]) -> Finished {
+    let output =
+        Command::new(env!("CARGO_BIN_EXE_lensfold")).args(arguments).current_dir(folder).output().unwrap();
+    let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+    Finished { status: output.status.code(), stdout, stderr }
+}
+
+/// A file under `fixtures/`.
+fn fixture(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../fixtures").join(name)
+}
