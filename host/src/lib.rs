@@ -21,7 +21,7 @@ pub use analysis::{Analysis, DetectorData, Image, ImportedPosterior, InputFile};
 pub use cli::command_line;
 pub use error::{Error, Result};
 pub use formats::read_samples;
-pub use inference::{Method, Options, Progress, run};
+pub use inference::{FastFft, Method, Options, Progress, run};
 pub use inject::{InjectedEvent, Injection, Instrument};
 pub use lensfold_kernel as kernel;
 pub use likelihood::log_likelihood_ratios;

@@ -19,6 +19,7 @@ mod session;
 use bumpalo::Bump;
 use lensfold_kernel::inference::SourceLikelihood;
 
+pub use self::fft::FastFft;
 pub use self::options::{Method, Options, Progress};
 pub(crate) use self::samples::{Samples, quantiles};
 use self::session::Session;

@@ -1,0 +1,66 @@
+"""The p–p plot of lensed pairs drawn from the prior: `python -m studies.calibration [PAIRS]`.
+
+It remakes docs/images/calibration.png. Needs matplotlib and scipy.
+"""
+
+import random
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+from scipy import stats
+
+from .command import REPOSITORY, header, inject, row, run
+
+# Narrower than the defaults, so that most pairs are detectable. No pair is dropped for being faint.
+PRIORS = ["chirp_mass=20:50", "luminosity_distance=500:2000", "relative_magnification=0.3:3"]
+SOURCE = [
+    *("chirp_mass", "mass_ratio", "a_1", "a_2", "tilt_1", "tilt_2", "phi_12", "phi_jl", "theta_jn"),
+    *("psi", "phase", "ra", "dec", "luminosity_distance", "geocent_time"),
+]
+LENSING = ["relative_magnification", "delta_t", "delta_n"]
+
+
+def levels(seed: int) -> dict[str, float]:
+    """Each parameter's posterior probability below its true value, for one pair."""
+    flags = [part for prior in PRIORS for part in ("--prior", prior)]
+    file, (first, second) = inject("calibration", "--random", 2, "--seed", seed, *flags)
+    finished = run(file)
+    truth = {name: first[name] for name in SOURCE} | {name: second[name] for name in LENSING}
+    print(f"pair {seed}: SNR {first['optimal_snr']:.1f}, {second['optimal_snr']:.1f}; ln C {finished}", finished.result["warnings"], file=sys.stderr)
+    # A discrete parameter's level is uniform only if ties are broken at random.
+    tie = random.Random(seed).random()
+    samples = {name: np.array(finished.posterior[name]) for name in truth}
+    return {name: float(np.mean(samples[name] < value) + tie * np.mean(samples[name] == value)) for name, value in truth.items()}
+
+
+def plot(found: dict[str, list[float]], p_values: dict[str, float], combined: float) -> None:
+    """Draws each parameter's curve over the 1, 2 and 3σ bands of a perfect calibration."""
+    figure, axes = plt.subplots(figsize=(7.5, 5), layout="constrained")
+    level, count = np.linspace(0, 1, 501), len(found[SOURCE[0]])
+    for share in 0.683, 0.954, 0.997:
+        low, high = stats.binom.interval(share, count, level)
+        axes.fill_between(level, low / count, high / count, color="black", alpha=0.08, linewidth=0)
+    for (name, values), colour in zip(found.items(), plt.get_cmap("tab20")(range(len(found))), strict=True):
+        curve = np.searchsorted(np.sort(values), level) / count
+        axes.plot(level, curve, color=colour, linewidth=2 if name in LENSING else 1, label=f"{name} ({p_values[name]:.2f})")
+    axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="Credible level", ylabel="Share of pairs with the truth below it")
+    axes.set_title(f"{count} lensed pairs: combined p = {combined:.2f}")
+    figure.legend(loc="outside right center", frameon=False, fontsize="small")
+    figure.savefig(REPOSITORY / "docs" / "images" / "calibration.png", dpi=100)
+
+
+def main() -> None:
+    """Runs the pairs, prints the Kolmogorov–Smirnov p-values and Fisher's combination, and plots."""
+    pairs = [levels(seed + 1) for seed in range(int(sys.argv[1]) if sys.argv[1:] else 100)]
+    found = {name: [pair[name] for pair in pairs] for name in pairs[0]}
+    p_values = {name: float(stats.kstest(values, "uniform").pvalue) for name, values in found.items()}
+    combined = float(stats.combine_pvalues(list(p_values.values())).pvalue)
+    header("Parameter", "p")
+    for name, p_value in (p_values | {"combined": combined}).items():
+        row(name, f"{p_value:.3f}")
+    plot(found, p_values, combined)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,82 @@
+"""Running the lensfold command, and what it cost."""
+
+import csv
+import json
+import os
+import subprocess
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+REPOSITORY = Path(__file__).resolve().parents[2]
+REFERENCE = Path(os.environ.get("LENSFOLD_REFERENCE", REPOSITORY.parent / "shared" / "reference"))
+BINARY = Path(os.environ.get("LENSFOLD", REPOSITORY / "target" / "release" / "lensfold"))
+WORK = REPOSITORY / "target" / "studies"
+
+
+@dataclass(frozen=True)
+class Run:
+    """A finished `lensfold run`."""
+
+    result: dict[str, Any]
+    posterior: dict[str, list[float]]
+    cpu_seconds: float
+    wall_seconds: float
+    peak_mebibytes: float
+
+    @property
+    def ln_c(self) -> float:
+        """The log coherence ratio."""
+        return float(self.result["log_coherence_ratio"])
+
+    @property
+    def error(self) -> float:
+        """Its stated error."""
+        return float(self.result["log_coherence_ratio_err"])
+
+    def __str__(self) -> str:
+        return f"{self.ln_c:.2f} ± {self.error:.2f}"
+
+
+def run(file: Path, *flags: object, threads: int = 1) -> Run:
+    """Analyses a file. GNU time measures the memory, since a child of Python starts with Python's peak."""
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder)
+        command = [BINARY, "run", file, "--out", out, "--threads", threads, *flags]
+        start = time.perf_counter()
+        child = subprocess.Popen(["time", "-f", "%M", "-o", out / "peak", *map(str, command)], stdout=subprocess.DEVNULL)
+        _, status, usage = os.wait4(child.pid, 0)
+        wall_seconds, child.returncode = time.perf_counter() - start, status
+        if status != 0:
+            raise RuntimeError(f"{' '.join(map(str, command))} failed")
+        with (out / "posterior.csv").open() as table:
+            names, *rows = csv.reader(table)
+        return Run(
+            json.loads((out / "result.json").read_text()),
+            {name: [float(row[place]) for row in rows] for place, name in enumerate(names)},
+            usage.ru_utime + usage.ru_stime,
+            wall_seconds,
+            int((out / "peak").read_text()) / 1024,
+        )
+
+
+def inject(name: str, *flags: object) -> tuple[Path, list[dict[str, Any]]]:
+    """Simulates events, and returns their analysis file and their truth."""
+    out = WORK / name
+    command = [BINARY, "inject", "--out", out, "--force", *flags]
+    subprocess.run(list(map(str, command)), check=True, stdout=subprocess.DEVNULL)
+    return out / "analysis.toml", json.loads((out / "truth.json").read_text())["images"]
+
+
+def row(*cells: object) -> None:
+    """Prints a row of a Markdown table."""
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def header(*titles: str) -> None:
+    """Starts a Markdown table."""
+    print()
+    row(*titles)
+    print("|---" * len(titles) + "|")
