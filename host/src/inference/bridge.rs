@@ -11,10 +11,12 @@ use super::{Estimate, LnEvidence, Samples};
 use crate::{Error, Result};
 
 const WALKERS: usize = 512;
+/// A run whose walkers had not settled is repeated from where they got to, up to this many times in all.
+const ATTEMPTS: usize = 4;
 /// The most starting samples that the sampler uses.
 const GUESS: usize = 4 * WALKERS;
-/// How many samples to give, at the least and at the most, unless the options say.
-const SAMPLES: [usize; 2] = [2048, 6144];
+/// The rounds whose samples are given, at the least and at the most, unless the options say.
+const ROUNDS: [usize; 2] = [4, 12];
 
 /// Starting samples drawn from several posteriors, each with its share.
 pub(crate) fn blend(parts: &[(&Samples, f64)]) -> Vec<Source> {
@@ -38,12 +40,28 @@ pub(crate) fn locate(stage: &mut Stage, problem: &Problem, sources: &[Source]) -
 }
 
 /// A problem's evidence, to the given `error`, and its posterior.
-pub(crate) fn estimate(
-    stage: &mut Stage,
-    problem: &Problem,
-    guess: &[Source],
-    error: f64,
-) -> Result<Estimate> {
+pub(crate) fn estimate(stage: &mut Stage, problem: &Problem, guess: &[Source], error: f64) -> Result<Estimate> {
+    settle(stage, problem, guess, error, WALKERS)
+}
+
+/// The same from a `guess` that should be the posterior already, for which half the walkers are enough.
+pub(crate) fn confirm(stage: &mut Stage, problem: &Problem, guess: &[Source], error: f64) -> Result<Estimate> {
+    settle(stage, problem, guess, error, WALKERS / 2)
+}
+
+fn settle(stage: &mut Stage, problem: &Problem, guess: &[Source], error: f64, walkers: usize) -> Result<Estimate> {
+    let mut found = attempt(stage, problem, guess, error, walkers)?;
+    for _ in 1..ATTEMPTS {
+        if found.well_mixed {
+            break;
+        }
+        let guess = blend(&[(&found.samples, 4.0), (&Samples::new(1, guess.to_vec()), 1.0)]);
+        found = attempt(stage, problem, &guess, error, WALKERS)?;
+    }
+    Ok(found)
+}
+
+fn attempt(stage: &mut Stage, problem: &Problem, guess: &[Source], error: f64, walkers: usize) -> Result<Estimate> {
     let (axes, options) = (problem.axes(), stage.session.options);
     let guess = locate(stage, problem, guess);
     if guess.len() < 2 * axes.len() * axes.len() {
@@ -52,9 +70,9 @@ pub(crate) fn estimate(
             stage.name
         )));
     }
-    let [fewest, most] = options.samples.map_or(SAMPLES, |samples| [samples; 2]);
-    let mut settings = BridgeSettings::new(WALKERS, error);
-    settings.minimum_rounds = fewest.div_ceil(WALKERS).max(3);
+    let [fewest, most] = options.samples.map_or(ROUNDS.map(|rounds| rounds * walkers), |samples| [samples; 2]);
+    let mut settings = BridgeSettings::new(walkers, error);
+    settings.minimum_rounds = fewest.div_ceil(walkers).max(3);
     // The error falls as the root of the rounds. This allows ten times what a typical posterior needs.
     settings.maximum_rounds =
         settings.minimum_rounds.max((0.15 / (error * error)).clamp(40.0, 20_000.0) as usize);

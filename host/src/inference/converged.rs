@@ -4,12 +4,15 @@ use lensfold_kernel::inference::Hypothesis;
 
 use super::alone::{Alone, best_measured};
 use super::session::{Network, Session};
-use super::{Estimate, LnEvidence, Together, bridge};
+use super::{Estimate, LnEvidence, Together, bridge, nested};
 use crate::Result;
 
 /// The share of the starting samples that come from the worse measured side. Where the images disagree, the
 /// joint posterior may lie nearer to it.
 const LESSER_SHARE: f64 = 0.25;
+/// If a step adds less than this to ln C, the joint posterior may have a mode far from both sides' own, so it
+/// is sought from the prior too.
+const TENSION: f64 = -5.0;
 
 pub(super) fn analyse(session: &Session, network: &Network, alone: &[Alone]) -> Result<Together> {
     let mut sets: Vec<Estimate> = Vec::new();
@@ -21,7 +24,13 @@ pub(super) fn analyse(session: &Session, network: &Network, alone: &[Alone]) -> 
         let anchor = best_measured(alone[..=last].iter().map(Alone::as_lensed));
         let problem = network.part(0..last + 1).problem(Hypothesis::Lensed, anchor)?;
         let mut stage = session.stage(format!("adding {}", session.analysis.images[last].name));
-        sets.push(bridge::estimate(&mut stage, &problem, &guess, session.error_share())?);
+        let mut set = bridge::estimate(&mut stage, &problem, &guess, session.error_share())?;
+        if set.evidence.value - so_far.evidence.value - next.evidence.value < TENSION {
+            let explored = nested::explore(&mut stage, &problem)?;
+            let guess = bridge::blend(&[(&set.samples, 1.0), (&explored.samples, 1.0)]);
+            set = bridge::estimate(&mut stage, &problem, &guess, session.error_share())?;
+        }
+        sets.push(set);
         session.advance();
     }
     Ok(Together::of_joint_evidences(sets, alone))

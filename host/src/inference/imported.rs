@@ -14,7 +14,7 @@ use super::alone::{self, Alone, Start};
 use super::pool::Threads;
 use super::samples::quantiles;
 use super::session::{Network, Session, Stage, arena};
-use super::{Estimate, LnEvidence, Method, Samples, bridge};
+use super::{Estimate, LnEvidence, Method, Samples, bridge, paper};
 use crate::{ImportedPosterior, Result};
 
 /// How many samples a comparison takes.
@@ -44,6 +44,8 @@ pub(crate) fn adopt(
         && let Some(evidence) = stated
         && fits_as_it_is(event, posterior, &samples, evidence)?
     {
+        let count = session.options.samples.unwrap_or(paper::SAMPLES);
+        let samples = samples.chosen(count, &mut stage.rng);
         let alone = Alone { stated, ..Alone::new(Estimate { evidence, well_mixed: true, samples }) };
         return Ok(Start { alone, finished: true });
     }
@@ -68,7 +70,7 @@ pub(crate) fn adopt(
     };
     let mut parts = vec![(&admitted, 1.0)];
     parts.extend(explored.as_ref().map(|start| (&start.alone.unlensed.samples, 3.0)));
-    let mut own = bridge::estimate(&mut stage, &problem, &bridge::blend(&parts), session.error_share())?;
+    let mut own = bridge::confirm(&mut stage, &problem, &bridge::blend(&parts), session.error_share())?;
 
     let mut doubt = contradiction(&mut stage, &problem, posterior, &admitted, &own)?;
     if explored.is_none() && (doubt.is_some() || own.evidence.value < NO_SIGNAL) {

@@ -17,8 +17,10 @@ use super::session::{Network, Session, Stage, arena};
 use super::{Estimate, LnEvidence, Samples, Together, nested};
 use crate::Result;
 
-const SAMPLES: usize = 1000;
-const LIVE_POINTS: usize = 500;
+pub(super) const SAMPLES: usize = 1000;
+const LIVE_POINTS: usize = 400;
+/// In three dimensions, short chains are enough.
+const MEMORY: f64 = 0.2;
 /// Below this many effective samples the average is dominated by luck, and its error is too small.
 const FEWEST_EFFECTIVE: f64 = 50.0;
 
@@ -59,8 +61,7 @@ fn lensing(priors: &Priors, point: &[f64]) -> Lensing {
 fn condition(stage: &mut Stage, network: &Network, index: usize, so_far: &Samples) -> Result<Estimate> {
     let Network { compression, model, priors, images } = *network;
     let count = stage.session.options.samples.unwrap_or(SAMPLES);
-    let mut chosen = resample(&vec![1.0; so_far.len()], so_far.len(), &mut stage.rng);
-    chosen.truncate(count);
+    let chosen = so_far.chosen(count, &mut stage.rng);
 
     let memory = Bump::new();
     let mut arena = arena(
@@ -69,15 +70,17 @@ fn condition(stage: &mut Stage, network: &Network, index: usize, so_far: &Sample
     );
     let mut filter = MatchedFilter::new(compression, model, &mut arena)?;
     let mut bank = SampleBank::new(compression, priors, chosen.len(), &mut arena)?;
-    for &sample in &chosen {
-        bank.push(&mut filter, &images[index], &so_far.get(sample)[0])?;
+    for sample in chosen.image(0) {
+        bank.push(&mut filter, &images[index], sample)?;
     }
 
     let axes = [Axis::Bounded, Axis::Bounded, Axis::Discrete(4)];
+    let mut settings = NestedSettings::new(LIVE_POINTS);
+    settings.memory = MEMORY;
     let mut threads =
         Threads::new(stage, || Ok(|point: &[f64]| bank.ln_likelihood_ratio(&lensing(priors, point))))?;
     let (evidence, points) =
-        nested::sample(stage, &axes, &mut threads, NestedSettings::new(LIVE_POINTS), count)?;
+        nested::sample(stage, &axes, &mut threads, settings, count)?;
 
     let (mut sources, mut totals) = (Vec::new(), vec![0.0; chosen.len()]);
     let mut ln_likelihoods = vec![0.0; chosen.len()];
@@ -88,14 +91,14 @@ fn condition(stage: &mut Stage, network: &Network, index: usize, so_far: &Sample
         let shares: Vec<f64> =
             ln_likelihoods.iter().map(|ln_likelihood| share(ln_likelihood - ln_total)).collect();
         totals.iter_mut().zip(&shares).for_each(|(total, share)| *total += share);
-        let sample = so_far.get(chosen[resample(&shares, 1, &mut stage.rng)[0]]);
+        let sample = chosen.get(resample(&shares, 1, &mut stage.rng)[0]);
         sources.extend(sample.iter().copied().chain([lensing.apply(&sample[0])]));
     }
 
     // The variance of a mean of n weights, relative to its square, with copies of a sample merged.
     let (mut merged, mut places) = (Vec::new(), HashMap::new());
-    for (&sample, total) in chosen.iter().zip(totals) {
-        let place = *places.entry(identity(&so_far.get(sample)[0])).or_insert(merged.len());
+    for (sample, total) in chosen.image(0).zip(totals) {
+        let place = *places.entry(identity(sample)).or_insert(merged.len());
         merged.resize(merged.len().max(place + 1), 0.0);
         merged[place] += total;
     }

@@ -51,6 +51,12 @@ impl Samples {
         (0..count).map(move |index| self.get(index * self.len() / count))
     }
 
+    /// At most `count` of the samples, chosen at random.
+    pub fn chosen(&self, count: usize, rng: &mut impl Rng) -> Self {
+        let shuffled = resample(&vec![1.0; self.len()], self.len(), rng);
+        Self::new(self.images, shuffled.into_iter().take(count).flat_map(|sample| self.get(sample)).copied().collect())
+    }
+
     /// `(Σw)²/Σw²`, with the samples that share their masses and sky position merged.
     pub fn effective(&self) -> f64 {
         let mut copies = HashMap::<_, usize>::new();

@@ -25,4 +25,4 @@ pub(crate) use self::filter::MAX_HARMONICS;
 pub use self::filter::MatchedFilter;
 pub use self::full::{FullLikelihood, Overlap};
 pub use self::table::SnrTable;
-pub(crate) use self::table::{TAPS, interpolation_taps};
+pub(crate) use self::table::interpolation_taps;

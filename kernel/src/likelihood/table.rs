@@ -15,7 +15,7 @@ use crate::math::simd::{Complex32x16, PADDING, dispatch, lane_numbers, load, sto
 use crate::{Arena, Error, InstructionSet};
 
 /// How many samples a value between two of them is interpolated from.
-pub(crate) const TAPS: usize = 16;
+pub(super) const TAPS: usize = 16;
 
 /// The weights of samples −7 to 8 for the value at `fraction` of the way from sample 0 to sample 1. They are
 /// within 5e-6 for a band half as wide as the sampling rate.

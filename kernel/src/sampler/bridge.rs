@@ -103,7 +103,7 @@ impl<'a> BridgeSampler<'a> {
         self.fit_guide(guess)?;
         let annealed = self.anneal(pool, rng)?;
         let (count, target) = (self.settings.walkers, Target::Posterior { ln_pilot: annealed.ln_value });
-        let (mut rounds, mut stalls) = (0, 0);
+        let (mut rounds, mut stalls, first_level) = (0, 0, level(self.ensemble.walkers));
         let (ln_ratio, error) = loop {
             if rounds < 4 || rounds % 4 == 0 {
                 self.ensemble.refit(pool);
@@ -126,7 +126,9 @@ impl<'a> BridgeSampler<'a> {
         }
         // The annealing gave an evidence too. If the two disagree, the walkers were still on their way.
         let discrepancy = (ln_ratio.abs() - 4.0 * annealed.error.hypot(error)).max(0.0);
-        let well_mixed = annealed.well_mixed && 2 * stalls < rounds;
+        let last_level = level(self.ensemble.walkers);
+        let steady = (last_level.0 - first_level.0).abs() <= 5.0 * last_level.1.hypot(first_level.1);
+        let well_mixed = annealed.well_mixed && 2 * stalls < rounds && steady && discrepancy == 0.0;
         Ok(Evidence {
             ln_value: annealed.ln_value + ln_ratio,
             error: error.hypot(discrepancy),
@@ -263,6 +265,13 @@ fn resample(walkers: &mut [Walker], parents: &mut [Walker], weight: impl Fn(f64)
             }
         }
     }
+}
+
+/// The walkers' mean log likelihood, and its standard error.
+fn level(walkers: &[Walker]) -> (f64, f64) {
+    let count = walkers.len() as f64;
+    let mean = walkers.iter().map(|walker| walker.ln_likelihood).sum::<f64>() / count;
+    (mean, walkers.iter().map(|walker| (walker.ln_likelihood - mean).powi(2)).sum::<f64>().sqrt() / count + 1e-9)
 }
 
 /// `ln(Z/Z₀)` from the bridge's sums, and its standard error.

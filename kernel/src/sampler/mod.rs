@@ -90,6 +90,6 @@ pub struct Evidence {
     pub error: f64,
     /// How often the likelihood was called.
     pub calls: u64,
-    /// False if the walkers mixed too slowly for the error to be trusted.
+    /// False if the walkers mixed too slowly, or had not settled, for the error to be trusted.
     pub well_mixed: bool,
 }

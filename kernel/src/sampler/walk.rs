@@ -11,6 +11,9 @@ use crate::InstructionSet;
 use crate::math::random;
 use crate::math::simd::dispatch;
 
+/// Hops along the discrete axes for each step.
+const HOP_RATE: f64 = 0.1;
+
 /// The ways to propose a point. Each leaves the mixture unchanged, so the Metropolis ratio is that of the
 /// target over the mixture.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -133,7 +136,9 @@ struct Place {
 impl Walk<'_> {
     pub fn run(&self, walker: &mut Walker, likelihood: &mut dyn Likelihood) {
         let (mut rng, mixture) = (walker.rng(), self.proposals[walker.island as usize]);
-        self.hop(walker, likelihood, &mut rng);
+        if random::uniform(&mut rng) < HOP_RATE * self.steps as f64 {
+            self.hop(walker, likelihood, &mut rng);
+        }
         let mut here = dispatch!(self.instructions, simd => {
             let (row, ln_volume) = mixture.chart.coordinates(simd, &walker.point);
             let membership = mixture.membership(simd, &row);

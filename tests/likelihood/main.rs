@@ -1,0 +1,8 @@
+//! The likelihoods: each fast path against its plain twin, and the identities that they must obey.
+
+mod case;
+mod compressed;
+mod coordinates;
+mod identities;
+mod joint;
+mod marginal;
