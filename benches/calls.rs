@@ -35,23 +35,35 @@ fn main() {
         let setup = Setup::new(&analysis, name.parse().unwrap(), 0.1);
 
         let (grid, mut waveform) = setup.full_grid(InstructionSet::detect());
-        let cpu_seconds = time(&sources, |source| setup.model.polarizations(&source.binary, &grid, &mut waveform));
+        let cpu_seconds =
+            time(&sources, |source| setup.model.polarizations(&source.binary, &grid, &mut waveform));
         setup.model.polarizations(&sources[0].binary, &grid, &mut waveform).unwrap();
-        let power: f64 = waveform.iter().zip(&setup.first.detectors[0].psd).map(|([plus, _], psd)| plus.norm_sqr() / psd).sum();
+        let power: f64 = waveform
+            .iter()
+            .zip(&setup.first.detectors[0].psd)
+            .map(|([plus, _], psd)| plus.norm_sqr() / psd)
+            .sum();
         let answer = (4.0 * power / setup.first.band.duration()).sqrt();
         report.insert(format!("{name}, full grid"), json!({ "cpu_seconds": cpu_seconds, "answer": answer }));
 
         let (mut filter, mut full) = (setup.filter(), setup.full_likelihood());
-        let mut compressed = |source: &_| filter.overlap(&setup.images[0], source).unwrap().ln_likelihood_ratio();
-        let errors = sources.iter().map(|source| (compressed(source) - full.overlap(source).unwrap().ln_likelihood_ratio()).abs());
+        let mut compressed =
+            |source: &_| filter.overlap(&setup.images[0], source).unwrap().ln_likelihood_ratio();
+        let errors = sources
+            .iter()
+            .map(|source| (compressed(source) - full.overlap(source).unwrap().ln_likelihood_ratio()).abs());
         let (error, answer) = (errors.fold(0.0, f64::max), compressed(&sources[0]));
         let cpu_seconds = time(&sources, compressed);
-        report.insert(format!("{name}, one point"), json!({ "cpu_seconds": cpu_seconds, "answer": answer, "error": error }));
+        report.insert(
+            format!("{name}, one point"),
+            json!({ "cpu_seconds": cpu_seconds, "answer": answer, "error": error }),
+        );
 
         let (mut likelihood, points) = setup.sampling_likelihood(1, &sources);
         let cpu_seconds = time(&points, |point| likelihood.ln_likelihood(point));
         let answer = likelihood.ln_likelihood(&points[0]);
-        report.insert(format!("{name}, marginalised"), json!({ "cpu_seconds": cpu_seconds, "answer": answer }));
+        report
+            .insert(format!("{name}, marginalised"), json!({ "cpu_seconds": cpu_seconds, "answer": answer }));
     }
     println!("{}", serde_json::Value::from(report));
 }

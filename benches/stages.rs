@@ -50,14 +50,16 @@ fn likelihoods(criterion: &mut Criterion, setup: &Setup, source: &Source) {
     bench(criterion, "table/fill", || filter.tabulate(&setup.images[0], black_box(source), &mut table));
     bench(criterion, "table/read", || table.at(black_box(0.0123)));
     for (name, fft) in [("table/RustFFT", &FastFft as &dyn Fft), ("table/microfft", &MicroFft)] {
-        let (mut values, mut scratch) = (vec![Complex32::ZERO; 1024], vec![Complex32::ZERO; fft.scratch_len(1024).unwrap()]);
+        let (mut values, mut scratch) =
+            (vec![Complex32::ZERO; 1024], vec![Complex32::ZERO; fft.scratch_len(1024).unwrap()]);
         bench(criterion, name, || fft.forward(black_box(&mut values), &mut scratch));
     }
     for (name, count) in [("likelihood/one image", 1), ("likelihood/two images", 2)] {
         let (mut likelihood, points) = setup.sampling_likelihood(count, &[*source]);
         bench(criterion, name, || likelihood.ln_likelihood(black_box(&points[0])));
     }
-    let (observation, mut memory) = (setup.first.observation().unwrap(), vec![0; CompressedImage::size(setup.compression, 3)]);
+    let (observation, mut memory) =
+        (setup.first.observation().unwrap(), vec![0; CompressedImage::size(setup.compression, 3)]);
     bench(criterion, "likelihood/compressing an image", || {
         CompressedImage::new(setup.compression, &observation, 0.0, &mut Arena::new(&mut memory)).is_ok()
     });
@@ -66,8 +68,10 @@ fn likelihoods(criterion: &mut Criterion, setup: &Setup, source: &Source) {
 /// `L(Φ)` over 1,000 samples from the lookup table, and directly on the full grid and on the nodes.
 fn conditioning(criterion: &mut Criterion, setup: &Setup, source: &Source) {
     let Setup { compression, model, priors, images, .. } = setup;
-    let mut memory = arena(ConditionedEvidence::size(compression, *model) + SampleBank::size(compression, priors, 1000));
-    let mut evidence = ConditionedEvidence::new(compression, *model, priors, &images[1], &mut memory).unwrap();
+    let mut memory =
+        arena(ConditionedEvidence::size(compression, *model) + SampleBank::size(compression, priors, 1000));
+    let mut evidence =
+        ConditionedEvidence::new(compression, *model, priors, &images[1], &mut memory).unwrap();
     bench(criterion, "conditioned/one sample", || evidence.add(black_box(source), 0.0));
 
     let (mut filter, mut full) = (setup.filter(), setup.full_likelihood());
@@ -76,7 +80,9 @@ fn conditioning(criterion: &mut Criterion, setup: &Setup, source: &Source) {
     let lensing = Lensing { delay_offset: 1e-4, ..Lensing::IDENTITY };
     bench(criterion, "1000 samples/lookup table", || bank.ln_likelihood_ratio(black_box(&lensing)));
     let samples = vec![lensing.apply(source); 1000];
-    bench(criterion, "1000 samples/nodes", || samples.iter().all(|sample| filter.overlap(&images[0], sample).is_ok()));
+    bench(criterion, "1000 samples/nodes", || {
+        samples.iter().all(|sample| filter.overlap(&images[0], sample).is_ok())
+    });
     bench(criterion, "1000 samples/full grid", || samples.iter().all(|sample| full.overlap(sample).is_ok()));
 }
 

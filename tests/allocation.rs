@@ -3,13 +3,17 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
+use lensfold::Injection;
 use lensfold::kernel::inference::{ConditionedEvidence, Hypothesis, Problem, SampleBank, SourceLikelihood};
-use lensfold::kernel::likelihood::{CompressedImage, Compression, Coverage, FullLikelihood, MatchedFilter, MicroFft, SnrTable};
+use lensfold::kernel::likelihood::{
+    CompressedImage, Compression, Coverage, FullLikelihood, MatchedFilter, MicroFft, SnrTable,
+};
 use lensfold::kernel::prior::{Parameter, Prior, Priors, Shape};
-use lensfold::kernel::sampler::{Axis, BridgeSampler, BridgeSettings, Likelihood, NestedSampler, NestedSettings};
+use lensfold::kernel::sampler::{
+    Axis, BridgeSampler, BridgeSettings, Likelihood, NestedSampler, NestedSettings,
+};
 use lensfold::kernel::waveform::WaveformModel;
 use lensfold::kernel::{Arena, Error, InstructionSet, Observation, Source};
-use lensfold::Injection;
 use lensfold_tests::rng;
 
 struct Counting;
@@ -43,13 +47,33 @@ fn the_counter_counts() {
 }
 
 /// From the data to the conditioned evidence in `small`, and through every other likelihood in `large`.
-fn analyse<'a>(model: &'a dyn WaveformModel, data: [Observation<'a>; 2], truth: &Source, small: &mut [u8], large: &mut [u8]) -> Result<f64, Error> {
+fn analyse<'a>(
+    model: &'a dyn WaveformModel,
+    data: [Observation<'a>; 2],
+    truth: &Source,
+    small: &mut [u8],
+    large: &mut [u8],
+) -> Result<f64, Error> {
     let (mut priors, instructions, rng) = (Priors::default(), InstructionSet::detect(), &mut rng(1));
     priors.set(Parameter::LuminosityDistance, Prior::new(Shape::UniformSourceFrame, 100.0, 1e4)?)?;
     let (small, large) = (&mut Arena::new(small), &mut Arena::new(large));
-    let compression = Compression::new(&Coverage::of_priors(&priors, model, [20.0, 1024.0]), instructions, &MicroFft, small)?;
-    let images = [CompressedImage::new(&compression, &data[0], 0.0, small)?, CompressedImage::new(&compression, &data[1], 0.0, small)?];
-    let mut conditioned = ConditionedEvidence::new(&compression, model, &priors, &images[1], &mut Arena::new(small.take(ConditionedEvidence::size(&compression, model))?))?;
+    let compression = Compression::new(
+        &Coverage::of_priors(&priors, model, [20.0, 1024.0]),
+        instructions,
+        &MicroFft,
+        small,
+    )?;
+    let images = [
+        CompressedImage::new(&compression, &data[0], 0.0, small)?,
+        CompressedImage::new(&compression, &data[1], 0.0, small)?,
+    ];
+    let mut conditioned = ConditionedEvidence::new(
+        &compression,
+        model,
+        &priors,
+        &images[1],
+        &mut Arena::new(small.take(ConditionedEvidence::size(&compression, model))?),
+    )?;
     (0..100).try_for_each(|_| conditioned.add(truth, 0.0).map(drop))?;
     let lensing = conditioned.draw(truth, rng)?;
     let mut sum = conditioned.result()?.ln_bayes_factor;
@@ -57,7 +81,8 @@ fn analyse<'a>(model: &'a dyn WaveformModel, data: [Observation<'a>; 2], truth: 
     let mut rest = Arena::new(large.take(4 << 20)?);
     let mut full = FullLikelihood::new(data[0].clone(), model, instructions, &mut rest)?;
     sum += full.overlap(truth)?.template + full.signal(truth, 0)?.map(|value| value.re).sum::<f64>();
-    let (mut filter, mut table) = (MatchedFilter::new(&compression, model, &mut rest)?, SnrTable::new(&compression, &mut rest)?);
+    let (mut filter, mut table) =
+        (MatchedFilter::new(&compression, model, &mut rest)?, SnrTable::new(&compression, &mut rest)?);
     filter.tabulate(&images[0], truth, &mut table)?;
     sum += filter.overlap(&images[0], truth)?.template + table.at(0.0).map_or(f64::NAN, |snr| snr.re);
     let mut bank = SampleBank::new(&compression, &priors, 1, &mut rest)?;
@@ -65,7 +90,8 @@ fn analyse<'a>(model: &'a dyn WaveformModel, data: [Observation<'a>; 2], truth: 
     sum += bank.ln_likelihood_ratio(&lensing);
     for (count, hypothesis) in [(1, Hypothesis::Unlensed), (2, Hypothesis::Lensed)] {
         let problem = Problem::new(&compression, model, &priors, &images[..count], hypothesis, 0)?;
-        let mut likelihood = SourceLikelihood::new(&problem, &mut Arena::new(rest.take(SourceLikelihood::size(&problem))?))?;
+        let mut likelihood =
+            SourceLikelihood::new(&problem, &mut Arena::new(rest.take(SourceLikelihood::size(&problem))?))?;
         let point = &mut [0.0; 15][..problem.axes().len()];
         assert!(problem.locate(truth, point, rng));
         sum += likelihood.ln_likelihood(point);
@@ -82,7 +108,8 @@ fn the_likelihoods_do_not_allocate() {
         let (analysis, model) = (injection.simulate().unwrap(), injection.waveform.model().unwrap());
         let data = [0, 1].map(|image| analysis.images[image].observation().unwrap());
         let (mut small, mut large) = (vec![0xff; 1 << 20], vec![0xff; 5 << 20]);
-        let (count, sum) = allocations(|| analyse(&*model, data, &injection.events[0].source, &mut small, &mut large));
+        let (count, sum) =
+            allocations(|| analyse(&*model, data, &injection.events[0].source, &mut small, &mut large));
         assert!(count == 0 && sum.unwrap().is_finite(), "{approximant}: {count} allocations");
     }
 }
@@ -91,13 +118,18 @@ fn the_likelihoods_do_not_allocate() {
 fn the_samplers_do_not_allocate() {
     let (axes, mut memory) = ([Axis::Bounded, Axis::Periodic, Axis::Discrete(2)], vec![0xff; 4 << 20]);
     let (count, evidences) = allocations(|| {
-        let (arena, instructions, rng) = (&mut Arena::new(&mut memory), InstructionSet::detect(), &mut rng(1));
+        let (arena, instructions, rng) =
+            (&mut Arena::new(&mut memory), InstructionSet::detect(), &mut rng(1));
         let mut likelihood = |point: &[f64]| -200.0 * ((point[0] - 0.5).powi(2) + (point[1] - 0.5).powi(2));
         let (mut guess, mut next) = ([[0.0; 3]; 200], 0);
-        let nested = NestedSampler::new(&axes, NestedSettings::new(100), instructions, arena)?.run(&mut likelihood, rng, |sample| {
-            guess[next % 200].copy_from_slice(sample.point);
-            next += 1;
-        })?;
+        let nested = NestedSampler::new(&axes, NestedSettings::new(100), instructions, arena)?.run(
+            &mut likelihood,
+            rng,
+            |sample| {
+                guess[next % 200].copy_from_slice(sample.point);
+                next += 1;
+            },
+        )?;
         let mut bridge = BridgeSampler::new(&axes, BridgeSettings::new(100, 0.1), instructions, arena)?;
         Ok::<_, Error>([nested, bridge.run(guess.as_flattened(), &mut likelihood, rng, |_| {})?])
     });

@@ -36,7 +36,8 @@ impl Setup {
         let band = [waveform.minimum_frequency, waveform.maximum_frequency];
         let coverage = Coverage { half_window, ..Coverage::of_priors(&analysis.priors, model, band) };
         let mut nodes = arena(Compression::size(&coverage).unwrap());
-        let compression = leak(Compression::new(&coverage, InstructionSet::detect(), &FastFft, &mut nodes).unwrap());
+        let compression =
+            leak(Compression::new(&coverage, InstructionSet::detect(), &FastFft, &mut nodes).unwrap());
         let compress = |image: &Image| {
             let mut weights = arena(CompressedImage::size(compression, image.detectors.len()));
             CompressedImage::new(compression, &image.observation().unwrap(), 0.0, &mut weights).unwrap()
@@ -46,7 +47,10 @@ impl Setup {
     }
 
     /// Every frequency of the first image, and room for a waveform on them.
-    pub fn full_grid(&self, instructions: InstructionSet) -> (FrequencyGrid<'static>, Polarizations<'static>) {
+    pub fn full_grid(
+        &self,
+        instructions: InstructionSet,
+    ) -> (FrequencyGrid<'static>, Polarizations<'static>) {
         let count = self.first.band.bins().len();
         let mut arena = arena(FrequencyGrid::size(count) + Polarizations::size(count));
         let grid = FrequencyGrid::new(self.first.band.frequencies(), instructions, &mut arena).unwrap();
@@ -62,13 +66,25 @@ impl Setup {
 
     /// A filter on the compression's nodes.
     pub fn filter(&self) -> MatchedFilter<'static> {
-        MatchedFilter::new(self.compression, self.model, &mut arena(MatchedFilter::size(self.compression, self.model))).unwrap()
+        MatchedFilter::new(
+            self.compression,
+            self.model,
+            &mut arena(MatchedFilter::size(self.compression, self.model)),
+        )
+        .unwrap()
     }
 
     /// What the samplers call for the first `count` images, and the points of some `sources` in its cube.
-    pub fn sampling_likelihood(&self, count: usize, sources: &[Source]) -> (SourceLikelihood<'static>, Vec<Vec<f64>>) {
+    pub fn sampling_likelihood(
+        &self,
+        count: usize,
+        sources: &[Source],
+    ) -> (SourceLikelihood<'static>, Vec<Vec<f64>>) {
         let hypothesis = if count == 1 { Hypothesis::Unlensed } else { Hypothesis::Lensed };
-        let problem = leak(Problem::new(self.compression, self.model, &self.priors, &self.images[..count], hypothesis, 0).unwrap());
+        let problem = leak(
+            Problem::new(self.compression, self.model, &self.priors, &self.images[..count], hypothesis, 0)
+                .unwrap(),
+        );
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
         let locate = |source| {
             let mut point = vec![0.0; problem.axes().len()];

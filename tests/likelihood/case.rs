@@ -4,7 +4,9 @@ use std::f64::consts::{PI, TAU};
 
 use lensfold::kernel::inference::{ConditionedEvidence, Hypothesis, Problem, SourceLikelihood};
 use lensfold::kernel::lensing::{Lensing, MorsePhase};
-use lensfold::kernel::likelihood::{CompressedImage, Compression, Coverage, FullLikelihood, MatchedFilter, MicroFft, SnrTable};
+use lensfold::kernel::likelihood::{
+    CompressedImage, Compression, Coverage, FullLikelihood, MatchedFilter, MicroFft, SnrTable,
+};
 use lensfold::kernel::prior::{Parameter, Prior, Priors};
 use lensfold::kernel::waveform::WaveformModel;
 use lensfold::kernel::{Binary, InstructionSet, Source};
@@ -29,7 +31,10 @@ pub fn triple(approximant: &str, distance: f64) -> Injection {
     injection.waveform.approximant = approximant.parse().unwrap();
     let lensing = Lensing { relative_magnification: 3.0, delay_offset: 0.03, delta_n: MorsePhase::One };
     injection.add_image("image3", 0, 57_600.0, lensing).unwrap();
-    injection.events.iter_mut().for_each(|event| event.source.binary.luminosity_distance *= distance / 1500.0);
+    injection
+        .events
+        .iter_mut()
+        .for_each(|event| event.source.binary.luminosity_distance *= distance / 1500.0);
     injection
 }
 
@@ -47,7 +52,8 @@ impl Case {
         let band = [injection.waveform.minimum_frequency, injection.waveform.maximum_frequency];
         let coverage = Coverage::of_priors(&injection.priors, model, band);
         let mut nodes = arena(Compression::size(&coverage).unwrap());
-        let compression = Box::leak(Box::new(Compression::new(&coverage, instructions, &MicroFft, &mut nodes).unwrap()));
+        let compression =
+            Box::leak(Box::new(Compression::new(&coverage, instructions, &MicroFft, &mut nodes).unwrap()));
         let compress = |image: &Image| {
             let mut weights = arena(CompressedImage::size(compression, image.detectors.len()));
             CompressedImage::new(compression, &image.observation().unwrap(), 0.0, &mut weights).unwrap()
@@ -63,23 +69,38 @@ impl Case {
     }
 
     pub fn filter(&self) -> MatchedFilter<'static> {
-        MatchedFilter::new(self.compression, self.model, &mut arena(MatchedFilter::size(self.compression, self.model))).unwrap()
+        MatchedFilter::new(
+            self.compression,
+            self.model,
+            &mut arena(MatchedFilter::size(self.compression, self.model)),
+        )
+        .unwrap()
     }
 
     pub fn table(&self, image: usize, source: &Source) -> SnrTable<'static> {
-        let mut table = SnrTable::new(self.compression, &mut arena(SnrTable::size(self.compression))).unwrap();
+        let mut table =
+            SnrTable::new(self.compression, &mut arena(SnrTable::size(self.compression))).unwrap();
         self.filter().tabulate(&self.images[image], source, &mut table).unwrap();
         table
     }
 
     pub fn conditioned(&self, image: usize, priors: &Priors) -> ConditionedEvidence<'static> {
         let mut arena = arena(ConditionedEvidence::size(self.compression, self.model));
-        ConditionedEvidence::new(self.compression, self.model, priors, &self.images[image], &mut arena).unwrap()
+        ConditionedEvidence::new(self.compression, self.model, priors, &self.images[image], &mut arena)
+            .unwrap()
     }
 
     /// The problem of the first `count` images, and its likelihood.
-    pub fn problem(&self, count: usize, priors: &Priors, hypothesis: Hypothesis, anchor: usize) -> (&'static Problem<'static>, SourceLikelihood<'static>) {
-        let problem = Problem::new(self.compression, self.model, priors, &self.images[..count], hypothesis, anchor).unwrap();
+    pub fn problem(
+        &self,
+        count: usize,
+        priors: &Priors,
+        hypothesis: Hypothesis,
+        anchor: usize,
+    ) -> (&'static Problem<'static>, SourceLikelihood<'static>) {
+        let problem =
+            Problem::new(self.compression, self.model, priors, &self.images[..count], hypothesis, anchor)
+                .unwrap();
         let problem = Box::leak(Box::new(problem));
         (problem, SourceLikelihood::new(problem, &mut arena(SourceLikelihood::size(problem))).unwrap())
     }

@@ -16,7 +16,8 @@ use crate::case::{Case, MODELS, ln_mean, morse_phases, sources, triple, with};
 fn plain_overlap(case: &Case, image: usize, source: &Source) -> Overlap {
     let (mut full, mut sum) = (case.full(image), Overlap::default());
     for (channel, data) in case.data[image].detectors.iter().enumerate() {
-        for ((signal, strain), psd) in full.signal(source, channel).unwrap().zip(&data.strain).zip(&data.psd) {
+        for ((signal, strain), psd) in full.signal(source, channel).unwrap().zip(&data.strain).zip(&data.psd)
+        {
             let weight = 4.0 / (case.data[image].band.duration() * psd);
             sum.data += strain * signal.conj() * weight;
             sum.template += signal.norm_sqr() * weight;
@@ -58,9 +59,13 @@ fn the_compression_holds_for_long_signals_and_other_bands() {
         injection.events.truncate(1);
         injection.events[0].source.binary.chirp_mass = chirp_mass;
         [injection.waveform.minimum_frequency, injection.waveform.maximum_frequency] = band;
-        injection.priors = with(injection.priors, Parameter::ChirpMass, Prior::uniform(0.98 * chirp_mass, 100.0).unwrap());
+        injection.priors =
+            with(injection.priors, Parameter::ChirpMass, Prior::uniform(0.98 * chirp_mass, 100.0).unwrap());
         let case = Case::of(&injection, InstructionSet::detect());
-        let (found, exact) = (case.filter().overlap(&case.images[0], &case.truth).unwrap(), case.full(0).overlap(&case.truth).unwrap());
+        let (found, exact) = (
+            case.filter().overlap(&case.images[0], &case.truth).unwrap(),
+            case.full(0).overlap(&case.truth).unwrap(),
+        );
         let tabulated = case.table(0, &case.truth).at(0.0).unwrap() * found.optimal_snr();
         assert!(exact.optimal_snr() > 30.0 && difference(found, exact) < 1e-3, "{found:?} for {exact:?}");
         assert!(difference(Overlap { data: tabulated, ..found }, exact) < 1e-3, "{tabulated} for {exact:?}");
@@ -84,11 +89,24 @@ fn the_bank_averages_the_direct_likelihoods() {
     let (case, priors) = (Case::new("IMRPhenomPv2", 1500.0), Priors::default());
     let samples: Vec<Source> = (0..21)
         .map(|k| {
-            let binary = Binary { chirp_mass: case.truth.binary.chirp_mass + 0.01 * f64::from(k), ..case.truth.binary };
-            Source { binary, time_offset: [1e-5 * f64::from(k), -0.1, 0.1][(k / 19 + k / 20) as usize], ..case.truth }
+            let binary = Binary {
+                chirp_mass: case.truth.binary.chirp_mass + 0.01 * f64::from(k),
+                ..case.truth.binary
+            };
+            Source {
+                binary,
+                time_offset: [1e-5 * f64::from(k), -0.1, 0.1][(k / 19 + k / 20) as usize],
+                ..case.truth
+            }
         })
         .collect();
-    let mut bank = SampleBank::new(case.compression, &priors, 21, &mut arena(SampleBank::size(case.compression, &priors, 21))).unwrap();
+    let mut bank = SampleBank::new(
+        case.compression,
+        &priors,
+        21,
+        &mut arena(SampleBank::size(case.compression, &priors, 21)),
+    )
+    .unwrap();
     samples.iter().for_each(|sample| bank.push(&mut case.filter(), &case.images[1], sample).unwrap());
     let delays = prop_oneof![-1e-3..1e-3f64, -0.1..0.1f64, Just(-0.1), Just(0.1)];
     proptest!(seeded(24), |(relative_magnification in 1.0..20.0f64, delay_offset in delays, delta_n in morse_phases())| {

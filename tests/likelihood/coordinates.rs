@@ -18,7 +18,8 @@ fn distant() -> Priors {
 /// The integral over the cube, and the weighted draws.
 fn weighted_draws(priors: &Priors) -> (f64, Vec<(f64, Source)>) {
     const COUNT: usize = 20_000;
-    let (problem, mut likelihood) = Case::new("IMRPhenomPv2", 1e6).problem(1, priors, Hypothesis::Unlensed, 0);
+    let (problem, mut likelihood) =
+        Case::new("IMRPhenomPv2", 1e6).problem(1, priors, Hypothesis::Unlensed, 0);
     let (rng, mut draws) = (&mut rng(1), Vec::new());
     for _ in 0..COUNT {
         let point: Vec<f64> = problem.axes().iter().map(|_| Open01.sample(rng)).collect();
@@ -38,9 +39,15 @@ fn without_a_signal_the_posterior_is_the_prior() {
     assert!((total - 1.0).abs() < 0.05, "the prior integrates to {total}");
     for &parameter in Parameter::SOURCE.iter().filter(|&&parameter| !priors[parameter].is_fixed()) {
         for level in [0.1, 0.5, 0.8] {
-            let below = draws.iter().filter(|(_, source)| parameter.of(source).unwrap() < priors[parameter].quantile(level));
+            let below = draws
+                .iter()
+                .filter(|(_, source)| parameter.of(source).unwrap() < priors[parameter].quantile(level));
             let share = below.map(|(weight, _)| weight).sum::<f64>() / total;
-            assert!((share - level).abs() < 0.03, "{share} of {} lies below its quantile {level}", parameter.name());
+            assert!(
+                (share - level).abs() < 0.03,
+                "{share} of {} lies below its quantile {level}",
+                parameter.name()
+            );
         }
     }
 }

@@ -22,8 +22,13 @@ fn distance(first: &[Complex64], second: impl IntoIterator<Item = Complex64>) ->
 }
 
 fn lensings() -> impl Strategy<Value = Lensing> {
-    (0.01..20.0f64, -0.05..0.05f64, morse_phases())
-        .prop_map(|(relative_magnification, delay_offset, delta_n)| Lensing { relative_magnification, delay_offset, delta_n })
+    (0.01..20.0f64, -0.05..0.05f64, morse_phases()).prop_map(
+        |(relative_magnification, delay_offset, delta_n)| Lensing {
+            relative_magnification,
+            delay_offset,
+            delta_n,
+        },
+    )
 }
 
 proptest! {
@@ -77,7 +82,8 @@ fn morse_against_phase(case: &Case, source: &Source) -> f64 {
 fn with_only_the_dominant_mode_a_morse_phase_is_a_shift_of_phase() {
     let mut dominant = triple("IMRPhenomXPHM", 1500.0);
     dominant.waveform.modes = Some(Modes::new(&[[2, 2]]).unwrap());
-    let cases = ["IMRPhenomD", "IMRPhenomPv2", "IMRPhenomXAS", "IMRPhenomXP"].map(|model| Case::new(model, 1500.0));
+    let cases =
+        ["IMRPhenomD", "IMRPhenomPv2", "IMRPhenomXAS", "IMRPhenomXP"].map(|model| Case::new(model, 1500.0));
     for case in cases.into_iter().chain([Case::of(&dominant, InstructionSet::detect())]) {
         assert_eq!(case.model.harmonics(), [2]);
         proptest!(seeded(8), |(source in sources())| prop_assert!(morse_against_phase(&case, &source) < 1e-6));

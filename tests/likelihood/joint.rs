@@ -15,9 +15,17 @@ use crate::case::{Case, fixed_at, ln_mean, midpoints, triple, with};
 const ROUNDING: f64 = 2e-3;
 
 /// The evidence on a grid of this many points along each axis.
-fn evidence(case: &Case, count: usize, priors: &Priors, (hypothesis, anchor): (Hypothesis, usize), grid: &[usize]) -> f64 {
+fn evidence(
+    case: &Case,
+    count: usize,
+    priors: &Priors,
+    (hypothesis, anchor): (Hypothesis, usize),
+    grid: &[usize],
+) -> f64 {
     let (_, mut likelihood) = case.problem(count, priors, hypothesis, anchor);
-    let extend = |points: Vec<Vec<f64>>, &cells: &usize| points.iter().flat_map(|point| midpoints(cells).map(|u| [point, &[u][..]].concat())).collect();
+    let extend = |points: Vec<Vec<f64>>, &cells: &usize| {
+        points.iter().flat_map(|point| midpoints(cells).map(|u| [point, &[u][..]].concat())).collect()
+    };
     ln_mean(grid.iter().fold(vec![vec![]], extend).iter().map(|point| likelihood.ln_likelihood(point)))
 }
 
@@ -25,14 +33,27 @@ fn evidence(case: &Case, count: usize, priors: &Priors, (hypothesis, anchor): (H
 /// The phase has a plain prior, so that all three problems share one cube.
 fn small_problem(case: &Case, points: &[[f64; 4]]) -> (Priors, Vec<Source>, [Vec<f64>; 3]) {
     let Source { binary, .. } = case.truth;
-    let priors = with(fixed_at(&case.truth), Parameter::Phase, Prior::uniform(binary.phase - 0.05, binary.phase + 0.05).unwrap());
-    let priors = with(priors, Parameter::ChirpMass, Prior::uniform(binary.chirp_mass - 0.1, binary.chirp_mass + 0.1).unwrap());
+    let priors = with(
+        fixed_at(&case.truth),
+        Parameter::Phase,
+        Prior::uniform(binary.phase - 0.05, binary.phase + 0.05).unwrap(),
+    );
+    let priors = with(
+        priors,
+        Parameter::ChirpMass,
+        Prior::uniform(binary.chirp_mass - 0.1, binary.chirp_mass + 0.1).unwrap(),
+    );
     let mut likelihoods = [1, 2, 3].map(|count| case.problem(count, &priors, Hypothesis::Lensed, 0).1);
     let mut samples = vec![Source::default(); points.len()];
     for (point, sample) in points.iter().zip(samples.chunks_mut(1)) {
         likelihoods[0].draw(point, sample, &mut rng(1)).unwrap();
     }
-    (priors, samples, likelihoods.map(|mut likelihood| points.iter().map(|point| likelihood.ln_likelihood(point)).collect()))
+    (
+        priors,
+        samples,
+        likelihoods
+            .map(|mut likelihood| points.iter().map(|point| likelihood.ln_likelihood(point)).collect()),
+    )
 }
 
 fn points() -> impl Strategy<Value = Vec<[f64; 4]>> {
@@ -93,7 +114,9 @@ fn the_fitted_phase_gives_the_evidence_of_the_plain_one() {
     for case in ["IMRPhenomPv2", "IMRPhenomXPHM"].map(|model| Case::new(model, 3000.0)) {
         let (priors, lensed) = (fixed_at(&case.truth), (Hypothesis::Lensed, 0));
         let fitted = evidence(&case, 2, &priors, lensed, &[32, 4, 1]);
-        let plain = ln_mean(halves(priors, Parameter::Phase).map(|half| evidence(&case, 2, &half, lensed, &[64, 4, 1])));
+        let plain = ln_mean(
+            halves(priors, Parameter::Phase).map(|half| evidence(&case, 2, &half, lensed, &[64, 4, 1])),
+        );
         assert!((fitted - plain).abs() < 0.01, "{fitted} for {plain}");
     }
 }
@@ -116,7 +139,10 @@ fn the_folded_polarisation_gives_the_evidence_of_the_plain_one() {
     let priors = with(priors, Parameter::Phase, Prior::fixed(1.0).unwrap());
     for (count, hypothesis) in [(1, Hypothesis::Unlensed), (2, Hypothesis::Lensed)] {
         let folded = evidence(&case, count, &priors, (hypothesis, 0), &[48, 1, 4, 1]);
-        let plain = ln_mean(halves(priors, Parameter::Psi).map(|half| evidence(&case, count, &half, (hypothesis, 0), &[48, 1, 4, 1])));
+        let plain = ln_mean(
+            halves(priors, Parameter::Psi)
+                .map(|half| evidence(&case, count, &half, (hypothesis, 0), &[48, 1, 4, 1])),
+        );
         assert!((folded - plain).abs() < ROUNDING, "{folded} for {plain}");
     }
 }
@@ -126,7 +152,8 @@ fn the_evidences_of_an_images_types_add_up() {
     let case = Case::new("IMRPhenomXPHM", 4000.0);
     let of = |hypothesis| evidence(&case, 2, &fixed_at(&case.truth), (hypothesis, 0), &[8, 2, 1]);
     for image in 0..2 {
-        let sum = ln_mean([false, true].map(|saddle| of(Hypothesis::LensedWithType { image, saddle }))) + 2f64.ln();
+        let sum =
+            ln_mean([false, true].map(|saddle| of(Hypothesis::LensedWithType { image, saddle }))) + 2f64.ln();
         assert!((sum - of(Hypothesis::Lensed)).abs() < ROUNDING);
     }
 }
@@ -152,7 +179,10 @@ fn draws_fit_the_data_whichever_way_they_are_unfolded() {
             seen.insert((images[0].psi > FRAC_PI_2, images[0].n_phase as usize));
             for (image, source) in images.iter().enumerate() {
                 let overlap = case.filter().overlap(&case.images[image], source).unwrap();
-                assert!(overlap.data.re > 0.75 * overlap.template && overlap.template > 100.0, "{model}: {overlap:?}");
+                assert!(
+                    overlap.data.re > 0.75 * overlap.template && overlap.template > 100.0,
+                    "{model}: {overlap:?}"
+                );
             }
         }
         assert!(seen.len() >= if model == "IMRPhenomPv2" && count > 1 { 6 } else { 2 }, "{model}: {seen:?}");

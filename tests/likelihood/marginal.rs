@@ -22,26 +22,46 @@ struct Node {
 
 /// The terms of the average of the likelihood ratio over 0.2 s about `centre`, the `turns`, and a `prior` whose
 /// parameter gives the template the `amplitude`. Terms below e⁻²⁵ of the largest possible are left out.
-fn plain_terms(table: &SnrTable, centre: f64, turns: &[Complex64], prior: &Prior, amplitude: impl Fn(f64) -> f64) -> Vec<Node> {
-    let snrs = |times: usize| midpoints(times).map(|u| centre + 0.2 * (u - 0.5)).map(|time| (time, table.at(time).unwrap()));
+fn plain_terms(
+    table: &SnrTable,
+    centre: f64,
+    turns: &[Complex64],
+    prior: &Prior,
+    amplitude: impl Fn(f64) -> f64,
+) -> Vec<Node> {
+    let snrs = |times: usize| {
+        midpoints(times).map(|u| centre + 0.2 * (u - 0.5)).map(|time| (time, table.at(time).unwrap()))
+    };
     let loud = snrs(1000).any(|(_, snr)| snr.norm() > 7.0);
     let (times, cells) = if loud { (20_000, 3000) } else { (2000, 100) };
     let ratio = (prior.maximum() / prior.minimum()).powf(1.0 / f64::from(cells));
     let cell = |index| {
         let low = prior.minimum() * ratio.powi(index);
-        let mass = if prior.is_fixed() { 1.0 / f64::from(cells) } else { prior.cdf(low * ratio) - prior.cdf(low) };
-        (low * ratio.sqrt(), amplitude(low * ratio.sqrt()) * table.optimal_snr(), mass.ln() - ((times * turns.len()) as f64).ln())
+        let mass =
+            if prior.is_fixed() { 1.0 / f64::from(cells) } else { prior.cdf(low * ratio) - prior.cdf(low) };
+        (
+            low * ratio.sqrt(),
+            amplitude(low * ratio.sqrt()) * table.optimal_snr(),
+            mass.ln() - ((times * turns.len()) as f64).ln(),
+        )
     };
     let cells: Vec<_> = (0..cells).map(cell).collect();
     let ceiling = |x: f64| {
         let y = x.clamp(cells[cells.len() - 1].1, cells[0].1);
         x * y - 0.5 * y * y
     };
-    let matched: Vec<_> = snrs(times).flat_map(|(time, snr)| (0..turns.len()).map(move |turn| (time, turn, (snr * turns[turn].conj()).re))).collect();
+    let matched: Vec<_> = snrs(times)
+        .flat_map(|(time, snr)| (0..turns.len()).map(move |turn| (time, turn, (snr * turns[turn].conj()).re)))
+        .collect();
     let floor = matched.iter().map(|&(_, _, x)| ceiling(x)).fold(f64::MIN, f64::max) - 25.0;
     let terms = matched.into_iter().filter(|&(_, _, x)| ceiling(x) > floor).flat_map(|(time, turn, x)| {
         let likely = cells.iter().filter(move |&&(_, y, _)| x * y - 0.5 * y * y > floor);
-        likely.map(move |&(parameter, y, ln_mass)| Node { time, turn, parameter, ln_term: x * y - 0.5 * y * y + ln_mass })
+        likely.map(move |&(parameter, y, ln_mass)| Node {
+            time,
+            turn,
+            parameter,
+            ln_term: x * y - 0.5 * y * y + ln_mass,
+        })
     });
     terms.collect()
 }
@@ -81,7 +101,8 @@ fn the_conditioned_likelihood_is_the_plain_average_over_the_lensing_parameters()
         let case = Case::new("IMRPhenomPv2", distance);
         let turns = MorsePhase::ALL.map(MorsePhase::factor);
         let nodes = plain_terms(&case.table(1, &case.truth), 0.0, &turns, &prior, |mu| mu.powf(-0.5));
-        let mut evidence = case.conditioned(1, &with(Priors::default(), Parameter::RelativeMagnification, prior));
+        let mut evidence =
+            case.conditioned(1, &with(Priors::default(), Parameter::RelativeMagnification, prior));
         let (found, exact) = (evidence.add(&case.truth, 0.0).unwrap(), ln_total(&nodes));
         assert!((found - exact).abs() < 0.01, "{what}: {found} for {exact}");
         let rng = &mut rng(1);
@@ -89,12 +110,22 @@ fn the_conditioned_likelihood_is_the_plain_average_over_the_lensing_parameters()
         for (turn, probability) in evidence.result().unwrap().delta_n_probability.into_iter().enumerate() {
             let exact = expectation(&nodes, |node| f64::from(node.turn == turn));
             let drawn = draws.iter().filter(|draw| draw.delta_n as usize == turn).count() as f64 / 2000.0;
-            assert!((probability - exact).abs() < 0.005 && (drawn - exact).abs() < 0.04, "{what}: {probability}, {drawn} for {exact}");
+            assert!(
+                (probability - exact).abs() < 0.005 && (drawn - exact).abs() < 0.04,
+                "{what}: {probability}, {drawn} for {exact}"
+            );
         }
-        check_draws(what, draws.iter().map(|draw| draw.relative_magnification.ln()).collect(), &nodes, |node| node.parameter.ln());
+        check_draws(
+            what,
+            draws.iter().map(|draw| draw.relative_magnification.ln()).collect(),
+            &nodes,
+            |node| node.parameter.ln(),
+        );
         // At low SNR rare far peaks set the spread of the time, so it is measured round a circle.
         let wrapped = |time: f64| (1000.0 * time).sin();
-        check_draws(what, draws.iter().map(|draw| wrapped(draw.delay_offset)).collect(), &nodes, |node| wrapped(node.time));
+        check_draws(what, draws.iter().map(|draw| wrapped(draw.delay_offset)).collect(), &nodes, |node| {
+            wrapped(node.time)
+        });
     }
 }
 
@@ -107,7 +138,11 @@ fn one_images_likelihood_is_the_plain_average_over_phase_distance_and_time() {
         ("comoving", 3000.0, 80, Prior::new(Shape::UniformSourceFrame, 100.0, 3100.0).unwrap()),
     ] {
         let case = Case::new("IMRPhenomPv2", distance);
-        let template = Source { binary: Binary { phase: 0.0, ..case.truth.binary }, n_phase: MorsePhase::Zero, ..case.truth };
+        let template = Source {
+            binary: Binary { phase: 0.0, ..case.truth.binary },
+            n_phase: MorsePhase::Zero,
+            ..case.truth
+        };
         let turns: Vec<_> = midpoints(turns).map(|u| Complex64::cis(TAU * u)).collect();
         let nodes = plain_terms(&case.table(0, &template), 0.0, &turns, &prior, |other| distance / other);
         let priors = with(fixed_at(&case.truth), Parameter::LuminosityDistance, prior);

@@ -40,16 +40,32 @@ pub(crate) fn locate(stage: &mut Stage, problem: &Problem, sources: &[Source]) -
 }
 
 /// A problem's evidence, to the given `error`, and its posterior.
-pub(crate) fn estimate(stage: &mut Stage, problem: &Problem, guess: &[Source], error: f64) -> Result<Estimate> {
+pub(crate) fn estimate(
+    stage: &mut Stage,
+    problem: &Problem,
+    guess: &[Source],
+    error: f64,
+) -> Result<Estimate> {
     settle(stage, problem, guess, error, WALKERS)
 }
 
 /// The same from a `guess` that should be the posterior already, for which half the walkers are enough.
-pub(crate) fn confirm(stage: &mut Stage, problem: &Problem, guess: &[Source], error: f64) -> Result<Estimate> {
+pub(crate) fn confirm(
+    stage: &mut Stage,
+    problem: &Problem,
+    guess: &[Source],
+    error: f64,
+) -> Result<Estimate> {
     settle(stage, problem, guess, error, WALKERS / 2)
 }
 
-fn settle(stage: &mut Stage, problem: &Problem, guess: &[Source], error: f64, walkers: usize) -> Result<Estimate> {
+fn settle(
+    stage: &mut Stage,
+    problem: &Problem,
+    guess: &[Source],
+    error: f64,
+    walkers: usize,
+) -> Result<Estimate> {
     let mut found = attempt(stage, problem, guess, error, walkers)?;
     for _ in 1..ATTEMPTS {
         if found.well_mixed {
@@ -61,7 +77,13 @@ fn settle(stage: &mut Stage, problem: &Problem, guess: &[Source], error: f64, wa
     Ok(found)
 }
 
-fn attempt(stage: &mut Stage, problem: &Problem, guess: &[Source], error: f64, walkers: usize) -> Result<Estimate> {
+fn attempt(
+    stage: &mut Stage,
+    problem: &Problem,
+    guess: &[Source],
+    error: f64,
+    walkers: usize,
+) -> Result<Estimate> {
     let (axes, options) = (problem.axes(), stage.session.options);
     let guess = locate(stage, problem, guess);
     if guess.len() < 2 * axes.len() * axes.len() {
@@ -70,7 +92,8 @@ fn attempt(stage: &mut Stage, problem: &Problem, guess: &[Source], error: f64, w
             stage.name
         )));
     }
-    let [fewest, most] = options.samples.map_or(ROUNDS.map(|rounds| rounds * walkers), |samples| [samples; 2]);
+    let [fewest, most] =
+        options.samples.map_or(ROUNDS.map(|rounds| rounds * walkers), |samples| [samples; 2]);
     let mut settings = BridgeSettings::new(walkers, error);
     settings.minimum_rounds = fewest.div_ceil(walkers).max(3);
     // The error falls as the root of the rounds. This allows ten times what a typical posterior needs.

@@ -79,8 +79,7 @@ fn condition(stage: &mut Stage, network: &Network, index: usize, so_far: &Sample
     settings.memory = MEMORY;
     let mut threads =
         Threads::new(stage, || Ok(|point: &[f64]| bank.ln_likelihood_ratio(&lensing(priors, point))))?;
-    let (evidence, points) =
-        nested::sample(stage, &axes, &mut threads, settings, count)?;
+    let (evidence, points) = nested::sample(stage, &axes, &mut threads, settings, count)?;
 
     let (mut sources, mut totals) = (Vec::new(), vec![0.0; chosen.len()]);
     let mut ln_likelihoods = vec![0.0; chosen.len()];

@@ -54,7 +54,10 @@ impl Samples {
     /// At most `count` of the samples, chosen at random.
     pub fn chosen(&self, count: usize, rng: &mut impl Rng) -> Self {
         let shuffled = resample(&vec![1.0; self.len()], self.len(), rng);
-        Self::new(self.images, shuffled.into_iter().take(count).flat_map(|sample| self.get(sample)).copied().collect())
+        Self::new(
+            self.images,
+            shuffled.into_iter().take(count).flat_map(|sample| self.get(sample)).copied().collect(),
+        )
     }
 
     /// `(Σw)²/Σw²`, with the samples that share their masses and sky position merged.

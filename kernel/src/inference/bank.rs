@@ -68,7 +68,12 @@ impl<'a> SampleBank<'a> {
     }
 
     /// An empty bank.
-    pub fn new(compression: &Compression, priors: &Priors, capacity: usize, arena: &mut Arena<'a>) -> Result<Self, Error> {
+    pub fn new(
+        compression: &Compression,
+        priors: &Priors,
+        capacity: usize,
+        arena: &mut Arena<'a>,
+    ) -> Result<Self, Error> {
         let (blocks, rows) = (capacity.div_ceil(PADDING), Self::rows(compression, priors));
         let overlaps = arena.take(blocks.saturating_mul(2 * rows))?;
         let powers = arena.take(blocks)?;
@@ -86,7 +91,12 @@ impl<'a> SampleBank<'a> {
     }
 
     /// Tabulates one more sample of the first image against the later `image`.
-    pub fn push(&mut self, filter: &mut MatchedFilter, image: &CompressedImage, sample: &Source) -> Result<(), Error> {
+    pub fn push(
+        &mut self,
+        filter: &mut MatchedFilter,
+        image: &CompressedImage,
+        sample: &Source,
+    ) -> Result<(), Error> {
         let (block, lane) = (self.len / PADDING, self.len % PADDING);
         let powers = self.powers.get_mut(block).ok_or(Error::Undefined("the bank is full"))?;
         filter.tabulate(image, sample, &mut self.table)?;
@@ -97,7 +107,8 @@ impl<'a> SampleBank<'a> {
         // The even rows are one run of the table's steps, and the odd rows another.
         for parity in 0..2 {
             let start = table.position(times[0]) + 0.5 * (parity as f64 - LEAD as f64);
-            let turn = Complex64::from_polar(table.optimal_snr(), FRAC_PI_2 * (start - table.axis.middle() as f64));
+            let turn =
+                Complex64::from_polar(table.optimal_snr(), FRAC_PI_2 * (start - table.axis.middle() as f64));
             dispatch!(self.instructions, simd => {
                 let taps = interpolation_taps(simd, start.fract()).to_array();
                 let turns = cis_pi_f32(lane_numbers(simd) * 0.5) * Complex32x16::splat(simd, Complex32::new(turn.re as f32, turn.im as f32));
@@ -139,7 +150,8 @@ impl<'a> SampleBank<'a> {
     /// posterior at Φ (eq. 15).
     pub fn each_ln_likelihood_ratio(&self, lensing: &Lensing, out: &mut [f32]) -> Result<(), Error> {
         Error::check_length("the list of likelihoods", out.len(), self.len)?;
-        let lookup = self.lookup(lensing).ok_or(Error::Undefined("the lensing parameters are outside the prior"))?;
+        let lookup =
+            self.lookup(lensing).ok_or(Error::Undefined("the lensing parameters are outside the prior"))?;
         dispatch!(self.instructions, simd => for (block, out) in out.chunks_mut(PADDING).enumerate() {
             out.copy_from_slice(&self.terms(simd, &lookup, block).to_array()[..out.len()]);
         });
@@ -148,7 +160,10 @@ impl<'a> SampleBank<'a> {
 
     fn lookup(&self, lensing: &Lensing) -> Option<Lookup> {
         let Lensing { relative_magnification, delay_offset, delta_n } = *lensing;
-        if !((self.delays[0]..=self.delays[1]).contains(&delay_offset) && relative_magnification > 0.0 && self.len > 0) {
+        if !((self.delays[0]..=self.delays[1]).contains(&delay_offset)
+            && relative_magnification > 0.0
+            && self.len > 0)
+        {
             return None;
         }
         let position = (delay_offset - self.delays[0]) / self.step;
@@ -162,7 +177,9 @@ impl<'a> SampleBank<'a> {
         let (amplitude, x) = (sign / relative_magnification.sqrt(), position.fract() + (LEAD - 1) as f64);
         let lagrange = |row: usize| {
             let others = (0..POINTS).filter(|&other| other != row);
-            let (above, below) = others.fold((amplitude, 1.0), |(above, below), other| (above * (x - other as f64), below * (row as f64 - other as f64)));
+            let (above, below) = others.fold((amplitude, 1.0), |(above, below), other| {
+                (above * (x - other as f64), below * (row as f64 - other as f64))
+            });
             (above / below) as f32
         };
         Some(Lookup {
@@ -176,7 +193,9 @@ impl<'a> SampleBank<'a> {
     #[inline(always)]
     fn terms<S: Simd>(&self, simd: S, lookup: &Lookup, block: usize) -> f32x16<S> {
         let mut sum = f32x16::load_array(simd, self.powers[block]) * lookup.power_weight;
-        for (row, &weight) in self.overlaps[2 * block * self.rows + lookup.first_row..][..POINTS].iter().zip(&lookup.weights) {
+        for (row, &weight) in
+            self.overlaps[2 * block * self.rows + lookup.first_row..][..POINTS].iter().zip(&lookup.weights)
+        {
             sum = f32x16::load_array(simd, *row).mul_add(weight, sum);
         }
         sum

@@ -271,7 +271,10 @@ fn resample(walkers: &mut [Walker], parents: &mut [Walker], weight: impl Fn(f64)
 fn level(walkers: &[Walker]) -> (f64, f64) {
     let count = walkers.len() as f64;
     let mean = walkers.iter().map(|walker| walker.ln_likelihood).sum::<f64>() / count;
-    (mean, walkers.iter().map(|walker| (walker.ln_likelihood - mean).powi(2)).sum::<f64>().sqrt() / count + 1e-9)
+    (
+        mean,
+        walkers.iter().map(|walker| (walker.ln_likelihood - mean).powi(2)).sum::<f64>().sqrt() / count + 1e-9,
+    )
 }
 
 /// `ln(Z/Z₀)` from the bridge's sums, and its standard error.
