@@ -1,6 +1,9 @@
 //! The `lensfold` command, run as a user runs it.
 
 mod check;
+mod outputs;
+mod reference;
+mod run;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;

@@ -17,7 +17,11 @@ pub fn succeed(folder: &Path, line: &str) -> String {
 /// Runs a command line that must fail with a message that holds `cause`, and print nothing else.
 pub fn refuse(folder: &Path, line: &str, cause: &str) {
     let finished = lensfold(folder, &line.split(' ').collect::<Vec<_>>());
-    assert!(matches!(finished.status, Some(1 | 2)) && finished.stdout.is_empty(), "{line}: {:?}", finished.status);
+    assert!(
+        matches!(finished.status, Some(1 | 2)) && finished.stdout.is_empty(),
+        "{line}: {:?}",
+        finished.status
+    );
     assert!(finished.stderr.contains(cause), "{line}: {}", finished.stderr);
 }
 

@@ -29,15 +29,27 @@ fn the_likelihood_is_bilbys() {
         ("paper", "pair", "image1", "IMRPhenomXPHM"),
     ] {
         let (folder, data) = (tempdir().unwrap(), reference(set));
-        let text = fs::read_to_string(data.join(format!("{file}.toml"))).unwrap().replace("IMRPhenomPv2", approximant);
-        fs::write(folder.path().join("file.toml"), text.replace("1 = \"", &format!("1 = \"{}/", data.display()))).unwrap();
+        let text = fs::read_to_string(data.join(format!("{file}.toml")))
+            .unwrap()
+            .replace("IMRPhenomPv2", approximant);
+        fs::write(
+            folder.path().join("file.toml"),
+            text.replace("1 = \"", &format!("1 = \"{}/", data.display())),
+        )
+        .unwrap();
         let table = data.join(format!("likelihood_{image}_{approximant}.csv"));
-        let printed = succeed(folder.path(), &format!("likelihood file.toml --image {image} --samples {}", table.display()));
+        let printed = succeed(
+            folder.path(),
+            &format!("likelihood file.toml --image {image} --samples {}", table.display()),
+        );
         let (expected, mut worst) = (&columns(&table)["log_likelihood_ratio"], 0.0f64);
         assert_eq!(printed.lines().count(), expected.len());
         for (line, expected) in printed.lines().zip(expected) {
             let gap = (line.parse::<f64>().unwrap() - expected).abs();
-            assert!(gap < if approximant == "IMRPhenomXPHM" { 0.05 + 2e-4 * expected.abs() } else { 0.02 }, "{line} for {expected}");
+            assert!(
+                gap < if approximant == "IMRPhenomXPHM" { 0.05 + 2e-4 * expected.abs() } else { 0.02 },
+                "{line} for {expected}"
+            );
             worst = worst.max(gap);
         }
         println!("{image}, {approximant}: {} rows within {worst:.4}", expected.len());
@@ -47,7 +59,11 @@ fn the_likelihood_is_bilbys() {
 #[test]
 #[ignore = "needs ../shared/reference"]
 fn the_papers_pair_has_the_reference_evidences() {
-    for (file, method, tolerance) in [("pair", "converged", 0.3), ("pair_from_posteriors", "converged", 0.3), ("pair_from_posteriors", "paper", 1.5)] {
+    for (file, method, tolerance) in [
+        ("pair", "converged", 0.3),
+        ("pair_from_posteriors", "converged", 0.3),
+        ("pair_from_posteriors", "paper", 1.5),
+    ] {
         let (result, _) = run(&format!("paper/{file}.toml"), &format!("--method {method}"));
         for (pointer, expected, tolerance) in [
             ("/images/0/log_bayes_factor", 228.2, 0.3),
@@ -59,7 +75,10 @@ fn the_papers_pair_has_the_reference_evidences() {
             ("/images/0/parameters/luminosity_distance/lower", 910.0, 70.0),
             ("/images/0/parameters/dec/upper", -1.211, 0.01),
         ] {
-            assert!((number(&result, pointer) - expected).abs() < tolerance, "{file}, {method}: {pointer} in {result:#}");
+            assert!(
+                (number(&result, pointer) - expected).abs() < tolerance,
+                "{file}, {method}: {pointer} in {result:#}"
+            );
         }
         assert_eq!(result["images"][1]["evidence_imported"], file != "pair");
     }
@@ -71,15 +90,26 @@ fn the_quadruplet_is_recovered() {
     let (result, folder) = run("paper/quad.toml", "");
     let posterior = columns(folder.path().join("posterior.csv"));
     let mut area = number(&result, "/images/0/sky_area_90");
-    for (step, (magnification, hours, delta_n)) in [(2.0, 14.0, 1), (4.0, 16.0, 3), (5.0, 21.0, 1)].into_iter().enumerate() {
+    for (step, (magnification, hours, delta_n)) in
+        [(2.0, 14.0, 1), (4.0, 16.0, 3), (5.0, 21.0, 1)].into_iter().enumerate()
+    {
         let value = |key: &str| number(&result, &format!("/steps/{step}/{key}"));
-        assert!(value("effective_samples") >= 1000.0 && value(&format!("delta_n_probability/{delta_n}")) > 0.95);
+        assert!(
+            value("effective_samples") >= 1000.0 && value(&format!("delta_n_probability/{delta_n}")) > 0.95
+        );
         assert!(value("sky_area_90") < std::mem::replace(&mut area, value("sky_area_90")));
         for (name, truth) in [("relative_magnification", magnification), ("delta_t", hours * 3600.0)] {
-            assert!((0.002..0.998).contains(&level(&posterior[&format!("{name}_{}", step + 2)], truth)), "{name} of step {step}");
+            assert!(
+                (0.002..0.998).contains(&level(&posterior[&format!("{name}_{}", step + 2)], truth)),
+                "{name} of step {step}"
+            );
         }
     }
-    assert!([("ra", 1.375), ("dec", -1.2108)].iter().all(|(name, truth)| (0.002..0.998).contains(&level(&posterior[*name], *truth))));
+    assert!(
+        [("ra", 1.375), ("dec", -1.2108)]
+            .iter()
+            .all(|(name, truth)| (0.002..0.998).contains(&level(&posterior[*name], *truth)))
+    );
 }
 
 #[test]
@@ -89,6 +119,10 @@ fn unrelated_events_are_told_apart() {
     let (result, _) = run("gwosc/pair.toml", "");
     assert!(number(&result, "/log_coherence_ratio") < 0.0);
     for (image, published) in [(0, 30.0), (1, 25.0)] {
-        assert!((number(&result, &format!("/images/{image}/parameters/chirp_mass/median")) / published - 1.0).abs() < 0.1);
+        assert!(
+            (number(&result, &format!("/images/{image}/parameters/chirp_mass/median")) / published - 1.0)
+                .abs()
+                < 0.1
+        );
     }
 }

@@ -31,7 +31,8 @@ fn edit(folder: &Path, from: &str, to: &str) {
 
 /// The difference of two results' ln C from `expected`, in combined errors.
 fn pull(first: &Value, second: &Value, expected: f64) -> f64 {
-    let [values, errors] = ["/log_coherence_ratio", "/log_coherence_ratio_err"].map(|key| [number(first, key), number(second, key)]);
+    let [values, errors] = ["/log_coherence_ratio", "/log_coherence_ratio_err"]
+        .map(|key| [number(first, key), number(second, key)]);
     (values[0] - values[1] - expected).abs() / errors[0].hypot(errors[1])
 }
 
@@ -39,14 +40,25 @@ fn pull(first: &Value, second: &Value, expected: f64) -> f64 {
 fn the_demo_finds_its_lens_and_replaces_only_its_own_output() {
     let folder = tempdir().unwrap();
     let printed = succeed(folder.path(), "demo");
-    assert!(printed.contains("consistent with being images of one merger") && printed.contains("instruction set"), "{printed}");
+    assert!(
+        printed.contains("consistent with being images of one merger") && printed.contains("instruction set"),
+        "{printed}"
+    );
     let out = folder.path().join("lensfold-demo");
-    let (result, truth, posterior) = (json(out.join("result.json")), json(out.join("truth.json")), columns(out.join("posterior.csv")));
-    assert!(number(&result, "/log_coherence_ratio") > 10.0 && number(&result, "/log_coherence_ratio_err") <= 0.1);
-    assert!(number(&result, "/steps/0/delta_n_probability/1") > 0.99 && number(&result, "/steps/0/effective_samples") > 1000.0);
+    let (result, truth, posterior) =
+        (json(out.join("result.json")), json(out.join("truth.json")), columns(out.join("posterior.csv")));
+    assert!(
+        number(&result, "/log_coherence_ratio") > 10.0 && number(&result, "/log_coherence_ratio_err") <= 0.1
+    );
+    assert!(
+        number(&result, "/steps/0/delta_n_probability/1") > 0.99
+            && number(&result, "/steps/0/effective_samples") > 1000.0
+    );
     assert!(number(&result, "/steps/0/sky_area_90") < number(&result, "/images/0/sky_area_90"));
     assert_eq!(result["warnings"], json!([]));
-    for (name, image) in [("chirp_mass", 0), ("ra", 0), ("dec", 0), ("relative_magnification", 1), ("delta_t", 1)] {
+    for (name, image) in
+        [("chirp_mass", 0), ("ra", 0), ("dec", 0), ("relative_magnification", 1), ("delta_t", 1)]
+    {
         let level = level(&posterior[name], number(&truth, &format!("/images/{image}/{name}")));
         assert!((0.002..0.998).contains(&level), "the true {name} is at level {level}");
     }
@@ -58,12 +70,20 @@ fn the_demo_finds_its_lens_and_replaces_only_its_own_output() {
 #[test]
 fn the_three_methods_agree() {
     let folder = quick("--image 2,50400,0.5 --image 4,57600,1.5");
-    let [converged, paper, joint] = ["converged", "paper", "joint"].map(|method| run(folder.path(), method, &format!("--method {method}")));
-    assert!(pull(&converged, &joint, 0.0) < 3.0 && pull(&converged, &paper, 0.0) < 3.0, "{converged:#}{paper:#}{joint:#}");
+    let [converged, paper, joint] = ["converged", "paper", "joint"]
+        .map(|method| run(folder.path(), method, &format!("--method {method}")));
+    assert!(
+        pull(&converged, &joint, 0.0) < 3.0 && pull(&converged, &paper, 0.0) < 3.0,
+        "{converged:#}{paper:#}{joint:#}"
+    );
     for result in [converged, paper, joint] {
-        let steps = [0, 1].map(|step| number(&result, &format!("/steps/{step}/log_conditioned_bayes_factor")));
+        let steps =
+            [0, 1].map(|step| number(&result, &format!("/steps/{step}/log_conditioned_bayes_factor")));
         let later = [1, 2].map(|image| number(&result, &format!("/images/{image}/log_bayes_factor")));
-        assert!((steps[0] + steps[1] - later[0] - later[1] - number(&result, "/log_coherence_ratio")).abs() < 1e-9);
+        assert!(
+            (steps[0] + steps[1] - later[0] - later[1] - number(&result, "/log_coherence_ratio")).abs()
+                < 1e-9
+        );
         assert!(number(&result, "/steps/1/delta_n_probability/3") > 0.99);
     }
 }
@@ -87,7 +107,9 @@ fn under_symmetric_priors_the_order_of_the_images_does_not_matter() {
     let text = fs::read_to_string(folder.path().join("analysis.toml")).unwrap();
     let mut file: toml::Table = text.parse().unwrap();
     for (name, low, high) in [("luminosity_distance", 100.0, 1e4), ("relative_magnification", 0.02, 50.0)] {
-        let prior = format!("type = 'log-uniform'\nminimum = {low:?}\nmaximum = {high:?}").parse::<toml::Table>().unwrap();
+        let prior = format!("type = 'log-uniform'\nminimum = {low:?}\nmaximum = {high:?}")
+            .parse::<toml::Table>()
+            .unwrap();
         file["prior"].as_table_mut().unwrap().insert(name.into(), prior.into());
     }
     let [forward, backward] = ["forward", "backward"].map(|out| {
@@ -96,7 +118,8 @@ fn under_symmetric_priors_the_order_of_the_images_does_not_matter() {
         run(folder.path(), out, "")
     });
     assert!(pull(&forward, &backward, 0.0) < 3.0, "{forward:#}{backward:#}");
-    let product = number(&forward, "/steps/0/relative_magnification/median") * number(&backward, "/steps/0/relative_magnification/median");
+    let product = number(&forward, "/steps/0/relative_magnification/median")
+        * number(&backward, "/steps/0/relative_magnification/median");
     assert!((product - 1.0).abs() < 0.05 && number(&backward, "/steps/0/delta_n_probability/3") > 0.95);
 }
 
@@ -105,14 +128,23 @@ fn the_posterior_is_what_the_likelihood_command_reads() {
     let folder = quick("--zero-noise");
     let result = run(folder.path(), "out", "");
     assert!(number(&result, "/largest_compression_error") < 0.01);
-    let printed = succeed(folder.path(), "likelihood analysis.toml --image image2 --samples out/alone_2_image2.csv");
+    let printed =
+        succeed(folder.path(), "likelihood analysis.toml --image image2 --samples out/alone_2_image2.csv");
     let stated = &columns(folder.path().join("out/alone_2_image2.csv"))["log_likelihood_ratio"];
     let best = 0.5 * number(&json(folder.path().join("truth.json")), "/images/1/optimal_snr").powi(2);
     assert_eq!(printed.lines().count(), stated.len());
     for (line, stated) in printed.lines().zip(stated) {
-        assert!((line.parse::<f64>().unwrap() - stated).abs() < 0.05 && (best - 25.0..best + 0.01).contains(stated), "{line} for {stated}");
+        assert!(
+            (line.parse::<f64>().unwrap() - stated).abs() < 0.05
+                && (best - 25.0..best + 0.01).contains(stated),
+            "{line} for {stated}"
+        );
     }
-    refuse(folder.path(), "likelihood analysis.toml --image image3 --samples out/posterior.csv", "image1, image2");
+    refuse(
+        folder.path(),
+        "likelihood analysis.toml --image image3 --samples out/posterior.csv",
+        "image1, image2",
+    );
 }
 
 #[test]
@@ -122,11 +154,15 @@ fn an_imported_posterior_is_used_and_one_of_other_data_is_caught() {
     edit(folder.path(), "name = \"image1\"", "name = \"image1\"\nposterior = \"strain/alone_1_image1.csv\"");
     let imported = run(folder.path(), "imported", "--seed 2");
     assert!(pull(&from_strain, &imported, 0.0) < 3.0 && imported["reliable"] == true, "{imported:#}");
-    assert!(number(&imported, "/provenance/likelihood_calls") < number(&from_strain, "/provenance/likelihood_calls"));
+    assert!(
+        number(&imported, "/provenance/likelihood_calls")
+            < number(&from_strain, "/provenance/likelihood_calls")
+    );
     refuse(folder.path(), "run analysis.toml --out strain --force", "this input would be overwritten");
 
     run(other.path(), "out", "");
-    fs::copy(other.path().join("out/alone_1_image1.csv"), folder.path().join("strain/alone_1_image1.csv")).unwrap();
+    fs::copy(other.path().join("out/alone_1_image1.csv"), folder.path().join("strain/alone_1_image1.csv"))
+        .unwrap();
     let misled = run(folder.path(), "misled", "");
     assert!(misled["reliable"] == false && warns(&misled, "disagrees with the strain"), "{misled:#}");
 }
@@ -134,7 +170,10 @@ fn an_imported_posterior_is_used_and_one_of_other_data_is_caught() {
 #[test]
 fn unrelated_events_have_a_negative_coherence_ratio() {
     let folder = tempdir().unwrap();
-    succeed(folder.path(), "inject --out . --unrelated 2 --approximant IMRPhenomD --prior luminosity_distance=500:2500");
+    succeed(
+        folder.path(),
+        "inject --out . --unrelated 2 --approximant IMRPhenomD --prior luminosity_distance=500:2500",
+    );
     let result = run(folder.path(), "out", "");
     assert!(number(&result, "/log_coherence_ratio") < 0.0, "{result:#}");
     assert!(columns(folder.path().join("out/posterior.csv"))["tilt_1"].iter().all(|tilt| tilt.sin() < 1e-9));
@@ -144,7 +183,10 @@ fn unrelated_events_have_a_negative_coherence_ratio() {
 fn doubtful_posteriors_carry_warnings() {
     let folder = quick("--prior relative_magnification=3:20");
     let result = run(folder.path(), "out", "");
-    assert!(warns(&result, "edge at relative_magnification = 3") && !warns(&result, "wrap round"), "{result:#}");
+    assert!(
+        warns(&result, "edge at relative_magnification = 3") && !warns(&result, "wrap round"),
+        "{result:#}"
+    );
 
     // The injected chirp lasts 3 s from 20 Hz. Every other frequency of 8 s of data is a segment of 4 s.
     let folder = quick("--source chirp_mass=11.5 --prior chirp_mass=11:12 --snr 30");
@@ -164,8 +206,12 @@ fn inject_lengthens_the_segment_and_widens_the_priors() {
     succeed(folder.path(), "inject --out . --source chirp_mass=5 --image 25,600,1 --detectors h1 --snr 30");
     let analysis = lensfold::Analysis::from_file(folder.path().join("analysis.toml")).unwrap();
     use lensfold::kernel::prior::Parameter::{ChirpMass, RelativeMagnification};
-    assert!(analysis.priors[ChirpMass].contains(5.0) && analysis.priors[RelativeMagnification].maximum() == 50.0);
-    assert!(analysis.images.iter().all(|image| image.band.duration() == 32.0) && analysis.warnings.is_empty());
+    assert!(
+        analysis.priors[ChirpMass].contains(5.0) && analysis.priors[RelativeMagnification].maximum() == 50.0
+    );
+    assert!(
+        analysis.images.iter().all(|image| image.band.duration() == 32.0) && analysis.warnings.is_empty()
+    );
     assert!((number(&json(folder.path().join("truth.json")), "/images/0/optimal_snr") - 30.0).abs() < 1e-6);
     refuse(folder.path(), "inject --out .", "--force");
 }
@@ -204,11 +250,14 @@ fn bad_requests_are_refused_and_nothing_is_lost() {
 
 #[test]
 fn higher_modes_tell_a_saddle_from_a_minimum() {
-    let folder = quick("--approximant IMRPhenomXPHM --source mass_ratio=0.25,theta_jn=1.35,n_phase=0 --snr 40 --image 1,50400,0.5 \
-        --prior mass_ratio=0.2:0.3 --prior theta_jn=1.35:1.35 --prior psi=2.659:2.659");
+    let folder = quick(
+        "--approximant IMRPhenomXPHM --source mass_ratio=0.25,theta_jn=1.35,n_phase=0 --snr 40 --image 1,50400,0.5 \
+        --prior mass_ratio=0.2:0.3 --prior theta_jn=1.35:1.35 --prior psi=2.659:2.659",
+    );
     let result = run(folder.path(), "out", "--target-error 0.3");
     for how in ["alone", "joint"] {
-        let [first, second] = [0, 1].map(|image| number(&result, &format!("/images/{image}/type_ii_{how}/log_bayes_factor")));
+        let [first, second] =
+            [0, 1].map(|image| number(&result, &format!("/images/{image}/type_ii_{how}/log_bayes_factor")));
         assert!(first < -3.0 && second > 3.0, "{result:#}");
     }
 }

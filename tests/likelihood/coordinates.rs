@@ -2,7 +2,7 @@
 
 use lensfold::kernel::Source;
 use lensfold::kernel::inference::Hypothesis;
-use lensfold::kernel::prior::{Parameter, Prior, Priors};
+use lensfold::kernel::prior::{Parameter, Prior, Priors, Shape};
 use lensfold::kernel::sampler::Likelihood;
 use lensfold_tests::{rng, seeded};
 use proptest::prelude::*;
@@ -35,6 +35,8 @@ fn weighted_draws(priors: &Priors) -> (f64, Vec<(f64, Source)>) {
 #[test]
 fn without_a_signal_the_posterior_is_the_prior() {
     let priors = with(distant(), Parameter::A2, Prior::uniform(0.0, 0.5).unwrap());
+    let priors =
+        with(priors, Parameter::MassRatio, Prior::new(Shape::UniformInComponents, 0.125, 1.0).unwrap());
     let (total, draws) = weighted_draws(&priors);
     assert!((total - 1.0).abs() < 0.05, "the prior integrates to {total}");
     for &parameter in Parameter::SOURCE.iter().filter(|&&parameter| !priors[parameter].is_fixed()) {

@@ -98,7 +98,8 @@ fn with_higher_modes_a_saddle_is_like_no_unlensed_signal() {
             let image = signal(&case, &saddle);
             for (eighths, n_phase) in (0..8).flat_map(|eighths| [(eighths, MorsePhase::Zero), (eighths, MorsePhase::One)]) {
                 let binary = Binary { phase: saddle.binary.phase + PI / 4.0 * f64::from(eighths), ..saddle.binary };
-                prop_assert!(distance(&image, signal(&case, &Source { binary, n_phase, ..saddle })) > 0.02);
+                let unlensed = Source { binary, n_phase, ..saddle };
+                prop_assert!(distance(&image, signal(&case, &unlensed)) > 0.02);
             }
         });
     }

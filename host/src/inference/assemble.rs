@@ -14,8 +14,6 @@ use crate::{Image, Outcome, Posterior, Result};
 
 /// A larger difference between the compressed and full log likelihoods gets a warning.
 const COMPRESSION_TOLERANCE: f64 = 0.1;
-/// Below this ln C the joint posterior lies far out in the tails of the events' own.
-const DISCORDANT: f64 = -20.0;
 
 /// A posterior with what its checks found.
 struct Checked {
@@ -85,14 +83,8 @@ pub(super) fn outcome(
         ));
     }
     let doubts = doubts(session, &alone, &together);
-    let reliable = doubts.is_empty() && alone.iter().all(|event| event.consistent);
-    warnings.extend(doubts);
-    if ln_c.value < DISCORDANT {
-        warnings.push(format!(
-            "the events are so discordant that ln C is set by the far tails of their posteriors: read it as the bound \
-             ln C < {DISCORDANT}, since a mode missed out there would raise the value"
-        ));
-    }
+    let reliable = doubts.is_empty() && together.reliable && alone.iter().all(|event| event.consistent);
+    warnings.extend(together.warnings.iter().cloned().chain(doubts));
 
     let saddles = saddles_together(session, lensed, &alone, &together)?;
     let images = (analysis.images.iter().zip(&alone).zip(&singles).zip(saddles))
@@ -129,7 +121,7 @@ fn doubts(session: &Session, alone: &[Alone], together: &Together) -> Vec<String
     let singles = names.clone().zip(alone).map(|(name, event)| (format!("{name} alone"), &event.unlensed));
     let sets =
         names.skip(1).zip(&together.steps).map(|(name, step)| (format!("the images up to {name}"), step));
-    let mut doubts = together.warnings.clone();
+    let mut doubts = Vec::new();
     for (what, _) in singles.chain(sets).filter(|(_, estimate)| !estimate.well_mixed) {
         doubts.push(format!("{what}: the sampler mixed too slowly for its error to be trusted"));
     }

@@ -1,21 +1,32 @@
 //! The default method: one image's posterior is moved to the joint one, and bridged to the evidence.
 
-use lensfold_kernel::inference::Hypothesis;
+use lensfold_kernel::Source;
+use lensfold_kernel::inference::{Hypothesis, Problem};
 
 use super::alone::{Alone, best_measured};
-use super::session::{Network, Session};
+use super::session::{Network, Session, Stage};
 use super::{Estimate, LnEvidence, Together, bridge, nested};
 use crate::Result;
 
 /// The share of the starting samples that come from the worse measured side. Where the images disagree, the
 /// joint posterior may lie nearer to it.
 const LESSER_SHARE: f64 = 0.25;
-/// If a step adds less than this to ln C, the joint posterior may have a mode far from both sides' own, so it
-/// is sought from the prior too.
-const TENSION: f64 = -5.0;
+/// If a step adds less than this to ln C, the joint posterior may have narrow modes far from both sides' own,
+/// so it is sought from the prior too.
+pub(super) const TENSION: f64 = -2.0;
+pub(super) const LOWER_BOUND: &str = "the events disagree, so their joint posterior lies in the tails of their own, where a \
+                                      narrow mode can be missed: read ln C as a lower bound";
+/// A step this low is searched once only: no mode found would bring it near zero.
+const HOPELESS: f64 = -50.0;
+/// The fewest and the most searches. They go on until two have found the best mode.
+const SEARCHES: [usize; 2] = [3, 6];
+/// A search whose rough evidence is within this of the best has found the best mode.
+const SAME_MODE: f64 = 2.0;
+/// The samples of a search this far below the best still help to start the bridge.
+const WORTH_KEEPING: f64 = 6.0;
 
 pub(super) fn analyse(session: &Session, network: &Network, alone: &[Alone]) -> Result<Together> {
-    let mut sets: Vec<Estimate> = Vec::new();
+    let (mut sets, mut warnings) = (Vec::<Estimate>::new(), Vec::new());
     for (last, event) in alone.iter().enumerate().skip(1) {
         let (so_far, next) = (sets.last().unwrap_or(alone[0].as_lensed()), event.as_lensed());
         let share =
@@ -25,15 +36,33 @@ pub(super) fn analyse(session: &Session, network: &Network, alone: &[Alone]) -> 
         let problem = network.part(0..last + 1).problem(Hypothesis::Lensed, anchor)?;
         let mut stage = session.stage(format!("adding {}", session.analysis.images[last].name));
         let mut set = bridge::estimate(&mut stage, &problem, &guess, session.error_share())?;
-        if set.evidence.value - so_far.evidence.value - next.evidence.value < TENSION {
-            let explored = nested::explore(&mut stage, &problem)?;
-            let guess = bridge::blend(&[(&set.samples, 1.0), (&explored.samples, 1.0)]);
+        let unrelated = so_far.evidence.value + next.evidence.value;
+        if session.searches_for_modes && set.evidence.value - unrelated < TENSION {
+            let (guess, finding) = search(&mut stage, &problem, set, unrelated)?;
             set = bridge::estimate(&mut stage, &problem, &guess, session.error_share())?;
+            warnings.push(format!("{}: {finding}", session.analysis.images[last].name));
         }
         sets.push(set);
         session.advance();
     }
-    Ok(Together::of_joint_evidences(sets, alone))
+    Ok(Together { warnings, ..Together::of_joint_evidences(sets, alone) })
+}
+
+/// Explores a problem from the prior, to better a `first` estimate that is below the evidence of the images
+/// as `unrelated`. Returns starting samples from the best modes, and what was found in words.
+fn search(stage: &mut Stage, problem: &Problem, first: Estimate, unrelated: f64) -> Result<(Vec<Source>, String)> {
+    let mut found = vec![first];
+    loop {
+        found.push(nested::explore(stage, problem)?);
+        let best = found.iter().map(|each| each.evidence.value).fold(f64::MIN, f64::max);
+        let within = |gap: f64| found.iter().filter(move |each| each.evidence.value > best - gap);
+        let (searches, hits) = (found.len() - 1, within(SAME_MODE).count());
+        if best - unrelated < HOPELESS || searches >= SEARCHES[0] && hits >= 2 || searches == SEARCHES[1] {
+            let guess = bridge::blend(&within(WORTH_KEEPING).map(|each| (&each.samples, 1.0)).collect::<Vec<_>>());
+            let finding = format!("{LOWER_BOUND} ({hits} of {} independent searches found its best mode)", found.len());
+            return Ok((guess, finding));
+        }
+    }
 }
 
 impl Together {
@@ -51,6 +80,6 @@ impl Together {
         for set in &mut sets {
             (set.evidence, before) = (set.evidence.over(before), set.evidence);
         }
-        Self { steps: sets, ln_coherence_ratio, warnings: Vec::new() }
+        Self { steps: sets, ln_coherence_ratio, warnings: Vec::new(), reliable: true }
     }
 }

@@ -9,6 +9,7 @@ use lensfold_kernel::Source;
 use lensfold_kernel::inference::{Hypothesis, Problem};
 use lensfold_kernel::likelihood::MatchedFilter;
 use lensfold_kernel::prior::{Parameter, Priors};
+use rand_distr::{Distribution, Open01};
 
 use super::alone::{self, Alone, Start};
 use super::pool::Threads;
@@ -51,10 +52,7 @@ pub(crate) fn adopt(
     }
 
     let problem = event.problem(Hypothesis::Unlensed, 0)?;
-    let mut point = vec![0.0; problem.axes().len()];
-    let admitted =
-        posterior.samples.iter().filter(|source| problem.locate(source, &mut point, &mut stage.rng));
-    let admitted = Samples::new(1, admitted.copied().collect());
+    let admitted = admitted(&mut stage, &problem, event.priors, posterior);
     if admitted.len() == 0 || admitted.effective() < FEWEST {
         let mut start = alone::from_prior(session, event, index)?;
         start.alone.warnings.push(format!(
@@ -95,6 +93,21 @@ pub(crate) fn adopt(
         ));
     }
     Ok(Start { alone, finished: true })
+}
+
+/// The samples that lie within the priors, with what the file lacks drawn from those.
+fn admitted(stage: &mut Stage, problem: &Problem, priors: &Priors, posterior: &ImportedPosterior) -> Samples {
+    let mut point = vec![0.0; problem.axes().len()];
+    let completed = posterior.samples.iter().filter_map(|&(mut source)| {
+        // The distance is integrated out, and some of its priors have slow quantiles.
+        for &parameter in
+            posterior.missing.iter().filter(|&&parameter| parameter != Parameter::LuminosityDistance)
+        {
+            *parameter.in_source(&mut source)? = priors[parameter].quantile(Open01.sample(&mut stage.rng));
+        }
+        problem.locate(&source, &mut point, &mut stage.rng).then_some(source)
+    });
+    Samples::new(1, completed.collect())
 }
 
 /// Keeps a stated evidence unless there is reason not to, and widens its error if ours is far from it.

@@ -3,6 +3,7 @@
 use lensfold_kernel::inference::Hypothesis;
 
 use super::alone::{Alone, best_measured};
+use super::converged::{LOWER_BOUND, TENSION};
 use super::session::{Network, Session};
 use super::{Together, nested};
 use crate::Result;
@@ -25,5 +26,9 @@ pub(super) fn analyse(session: &Session, network: &Network, alone: &[Alone]) -> 
         sets.push(nested::to_error(&mut stage, &problem, error)?);
         session.advance();
     }
-    Ok(Together::of_joint_evidences(sets, alone))
+    let mut together = Together::of_joint_evidences(sets, alone);
+    if together.ln_coherence_ratio.value < TENSION {
+        together.warnings.push(LOWER_BOUND.into());
+    }
+    Ok(together)
 }

@@ -59,6 +59,8 @@ struct Together {
     steps: Vec<Estimate>,
     ln_coherence_ratio: LnEvidence,
     warnings: Vec<String>,
+    /// False if one of the warnings puts the error in doubt.
+    reliable: bool,
 }
 
 /// Analyses each event alone and, if there are several, as images of one merger.
@@ -79,7 +81,8 @@ pub fn run(analysis: &Analysis, options: &Options) -> Result<Outcome> {
             let most = SourceLikelihood::MAX_IMAGES;
             return Err(Error::Invalid(format!("a run takes 1 to {most} images, and this has {count}")));
         }
-        let session = Session::new(analysis, options)?;
+        let mut session = Session::new(analysis, options)?;
+        session.searches_for_modes = true;
         let alone = alone::analyse(&session)?;
         let memory = Bump::new();
         let network = session.lensed_network(&alone[0].as_lensed().samples, &memory)?;

@@ -46,7 +46,7 @@ pub(super) fn analyse(session: &Session, network: &Network, alone: &[Alone]) -> 
         steps.push(step);
         session.advance();
     }
-    Ok(Together { steps, ln_coherence_ratio, warnings })
+    Ok(Together { steps, ln_coherence_ratio, reliable: warnings.is_empty(), warnings })
 }
 
 fn lensing(priors: &Priors, point: &[f64]) -> Lensing {

@@ -31,6 +31,9 @@ pub(crate) struct Session<'a> {
     pub seed: u64,
     /// For ln C.
     pub target_error: f64,
+    /// Whether images that disagree are also explored from the prior. That costs twenty times as much, and
+    /// only refines a ln C that is negative.
+    pub searches_for_modes: bool,
     stages_done: AtomicUsize,
     calls: AtomicU64,
 }
@@ -82,6 +85,7 @@ impl<'a> Session<'a> {
             model: analysis.waveform.model()?,
             seed: options.seed.unwrap_or(analysis.seed),
             target_error,
+            searches_for_modes: false,
             stages_done: AtomicUsize::new(0),
             calls: AtomicU64::new(0),
         })

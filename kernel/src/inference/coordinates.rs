@@ -84,18 +84,23 @@ impl Coordinates {
         let plain = |parameter: Parameter| self.priors[parameter].quantile(unit(parameter));
         let mut source = Source::default();
         let binary = &mut source.binary;
-        (binary.chirp_mass, binary.mass_ratio, binary.theta_jn) =
-            (plain(ChirpMass), plain(MassRatio), plain(ThetaJn));
+        (binary.chirp_mass, binary.theta_jn) = (plain(ChirpMass), plain(ThetaJn));
+        let mut ln_prior = 0.0;
+        if let Some([low, high]) = self.flat_mass_ratio() {
+            binary.mass_ratio = (low + (high - low) * unit(MassRatio)).min(high);
+            ln_prior += self.priors[MassRatio].ln_density(binary.mass_ratio) + (high - low).ln();
+        } else {
+            binary.mass_ratio = plain(MassRatio);
+        }
         if !self.priors.admits_masses(binary) {
             return None;
         }
-        let mut ln_prior = 0.0;
         if self.effective_spin {
             let plane = self.spin_plane(binary.mass_ratio);
             let (aligned, width) = plane.aligned_spins(unit(Tilt1), unit(Tilt2));
             // An aligned part x of the largest spin has density −½ ln|x|, and ln a is flat given x.
             let logs = aligned.map(|x| x.abs().clamp(1e-300, 1.0).ln());
-            ln_prior = (0.5 * logs[0] * logs[1] * width / plane.share).ln();
+            ln_prior += (0.5 * logs[0] * logs[1] * width / plane.share).ln();
             let spin = |index: usize, size: Parameter| {
                 let fraction = ((1.0 - unit(size)) * logs[index]).exp();
                 (fraction * self.priors[size].maximum(), (aligned[index] / fraction).clamp(-1.0, 1.0).acos())
@@ -137,6 +142,9 @@ impl Coordinates {
                 }
                 (Tilt1 | Tilt2, _) if self.effective_spin => {
                     self.spin_plane(binary.mass_ratio).locate(aligned)[usize::from(parameter == Tilt2)]
+                }
+                (MassRatio, _) if self.flat_mass_ratio().is_some() => {
+                    (value - prior.minimum()) / (prior.maximum() - prior.minimum())
                 }
                 (Psi, _) if self.folds_psi => ((value - prior.minimum()) / FRAC_PI_2).fract(),
                 (Dec, Some([_, _, pole])) => 0.5 * (1.0 + toward.dot(pole)),
@@ -187,6 +195,12 @@ impl Coordinates {
     pub fn wrap(&self, parameter: Parameter, value: f64) -> f64 {
         let start = self.priors[parameter].minimum();
         parameter.period().map_or(value, |period| start + Euclid::rem_euclid(&(value - start), &period))
+    }
+
+    /// The bounds of a mass ratio whose prior has no quick quantile. Its axis is flat in it instead.
+    fn flat_mass_ratio(&self) -> Option<[f64; 2]> {
+        let prior = &self.priors[MassRatio];
+        (prior.shape() == Shape::UniformInComponents).then(|| prior.bounds())
     }
 
     fn spin_plane(&self, mass_ratio: f64) -> SpinPlane {

@@ -36,6 +36,8 @@ pub enum Shape {
     UniformComovingVolume,
     /// A luminosity distance in Mpc, uniform in comoving volume and source-frame time (Planck15).
     UniformSourceFrame,
+    /// A mass ratio, as uniform component masses give it at a fixed chirp mass: `∝ (1+q)^(2/5) / q^(6/5)`.
+    UniformInComponents,
     /// One value: both bounds.
     Fixed,
 }
@@ -82,7 +84,7 @@ impl Prior {
             Shape::Uniform => {}
             Shape::PowerLaw { alpha: 0.0 } => return Self::new(Shape::Uniform, minimum, maximum),
             Shape::PowerLaw { alpha: -1.0 } => return Self::new(Shape::LogUniform, minimum, maximum),
-            Shape::LogUniform => Error::check_positive("the minimum", minimum)?,
+            Shape::LogUniform | Shape::UniformInComponents => Error::check_positive("the minimum", minimum)?,
             Shape::PowerLaw { alpha } => {
                 Error::check_finite("alpha", alpha)?;
                 let integrable = minimum > 0.0 || (minimum == 0.0 && alpha > -1.0);
@@ -182,7 +184,9 @@ impl Prior {
             Shape::Cosine => level.clamp(-1.0, 1.0).asin(),
             Shape::Gaussian { mu, sigma } if self.minimum > mu => mu - sigma * normal::quantile(-level),
             Shape::Gaussian { mu, sigma } => mu + sigma * normal::quantile(level),
-            Shape::UniformComovingVolume | Shape::UniformSourceFrame => self.solve_primitive(level),
+            Shape::UniformComovingVolume | Shape::UniformSourceFrame | Shape::UniformInComponents => {
+                self.solve_primitive(level)
+            }
         };
         x.clamp(self.minimum, self.maximum)
     }
@@ -208,6 +212,7 @@ impl Prior {
             Shape::Gaussian { mu, sigma } => {
                 -0.5 * ((x - mu) / sigma).powi(2) - sigma.ln() - normal::LN_SQRT_TAU
             }
+            Shape::UniformInComponents => 0.4 * x.ln_1p() - 1.2 * x.ln(),
             Shape::UniformComovingVolume => cosmology::ln_density(&cosmology::COMOVING_VOLUME, x),
             Shape::UniformSourceFrame => cosmology::ln_density(&cosmology::SOURCE_FRAME, x),
         }
@@ -225,8 +230,8 @@ impl Prior {
             // In the upper tail the distribution function rounds to 1, and its complement does not.
             Shape::Gaussian { mu, sigma } if self.minimum > mu => -normal::cdf((mu - x) / sigma),
             Shape::Gaussian { mu, sigma } => normal::cdf((x - mu) / sigma),
-            // The integrand is smoother in the square root of the distance.
-            Shape::UniformComovingVolume | Shape::UniformSourceFrame => {
+            // The integrand is smoother in the square root of the parameter.
+            Shape::UniformComovingVolume | Shape::UniformSourceFrame | Shape::UniformInComponents => {
                 quadrature::integrate(self.minimum.sqrt(), x.sqrt(), 2, |root| {
                     2.0 * root * self.ln_slope(root * root).exp()
                 })
@@ -268,6 +273,7 @@ mod tests {
             (Shape::Gaussian { mu: 0.0, sigma: 1.0 }, 9.0, 10.0),
             (Shape::UniformComovingVolume, 0.0, 5e4),
             (Shape::UniformSourceFrame, 100.0, 1e4),
+            (Shape::UniformInComponents, 0.05, 1.0),
         ] {
             let prior = Prior::new(shape, minimum, maximum).unwrap();
             for probability in [1e-3, 0.1, 0.5, 0.9, 1.0] {

@@ -72,6 +72,7 @@ fn convert(prior: &Value, parameter: Parameter) -> Parsed<Prior> {
         "LogUniform" => (Shape::LogUniform, call.bounds()?),
         "PowerLaw" => (Shape::PowerLaw { alpha: call.number("alpha")? }, call.bounds()?),
         "UniformInComponentsChirpMass" => (Shape::PowerLaw { alpha: 1.0 }, call.bounds()?),
+        "UniformInComponentsMassRatio" => (Shape::UniformInComponents, call.bounds()?),
         "Sine" => (Shape::Sine, call.bounds_or([0.0, PI])?),
         "Cosine" => (Shape::Cosine, call.bounds_or([-FRAC_PI_2, FRAC_PI_2])?),
         "Gaussian" | "Normal" | "TruncatedGaussian" | "TruncatedNormal" => (

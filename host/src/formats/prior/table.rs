@@ -10,7 +10,7 @@ use crate::formats::analysis_file::section::{Item, Section};
 pub(in crate::formats) const MASSES: [&str; 2] = ["mass_1", "mass_2"];
 
 /// The `type` of each shape. The numbers in a shape stand for any.
-const SHAPES: [(&str, Shape); 9] = [
+const SHAPES: [(&str, Shape); 10] = [
     ("uniform", Shape::Uniform),
     ("log-uniform", Shape::LogUniform),
     ("power-law", Shape::PowerLaw { alpha: 0.0 }),
@@ -19,6 +19,7 @@ const SHAPES: [(&str, Shape); 9] = [
     ("gaussian", Shape::Gaussian { mu: 0.0, sigma: 1.0 }),
     ("uniform-comoving-volume", Shape::UniformComovingVolume),
     ("uniform-source-frame", Shape::UniformSourceFrame),
+    ("uniform-in-components", Shape::UniformInComponents),
     ("fixed", Shape::Fixed),
 ];
 
