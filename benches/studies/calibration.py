@@ -27,11 +27,18 @@ def levels(seed: int) -> dict[str, float]:
     file, (first, second) = inject("calibration", "--random", 2, "--seed", seed, *flags)
     finished = run(file)
     truth = {name: first[name] for name in SOURCE} | {name: second[name] for name in LENSING}
-    print(f"pair {seed}: SNR {first['optimal_snr']:.1f}, {second['optimal_snr']:.1f}; ln C {finished}", finished.result["warnings"], file=sys.stderr)
+    print(
+        f"pair {seed}: SNR {first['optimal_snr']:.1f}, {second['optimal_snr']:.1f}; ln C {finished}",
+        finished.result["warnings"],
+        file=sys.stderr,
+    )
     # A discrete parameter's level is uniform only if ties are broken at random.
     tie = random.Random(seed).random()
     samples = {name: np.array(finished.posterior[name]) for name in truth}
-    return {name: float(np.mean(samples[name] < value) + tie * np.mean(samples[name] == value)) for name, value in truth.items()}
+    return {
+        name: float(np.mean(samples[name] < value) + tie * np.mean(samples[name] == value))
+        for name, value in truth.items()
+    }
 
 
 def plot(found: dict[str, list[float]], p_values: dict[str, float], combined: float) -> None:
@@ -43,8 +50,16 @@ def plot(found: dict[str, list[float]], p_values: dict[str, float], combined: fl
         axes.fill_between(level, low / count, high / count, color="black", alpha=0.08, linewidth=0)
     for (name, values), colour in zip(found.items(), plt.get_cmap("tab20")(range(len(found))), strict=True):
         curve = np.searchsorted(np.sort(values), level) / count
-        axes.plot(level, curve, color=colour, linewidth=2 if name in LENSING else 1, label=f"{name} ({p_values[name]:.2f})")
-    axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="Credible level", ylabel="Share of pairs with the truth below it")
+        axes.plot(
+            level,
+            curve,
+            color=colour,
+            linewidth=2 if name in LENSING else 1,
+            label=f"{name} ({p_values[name]:.2f})",
+        )
+    axes.set(
+        xlim=(0, 1), ylim=(0, 1), xlabel="Credible level", ylabel="Share of pairs with the truth below it"
+    )
     axes.set_title(f"{count} lensed pairs: combined p = {combined:.2f}")
     figure.legend(loc="outside right center", frameon=False, fontsize="small")
     figure.savefig(REPOSITORY / "docs" / "images" / "calibration.png", dpi=100)

@@ -46,7 +46,9 @@ def run(file: Path, *flags: object, threads: int = 1) -> Run:
         out = Path(folder)
         command = [BINARY, "run", file, "--out", out, "--threads", threads, *flags]
         start = time.perf_counter()
-        child = subprocess.Popen(["time", "-f", "%M", "-o", out / "peak", *map(str, command)], stdout=subprocess.DEVNULL)
+        child = subprocess.Popen(
+            ["time", "-f", "%M", "-o", out / "peak", *map(str, command)], stdout=subprocess.DEVNULL
+        )
         _, status, usage = os.wait4(child.pid, 0)
         wall_seconds, child.returncode = time.perf_counter() - start, status
         if status != 0:

@@ -21,8 +21,21 @@ def our_calls(case: peers.Case) -> dict[str, Any]:
     WORK.mkdir(parents=True, exist_ok=True)
     table = WORK / "sources.csv"
     pd.DataFrame(case.sources(200)).to_csv(table, index=False)
-    command = ["cargo", "bench", "-q", "-p", "lensfold-benches", "--bench", "calls", "--", str(PAPER / "pair.toml"), str(table)]
-    return dict(json.loads(subprocess.run(command, cwd=REPOSITORY, check=True, stdout=subprocess.PIPE).stdout))
+    command = [
+        "cargo",
+        "bench",
+        "-q",
+        "-p",
+        "lensfold-benches",
+        "--bench",
+        "calls",
+        "--",
+        str(PAPER / "pair.toml"),
+        str(table),
+    ]
+    return dict(
+        json.loads(subprocess.run(command, cwd=REPOSITORY, check=True, stdout=subprocess.PIPE).stdout)
+    )
 
 
 def seconds(value: float) -> str:
@@ -40,7 +53,14 @@ def compare(work: str, ours: dict[str, float], peer: peers.Measurement) -> None:
     """Prints one row."""
     ratio = peer.cpu_seconds / ours["cpu_seconds"]
     our_cells = seconds(ours["cpu_seconds"]), answer(ours["answer"], ours.get("error"))
-    row(work, *our_cells, peer.work, seconds(peer.cpu_seconds), answer(peer.answer, peer.error), f"{ratio:,.0f}×")
+    row(
+        work,
+        *our_cells,
+        peer.work,
+        seconds(peer.cpu_seconds),
+        answer(peer.answer, peer.error),
+        f"{ratio:,.0f}×",
+    )
 
 
 def process(name: str, method: str, repeats: int, conditioned: bool) -> dict[str, float]:
@@ -63,19 +83,28 @@ def from_strain(case: peers.Case, golum: peers.Measurement, sample: bool) -> pee
     cost = 2 * sum(each.cpu_seconds for each in known) / len(known) + golum.cpu_seconds
     imported = json.loads((PAPER / "image2_result.json").read_text())["log_bayes_factor"]
     ln_c = golum.answer - (runs["image2"].answer if runs["image2"] else imported)
-    note = "; ".join(map(str, known)) + ("" if len(known) == 2 else "; the other event's cost is taken as equal")
+    note = "; ".join(map(str, known)) + (
+        "" if len(known) == 2 else "; the other event's cost is taken as equal"
+    )
     return peers.Measurement("2 × nautilus + golum", cost, "ln C", ln_c, golum.error, note)
 
 
 def main() -> None:
     """Prints the table, and the peers' notes."""
     parser = argparse.ArgumentParser(prog="benches/compare", description=__doc__)
-    parser.add_argument("--nautilus", action="store_true", help="sample each event that has no saved run: an hour")
+    parser.add_argument(
+        "--nautilus", action="store_true", help="sample each event that has no saved run: an hour"
+    )
     sample, case = parser.parse_args().nautilus, peers.Case.read(PAPER)
     calls = our_calls(case)
-    pairs = [(f"{name}, full grid", peers.time_waveform(case, name)) for name in ("IMRPhenomPv2", "IMRPhenomD", "IMRPhenomXPHM")]
+    pairs = [
+        (f"{name}, full grid", peers.time_waveform(case, name))
+        for name in ("IMRPhenomPv2", "IMRPhenomD", "IMRPhenomXPHM")
+    ]
     full, binned = peers.time_full_likelihood(case, "IMRPhenomPv2"), peers.time_relative_binning(case)
-    pairs += [(f"IMRPhenomPv2, {kind}", peer) for kind in ("one point", "marginalised") for peer in (full, binned)]
+    pairs += [
+        (f"IMRPhenomPv2, {kind}", peer) for kind in ("one point", "marginalised") for peer in (full, binned)
+    ]
     full = peers.time_full_likelihood(case, "IMRPhenomXPHM")
     pairs += [(f"IMRPhenomXPHM, {kind}", full) for kind in ("one point", "marginalised")]
     header("Work", "lensfold", "Answer", "Peer", "CPU time", "Answer", "Ratio")
@@ -88,10 +117,26 @@ def main() -> None:
     if strain:
         compare("Pair from strain", pair, strain)
     else:
-        row("Pair from strain", seconds(pair["cpu_seconds"]), answer(pair["answer"], pair["error"]), "needs --nautilus", "", "", "")
+        row(
+            "Pair from strain",
+            seconds(pair["cpu_seconds"]),
+            answer(pair["answer"], pair["error"]),
+            "needs --nautilus",
+            "",
+            "",
+            "",
+        )
     quad = process("quad.toml", "converged", 1, False)
     ratio = f"{QUAD_CPU_SECONDS / quad['cpu_seconds']:,.0f}×"
-    row("Quadruplet from strain", seconds(quad["cpu_seconds"]), answer(quad["answer"], quad["error"]), "the paper", "12 h", "", ratio)
+    row(
+        "Quadruplet from strain",
+        seconds(quad["cpu_seconds"]),
+        answer(quad["answer"], quad["error"]),
+        "the paper",
+        "12 h",
+        "",
+        ratio,
+    )
     noted = {peer.work: peer for peer in [*(peer for _, peer in pairs), golum, strain] if peer}
     print("", *(f"{peer.work}: {peer.quantity}. {peer.note}" for peer in noted.values()), sep="\n")
 

@@ -1,4 +1,4 @@
-"""`converged` beside `joint`, on the reference data and on hard injections: `python -m studies.methods [CASE ...]`."""
+"""`converged` beside `joint`, on reference data and hard injections: `python -m studies.methods [CASE ...]`."""
 
 import math
 import sys
@@ -15,13 +15,26 @@ INJECTIONS = {
     "chirp-mass-11": ["--source", "chirp_mass=11", "--snr", "20"],
     "fainter-first": ["--image", "0.2,50400,0.5", "--snr", "8"],
     "snr-60": ["--snr", "60"],
-    "higher-modes": ["--approximant", "IMRPhenomXPHM", "--source", HIGHER_MODES, "--snr", "40", "--image", "1,50400,0.5"],
+    "higher-modes": [
+        "--approximant",
+        "IMRPhenomXPHM",
+        "--source",
+        HIGHER_MODES,
+        "--snr",
+        "40",
+        "--image",
+        "1,50400,0.5",
+    ],
 }
 
 
 def analysis_file(case: str) -> Path:
     """A reference file, or a fresh injection's."""
-    return REFERENCE / "paper" / f"{case}.toml" if case in REFERENCE_CASES else inject(case, *INJECTIONS[case])[0]
+    return (
+        REFERENCE / "paper" / f"{case}.toml"
+        if case in REFERENCE_CASES
+        else inject(case, *INJECTIONS[case])[0]
+    )
 
 
 def main() -> None:

@@ -11,7 +11,13 @@ COSTS = "CPU s", "Peak MiB", "Likelihood calls", "µs a call", "ln C"
 def costs(finished: Run) -> list[str]:
     """The cells under `COSTS`."""
     calls, seconds = finished.result["provenance"]["likelihood_calls"], finished.cpu_seconds
-    return [f"{seconds:.2f}", f"{finished.peak_mebibytes:.0f}", f"{calls:,}", f"{1e6 * seconds / calls:.1f}", str(finished)]
+    return [
+        f"{seconds:.2f}",
+        f"{finished.peak_mebibytes:.0f}",
+        f"{calls:,}",
+        f"{1e6 * seconds / calls:.1f}",
+        str(finished),
+    ]
 
 
 def threads() -> None:
@@ -21,7 +27,14 @@ def threads() -> None:
         runs = [run(PAPER / name, threads=count) for _ in range(3) for count in (1, 2)]
         one, two = (min(each.wall_seconds for each in runs[start::2]) for start in (0, 1))
         same = all((each.result, each.posterior) == (runs[0].result, runs[0].posterior) for each in runs)
-        row(name, f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}", same, f"{runs[0].peak_mebibytes:.0f}; {runs[1].peak_mebibytes:.0f}")
+        row(
+            name,
+            f"{one:.2f}",
+            f"{two:.2f}",
+            f"{one / two:.2f}",
+            same,
+            f"{runs[0].peak_mebibytes:.0f}; {runs[1].peak_mebibytes:.0f}",
+        )
 
 
 def samples() -> None:

@@ -31,8 +31,9 @@ def describe(runs: list[Run]) -> list[str]:
         ranges = {name: steps[0][name] for name in ("relative_magnification", "delta_t")}
         ranges |= {name: steps[0]["parameters"][name] for name in ("ra", "dec")}
         chances = [mean(step["delta_n_probability"][n] for step in steps) for n in range(4)]
+        evidence = mean(step["log_conditioned_bayes_factor"] for step in steps)
         lines.append(
-            f"with {steps[0]['image']}: ln B {mean(step['log_conditioned_bayes_factor'] for step in steps):.2f}; "
+            f"with {steps[0]['image']}: ln B {evidence:.2f}; "
             f"at least {min(step['effective_samples'] for step in steps):.0f} effective samples; "
             f"sky {mean(step['sky_area_90'] for step in steps):.3g} deg²; "
             f"delta_n {', '.join(f'{chance:.2f}' for chance in chances)}; "

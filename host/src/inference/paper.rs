@@ -38,8 +38,8 @@ pub(super) fn analyse(session: &Session, network: &Network, alone: &[Alone]) -> 
         let effective = step.samples.effective();
         if effective < FEWEST_EFFECTIVE {
             warnings.push(format!(
-                "{name}: the weight falls on {effective:.1} effective samples, so the conditioned evidence is likely too \
-                 low and its error too small; --method converged has no such limit"
+                "{name}: the weight falls on {effective:.1} effective samples, too few to trust the conditioned \
+                 evidence, its error or the joint sky area; --method converged has no such limit"
             ));
         }
         ln_coherence_ratio = ln_coherence_ratio.times(step.evidence).over(event.evidence());
