@@ -270,6 +270,10 @@ mod tests {
                 near(float[0] / single.exp(), 1.0, 2e-7 * scale);
                 near(float[1], f64::from(positive as f32).ln(), 2e-7 * scale);
                 near(float[2], single.atan(), 3e-7);
+                let (sin, cos) = (x as f32).sin_cos();
+                let angle =
+                    dispatch!(set, simd => atan2_f32(f32x16::splat(simd, sin), f32x16::splat(simd, cos))[0]);
+                near(angle.into(), f64::from(sin).atan2(cos.into()), 5e-7);
             }
         }
     }

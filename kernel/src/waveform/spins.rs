@@ -7,7 +7,6 @@ use num_traits::Float;
 
 use crate::Binary;
 use crate::math::vector3::Vector3;
-use crate::units::SOLAR_MASS_SECONDS;
 
 /// A binary's spins and line of sight at the reference frequency.
 ///
@@ -21,14 +20,6 @@ pub(crate) struct SourceFrame {
 }
 
 impl SourceFrame {
-    /// The frame of a valid `binary` whose angles hold at `reference_frequency` Hz.
-    pub fn new(binary: &Binary, reference_frequency: f64) -> Self {
-        let velocity = (PI * binary.total_mass() * SOLAR_MASS_SECONDS * reference_frequency).cbrt();
-        let frame = Self::at_zero_phase(binary, velocity, Self::angles(binary).map(Complex64::cis));
-        let turn = Complex64::cis(-binary.phase);
-        Self { spins: frame.spins.map(|spin| with_in_plane(in_plane(spin) * turn, spin.z)), ..frame }
-    }
-
     /// The angles whose phasors [`at_zero_phase`](Self::at_zero_phase) takes.
     #[inline(always)]
     pub fn angles(binary: &Binary) -> [f64; 5] {

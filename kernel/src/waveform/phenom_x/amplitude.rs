@@ -6,7 +6,7 @@ use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
 use num_traits::Float;
 
-use super::collocation::{derivative, interpolate};
+use super::collocation::{cube_root, derivative, interpolate};
 use crate::math::elementary::exp_f32;
 use crate::math::simd::polynomial;
 use crate::waveform::phenom_d::series::horner;
@@ -34,7 +34,7 @@ pub(super) struct Inspiral<T = f64> {
 impl Inspiral {
     /// The `x` of the nodes of an inspiral that lasts until `Mf = end`.
     pub fn nodes(end: f64) -> [f64; 3] {
-        let last = end.cbrt();
+        let last = cube_root(end);
         INSPIRAL_NODES.map(|fraction| fraction * last)
     }
 

@@ -2,6 +2,14 @@
 
 use num_traits::Float;
 
+use crate::waveform::phenom_d::series::Powers;
+
+/// Within a few units of the last place, in a third of the time of the correctly rounded one.
+#[inline]
+pub(super) fn cube_root(x: f64) -> f64 {
+    Powers::of(x).cube_root
+}
+
 /// The `x` with `Σ rows[i][j] x[j] = values[i]`, by Gaussian elimination with partial pivoting.
 #[inline]
 pub(super) fn solve<const N: usize>(mut rows: [[f64; N]; N], mut values: [f64; N]) -> [f64; N] {

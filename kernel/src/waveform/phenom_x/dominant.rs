@@ -5,7 +5,7 @@ use core::f64::consts::{FRAC_1_SQRT_2, FRAC_PI_4, PI, TAU};
 use num_traits::Float;
 
 use super::amplitude::{self, Amplitude, Form, Resonance, seven_sixths};
-use super::collocation::{interpolate, solve};
+use super::collocation::{cube_root, interpolate, solve};
 use super::fits::dominant as fits;
 use super::fits::remnant::RINGDOWN_22;
 use super::modes::Multipole;
@@ -59,14 +59,14 @@ impl Dominant {
 
         // The amplitude's reciprocal is a quartic that joins smoothly at both ends.
         let half_width = 0.5 * (self.peak - start);
-        let reciprocal = |f: f64, cube_root: f64, value: f64, growth: f64| {
-            let reciprocal = seven_sixths(cube_root) / value;
+        let reciprocal = |f: f64, x: f64, value: f64, growth: f64| {
+            let reciprocal = seven_sixths(x) / value;
             [reciprocal, reciprocal * (7.0 / 6.0 / f - growth) * half_width]
         };
         let [value, slope] = inspiral.value_and_slope(nodes[2]);
         let left = reciprocal(start, nodes[2], value, slope / value);
         let (peak, resonance) = (self.peak, &self.resonance);
-        let right = reciprocal(peak, peak.cbrt(), resonance.value(peak), resonance.growth(peak));
+        let right = reciprocal(peak, cube_root(peak), resonance.value(peak), resonance.growth(peak));
         let middle = source.fits.value(&fits::INTERMEDIATE_AMPLITUDE).recip();
         let quartic =
             interpolate([-1.0, -1.0, 0.0, 1.0, 1.0], [left[0], left[1], middle, right[0], right[1]]);
@@ -86,7 +86,7 @@ fn fitted_phase(source: &Coalescence, ringdown: Ringdown) -> (Phase, f64) {
     nodes[3] = ringdown.frequency;
     let [at_ringdown, first, second, third, fifth] = source.fits.values(&fits::RINGDOWN_SLOPE);
     let slopes = [first + second, second, third, 0.0, fifth].map(|excess| (at_ringdown + excess) * per_eta);
-    let basis = |f: f64| [1.0, f.cbrt().recip(), f.powi(-2), f.powi(-4), lorentzian(f, ringdown)];
+    let basis = |f: f64| [1.0, cube_root(f).recip(), f.powi(-2), f.powi(-4), lorentzian(f, ringdown)];
     let [linear, third_root, square, fourth, arctan] = solve(nodes.map(basis), slopes);
     let mut last = Resonant::with_slope([linear, 0.0, square, 0.0, fourth], arctan, ringdown);
     last.two_thirds = 1.5 * third_root;
@@ -118,7 +118,7 @@ fn fitted_phase(source: &Coalescence, ringdown: Ringdown) -> (Phase, f64) {
 fn inspiral_phase(source: &Coalescence) -> Inspiral {
     const LOWEST_NODE: f64 = 0.0026;
     let span = 1.02 * source.least_energy - LOWEST_NODE;
-    let nodes = [0.0, 0.25, 0.75, 1.0].map(|node| (LOWEST_NODE + node * span).cbrt());
+    let nodes = [0.0, 0.25, 0.75, 1.0].map(|node| cube_root(LOWEST_NODE + node * span));
     let [third, first, second, fourth] = source.fits.values(&fits::INSPIRAL_SLOPE);
     let cubic = interpolate(nodes, [third + first, third + second, third, third + fourth]);
 

@@ -5,7 +5,7 @@ use core::f64::consts::{FRAC_PI_4, PI};
 use num_traits::Float;
 
 use super::amplitude::{self, Amplitude, Form, Resonance, seven_sixths};
-use super::collocation::{interpolate, solve};
+use super::collocation::{cube_root, interpolate, solve};
 use super::dominant::Dominant;
 use super::fits::remnant::{RINGDOWN_21, RINGDOWN_32, RINGDOWN_33, RINGDOWN_44};
 use super::fits::{Fit, higher as fits};
@@ -164,7 +164,7 @@ impl HigherMode<'_> {
         let right = value * seven_sixths(end.cube_root);
         let right_slope = right * (growth + 7.0 / 6.0 / end.value) * half_width;
         let inner =
-            |k: usize, at: f64| fitted(&intermediate_fits[k], (start + (1.0 + at) * half_width).cbrt());
+            |k: usize, at: f64| fitted(&intermediate_fits[k], cube_root(start + (1.0 + at) * half_width));
         let intermediate: &[f64] = if self.mode == Multipole::L2M1 {
             &interpolate(
                 [-1.0, -0.6, 0.2, 1.0, 1.0],

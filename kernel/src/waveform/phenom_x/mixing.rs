@@ -7,7 +7,7 @@ use num_complex::Complex64;
 use num_traits::Float;
 
 use super::amplitude::{self, Amplitude, Form, Onset, Resonance, seven_sixths};
-use super::collocation::{interpolate, solve};
+use super::collocation::{derivative, interpolate, solve};
 use super::dominant::Dominant;
 use super::fits::higher as fits;
 use super::fits::remnant::{OVERLAP_22, OVERLAP_32};
@@ -17,8 +17,8 @@ use super::remnant::{Coalescence, Ringdown};
 use super::synthesis::Carrier;
 use crate::waveform::phenom_d::series::{Powers, horner};
 
-/// The step in `Mf` of the differences that give the sum's derivatives, to about a part in 10⁵.
-const STEP: f64 = 4e-6;
+/// The step in `Mf` of the difference that gives a curvature from slopes, to about a part in 10⁸.
+const STEP: f64 = 1e-6;
 
 pub(super) struct MixedRingdown {
     pub start: Powers,
@@ -37,7 +37,7 @@ pub(super) struct MixedRingdown {
 impl MixedRingdown {
     pub fn new(source: &Coalescence, dominant: &Dominant, ringdown: Ringdown) -> Self {
         let weight = |fits| {
-            let [re, im] = source.remnant.values(fits);
+            let [re, im] = source.fits.values_by_spin(fits, source.final_spin);
             Complex64::new(re, -im)
         };
         let (leakage, own) = (weight(&OVERLAP_22), weight(&OVERLAP_32));
@@ -46,22 +46,30 @@ impl MixedRingdown {
         let mut phase = spheroidal_phase(source, dominant, ringdown);
         phase.add_line(own.arg(), 0.0);
 
-        let sum = |f: &Powers| {
-            let size = if start.value < onset.end {
-                horner(f.value - onset.end, onset.cubic)
+        // The two shares, and the derivatives of their logarithms.
+        let is_onset = start.value < onset.end;
+        let cubic = |f: f64| horner(f - onset.end, onset.cubic);
+        let size = if is_onset { cubic(start.value) } else { resonance.value(start.value) };
+        let leak = dominant.resonance.value(start.value) / seven_sixths(start.cube_root);
+        let own = Complex64::from_polar(size, phase.value(&start));
+        let value = own + leakage * Complex64::from_polar(leak, dominant.phase.value(&start));
+        let [before, centre, after] = [-STEP, 0.0, STEP].map(|step| {
+            let at = Powers::of(start.value + step);
+            let f = at.value;
+            let growth = if is_onset {
+                derivative(f - onset.end, onset.cubic) / cubic(f)
             } else {
-                resonance.value(f.value)
+                resonance.growth(f)
             };
-            let leak = dominant.resonance.value(f.value) / seven_sixths(f.cube_root);
-            Complex64::from_polar(size, phase.value(f))
-                + leakage * Complex64::from_polar(leak, dominant.phase.value(f))
-        };
-        let value = sum(&start);
-        let [before, after] = [-STEP, STEP].map(|step| {
-            let ratio = sum(&Powers::of(start.value + step)) / value;
-            Complex64::new(0.5 * ratio.norm_sqr().ln(), ratio.arg())
+            let leak_growth = dominant.resonance.growth(f) - 7.0 / 6.0 / f;
+            [Complex64::new(growth, phase.slope(&at)), Complex64::new(leak_growth, dominant.phase.slope(&at))]
         });
-        let derivatives = [(after - before) / (2.0 * STEP), (after + before) / (STEP * STEP)];
+
+        let (share, contrast) = (own / value, centre[0] - centre[1]);
+        let mean = |pair: [Complex64; 2]| pair[1] + share * (pair[0] - pair[1]);
+        let curvature =
+            (mean(after) - mean(before)) / (2.0 * STEP) + share * (1.0 - share) * contrast * contrast;
+        let derivatives = [mean(centre), curvature];
         Self { start, value, derivatives, resonance, onset, phase, leakage }
     }
 

@@ -21,7 +21,7 @@ use self::dominant::Dominant;
 use self::higher::{FITS_21, FITS_33, FITS_44, HigherMode};
 pub use self::modes::Modes;
 use self::modes::Multipole;
-use self::precession::{Angles, BATCH, Precession, View};
+use self::precession::{Angles, BATCH, Panels, Precession, View};
 use self::remnant::Coalescence;
 use self::synthesis::{Carrier, Harmonic};
 use super::phenom_d::AlignedBinary;
@@ -103,7 +103,8 @@ impl ImrPhenomX {
         let Signal { scales: Scales { mass, strain, .. }, view, .. } = &signal;
         let cutoff = if signal.source.binary.sum(|mass, spin| mass * spin) > 0.99 { 0.33 } else { 0.3 };
         let (turn, strain) = (Complex64::cis(binary.phase), strain.norm());
-        let mut angles = [Angles::ZERO; BATCH];
+        let (mut panels, mut angles) = (Panels::EMPTY, [Angles::ZERO; BATCH]);
+        let instructions = grid.instructions;
 
         for (index, &m) in self.harmonics().iter().enumerate() {
             let ratio = Powers::of(2.0 / f64::from(m));
@@ -112,11 +113,20 @@ impl ImrPhenomX {
                 Harmonic { m, carriers: &carriers, view, mass, cutoff, turn: turn.powu(m.into()), strain };
             let term = index.min(out.len() - 1);
             let (frequencies, blocks) = out[term].begin(grid, cutoff / mass.value)?;
-            for (frequencies, blocks) in frequencies.chunks(BATCH).zip(blocks.chunks_mut(BATCH)) {
+            for (panel, (batch, blocks)) in
+                frequencies.chunks(BATCH).zip(blocks.chunks_mut(BATCH)).enumerate()
+            {
                 if let Some(precession) = &signal.precession {
-                    precession.angles(grid.instructions, frequencies, &scale, &mut angles);
+                    if panel % BATCH == 0 {
+                        let ahead =
+                            &frequencies[panel * BATCH..frequencies.len().min((panel + BATCH) * BATCH)];
+                        panels.sample(precession, instructions, ahead, &scale);
+                    }
+                    if !panels.interpolate(panel % BATCH, instructions, batch, &mut angles) {
+                        precession.angles(instructions, batch, &scale, &mut angles);
+                    }
                 }
-                if !harmonic.render(grid.instructions, frequencies, &angles, blocks, index > term) {
+                if !harmonic.render(instructions, batch, &angles, blocks, index > term) {
                     return Err(Error::Undefined("IMRPhenomX's fits break down for these masses and spins"));
                 }
             }

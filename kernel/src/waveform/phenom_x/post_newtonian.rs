@@ -5,6 +5,7 @@ use core::f64::consts::{LN_2, PI, SQRT_2};
 
 use num_traits::Float;
 
+use super::collocation::cube_root;
 use super::modes::Multipole;
 use super::{amplitude, phase};
 use crate::waveform::phenom_d::series::{CUBE_ROOT_OF_PI, Powers, horner, rescaled};
@@ -66,7 +67,7 @@ pub(super) fn amplitude(binary: &AlignedBinary, mode: Multipole, ratio: &Powers)
 
 /// Whether the (2,1) mode's complex amplitude is positive at `Mf = 0.008`, which sets the mode's sign.
 pub(super) fn l2m1_is_positive(binary: &AlignedBinary) -> bool {
-    let v = 0.2 * CUBE_ROOT_OF_PI * 2f64.cbrt();
+    let v = 0.2 * cube_root(2.0 * PI);
     let ([first, second], [chi_1, chi_2]) = (binary.masses, binary.spins);
     let mass_term = (first - second) * (v * v * (17.0 - 20.0 * binary.eta) / 28.0 * 2.0 - 2.0);
     mass_term + 3.0 * v * (first * chi_1 - second * chi_2) >= 0.0

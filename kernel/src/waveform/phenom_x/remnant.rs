@@ -4,6 +4,7 @@ use core::f64::consts::PI;
 
 use num_traits::Float;
 
+use super::collocation::cube_root;
 use super::fits::remnant::{FINAL_SPIN, LEAST_ENERGY_FREQUENCY, RADIATED_ENERGY};
 use super::fits::{Fit, Variables};
 use crate::Error;
@@ -19,10 +20,8 @@ pub(super) struct Coalescence {
     pub least_energy: f64,
     /// At the innermost stable circular orbit about the remnant of the aligned spins.
     pub innermost_orbit: f64,
-    /// The remnant's spin if only the aligned spins count.
-    pub aligned_final_spin: f64,
-    /// For the fits by the remnant's actual spin.
-    pub remnant: Variables,
+    /// The remnant's spin: that left by the aligned spins, until [`precess`](Self::precess) is called.
+    pub final_spin: f64,
     final_mass: f64,
 }
 
@@ -44,25 +43,18 @@ impl Coalescence {
         if least_energy > innermost_orbit {
             return Err(Error::Undefined("IMRPhenomX's inspiral would outlast the remnant's stable orbits"));
         }
-        let (final_mass, remnant) = (1.0 - fits.value(&RADIATED_ENERGY), Variables::of_remnant(spin));
-        Ok(Self {
-            binary,
-            fits,
-            least_energy,
-            innermost_orbit,
-            aligned_final_spin: spin,
-            remnant,
-            final_mass,
-        })
+        let final_mass = 1.0 - fits.value(&RADIATED_ENERGY);
+        Ok(Self { binary, fits, least_energy, innermost_orbit, final_spin: spin, final_mass })
     }
 
     /// Gives the remnant the spin that a precessing binary leaves, from its `square`.
     pub fn precess(&mut self, square: f64) {
-        self.remnant = Variables::of_remnant(square.sqrt().min(1.0).copysign(self.aligned_final_spin));
+        self.final_spin = square.sqrt().min(1.0).copysign(self.final_spin);
     }
 
     pub fn ringdown(&self, fits: &[Fit; 2]) -> Ringdown {
-        let [frequency, damping] = self.remnant.values(fits).map(|value| value / self.final_mass);
+        let [frequency, damping] =
+            self.fits.values_by_spin(fits, self.final_spin).map(|value| value / self.final_mass);
         Ringdown { frequency, damping }
     }
 
@@ -74,7 +66,7 @@ impl Coalescence {
 
 /// Twice the orbital frequency at the innermost stable circular orbit of a Kerr black hole of unit mass.
 fn innermost_orbit(spin: f64) -> f64 {
-    let (up, down) = ((1.0 + spin).cbrt(), (1.0 - spin).cbrt());
+    let (up, down) = (cube_root(1.0 + spin), cube_root(1.0 - spin));
     let first = (1.0 + up * down * (up + down)).min(3.0);
     let second = (3.0 * spin * spin + first * first).sqrt();
     let radius = 3.0 + second - ((3.0 - first) * (3.0 + first + 2.0 * second)).sqrt().copysign(spin);

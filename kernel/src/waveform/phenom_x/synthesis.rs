@@ -12,7 +12,7 @@ use num_traits::Float;
 use super::amplitude::{Amplitude, seven_sixths};
 use super::modes::Multipole;
 use super::phase::Phase;
-use super::precession::{Angles, View};
+use super::precession::{Angles, BATCH, View};
 use crate::InstructionSet;
 use crate::math::elementary::cis_pi_f32;
 use crate::math::simd::{Complex32x16, Complex64x8, dispatch, load};
@@ -46,7 +46,7 @@ pub(super) struct Harmonic<'a> {
 }
 
 impl Harmonic<'_> {
-    /// Writes the polarisations to `out`, or adds them. Returns whether they are finite.
+    /// Writes the polarisations on at most [`BATCH`] blocks to `out`, or adds them. Returns whether they are finite.
     #[inline(never)]
     pub fn render(
         &self,
@@ -60,28 +60,47 @@ impl Harmonic<'_> {
         let (scale, per_mass_power) = (2.0 * self.strain * mass_power, mass_power.recip() as f32);
         let single = |z: Complex64| Complex32::new(z.re as f32, z.im as f32);
         let factors = [self.view.polarization.conj(), self.view.polarization].map(|z| single(z * self.turn));
+        let count = frequencies.len().min(BATCH);
+        let (frequencies, angles, out) = (&frequencies[..count], &angles[..count], &mut out[..count]);
         dispatch!(instructions, simd => {
-            let (zero, mut probe) = (f32x16::splat(simd, 0.0), f32x16::splat(simd, 0.0));
-            for ((block, angles), out) in frequencies.iter().zip(angles).zip(out) {
-                let f = narrowed(simd, &block.value) * self.mass.value as f32;
-                let x = narrowed(simd, &block.cube_root) * self.mass.cube_root as f32;
-                let newtonian = narrowed(simd, &block.newtonian_amplitude) * per_mass_power;
-                let rotation = Rotation::new(simd, angles, self.view);
-                let lag = (load::<_, f32x16<_>>(simd, &angles.epsilon, 0) + self.view.epsilon) * f32::from(self.m);
+            let (zero, one) = (f32x16::splat(simd, 0.0), f32x16::splat(simd, 1.0));
+            let unit = Complex32x16 { re: one, im: zero };
+            let (mut f, mut rotations) = ([one; BATCH], [Rotation { a: unit, b_bar: unit }; BATCH]);
+            for k in 0..count {
+                f[k] = narrowed(simd, &frequencies[k].value) * self.mass.value as f32;
+                rotations[k] = Rotation::new(simd, &angles[k], self.view);
+            }
 
-                let (mut right, mut left) = (Complex32x16::zero(simd), Complex32x16::zero(simd));
-                for carrier in self.carriers {
-                    if f.simd_ge(carrier.start as f32).any_true() {
-                        let phase = carrier.phase.half_turns(block, self.mass, f) - lag;
-                        let signal = cis_pi_f32(phase).scale(carrier.amplitude.at(f, x, newtonian));
-                        let [to_right, to_left] = rotation.weights(carrier.mode);
-                        (right, left) = (to_right.mul_add(signal, right), to_left.mul_add(signal, left));
-                    }
+            let (mut phases, mut amplitudes, mut sums) = ([one; BATCH], [one; BATCH], [[unit; 2]; BATCH]);
+            for (index, carrier) in self.carriers.iter().enumerate() {
+                let mut first = 0;
+                while index > 0 && first < count && f[first].simd_lt(carrier.start as f32).all_true() {
+                    first += 1;
                 }
-                let right = right * Complex32x16::splat(simd, factors[0]);
-                let left = left * Complex32x16::splat(simd, factors[1]);
+                for k in first..count {
+                    let lag = (load::<_, f32x16<_>>(simd, &angles[k].epsilon, 0) + self.view.epsilon) * f32::from(self.m);
+                    phases[k] = carrier.phase.half_turns(&frequencies[k], self.mass, f[k]) - lag;
+                }
+                for k in first..count {
+                    let x = narrowed(simd, &frequencies[k].cube_root) * self.mass.cube_root as f32;
+                    let newtonian = narrowed(simd, &frequencies[k].newtonian_amplitude) * per_mass_power;
+                    amplitudes[k] = carrier.amplitude.at(f[k], x, newtonian);
+                }
+                for k in first..count {
+                    let signal = cis_pi_f32(phases[k]).scale(amplitudes[k]);
+                    let [right, left] = rotations[k].weights(carrier.mode);
+                    sums[k] = match index {
+                        0 => [right * signal, left * signal],
+                        _ => [right.mul_add(signal, sums[k][0]), left.mul_add(signal, sums[k][1])],
+                    };
+                }
+            }
 
-                let inside = f.simd_le(self.cutoff as f32);
+            let (cutoff, mut probe) = (if self.carriers.is_empty() { -1.0 } else { self.cutoff as f32 }, zero);
+            for (k, out) in out.iter_mut().enumerate() {
+                let right = sums[k][0] * Complex32x16::splat(simd, factors[0]);
+                let left = sums[k][1] * Complex32x16::splat(simd, factors[1]);
+                let inside = f[k].simd_le(cutoff);
                 let plus = [inside.select(right.re + left.re, zero), inside.select(right.im + left.im, zero)];
                 let cross = [inside.select(right.im - left.im, zero), inside.select(left.re - right.re, zero)];
                 // Zero times anything but a finite number is NaN.
@@ -108,6 +127,7 @@ fn widened<S: Simd>([re, im]: [f32x16<S>; 2], scale: f64) -> [Complex64x8<S>; 2]
 }
 
 /// The rotation by `β`, then by `α` about `J`, and then back by the viewing angle.
+#[derive(Clone, Copy)]
 struct Rotation<S: Simd> {
     a: Complex32x16<S>,
     /// The conjugate of `b`.
@@ -168,4 +188,53 @@ impl<S: Simd> Rotation<S> {
 #[inline(always)]
 fn square<S: Simd>(z: Complex32x16<S>) -> Complex32x16<S> {
     z * z
+}
+
+#[cfg(test)]
+mod tests {
+    use core::f64::consts::PI;
+
+    use fearless_simd::Fallback;
+
+    use super::*;
+
+    /// Wigner's `dˡ` in row `m` and column `n`, from its defining sum.
+    fn wigner(l: i32, m: i32, n: i32, angle: f64) -> f64 {
+        let factorial = |k: i32| (1..=k).map(f64::from).product::<f64>();
+        let (sin, cos) = (0.5 * angle).sin_cos();
+        let term = |s: i32| {
+            (-1f64).powi(m - n + s) * cos.powi(2 * l + n - m - 2 * s) * sin.powi(m - n + 2 * s)
+                / [l + n - s, s, m - n + s, l - m - s].map(factorial).iter().product::<f64>()
+        };
+        [l + m, l - m, l + n, l - n].map(factorial).iter().product::<f64>().sqrt()
+            * ((n - m).max(0)..=(l + n).min(l - m)).map(term).sum::<f64>()
+    }
+
+    #[test]
+    fn the_weights_are_the_sums_over_the_inertial_modes() {
+        for step in 0..40 {
+            let [alpha, beta, theta] = [0.71, 0.43, 0.29].map(|rate| (rate * f64::from(step)) % PI);
+            let (mut angles, view) = (Angles::ZERO, View { alpha: 0.0, ..View::fixed(theta) });
+            angles.alpha[0] = (alpha / PI) as f32;
+            (angles.sin_half_beta[0], angles.cos_half_beta[0]) = (0.5 * beta as f32).sin_cos();
+            for mode in Multipole::ALL {
+                let [l, n] = mode.indices().map(i32::from);
+                let sum = |sign: i32| -> Complex64 {
+                    let term = |m: i32| {
+                        Complex64::cis(f64::from(sign * m) * alpha)
+                            * wigner(l, m, sign * n, beta)
+                            * wigner(l, m, 2, theta)
+                    };
+                    (-l..=l).map(term).sum::<Complex64>()
+                        * f64::from(sign).powi(l)
+                        * (f64::from(2 * l + 1) / 5.0).sqrt()
+                };
+                let fast = Rotation::new(Fallback::new(), &angles, &view).weights(mode);
+                for (fast, plain) in fast.into_iter().zip([sum(1), sum(-1)]) {
+                    let fast = Complex64::new(fast.re[0].into(), fast.im[0].into());
+                    assert!((fast - plain).norm() < 5e-6, "{mode:?}: {fast} and {plain}");
+                }
+            }
+        }
+    }
 }

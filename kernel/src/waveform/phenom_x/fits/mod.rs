@@ -46,8 +46,9 @@ const fn sum(rows: &'static [Row]) -> Ratio {
 
 #[derive(Debug)]
 struct Row {
-    /// Indices into the tables of powers in [`Variables`].
-    exponents: [u8; 4],
+    /// Indices into [`Variables::monomials`] and [`Variables::root_eta`].
+    monomial: u8,
+    root_eta: u8,
     coefficients: [f64; WIDTH],
 }
 
@@ -55,7 +56,8 @@ struct Row {
 const fn row([i, j, k, l]: [i8; 4], coefficients: &[f64]) -> Row {
     let mut padded = [0.0; WIDTH];
     padded.split_at_mut(coefficients.len()).0.copy_from_slice(coefficients);
-    Row { exponents: [i as u8, j as u8, k as u8, (l + 2) as u8], coefficients: padded }
+    assert!(i < 8 && j < 4 && k < 2 && l < 18);
+    Row { monomial: (i + 8 * (j + 4 * k)) as u8, root_eta: (l + 2) as u8, coefficients: padded }
 }
 
 /// The powers of the variables of the fits.
@@ -64,10 +66,8 @@ pub(super) struct Variables {
     eta: [f64; WIDTH],
     /// From the power −2 on.
     root_eta: [f64; 20],
-    /// For each kind of [`Spin`].
-    spins: [[f64; 8]; 2],
-    spin_difference: [f64; 4],
-    mass_difference: [f64; 2],
+    /// `Sⁱ Δχʲ δᵏ` at `i + 8(j + 4k)`, for each kind of [`Spin`].
+    monomials: [[f64; 64]; 2],
 }
 
 impl Variables {
@@ -76,36 +76,25 @@ impl Variables {
         let total = binary.total_spin() / (1.0 - 2.0 * eta);
         let post_newtonian =
             binary.sum(|mass, spin| (mass - 38.0 / 113.0 * eta) * spin) / (1.0 - 76.0 / 113.0 * eta);
-        Self {
-            eta: powers(1.0, eta),
-            root_eta: powers(eta.recip(), eta.sqrt()),
-            spins: [powers(1.0, total), powers(1.0, post_newtonian)],
-            spin_difference: powers(1.0, binary.spins[0] - binary.spins[1]),
-            mass_difference: powers(1.0, binary.masses[0] - binary.masses[1]),
+        let mut monomials = [[0.0; 64]; 2];
+        let differences: [f64; 4] = powers(1.0, binary.spins[0] - binary.spins[1]);
+        for (table, spin) in monomials.iter_mut().zip([total, post_newtonian]) {
+            let spins: [f64; 8] = powers(1.0, spin);
+            for (index, entries) in table.as_chunks_mut().0.iter_mut().enumerate() {
+                let factor = differences[index % 4] * [1.0, binary.masses[0] - binary.masses[1]][index / 4];
+                *entries = spins.map(|power| power * factor);
+            }
         }
-    }
-
-    /// For the fits of the quasinormal modes, in which the remnant's `spin` takes the place of `η`.
-    pub fn of_remnant(spin: f64) -> Self {
-        let eta = powers(1.0, spin);
-        let mut root_eta = [0.0; 20];
-        (root_eta[2], root_eta[4]) = (1.0, spin);
-        Self { eta, root_eta, spins: [[1.0; 8]; 2], spin_difference: [1.0; 4], mass_difference: [1.0; 2] }
+        Self { eta: powers(1.0, eta), root_eta: powers(eta.recip(), eta.sqrt()), monomials }
     }
 
     /// The effective spin [`Spin::Total`].
     pub fn total_spin(&self) -> f64 {
-        self.spins[Spin::Total as usize][1]
+        self.monomials[Spin::Total as usize][1]
     }
 
-    #[inline(never)]
     pub fn value(&self, fit: &Fit) -> f64 {
-        let spin = &self.spins[fit.spin as usize];
-        let terms = fit.ratios.iter().map(|ratio| match ratio.denominator {
-            [] => self.polynomial(ratio.numerator, spin),
-            rows => self.polynomial(ratio.numerator, spin) / self.polynomial(rows, spin),
-        });
-        terms.sum()
+        self.evaluate(fit, &self.eta)
     }
 
     #[inline]
@@ -113,18 +102,33 @@ impl Variables {
         core::array::from_fn(|k| self.value(&fits[k]))
     }
 
-    #[inline(always)]
-    fn polynomial(&self, rows: &[Row], spin: &[f64; 8]) -> f64 {
-        let mut by_power = [0.0; WIDTH];
-        for row in rows {
-            let [i, j, k, l] = row.exponents.map(usize::from);
-            let weight = (spin[i] * self.spin_difference[j]) * (self.mass_difference[k] * self.root_eta[l]);
-            for (sum, coefficient) in by_power.iter_mut().zip(&row.coefficients) {
-                *sum += weight * coefficient;
+    /// For the fits of the quasinormal modes, in which the remnant's `spin` takes the place of `η`.
+    pub fn values_by_spin(&self, fits: &[Fit; 2], spin: f64) -> [f64; 2] {
+        let powers = powers(1.0, spin);
+        [self.evaluate(&fits[0], &powers), self.evaluate(&fits[1], &powers)]
+    }
+
+    #[inline(never)]
+    fn evaluate(&self, fit: &Fit, powers: &[f64; WIDTH]) -> f64 {
+        let monomials = &self.monomials[fit.spin as usize];
+        let polynomial = |rows: &[Row]| {
+            let mut by_power = [0.0; WIDTH];
+            for row in rows {
+                let weight =
+                    monomials[usize::from(row.monomial) % 64] * self.root_eta[usize::from(row.root_eta)];
+                for (sum, coefficient) in by_power.iter_mut().zip(&row.coefficients) {
+                    *sum += weight * coefficient;
+                }
             }
+            let term = |n: usize| by_power[n] * powers[n] + by_power[n + 4] * powers[n + 4];
+            (term(0) + term(2)) + (term(1) + term(3))
+        };
+        let mut sum = 0.0;
+        for Ratio { numerator, denominator } in fit.ratios {
+            let above = polynomial(numerator);
+            sum += if denominator.is_empty() { above } else { above / polynomial(denominator) };
         }
-        let term = |n: usize| by_power[n] * self.eta[n] + by_power[n + 4] * self.eta[n + 4];
-        (term(0) + term(2)) + (term(1) + term(3))
+        sum
     }
 }
 

@@ -56,10 +56,11 @@ mod tests {
     use crate::InstructionSet;
     use crate::math::simd::dispatch;
 
-    /// `F(φ|m)` by the midpoint rule.
+    /// `F(φ|m)` by Simpson's rule.
     fn plain_first_kind(angle: f64, m: f64) -> f64 {
-        let step = angle / 20_000.0;
-        (0..20_000).map(|k| step / (1.0 - m * (step * (f64::from(k) + 0.5)).sin().powi(2)).sqrt()).sum()
+        let step = angle / 10_000.0;
+        let at = |k: f64| (1.0 - m * (step * k).sin().powi(2)).sqrt().recip();
+        (0..10_000).map(f64::from).map(|k| step / 6.0 * (at(k) + 4.0 * at(k + 0.5) + at(k + 1.0))).sum()
     }
 
     #[test]

@@ -4,7 +4,10 @@
 mod elliptic;
 mod msa;
 mod nutation;
+mod panels;
 mod single_spin;
+#[cfg(test)]
+mod twin;
 
 use core::f64::consts::{FRAC_1_PI, PI};
 
@@ -12,6 +15,7 @@ use num_complex::{Complex32, Complex64};
 use num_traits::Float;
 
 use self::msa::MultipleScales;
+pub(super) use self::panels::Panels;
 use self::single_spin::SingleSpin;
 use super::remnant::Coalescence;
 use crate::InstructionSet;
@@ -80,7 +84,6 @@ fn half(angle: f64) -> Complex32 {
 }
 
 /// The motion of the orbital plane.
-#[expect(clippy::large_enum_variant, reason = "there is no allocator, and only one value at a time")]
 pub(super) enum Precession {
     MultipleScales(MultipleScales),
     /// The fall-back, where the multiple-scale series diverges.
@@ -95,7 +98,7 @@ impl Precession {
         reference: &Powers,
         instructions: InstructionSet,
     ) -> (Self, View) {
-        let (binary, final_spin) = (source.binary, source.aligned_final_spin);
+        let (binary, final_spin) = (source.binary, source.final_spin);
         let v = CUBE_ROOT_OF_PI * reference.cube_root;
         let (precession, spin_orbit) = match MultipleScales::new(&binary, frame, v) {
             Some(solution) => {

@@ -255,7 +255,7 @@ fn shifted([b, c, d]: [f64; 3], origin: f64) -> [f64; 3] {
 
 /// The ascending roots of a monic cubic with two turning points. A complex pair counts as a double root, and
 /// the upper two, being squares, lose their signs.
-fn roots([b, c, d]: [f64; 3]) -> Option<[f64; 3]> {
+pub(super) fn roots([b, c, d]: [f64; 3]) -> Option<[f64; 3]> {
     let radius = ((b * b - 3.0 * c) / 9.0).sqrt();
     let cosine = (b * c / 6.0 - b.powi(3) / 27.0 - 0.5 * d) / radius.powi(3);
     let angle = cosine.clamp(-1.0, 1.0).acos();

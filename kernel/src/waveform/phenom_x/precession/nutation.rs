@@ -56,9 +56,8 @@ impl MultipleScales {
         let (count, spin) = (frequencies.len().min(BATCH), self.mean_square.sqrt());
         let out = &mut out[..count];
         dispatch!(instructions, simd => {
-            let (zero, rigid) = (f32x16::splat(simd, 0.0), f32x16::splat(simd, self.rigid as f32));
-            let blank = Orbit { v: zero, momentum: zero, shortfall: zero, surplus: zero, cubic: [zero; 3], psi: zero };
-            let mut orbits = [blank; BATCH];
+            let rigid = f32x16::splat(simd, self.rigid as f32);
+            let mut orbits = heapless::Vec::<_, BATCH>::new();
             let mut roots = [Roots { lowest: rigid, least: rigid, most: rigid }; BATCH];
             let mut squares = [rigid; BATCH];
             for k in 0..count {
@@ -66,7 +65,8 @@ impl MultipleScales {
                 let high = self.average(&Lanes::new(simd, &frequencies[k], 8, &scale), spin);
                 store(wrapped(low.1, high.1), &mut out[k].alpha, 0);
                 store(wrapped(low.2, high.2), &mut out[k].epsilon, 0);
-                orbits[k] = low.0.narrow(&high.0);
+                // There are at most BATCH.
+                let _ = orbits.push(low.0.narrow(&high.0));
             }
             if !self.is_rigid {
                 for k in 0..count {
