@@ -12,6 +12,7 @@ mod inject;
 mod likelihood;
 mod outcome;
 mod output;
+mod report;
 mod seeds;
 mod sky;
 mod summary;

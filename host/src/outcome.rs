@@ -35,7 +35,7 @@ impl Outcome {
 pub struct Posterior {
     pub(crate) triggers: Vec<GpsTime>,
     pub(crate) samples: Samples,
-    ln_likelihood_ratios: Vec<f64>,
+    pub(crate) ln_likelihood_ratios: Vec<f64>,
     pub(crate) sky: SkyMap,
 }
 

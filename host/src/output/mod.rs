@@ -1,17 +1,24 @@
 //! Everything that a run writes.
 
+mod bilby;
 mod folder;
 mod table;
 mod terminal;
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 pub(crate) use self::folder::{Folder, file_stem};
 pub(crate) use self::table::csv;
-use crate::{Analysis, Error, Outcome, Result};
+pub(crate) use self::terminal::area;
+use crate::sky::Metadata;
+use crate::{Analysis, Error, Outcome, Result, report};
 
 /// The file whose presence marks a finished run. It is written last.
 const RESULT: &str = "result.json";
+const POSTERIOR: &str = "posterior.csv";
+const BILBY_RESULT: &str = "bilby_result.json";
+const SKY_MAP: &str = "skymap.fits";
 
 /// Where a run's files go. Claim it before the run, so that a folder that cannot be used is found early.
 ///
@@ -37,8 +44,11 @@ impl<'a> Destination<'a> {
 
     /// Writes the outcome of the analysis. Until all files are complete, none appears.
     pub fn write(mut self, outcome: &Outcome) -> Result<()> {
-        self.folder.stage("posterior.csv", &csv(&outcome.posterior().columns()))?;
-        if !outcome.together.is_empty() {
+        // An overlap of posteriors gives no joint one.
+        if outcome.posterior().samples.images() == outcome.alone.len() {
+            self.stage_posterior(outcome)?;
+        }
+        if outcome.alone.len() > 1 {
             for ((number, image), posterior) in (1..).zip(&self.analysis.images).zip(&outcome.alone) {
                 self.folder.stage(
                     &format!("alone_{number}_{}.csv", file_stem(&image.name)),
@@ -46,17 +56,43 @@ impl<'a> Destination<'a> {
                 )?;
             }
         }
+        for (name, text) in report::of_run(self.analysis, outcome)? {
+            self.folder.stage(&name, text.as_bytes())?;
+        }
         let json = serde_json::to_string_pretty(&outcome.summary)
             .map_err(|cause| Error::Invalid(format!("{RESULT}: {cause}")))?;
         self.folder.stage(RESULT, (json + "\n").as_bytes())?;
         self.folder.commit()
     }
+
+    /// The posterior given all the data: as a table, as a bilby result and as a sky map.
+    fn stage_posterior(&mut self, outcome: &Outcome) -> Result<()> {
+        let (analysis, columns) = (self.analysis, outcome.posterior().columns());
+        self.folder.stage(POSTERIOR, &csv(&columns))?;
+        let bilby = bilby::result(analysis, &outcome.summary, &columns)
+            .map_err(|cause| Error::Invalid(format!("{BILBY_RESULT}: {cause}")))?;
+        self.folder.stage(BILBY_RESULT, &bilby)?;
+        let names: Vec<_> = analysis.images.iter().map(|image| image.name.as_str()).collect();
+        let metadata = Metadata {
+            object: &names.join("+"),
+            time: analysis.images[0].trigger_time,
+            instruments: &detector_names(analysis).into_iter().collect::<Vec<_>>().join(","),
+        };
+        self.folder.stage(SKY_MAP, &outcome.posterior().sky.to_fits(&metadata))
+    }
+}
+
+/// The detectors that saw any image.
+fn detector_names(analysis: &Analysis) -> BTreeSet<&str> {
+    analysis.images.iter().flat_map(|image| &image.detectors).map(|data| data.name.as_str()).collect()
 }
 
 /// Whether a file of this name is one that some run writes.
-fn is_result_file(name: &str) -> bool {
+pub(crate) fn is_result_file(name: &str) -> bool {
     let alone = name
         .strip_prefix("alone_")
         .is_some_and(|rest| rest.starts_with(|first: char| first.is_ascii_digit()));
-    matches!(name, RESULT | "posterior.csv") || alone && name.ends_with(".csv")
+    matches!(name, RESULT | POSTERIOR | BILBY_RESULT | SKY_MAP)
+        || report::is_report_file(name)
+        || alone && name.ends_with(".csv")
 }

@@ -3,16 +3,16 @@
 use std::f64::consts::TAU;
 
 /// A unit vector in equatorial axes.
-pub(super) type Direction = [f64; 3];
+pub(crate) type Direction = [f64; 3];
 
 /// The direction of right ascension and declination, in radians.
-pub(super) fn direction([ra, dec]: [f64; 2]) -> Direction {
+pub(crate) fn direction([ra, dec]: [f64; 2]) -> Direction {
     let ((sin_ra, cos_ra), (sin_dec, cos_dec)) = (ra.sin_cos(), dec.sin_cos());
     [cos_dec * cos_ra, cos_dec * sin_ra, sin_dec]
 }
 
 /// Right ascension in `[0, 2π]` and declination of a vector of any length.
-pub(super) fn position([x, y, z]: [f64; 3]) -> [f64; 2] {
+pub(crate) fn position([x, y, z]: [f64; 3]) -> [f64; 2] {
     [y.atan2(x).rem_euclid(TAU), z.atan2(x.hypot(y))]
 }
 
@@ -22,7 +22,7 @@ pub(super) fn dot(a: [f64; 3], b: [f64; 3]) -> f64 {
 
 /// A point of the sky and two perpendicular directions there.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Frame {
+pub(crate) struct Frame {
     pub centre: Direction,
     pub along: Direction,
     pub across: Direction,

@@ -16,9 +16,10 @@ use rand_core::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 pub(crate) use fits::Metadata;
+pub(crate) use frame::{Frame, direction, position};
 
 use component::{Component, NARROWEST, Sample, weight_and_count};
-use frame::{Direction, direction, dot, position};
+use frame::{Direction, dot};
 use mixture::Mixture;
 use tiling::Tile;
 
