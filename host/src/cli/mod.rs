@@ -1,6 +1,7 @@
 //! The `lensfold` command.
 
 mod check;
+mod completions;
 mod demo;
 mod init;
 mod inject;
@@ -31,6 +32,7 @@ enum Command {
     Run(run::Arguments),
     Inject(Box<inject::Arguments>),
     Likelihood(likelihood::Arguments),
+    Completions(completions::Arguments),
 }
 
 /// Runs the `lensfold` command with these `arguments`, the program's name first, and returns its exit status:
@@ -50,6 +52,7 @@ pub fn command_line(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Command::Check(arguments) => arguments.execute(),
         Command::Run(arguments) => arguments.execute(),
         Command::Likelihood(arguments) => arguments.execute(),
+        Command::Completions(arguments) => arguments.execute(),
     };
     finished.map_or_else(
         |error| {
