@@ -6,6 +6,16 @@ use lensfold_kernel::{Arena, InstructionSet, Source};
 use crate::{Error, Image, Result, Waveform};
 
 /// The log of each source's likelihood over that of noise, on every frequency of an image's data.
+///
+/// ```
+/// let mut injection = lensfold::Injection::paper_pair()?;
+/// injection.zero_noise = true;
+/// let (analysis, truth) = (injection.simulate()?, injection.events[0].source);
+/// let sources = [truth, lensfold::kernel::Source { ra: truth.ra + 0.1, ..truth }];
+/// let ratios = lensfold::log_likelihood_ratios(&analysis.images[0], &analysis.waveform, &sources)?;
+/// assert!(ratios[0] > ratios[1]);
+/// # Ok::<(), lensfold::Error>(())
+/// ```
 pub fn log_likelihood_ratios(image: &Image, waveform: &Waveform, sources: &[Source]) -> Result<Vec<f64>> {
     with_full_likelihood(image, waveform, |likelihood| {
         let each = sources.iter().zip(1..).map(|(source, row)| match likelihood.overlap(source) {

@@ -85,6 +85,14 @@ impl Sub for MorsePhase {
 }
 
 /// How a later image differs from the first: the paper's Φ.
+///
+/// ```
+/// use lensfold_kernel::Complex64;
+/// use lensfold_kernel::lensing::{Lensing, MorsePhase};
+///
+/// let saddle = Lensing { relative_magnification: 4.0, delay_offset: 0.0, delta_n: MorsePhase::Half };
+/// assert_eq!(saddle.factor(100.0), Complex64::new(0.0, -0.5));
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Lensing {
     /// `(d_j/d_1)²`. Above 1 the later image is fainter; hanabi uses the reciprocal.

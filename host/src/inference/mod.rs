@@ -67,11 +67,18 @@ struct Together {
 ///
 /// One seed gives one result, whatever the number of threads.
 ///
-/// ```no_run
-/// use lensfold::{Analysis, Options};
+/// The [crate's example](crate) is a whole run. This one is stopped by its monitor:
 ///
-/// let outcome = lensfold::run(&Analysis::from_file("pair.toml")?, &Options::default())?;
-/// println!("ln C = {:?}", outcome.summary.log_coherence_ratio);
+/// ```
+/// use std::{ops::ControlFlow, sync::Arc};
+/// use lensfold::{Error, Injection, Options, Progress};
+///
+/// let mut options = Options::default();
+/// options.monitor = Some(Arc::new(|progress: Progress| {
+///     if progress.likelihood_calls < 1000 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+/// }));
+/// let outcome = lensfold::run(&Injection::paper_pair()?.simulate()?, &options);
+/// assert!(matches!(outcome, Err(Error::Interrupted)));
 /// # Ok::<(), lensfold::Error>(())
 /// ```
 pub fn run(analysis: &Analysis, options: &Options) -> Result<Outcome> {

@@ -22,13 +22,16 @@ const SKY_MAP: &str = "skymap.fits";
 
 /// Where a run's files go. Claim it before the run, so that a folder that cannot be used is found early.
 ///
-/// ```no_run
-/// use lensfold::{Analysis, Destination, Options};
+/// ```
+/// use lensfold::{Destination, Injection};
 ///
-/// let analysis = Analysis::from_file("pair.toml")?;
-/// let destination = Destination::claim("out", &analysis, false)?;
-/// destination.write(&lensfold::run(&analysis, &Options::default())?)?;
-/// # Ok::<(), lensfold::Error>(())
+/// # let folder = tempfile::tempdir()?;
+/// # let out = folder.path();
+/// let analysis = Injection::paper_pair()?.simulate()?;
+/// std::fs::write(out.join("result.json"), "an earlier result")?;
+/// assert!(Destination::claim(out, &analysis, false).is_err());
+/// assert!(Destination::claim(out, &analysis, true).is_ok());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub struct Destination<'a> {
     folder: Folder,
