@@ -3,6 +3,7 @@
 mod analysis_file;
 mod describe;
 mod hdf5;
+pub mod in_memory;
 mod input;
 mod limits;
 mod noise;

@@ -76,6 +76,11 @@ impl Detector {
         Site::OBSERVATORIES.iter().find(|(known, _)| *known == name)?.1.detector().ok()
     }
 
+    /// The vertex in metres and the unit vectors along the two arms, as [`new`](Self::new) takes them.
+    pub fn geometry(&self) -> [[f64; 3]; 3] {
+        [self.vertex * SPEED_OF_LIGHT, self.x_arm, self.y_arm].map(|vector| [vector.x, vector.y, vector.z])
+    }
+
     /// The antenna patterns and the delay for a wave.
     pub fn response(&self, wave: &WaveFrame) -> Response {
         let [(xx, xy), (yx, yy)] = [self.x_arm, self.y_arm].map(|arm| (arm.dot(wave.x), arm.dot(wave.y)));

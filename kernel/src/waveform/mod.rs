@@ -17,7 +17,7 @@ pub use self::polarizations::Polarizations;
 use crate::{Binary, Error};
 
 /// A model of the two polarisations of a merger at `t = 0`.
-pub trait WaveformModel: Sync {
+pub trait WaveformModel: Send + Sync {
     /// LALSuite's name for the approximant.
     fn name(&self) -> &'static str;
 

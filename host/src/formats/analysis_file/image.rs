@@ -17,7 +17,7 @@ use crate::formats::strain::{self, Segment};
 use crate::{DetectorData, Error, Image, Result, Waveform};
 
 /// The light travel time from the Earth's centre to a detector, in seconds, rounded up.
-const EARTH_RADIUS: f64 = 0.022;
+pub(in crate::formats) const EARTH_RADIUS: f64 = 0.022;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Domain {

@@ -16,6 +16,7 @@ use rayon::prelude::*;
 use toml::{Table, Value};
 
 pub(crate) use self::detectors::Detectors;
+pub(super) use self::image::EARTH_RADIUS;
 pub(crate) use self::image::ImageEntry;
 use self::section::{Item, Section};
 use super::Parsed;
@@ -49,10 +50,12 @@ pub(crate) struct AnalysisFile {
 impl Analysis {
     /// Reads an analysis file and all the data that it names.
     ///
-    /// ```no_run
-    /// let analysis = lensfold::Analysis::from_file("pair.toml")?;
-    /// println!("{} images", analysis.images.len());
-    /// # Ok::<(), lensfold::Error>(())
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// let file = lensfold::Injection::paper_pair()?.write(folder.path(), false)?;
+    /// let analysis = lensfold::Analysis::from_file(file)?;
+    /// assert_eq!(analysis.images[1].name, "image2");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn from_file(path: impl AsRef<Path>) -> Result<Self> {
         AnalysisFile::read(path.as_ref())?.load()

@@ -62,13 +62,13 @@ fn recognise(name: &str) -> Option<(&'static str, usize)> {
 }
 
 /// Whether a column of this name is read.
-pub(super) fn is_read(name: &str) -> bool {
+pub(in crate::formats) fn is_read(name: &str) -> bool {
     recognise(name).is_some()
 }
 
 /// The columns of a table of samples that are read, under bilby's names.
 #[derive(Debug, Default)]
-pub(super) struct Columns {
+pub(in crate::formats) struct Columns {
     by_name: BTreeMap<&'static str, (usize, Vec<f64>)>,
 }
 
@@ -214,8 +214,22 @@ impl Columns {
         })
     }
 
+    /// The sources, if there is a column for each parameter that matters and is not among the `unused`.
+    pub fn whole_sources(&self, trigger_time: GpsTime, unused: &[Parameter]) -> Parsed<Vec<Source>> {
+        use Parameter::{Phi12, PhiJl, Tilt1, Tilt2};
+        let Samples { sources, mut absent, aligned } = self.samples(trigger_time, &[])?;
+        absent.retain(|parameter| !unused.contains(parameter));
+        absent.retain(|parameter| !(aligned && matches!(parameter, Tilt1 | Tilt2 | Phi12 | PhiJl)));
+        let names: Vec<_> = absent.iter().map(|parameter| parameter.name()).collect();
+        if names.is_empty() {
+            Ok(sources)
+        } else {
+            Err(format!("there is no column for {}", names.join(", ")))
+        }
+    }
+
     /// The sources. Parameters without a column take their `fixed` value, or else a valid placeholder.
-    pub fn samples(&self, trigger_time: GpsTime, fixed: &[(Parameter, f64)]) -> Parsed<Samples> {
+    pub(super) fn samples(&self, trigger_time: GpsTime, fixed: &[(Parameter, f64)]) -> Parsed<Samples> {
         use Parameter::*;
         if self.len() == 0 {
             return Err("there are no samples".into());

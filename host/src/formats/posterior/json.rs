@@ -160,7 +160,7 @@ fn quote_non_finite(json: &mut [u8]) {
 }
 
 /// A small part of a result as a tree; null if it is beyond the limit or malformed.
-pub(super) fn metadata(json: &str) -> Value {
+pub(in crate::formats) fn metadata(json: &str) -> Value {
     if json.len() > limits::METADATA_BYTES {
         return Value::Null;
     }
@@ -170,7 +170,10 @@ pub(super) fn metadata(json: &str) -> Value {
 }
 
 pub(super) fn read(text: Text) -> Parsed<Run> {
-    let mut json = text.into_bytes(limits::JSON_BYTES)?;
+    parse(text.into_bytes(limits::JSON_BYTES)?)
+}
+
+pub(in crate::formats) fn parse(mut json: Vec<u8>) -> Parsed<Run> {
     quote_non_finite(&mut json);
     let result: BilbyResult = serde_json::from_slice(&json).map_err(|cause| {
         if cause.is_eof() {

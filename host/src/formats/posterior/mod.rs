@@ -1,8 +1,8 @@
 //! Other codes' posteriors, and tables of samples.
 
-mod columns;
+pub(super) mod columns;
 mod hdf5;
-mod json;
+pub(super) mod json;
 
 use std::path::Path;
 
@@ -40,8 +40,8 @@ struct RunSettings {
 
 /// What a file holds, whatever its format.
 #[derive(Debug, Default)]
-struct Run {
-    columns: Columns,
+pub(super) struct Run {
+    pub columns: Columns,
     priors: PriorDict,
     log_bayes_factor: Option<f64>,
     log_evidence: Option<f64>,
@@ -55,7 +55,7 @@ struct Run {
 }
 
 impl Run {
-    fn read(path: &Path, label: Option<&str>) -> Parsed<Self> {
+    pub fn read(path: &Path, label: Option<&str>) -> Parsed<Self> {
         match Input::open(path)? {
             Input::Hdf5 => hdf5::read(&Hdf5::open(path)?, label),
             Input::Text(mut text) => {
@@ -108,7 +108,10 @@ pub(super) struct PosteriorFile {
 impl PosteriorFile {
     /// Reads the posterior, or the one with this `label`.
     pub fn read(path: &Path, label: Option<&str>, trigger_time: GpsTime) -> Parsed<Self> {
-        let mut run = Run::read(path, label)?;
+        Self::of_run(Run::read(path, label)?, trigger_time)
+    }
+
+    pub fn of_run(mut run: Run, trigger_time: GpsTime) -> Parsed<Self> {
         run.columns.resample()?;
         let mut converted = Converted::new(&run.priors, trigger_time, 0.0);
         let Samples { sources: mut samples, absent: mut missing, aligned } =
@@ -219,22 +222,7 @@ impl PosteriorFile {
 /// and aligned spins `chi_1` and `chi_2`. Other columns are ignored, a missing `n_phase` is 0, and any
 /// other missing parameter is an error.
 pub fn read_samples(path: impl AsRef<Path>, trigger_time: GpsTime) -> Result<Vec<Source>> {
-    let read = || {
-        let Samples { sources, mut absent, aligned } =
-            Run::read(path.as_ref(), None)?.columns.samples(trigger_time, &[])?;
-        absent.retain(|parameter| {
-            !(aligned
-                && matches!(
-                    parameter,
-                    Parameter::Tilt1 | Parameter::Tilt2 | Parameter::Phi12 | Parameter::PhiJl
-                ))
-        });
-        let names: Vec<_> = absent.iter().map(|parameter| parameter.name()).collect();
-        if names.is_empty() {
-            Ok(sources)
-        } else {
-            Err(format!("there is no column for {}", names.join(", ")))
-        }
-    };
-    read().map_err(|cause: String| Error::file(path.as_ref(), cause))
+    Run::read(path.as_ref(), None)
+        .and_then(|run| run.columns.whole_sources(trigger_time, &[]))
+        .map_err(|cause| Error::file(path.as_ref(), cause))
 }

@@ -1,0 +1,34 @@
+"""Decides whether gravitational-wave events are lensed images of one merger, and combines them if so.
+
+Names, units and frames are bilby's, and the lensing parameters are golum's. `Analysis` is the whole method.
+`lensfold.bilby`, which needs bilby, has a source model and a likelihood for bilby's own samplers.
+"""
+
+from ._analysis import Analysis
+from ._conditioned import ConditionedEvidence, ConditionedLikelihood, conditioned_evidence
+from ._core import VERSION, Error
+from ._data import Channel, Image
+from ._doubts import LensfoldWarning
+from ._likelihood import Likelihood
+from ._result import ImageResult, Interval, Result, StepResult, TypeTwo
+from ._waveform import Waveform, lens
+
+__version__ = VERSION
+__all__ = [
+    "Analysis",
+    "Channel",
+    "ConditionedEvidence",
+    "ConditionedLikelihood",
+    "Error",
+    "Image",
+    "ImageResult",
+    "Interval",
+    "LensfoldWarning",
+    "Likelihood",
+    "Result",
+    "StepResult",
+    "TypeTwo",
+    "Waveform",
+    "conditioned_evidence",
+    "lens",
+]

@@ -1,0 +1,124 @@
+"""What a run gives. Evidences are natural logs of ratios to Gaussian noise; areas are in square degrees."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+from ._inputs import Floats, Table
+
+
+class Interval(NamedTuple):
+    """The 5%, 50% and 95% points."""
+
+    lower: float
+    median: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class TypeTwo:
+    """The evidence that an image is of type II. Types I and III are degenerate with `psi`."""
+
+    probability: float
+    log_bayes_factor: float
+    """Against type I."""
+    log_bayes_factor_err: float
+
+
+@dataclass(frozen=True, eq=False)
+class ImageResult:
+    """One event alone and unlensed, and its type as an image."""
+
+    name: str
+    trigger_time: float
+    log_bayes_factor: float
+    log_bayes_factor_err: float
+    evidence_imported: bool
+    """Whether that is the evidence that its imported posterior states."""
+    sky_area_90: float
+    optimal_snr: float
+    effective_samples: float
+    parameters: dict[str, Interval] = field(repr=False)
+    piled_against: list[str]
+    """The edges of the priors that the posterior is piled against."""
+    type_ii_alone: TypeTwo | None
+    """From its own data; `None` if the waveform model cannot tell any types apart."""
+    type_ii_joint: TypeTwo | None
+    """From all the images together."""
+    posterior: dict[str, Floats] = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class StepResult:
+    """One more image, with the posterior of all the images up to it."""
+
+    image: str
+    log_conditioned_bayes_factor: float
+    log_conditioned_bayes_factor_err: float
+    effective_samples: float
+    delta_n_probability: list[float]
+    """For 0, 1/2, 1 and 3/2."""
+    sky_area_90: float
+    relative_magnification: Interval
+    """Above 1 this image is fainter than the first; hanabi uses the reciprocal."""
+    delta_t: Interval
+    parameters: dict[str, Interval] = field(repr=False)
+    piled_against: list[str]
+    posterior: dict[str, Floats] | None = field(repr=False)
+    """`None` if there was no strain."""
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A finished run, under the names of `result.json`. Printed, it is the command's summary."""
+
+    log_coherence_ratio: float | None
+    """ln C: lensed against unrelated. `None` for one event."""
+    log_coherence_ratio_err: float | None
+    reliable: bool
+    """False if a warning puts ln C or its error in doubt."""
+    overlap_only: bool
+    """True if there was no strain, so that ln C is only the overlap of the posteriors."""
+    warnings: list[str]
+    images: list[ImageResult] = field(repr=False)
+    steps: list[StepResult] = field(repr=False)
+    """Each image after the first."""
+    summary: dict[str, Any] = field(repr=False)
+    """All that `result.json` holds."""
+    _text: str = field(repr=False)
+
+    @property
+    def posterior(self) -> dict[str, Floats] | None:
+        """Equally weighted samples given all the images, as in `posterior.csv`; `None` without strain."""
+        if self.overlap_only:
+            return None
+        return self.steps[-1].posterior if self.steps else self.images[0].posterior
+
+    def __str__(self) -> str:
+        return self._text
+
+
+def _arguments(of: Any, entry: dict[str, Any], **more: Any) -> dict[str, Any]:
+    """The fields of a dataclass, from an entry of the summary."""
+    found = {item.name: entry[item.name] for item in fields(of) if item.name not in more}
+    for name, value in found.items():
+        if name in ("relative_magnification", "delta_t"):
+            found[name] = Interval(**value)
+        elif name == "parameters":
+            found[name] = {parameter: Interval(**interval) for parameter, interval in value.items()}
+        elif name.startswith("type_ii_") and value is not None:
+            found[name] = TypeTwo(**_arguments(TypeTwo, value))
+    return found | more
+
+
+def assemble(summary: dict[str, Any], text: str, alone: list[Table], together: list[Table]) -> Result:
+    """From the summary in JSON and in words, and the posteriors."""
+    images = [
+        ImageResult(**_arguments(ImageResult, entry, posterior=dict(table)))
+        for entry, table in zip(summary["images"], alone, strict=True)
+    ]
+    joint = dict(enumerate(map(dict, together)))
+    steps = [
+        StepResult(**_arguments(StepResult, entry, posterior=joint.get(index)))
+        for index, entry in enumerate(summary["steps"])
+    ]
+    return Result(**_arguments(Result, summary, images=images, steps=steps, summary=summary, _text=text))

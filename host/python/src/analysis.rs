@@ -1,0 +1,139 @@
+//! A whole analysis.
+
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use lensfold::kernel::detector::Detector;
+use lensfold::kernel::prior::Parameter;
+use lensfold::kernel::{Band, Complex64};
+use lensfold::{Destination, DetectorData, Injection, Options, Progress, in_memory};
+use numpy::IntoPyArray;
+use pyo3::prelude::*;
+
+use crate::error::{Result, refuse};
+use crate::inputs::{Array, Image, Posterior, Priors, Waveform, to_python};
+use crate::interrupt::on_threads;
+
+#[pyclass(frozen, module = "lensfold._core")]
+pub(crate) struct Analysis(lensfold::Analysis);
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Settings {
+    method: String,
+    seed: Option<u64>,
+    target_error: Option<f64>,
+    samples: Option<usize>,
+    threads: Option<usize>,
+    out: Option<PathBuf>,
+    force: bool,
+}
+
+/// The arguments of a `Channel`, whose arrays start at 0 Hz.
+#[derive(IntoPyObject)]
+struct Channel<'py> {
+    name: String,
+    start_time: f64,
+    duration: f64,
+    strain: Array<'py, Complex64>,
+    psd: Array<'py>,
+    geometry: Option<[[f64; 3]; 3]>,
+}
+
+impl<'py> Channel<'py> {
+    fn new(py: Python<'py>, data: &DetectorData, band: Band) -> Self {
+        let (below, built_in) = (band.bins().start, Detector::named(&data.name) == Some(data.detector));
+        Self {
+            name: data.name.clone(),
+            start_time: data.start.seconds(),
+            duration: band.duration(),
+            strain: [&vec![Complex64::ZERO; below], &data.strain[..]].concat().into_pyarray(py),
+            psd: [&vec![f64::INFINITY; below], &data.psd[..]].concat().into_pyarray(py),
+            geometry: (!built_in).then(|| data.detector.geometry()),
+        }
+    }
+}
+
+/// The summary in JSON and in words, each event's posterior alone, and the joint ones.
+type Outcome<'py> = (String, String, Vec<Vec<(String, Array<'py>)>>, Vec<Vec<(String, Array<'py>)>>);
+
+#[pymethods]
+impl Analysis {
+    #[new]
+    fn new(
+        py: Python,
+        images: Vec<(Image, Option<Posterior>)>,
+        waveform: Waveform,
+        priors: Priors,
+    ) -> Result<Self> {
+        let (waveform, mut warnings, mut read) = (waveform.read()?, Vec::new(), Vec::new());
+        for (image, posterior) in &images {
+            let mut image = image.read(&waveform, &mut warnings)?;
+            if let Some(posterior) = posterior.as_ref().map(Posterior::copy) {
+                py.detach(|| posterior.attach_to(&mut image, &mut warnings))?;
+            }
+            read.push(image);
+        }
+        let first = read.first().ok_or_else(|| refuse("there is no image to analyse"))?.trigger_time;
+        let delay = read.get(1).map_or(0.0, |second| second.trigger_time - first);
+        let priors = priors.read(first, delay, &mut warnings)?;
+        for (index, image) in read.iter().enumerate() {
+            in_memory::check_segment(image, priors[Parameter::GeocentTime].bounds())?;
+            if index > 0 {
+                in_memory::check_segment(image, priors.later_times())?;
+            }
+        }
+        let mut analysis = lensfold::Analysis::new(waveform, priors, read);
+        analysis.warnings = warnings;
+        Ok(Self(analysis))
+    }
+
+    #[staticmethod]
+    fn from_file(py: Python, path: PathBuf) -> Result<Self> {
+        on_threads(py, |_| Ok(Self(lensfold::Analysis::from_file(path)?)))
+    }
+
+    #[staticmethod]
+    fn demo(py: Python) -> Result<Self> {
+        on_threads(py, |_| Ok(Self(Injection::paper_pair()?.simulate()?)))
+    }
+
+    /// The analysis file as it was understood; without one, its `[waveform]` and `[prior]` tables.
+    fn settings(&self) -> String {
+        in_memory::settings(&self.0)
+    }
+
+    /// Each image's name, trigger time and channels.
+    fn images<'py>(&self, py: Python<'py>) -> Vec<(String, f64, Vec<Channel<'py>>)> {
+        let describe = |image: &lensfold::Image| {
+            let channels = image.detectors.iter().map(|data| Channel::new(py, data, image.band));
+            (image.name.clone(), image.trigger_time.seconds(), channels.collect())
+        };
+        self.0.images.iter().map(describe).collect()
+    }
+
+    fn run<'py>(&self, py: Python<'py>, settings: Settings) -> Result<Outcome<'py>> {
+        let Settings { method, seed, target_error, samples, threads, out, force } = settings;
+        let mut options = Options::default();
+        options.method =
+            serde_json::from_value(method.into()).map_err(|cause| refuse(format_args!("method: {cause}")))?;
+        (options.seed, options.target_error, options.samples, options.threads) =
+            (seed, target_error, samples, threads);
+        let outcome = on_threads(py, |stop| {
+            options.monitor = Some(Arc::new(move |_: Progress| {
+                if stop.load(Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            }));
+            let destination = out.map(|out| Destination::claim(out, &self.0, force)).transpose()?;
+            let outcome = lensfold::run(&self.0, &options)?;
+            destination.map(|destination| destination.write(&outcome)).transpose()?;
+            Ok(outcome)
+        })?;
+        let tables = |posteriors: &[lensfold::Posterior]| {
+            posteriors.iter().map(|posterior| to_python(py, posterior.columns())).collect()
+        };
+        let json = serde_json::to_string(&outcome.summary).map_err(refuse)?;
+        Ok((json, outcome.summary.to_string(), tables(&outcome.alone), tables(&outcome.together)))
+    }
+}

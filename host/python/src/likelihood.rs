@@ -1,0 +1,61 @@
+//! The likelihood on every frequency of the data.
+
+use std::sync::{Mutex, PoisonError};
+
+use lensfold::kernel::detector::GpsTime;
+use lensfold::kernel::likelihood::{FullLikelihood, Overlap};
+use lensfold::kernel::waveform::WaveformModel;
+use lensfold::kernel::{Arena, InstructionSet};
+use numpy::IntoPyArray;
+use pyo3::prelude::*;
+use self_cell::{MutBorrow, self_cell};
+
+use crate::error::Result;
+use crate::inputs::{Array, Image, Table, Waveform};
+use crate::interrupt::each_row;
+
+self_cell!(
+    struct OwnedLikelihood {
+        owner: (lensfold::Image, Box<dyn WaveformModel>, MutBorrow<Vec<u8>>),
+        #[not_covariant]
+        dependent: FullLikelihood,
+    }
+);
+
+#[pyclass(frozen, module = "lensfold._core")]
+pub(crate) struct Likelihood {
+    full: Mutex<OwnedLikelihood>,
+    trigger_time: GpsTime,
+    #[pyo3(get)]
+    warnings: Vec<String>,
+}
+
+#[pymethods]
+impl Likelihood {
+    #[new]
+    fn new(image: Image, waveform: Waveform) -> Result<Self> {
+        let (waveform, mut warnings) = (waveform.read()?, Vec::new());
+        let image = image.read(&waveform, &mut warnings)?;
+        let (trigger_time, memory) =
+            (image.trigger_time, vec![0; FullLikelihood::size(&image.observation()?)]);
+        let owner = (image, waveform.model()?, MutBorrow::new(memory));
+        let full = OwnedLikelihood::try_new(owner, |(image, model, memory)| -> Result<_> {
+            let arena = &mut Arena::new(memory.borrow_mut());
+            Ok(FullLikelihood::new(image.observation()?, &**model, InstructionSet::detect(), arena)?)
+        })?;
+        Ok(Self { full: full.into(), trigger_time, warnings })
+    }
+
+    /// Each sample's log likelihood ratio and optimal SNR.
+    fn evaluate<'py>(&self, py: Python<'py>, samples: Table<'py>) -> Result<(Array<'py>, Array<'py>)> {
+        let sources = samples.sources(self.trigger_time, &[])?;
+        let overlaps = py.detach(|| {
+            each_row(&sources, |source| {
+                let mut full = self.full.lock().unwrap_or_else(PoisonError::into_inner);
+                full.with_dependent_mut(|_, full| full.overlap(source))
+            })
+        })?;
+        let column = |of: fn(&Overlap) -> f64| overlaps.iter().map(of).collect::<Vec<_>>().into_pyarray(py);
+        Ok((column(Overlap::ln_likelihood_ratio), column(Overlap::optimal_snr)))
+    }
+}

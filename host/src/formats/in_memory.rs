@@ -1,0 +1,185 @@
+//! What the readers of files understand and check, for data that the Python package holds in memory.
+//!
+//! It is public for that package alone, and may change in any release.
+
+use std::path::PathBuf;
+
+use lensfold_kernel::Source;
+use lensfold_kernel::detector::GpsTime;
+use lensfold_kernel::prior::{Parameter, Priors};
+use toml::Table;
+
+use super::analysis_file::section::{self, Section};
+use super::analysis_file::{EARTH_RADIUS, waveform_table};
+use super::noise::{WhitenedVariance, median};
+use super::posterior::{PosteriorFile, Run, columns, json};
+use super::prior::bilby::Converted;
+use super::{Parsed, prior};
+use crate::{Analysis, Error, Image, Result, Waveform};
+
+/// Each column's name and values.
+pub type Columns = Vec<(String, Vec<f64>)>;
+
+/// Whether a column of this name is read.
+pub fn reads_column(name: &str) -> bool {
+    columns::is_read(name)
+}
+
+fn recognised(given: Columns) -> Parsed<columns::Columns> {
+    let mut columns = columns::Columns::default();
+    given.into_iter().try_for_each(|(name, values)| columns.insert(&name, values))?;
+    Ok(columns)
+}
+
+/// One source a row, with times counted from `epoch`. The `unused` parameters need no column.
+pub fn sources(columns: Columns, epoch: GpsTime, unused: &[Parameter]) -> Result<Vec<Source>> {
+    recognised(columns).and_then(|columns| columns.whole_sources(epoch, unused)).map_err(Error::Invalid)
+}
+
+/// Another code's posterior.
+pub enum Posterior {
+    /// In a file.
+    File {
+        /// Where it is.
+        path: PathBuf,
+        /// Which of the file's posteriors it is.
+        label: Option<String>,
+    },
+    /// In memory.
+    Memory {
+        /// The samples.
+        columns: Columns,
+        /// A bilby result in JSON, without samples.
+        description: String,
+    },
+}
+
+impl Posterior {
+    fn read<T>(self, understand: impl FnOnce(Run) -> Parsed<T>) -> Result<T> {
+        match self {
+            Self::File { path, label } => Run::read(&path, label.as_deref())
+                .and_then(understand)
+                .map_err(|cause| Error::file(&path, cause)),
+            Self::Memory { columns, description } => json::parse(description.into_bytes())
+                .and_then(|mut run| {
+                    run.columns = recognised(columns)?;
+                    understand(run)
+                })
+                .map_err(|cause| Error::Invalid(format!("the posterior: {cause}"))),
+        }
+    }
+
+    /// Makes it an image's own.
+    pub fn attach_to(self, image: &mut Image, warnings: &mut Vec<String>) -> Result<()> {
+        let file = self
+            .read(|run| PosteriorFile::of_run(run, image.trigger_time))
+            .map_err(|cause| Error::Invalid(format!("image {}: {cause}", image.name)))?;
+        warnings.extend(file.warnings.iter().map(|doubt| format!("{}: {doubt}", image.name)));
+        image.posterior = Some(file.posterior);
+        Ok(())
+    }
+
+    /// Every parameter of its samples, at equal weights, to be used as they are with a `waveform`.
+    pub fn whole_samples(self, waveform: &Waveform, warnings: &mut Vec<String>) -> Result<Columns> {
+        let (epoch, sources, posterior) = self.read(|mut run| {
+            run.columns.resample()?;
+            let times = run.columns.get("geocent_time").filter(|times| !times.is_empty());
+            let epoch = GpsTime::new(times.map_or(0.0, |times| median(&mut times.to_vec())))
+                .map_err(|cause| format!("geocent_time: {cause}"))?;
+            Ok((epoch, run.columns.whole_sources(epoch, &[])?, PosteriorFile::of_run(run, epoch)?.posterior))
+        })?;
+        for parameter in [Parameter::Phase, Parameter::GeocentTime, Parameter::LuminosityDistance] {
+            if posterior.missing.contains(&parameter) {
+                warnings.push(format!(
+                    "{} is the same in every sample; if the run marginalised over it, draw it back first",
+                    parameter.name()
+                ));
+            }
+        }
+        let (own, own_frequency) = (waveform.approximant.name(), waveform.reference_frequency);
+        if let Some(stated) = posterior.approximant.filter(|stated| !stated.eq_ignore_ascii_case(own)) {
+            warnings.push(format!("the samples were drawn with {stated}, and are used with {own}"));
+        }
+        if let Some(stated) = posterior.reference_frequency.filter(|&stated| stated != own_frequency) {
+            warnings.push(format!(
+                "the samples' reference frequency is {stated} Hz, but they are used at {own_frequency} Hz"
+            ));
+        }
+        let column = |&parameter: &Parameter| {
+            let origin = if parameter == Parameter::GeocentTime { epoch.seconds() } else { 0.0 };
+            let values = sources.iter().filter_map(|source| parameter.of(source)).map(|value| origin + value);
+            (parameter.name().to_owned(), values.collect())
+        };
+        let n_phase = ("n_phase".to_owned(), sources.iter().map(|source| source.n_phase.value()).collect());
+        Ok(Parameter::SOURCE.iter().map(column).chain([n_phase]).collect())
+    }
+}
+
+/// The defaults, then the priors in `bilby`'s JSON, then the TOML of a `[prior]` `table`. `delay` is from the
+/// `first` image's trigger to the second's.
+pub fn priors(
+    bilby: &str,
+    table: &str,
+    first: GpsTime,
+    delay: f64,
+    warnings: &mut Vec<String>,
+) -> Result<Priors> {
+    let mut read = || {
+        let dict = json::metadata(bilby).as_object().cloned().ok_or("bilby's priors cannot be read")?;
+        let Converted { mut priors, unsupported, calibration, .. } = Converted::new(&dict, first, delay);
+        if let Some((name, cause)) = unsupported.first() {
+            return Err(format!("{name}: {cause}"));
+        } else if calibration {
+            warnings.push("the priors on calibration are ignored".into());
+        }
+        // The caller never sees the table's lines.
+        let without_line = |cause: String| {
+            let rest = cause.strip_prefix("line ").and_then(|rest| rest.split_once(": "));
+            rest.map_or(cause.as_str(), |(_, rest)| rest).to_owned()
+        };
+        let document = section::parse(table).map_err(without_line)?;
+        prior::table::read(Section::root(table, document.get_ref()), &mut priors).map_err(without_line)?;
+        priors.mass_fraction().map_err(|cause| cause.to_string())?;
+        Ok(priors)
+    };
+    read().map_err(|cause: String| Error::Invalid(format!("the priors: {cause}")))
+}
+
+/// Checks an image's data, if it has any, and that its noise curves suit its strain.
+pub fn check_data(image: &Image, warnings: &mut Vec<String>) -> Result<()> {
+    if !image.detectors.is_empty() {
+        image.observation()?;
+    }
+    for data in &image.detectors {
+        let (place, mut doubts) = (format!("{}, {}", image.name, data.name), Vec::new());
+        WhitenedVariance::of(data, image.band)
+            .check(1.0, &mut doubts)
+            .map_err(|cause| Error::Invalid(format!("image {place}: {cause}")))?;
+        warnings.extend(doubts.iter().map(|doubt| format!("{place}: {doubt}")));
+    }
+    Ok(())
+}
+
+/// Checks that an image's segments hold every merger between two times, in seconds from its trigger.
+pub fn check_segment(image: &Image, [earliest, latest]: [f64; 2]) -> Result<()> {
+    for data in &image.detectors {
+        let start = data.start - image.trigger_time;
+        let end = start + image.band.duration();
+        if earliest - EARTH_RADIUS < start || latest + EARTH_RADIUS > end {
+            return Err(Error::Invalid(format!(
+                "image {}, {}: the segment, {start:.3} to {end:.3} s from the trigger, must hold the arrival \
+                 times that the priors admit, {earliest:.3} to {latest:.3} s",
+                image.name, data.name
+            )));
+        }
+    }
+    Ok(())
+}
+
+/// The analysis file as it was understood; for an analysis without one, its `[waveform]` and `[prior]` tables.
+pub fn settings(analysis: &Analysis) -> String {
+    let mut table: Table = analysis.settings.clone();
+    table.insert("waveform".into(), waveform_table(&analysis.waveform).into());
+    table.insert("prior".into(), prior::table::prior_table(&analysis.priors).into());
+    table.to_string()
+}
