@@ -24,8 +24,9 @@
 //! let (silence, psd) = (vec![Complex64::ZERO; band.bins().len()], vec![1e-47; band.bins().len()]);
 //! let detector = Detector::named("H1").ok_or("H1 is built in")?;
 //! let silent = Channel { detector, start: trigger + -2.0, strain: &silence, psd: &psd };
-//! let mut full = FullLikelihood::new(Observation::new(trigger, band, [silent])?, &model, instructions, arena)?;
-//! let strain: Vec<_> = full.signal(&lensing.apply(&first), 0)?.collect();
+//! let empty = Observation::new(trigger, band, [silent])?;
+//! let strain: Vec<_> =
+//!     FullLikelihood::new(empty, &model, instructions, arena)?.signal(&lensing.apply(&first), 0)?.collect();
 //! let later = Observation::new(trigger, band, [Channel { strain: &strain, ..silent }])?;
 //!
 //! let coverage = Coverage::of_priors(&priors, &model, [20.0, 512.0]);

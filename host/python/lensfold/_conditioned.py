@@ -1,7 +1,7 @@
 """A later image, given fixed samples of the first (Janquart et al. 2021, arXiv:2105.04536)."""
 
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -129,6 +129,13 @@ class ConditionedLikelihood:
     ) -> None:
         waveform = as_waveform(waveform)
         self._tabulate(image, read_samples(posterior, waveform, samples, seed), waveform, priors)
+
+    @classmethod
+    def _of_samples(cls, image: Image, chosen: Columns, waveform: Waveform, priors: Priors) -> Self:
+        """For samples that have been read."""
+        self = cls.__new__(cls)
+        self._tabulate(image, chosen, waveform, priors)
+        return self
 
     def _tabulate(self, image: Image, chosen: Columns, waveform: Waveform, priors: Priors | None) -> None:
         self.__setstate__(_pair(image, chosen, epoch(chosen), waveform, priors))

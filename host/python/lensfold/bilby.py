@@ -87,8 +87,9 @@ class ConditionedLikelihood(bilby.Likelihood):
         samples = _conditioned.read_samples(posteriors, self._waveform, n_samp, seed)
         self._image = Image("later", interferometers, _conditioned.epoch(samples) + 0.5 * (earliest + latest))
         reach = min(max(0.5 * (latest - earliest), 0.005) + _MARGIN, 0.5 * _WIDEST)
-        self._tables = _conditioned.ConditionedLikelihood.__new__(_conditioned.ConditionedLikelihood)
-        self._tables._tabulate(self._image, samples, self._waveform, {"delta_t": (-reach, reach)})
+        self._tables = _conditioned.ConditionedLikelihood._of_samples(
+            self._image, samples, self._waveform, {"delta_t": (-reach, reach)}
+        )
         self._noise = -sum(
             2.0 / channel.duration * float(np.sum(np.abs(channel.strain) ** 2 / channel.psd))
             for channel in self._image.channels

@@ -13,7 +13,7 @@ use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
 use crate::error::{Result, refuse};
-use crate::inputs::{Array, Image, Posterior, Priors, Waveform, to_python};
+use crate::inputs::{Array, Arrays, Image, Posterior, Priors, Waveform, to_python};
 use crate::interrupt::on_threads;
 
 #[pyclass(frozen, module = "lensfold._core")]
@@ -57,7 +57,7 @@ impl<'py> Channel<'py> {
 }
 
 /// The summary in JSON and in words, each event's posterior alone, and the joint ones.
-type Outcome<'py> = (String, String, Vec<Vec<(String, Array<'py>)>>, Vec<Vec<(String, Array<'py>)>>);
+type Outcome<'py> = (String, String, Vec<Arrays<'py>>, Vec<Arrays<'py>>);
 
 #[pymethods]
 impl Analysis {

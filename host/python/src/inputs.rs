@@ -13,6 +13,8 @@ use pyo3::prelude::*;
 use crate::error::{Result, refuse};
 
 pub(crate) type Array<'py, T = f64> = Bound<'py, PyArray1<T>>;
+/// Each column's name and values.
+pub(crate) type Arrays<'py> = Vec<(String, Array<'py>)>;
 
 /// A copy of an array, which other Python threads cannot change.
 pub(crate) fn copy<T: numpy::Element + Copy>(array: &PyReadonlyArray1<T>) -> Vec<T> {
@@ -34,7 +36,7 @@ impl Table<'_> {
     }
 }
 
-pub(crate) fn to_python(py: Python<'_>, columns: Columns) -> Vec<(String, Array<'_>)> {
+pub(crate) fn to_python(py: Python<'_>, columns: Columns) -> Arrays<'_> {
     columns.into_iter().map(|(name, values)| (name, values.into_pyarray(py))).collect()
 }
 
@@ -176,7 +178,7 @@ pub(crate) fn read_samples<'py>(
     py: Python<'py>,
     posterior: Posterior<'py>,
     waveform: Waveform,
-) -> Result<(Vec<(String, Array<'py>)>, Vec<String>)> {
+) -> Result<(Arrays<'py>, Vec<String>)> {
     let (posterior, waveform, mut warnings) = (posterior.copy(), waveform.read()?, Vec::new());
     let columns = py.detach(|| posterior.whole_samples(&waveform, &mut warnings))?;
     Ok((to_python(py, columns), warnings))
