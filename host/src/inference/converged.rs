@@ -50,7 +50,12 @@ pub(super) fn analyse(session: &Session, network: &Network, alone: &[Alone]) -> 
 
 /// Explores a problem from the prior, to better a `first` estimate that is below the evidence of the images
 /// as `unrelated`. Returns starting samples from the best modes, and what was found in words.
-fn search(stage: &mut Stage, problem: &Problem, first: Estimate, unrelated: f64) -> Result<(Vec<Source>, String)> {
+fn search(
+    stage: &mut Stage,
+    problem: &Problem,
+    first: Estimate,
+    unrelated: f64,
+) -> Result<(Vec<Source>, String)> {
     let mut found = vec![first];
     loop {
         found.push(nested::explore(stage, problem)?);
@@ -58,8 +63,10 @@ fn search(stage: &mut Stage, problem: &Problem, first: Estimate, unrelated: f64)
         let within = |gap: f64| found.iter().filter(move |each| each.evidence.value > best - gap);
         let (searches, hits) = (found.len() - 1, within(SAME_MODE).count());
         if best - unrelated < HOPELESS || searches >= SEARCHES[0] && hits >= 2 || searches == SEARCHES[1] {
-            let guess = bridge::blend(&within(WORTH_KEEPING).map(|each| (&each.samples, 1.0)).collect::<Vec<_>>());
-            let finding = format!("{LOWER_BOUND} ({hits} of {} independent searches found its best mode)", found.len());
+            let guess =
+                bridge::blend(&within(WORTH_KEEPING).map(|each| (&each.samples, 1.0)).collect::<Vec<_>>());
+            let finding =
+                format!("{LOWER_BOUND} ({hits} of {} independent searches found its best mode)", found.len());
             return Ok((guess, finding));
         }
     }

@@ -45,7 +45,7 @@ pub(crate) fn area(square_degrees: f64) -> String {
 }
 
 fn type_two(TypeTwo { probability, log_bayes_factor, log_bayes_factor_err }: TypeTwo) -> String {
-    format!("p = {probability:.3}, ln B = {log_bayes_factor:.1} ± {log_bayes_factor_err:.1}")
+    format!("p = {probability:.3}, ln B = {log_bayes_factor:.2} ± {log_bayes_factor_err:.2}")
 }
 
 impl Display for Summary {

@@ -102,7 +102,8 @@ impl SkyMap {
     }
 
     /// The probability a steradian at `[ra, dec]`.
-    pub(crate) fn density(&self, position: [f64; 2]) -> f64 {
+    #[cfg(test)]
+    fn density(&self, position: [f64; 2]) -> f64 {
         self.density_towards(direction(position))
     }
 

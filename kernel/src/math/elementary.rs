@@ -181,12 +181,6 @@ pub(crate) fn atan2<S: Simd>(y: f64x8<S>, x: f64x8<S>) -> f64x8<S> {
     x.simd_lt(0.0).select(-quadrant + PI, quadrant).copysign(y)
 }
 
-/// `atan x`, within 2e-15.
-#[inline(always)]
-pub(crate) fn atan<S: Simd>(x: f64x8<S>) -> f64x8<S> {
-    atan2(x, f64x8::splat(x.token(), 1.0))
-}
-
 /// `atan x`, within 3e-7.
 #[inline(always)]
 pub(crate) fn atan_f32<S: Simd>(x: f32x16<S>) -> f32x16<S> {
@@ -251,7 +245,7 @@ mod tests {
                     (
                         [turn.re[0], turn.im[7]],
                         [turn_f32.re[0], turn_f32.im[15]].map(f64::from),
-                        [exp(wide)[0], ln(f64x8::splat(simd, positive))[0], atan(wide)[0], angle[0]],
+                        [exp(wide)[0], ln(f64x8::splat(simd, positive))[0], atan2(wide, f64x8::splat(simd, 1.0))[0], angle[0]],
                         [exp_f32(narrow)[0], ln_f32(f32x16::splat(simd, positive as f32))[0], atan_f32(narrow)[0]]
                             .map(f64::from),
                     )
