@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use super::alone::{Alone, best_measured};
 use super::diagnostics::{self, CompressionError};
 use super::image_types::{self, Saddle};
+use super::paper::FEWEST_EFFECTIVE;
 use super::session::{Network, Session};
 use super::{Estimate, LnEvidence, Method, Samples, Together};
 use crate::summary::{FORMAT_VERSION, ImageSummary, Interval, StepSummary, Summary, TypeTwo};
@@ -53,7 +54,8 @@ pub(super) fn outcome(
         })
         .collect();
     let mut singles: Vec<Checked> = checked.into_iter().collect::<Result<_>>()?;
-    let sets = singles.split_off(count);
+    let mut sets = singles.split_off(count);
+    bound_unresolved_skies(&singles[0].posterior, &mut sets);
 
     // The compression's errors are systematic, so those of the numerator and the denominator partly cancel.
     let compression_bias = sets.last().map_or(0.0, |all| {
@@ -107,6 +109,19 @@ pub(super) fn outcome(
     };
     let posteriors = |checked: Vec<Checked>| checked.into_iter().map(|checked| checked.posterior).collect();
     Ok(Outcome { summary, alone: posteriors(singles), together: posteriors(sets) })
+}
+
+/// A handful of samples can give a sky map far wider than the one that they were drawn from. That one is then
+/// the better answer.
+fn bound_unresolved_skies(first: &Posterior, sets: &mut [Checked]) {
+    let mut before = first;
+    for Checked { posterior, .. } in sets {
+        if posterior.samples.effective() < FEWEST_EFFECTIVE && posterior.sky_area(0.9) > before.sky_area(0.9)
+        {
+            posterior.sky = before.sky.clone();
+        }
+        before = posterior;
+    }
 }
 
 fn piled_warning(what: &str, edges: &[String]) -> Option<String> {

@@ -13,8 +13,8 @@ use crate::{Error, Result};
 const WALKERS: usize = 512;
 /// A run whose walkers had not settled is repeated from where they got to, up to this many times in all.
 const ATTEMPTS: usize = 4;
-/// The most starting samples that the sampler uses.
-const GUESS: usize = 4 * WALKERS;
+/// The most starting samples: enough for the guide to resolve a mode of 1%.
+const GUESS: usize = 4096;
 /// The rounds whose samples are given, at the least and at the most, unless the options say.
 const ROUNDS: [usize; 2] = [4, 12];
 

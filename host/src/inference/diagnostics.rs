@@ -98,7 +98,7 @@ pub(crate) fn piled_edges(priors: &Priors, samples: &Samples) -> Vec<String> {
 }
 
 /// Whether many `values` lie near a `bound`, and more than the `prior` alone would put there.
-fn is_piled(values: &[f64], bound: f64, prior: Option<&Prior>) -> bool {
+pub(super) fn is_piled(values: &[f64], bound: f64, prior: Option<&Prior>) -> bool {
     let [low, high] = quantiles(values.iter().copied(), [0.05, 0.95]);
     let reach = NEAR_EDGE * (high - low);
     let share =

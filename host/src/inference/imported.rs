@@ -12,6 +12,7 @@ use lensfold_kernel::prior::{Parameter, Priors};
 use rand_distr::{Distribution, Open01};
 
 use super::alone::{self, Alone, Start};
+use super::diagnostics::is_piled;
 use super::pool::Threads;
 use super::samples::quantiles;
 use super::session::{Network, Session, Stage, arena};
@@ -60,7 +61,7 @@ pub(crate) fn adopt(
         ));
         return Ok(start);
     }
-    // Without a sky position, or under wider priors, the samples do not reach all of the posterior.
+    // Without a sky position, or under narrower priors, the samples do not reach all of the posterior.
     let explored = if covers_the_priors(posterior, event.priors) {
         None
     } else {
@@ -162,17 +163,28 @@ fn same_priors(first: &Priors, second: &Priors) -> bool {
         && (first.mass_bounds() == second.mass_bounds() || !(cuts(first) || cuts(second)))
 }
 
-/// Whether the samples can be expected in every mode of the analysis' posterior.
+/// Whether the samples can be expected in every mode of the analysis' posterior, and all over each.
 fn covers_the_priors(posterior: &ImportedPosterior, priors: &Priors) -> bool {
-    use Parameter::{ChirpMass, Dec, Ra, ThetaJn};
-    [ChirpMass, ThetaJn, Ra, Dec].into_iter().all(|parameter| {
+    use Parameter::{A1, A2, ChirpMass, Dec, MassRatio, Ra, ThetaJn, Tilt1, Tilt2};
+    let covers = |parameter: Parameter| {
         let own = priors[parameter];
+        if posterior.missing.contains(&parameter) {
+            // The prior is a good enough guess at what the data hardly measure.
+            return !matches!(parameter, ChirpMass | ThetaJn | Ra | Dec);
+        }
+        // A range of chirp masses is chosen to hold the posterior, so only the samples can speak against it.
         let narrower = posterior.priors.is_some_and(|stated| {
             parameter != ChirpMass
                 && own.cdf(stated[parameter].maximum()) - own.cdf(stated[parameter].minimum()) < 0.99
         });
-        own.is_fixed() || !(narrower || posterior.missing.contains(&parameter))
-    })
+        let values: Vec<f64> = posterior.samples.iter().filter_map(|source| parameter.of(source)).collect();
+        let [lowest, highest] = quantiles(values.iter().copied(), [0.0, 1.0]);
+        let cut_off = |end: f64, beyond: f64| beyond > 0.02 && is_piled(&values, end, None);
+        !(narrower || cut_off(lowest, own.cdf(lowest)) || cut_off(highest, 1.0 - own.cdf(highest)))
+    };
+    let spins = [A1, A2, Tilt1, Tilt2].into_iter().filter(|_| !posterior.aligned_spins);
+    let parameters = [ChirpMass, MassRatio, ThetaJn, Ra, Dec].into_iter().chain(spins);
+    parameters.filter(|&parameter| !priors[parameter].is_fixed()).all(covers)
 }
 
 /// Whether the samples are whole, within the priors, and as likely in the strain as their evidence implies.

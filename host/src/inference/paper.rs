@@ -22,7 +22,7 @@ const LIVE_POINTS: usize = 400;
 /// In three dimensions, short chains are enough.
 const MEMORY: f64 = 0.2;
 /// Below this many effective samples the average is dominated by luck, and its error is too small.
-const FEWEST_EFFECTIVE: f64 = 50.0;
+pub(super) const FEWEST_EFFECTIVE: f64 = 50.0;
 
 pub(super) fn analyse(session: &Session, network: &Network, alone: &[Alone]) -> Result<Together> {
     let first = &alone[0];

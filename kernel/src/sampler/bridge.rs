@@ -14,8 +14,9 @@
 use num_traits::Float;
 use rand_core::Rng;
 
-use super::ensemble::{Ensemble, Visit};
-use super::mixture::Mixture;
+use super::ensemble::Ensemble;
+use super::fit::Fitter;
+use super::mixture::{Mixture, Reach};
 use super::walk::Target;
 use super::{Axis, Evidence, MAX_DIMENSIONS, Pool, Sample, Walker};
 use crate::math::logarithms::ln_sum;
@@ -23,6 +24,12 @@ use crate::math::random;
 use crate::math::simd::dispatch;
 use crate::{Arena, Error, InstructionSet};
 
+/// The most points of the guess that are used, for each walker.
+const GUESS_POINTS: usize = 16;
+/// The depth of the cube's rim.
+const RIM: f64 = 0.01;
+/// The fractions of its multiples fill the unit interval evenly.
+const GOLDEN_FRACTION: f64 = 0.618_033_988_749_895;
 /// Each step of the annealing keeps this share of the walkers effective.
 const EFFECTIVE_SHARE: f64 = 0.5;
 const MOST_ANNEALING_STEPS: usize = 300;
@@ -58,10 +65,12 @@ impl BridgeSettings {
 
 /// Finds the evidence and equally weighted posterior samples, starting from a guess at the posterior.
 ///
-/// The guess only has to reach every mode that matters: it may be too wide, offset, or weighted wrongly.
+/// The guess must reach every mode that matters. It may be too wide, weighted wrongly, or offset by about a
+/// mode's width.
 pub struct BridgeSampler<'a> {
     ensemble: Ensemble<'a>,
     guide: Mixture<'a>,
+    fitter: Fitter<'a>,
     /// The walkers before resampling.
     parents: &'a mut [Walker],
     settings: BridgeSettings,
@@ -72,6 +81,7 @@ impl<'a> BridgeSampler<'a> {
     pub const fn size(dimensions: usize, settings: &BridgeSettings) -> usize {
         Ensemble::size(dimensions, settings.walkers)
             .saturating_add(Mixture::size(MAX_DIMENSIONS))
+            .saturating_add(Fitter::size(Self::guess_points(settings)))
             .saturating_add(Arena::size_of::<Walker>(settings.walkers))
     }
 
@@ -85,14 +95,15 @@ impl<'a> BridgeSampler<'a> {
         Error::check_positive("target_error", settings.target_error)?;
         Ok(Self {
             ensemble: Ensemble::new(axes, settings.walkers, instructions, arena)?,
-            guide: Mixture::new(axes.len(), arena)?,
+            guide: Mixture::new(axes.len(), Reach::generous(axes.len()), arena)?,
+            fitter: Fitter::new(Self::guess_points(&settings), instructions, arena)?,
             parents: arena.take(settings.walkers)?,
             settings,
         })
     }
 
     /// Runs from the equally weighted points of a `guess`, laid end to end, handing each sample to `keep`.
-    /// Up to four points for each walker are used, spread evenly through the guess.
+    /// Up to sixteen points for each walker are used, spread evenly through the guess.
     pub fn run(
         &mut self,
         guess: &[f64],
@@ -101,8 +112,10 @@ impl<'a> BridgeSampler<'a> {
         mut keep: impl FnMut(Sample),
     ) -> Result<Evidence, Error> {
         self.fit_guide(guess)?;
+        self.ensemble.reset();
         let annealed = self.anneal(pool, rng)?;
-        let (count, target) = (self.settings.walkers, Target::Posterior { ln_pilot: annealed.ln_value });
+        let (count, target) =
+            (self.settings.walkers, Target::Posterior { ln_pilot: annealed.ln_value, guide: &self.guide });
         let (mut rounds, mut stalls, first_level) = (0, 0, level(self.ensemble.walkers));
         let (ln_ratio, error) = loop {
             if rounds < 4 || rounds % 4 == 0 {
@@ -141,28 +154,29 @@ impl<'a> BridgeSampler<'a> {
         let (axes, dimensions) = (self.ensemble.axes, self.ensemble.axes.len());
         let points = guess.len() / dimensions;
         Error::check_length("the guess", guess.len(), points.max(2 * dimensions) * dimensions)?;
-        self.ensemble.reset();
-        let island = &mut self.ensemble.islands[0];
-        let used = points.min(island.visits.len());
-        for index in 0..used {
-            let mut point = [0.0; MAX_DIMENSIONS];
-            for (coordinate, &value) in
-                point.iter_mut().zip(&guess[index * points / used * dimensions..][..dimensions])
-            {
-                Error::check(
-                    "a coordinate of the guess",
-                    value,
-                    (0.0..=1.0).contains(&value),
-                    "between 0 and 1",
-                )?;
-                *coordinate = value;
-            }
-            // Posterior samples are seldom independent.
-            island.remember(Visit { point, score: 0.0, weight: 0.7 });
+        for &value in guess {
+            Error::check(
+                "a coordinate of the guess",
+                value,
+                (0.0..=1.0).contains(&value),
+                "between 0 and 1",
+            )?;
         }
-        island.fit(axes, Some(&mut self.guide));
-        self.ensemble.reset();
+        let used = points.min(Self::guess_points(&self.settings));
+        let point = |index: usize| {
+            let mut point = [0.0; MAX_DIMENSIONS];
+            point[..dimensions].copy_from_slice(&guess[index * points / used * dimensions..][..dimensions]);
+            // A face of the cube is infinitely far away in the chart, so points on one are spread over its rim.
+            let inset = RIM * ((index + 1) as f64 * GOLDEN_FRACTION).fract();
+            point.map(|x| if x == 0.0 || x == 1.0 { (x - inset).abs() } else { x })
+        };
+        // Posterior samples are seldom independent.
+        self.fitter.fit(axes, (0..used).map(|index| (point(index), 0.7)), &mut self.guide);
         Ok(())
+    }
+
+    const fn guess_points(settings: &BridgeSettings) -> usize {
+        settings.walkers.saturating_mul(GUESS_POINTS)
     }
 
     /// Takes the walkers from the guide to the posterior, and returns the evidence found on the way.

@@ -39,10 +39,10 @@ impl Chart {
     }
 
     /// The chart in which weighted points have zero mean and unit spread, and few lie near a cut.
-    pub fn fit<'p>(
+    pub fn fit(
         axes: &[Axis],
         instructions: InstructionSet,
-        points: impl Iterator<Item = (&'p Point, f32)> + Clone,
+        points: impl Iterator<Item = (Point, f32)> + Clone,
     ) -> Self {
         let mut chart = Self::new(axes.len());
         for (axis, cut) in
@@ -52,7 +52,7 @@ impl Chart {
         }
         let (mut total, mut sums, mut squares) = (0.0, [0.0; MAX_DIMENSIONS], [0.0; MAX_DIMENSIONS]);
         dispatch!(instructions, simd => for (point, weight) in points {
-            let (row, weight) = (chart.coordinates(simd, point).0, f64::from(weight));
+            let (row, weight) = (chart.coordinates(simd, &point).0, f64::from(weight));
             total += weight;
             for axis in 0..axes.len() {
                 sums[axis] += weight * f64::from(row[axis]);

@@ -7,7 +7,7 @@ use rand_core::Rng;
 
 use super::chart::Point;
 use super::fit::Fitter;
-use super::mixture::Mixture;
+use super::mixture::{Mixture, Reach};
 use super::walk::{Move, Tally, Target, Tuning, Walk};
 use super::{Axis, MAX_DIMENSIONS, Pool, Task, Walker};
 use crate::{Arena, Error, InstructionSet};
@@ -45,8 +45,8 @@ pub(super) struct Island<'a> {
 }
 
 /// The visits that count.
-fn weighted(visits: &[Visit]) -> impl Iterator<Item = (&Point, f32)> + Clone {
-    visits.iter().filter(|visit| visit.weight > 1e-3).map(|visit| (&visit.point, visit.weight as f32))
+fn weighted(visits: &[Visit]) -> impl Iterator<Item = (Point, f32)> + Clone {
+    visits.iter().filter(|visit| visit.weight > 1e-3).map(|visit| (visit.point, visit.weight as f32))
 }
 
 impl<'a> Island<'a> {
@@ -60,18 +60,18 @@ impl<'a> Island<'a> {
             visits: arena.take(visits)?,
             next: 0,
             fitter: Fitter::new(visits, instructions, arena)?,
-            mixture: Mixture::new(dimensions, arena)?,
+            mixture: Mixture::new(dimensions, Reach::CLOSE, arena)?,
         })
     }
 
-    pub fn remember(&mut self, visit: Visit) {
+    fn remember(&mut self, visit: Visit) {
         self.visits[self.next] = visit;
         self.next = (self.next + 1) % self.visits.len();
     }
 
-    /// Fits a mixture, this island's unless `other` is given, to the visits. There is at least one.
-    pub fn fit(&mut self, axes: &[Axis], other: Option<&mut Mixture<'a>>) {
-        self.fitter.fit(axes, weighted(self.visits), other.unwrap_or(&mut self.mixture));
+    /// Fits the mixture to the visits. There is at least one.
+    fn fit(&mut self, axes: &[Axis]) {
+        self.fitter.fit(axes, weighted(self.visits), &mut self.mixture);
     }
 }
 
@@ -87,7 +87,8 @@ pub(super) struct Ensemble<'a> {
 }
 
 impl<'a> Ensemble<'a> {
-    const FIRST_TUNING: Tuning = Tuning { frequencies: [0.5, 0.25, 0.25], drift: 0.6, shuffle: 0.3 };
+    const FIRST_TUNING: Tuning =
+        Tuning { frequencies: [0.5, 0.25, 0.25], drift: 0.6, shuffle: 0.3, guided: 0.3 };
 
     pub const fn size(dimensions: usize, walkers: usize) -> usize {
         let visits = walkers.saturating_mul(HISTORY / 2);
@@ -166,7 +167,7 @@ impl<'a> Ensemble<'a> {
             }
         }
         let ([first, second], axes) = (&mut self.islands, self.axes);
-        pool.join(&mut || first.fit(axes, None), &mut || second.fit(axes, None));
+        pool.join(&mut || first.fit(axes), &mut || second.fit(axes));
     }
 
     /// Moves the first `count` walkers until their mean correlation with their starting points is below
@@ -205,23 +206,28 @@ impl<'a> Ensemble<'a> {
 
     /// Adapts the moves to the last sweep, and returns how much the mean walker forgot in it.
     fn tune(&mut self, count: usize) -> f64 {
-        let mut totals = [Tally { tried: 1.0, ..Tally::default() }; 3];
+        const UNTRIED: Tally = Tally { tried: 1.0, accepted: 0.0, forgotten: 0.0 };
+        // By the kind of move, for the islands' mixtures; and all moves together, for those and for the guide.
+        let (mut totals, mut by_mixture) = ([UNTRIED; 3], [UNTRIED; 2]);
         for walker in &mut self.walkers[..count] {
             for (total, tally) in totals.iter_mut().zip(core::mem::take(&mut walker.tallies)) {
-                total.tried += tally.tried;
-                total.accepted += tally.accepted;
-                total.forgotten += tally.forgotten;
+                by_mixture[usize::from(walker.guided)] += tally;
+                if walker.guided == 0 {
+                    *total += tally;
+                }
             }
         }
+        let [fitted, guide] = by_mixture.map(Tally::yield_per_step);
+        self.tuning.guided = (guide * guide / (fitted * fitted + guide * guide)).clamp(0.05, 0.6);
         let surplus =
             |kind: Move| (totals[kind as usize].accepted / totals[kind as usize].tried - ACCEPTANCE).exp();
         self.tuning.drift = (self.tuning.drift * surplus(Move::Drift)).clamp(1e-3, 1.0);
         self.tuning.shuffle = (self.tuning.shuffle * surplus(Move::Shuffle)).clamp(0.01, 0.6);
         // Jumps alone leave walkers stuck where the fit is thin, and the others never change mode.
-        let yields = totals.map(|total| total.forgotten / total.tried + 1e-9);
+        let yields = totals.map(Tally::yield_per_step);
         self.tuning.frequencies = yields.map(|each| 0.15 + 0.45 * each / yields.iter().sum::<f64>());
         self.tuning.frequencies[Move::Jump as usize] += 0.1;
-        totals.iter().map(|total| total.forgotten).sum::<f64>() / count as f64
+        by_mixture.iter().map(|total| total.forgotten).sum::<f64>() / count as f64
     }
 }
 

@@ -7,7 +7,7 @@ use fearless_simd::prelude::*;
 use num_traits::Float;
 
 use super::chart::{Chart, Point, Row};
-use super::mixture::{FREEDOM, MAX_COMPONENTS, Mixture};
+use super::mixture::{MAX_COMPONENTS, Mixture, Reach};
 use super::{Axis, MAX_DIMENSIONS};
 use crate::math::simd::{dispatch, load, store};
 use crate::{Arena, Error, InstructionSet};
@@ -132,25 +132,29 @@ impl<'a> Fitter<'a> {
     }
 
     /// Fits a mixture to points of positive weight, of which there is at least one.
-    pub fn fit<'p>(
+    pub fn fit(
         &mut self,
         axes: &[Axis],
-        points: impl Iterator<Item = (&'p Point, f32)> + Clone,
+        points: impl Iterator<Item = (Point, f32)> + Clone,
         mixture: &mut Mixture,
     ) {
         mixture.chart = Chart::fit(axes, self.instructions, points.clone());
         (self.count, self.dimensions) = (0, axes.len());
         dispatch!(self.instructions, simd => for (member, (point, weight)) in self.members.iter_mut().zip(points) {
-            *member = Member { row: mixture.chart.coordinates(simd, point).0, weight, cluster: 0 };
+            *member = Member { row: mixture.chart.coordinates(simd, &point).0, weight, cluster: 0 };
             self.count += 1;
         });
         let mut lower = [[0.0; MAX_DIMENSIONS]; MAX_DIMENSIONS];
-        let clusters = self.split(&mut lower);
-        self.maximise(clusters, &mut lower, mixture);
-        for _ in (0..POLISHING_STEPS).filter(|_| clusters > 1) {
+        let mut clusters = self.split(&mut lower);
+        // Components that reach far would blur into one another, so they are polished as close ones.
+        let reach = core::mem::replace(&mut mixture.reach, Reach::CLOSE);
+        for _ in 0..if clusters > 1 { POLISHING_STEPS } else { 0 } {
+            self.maximise(clusters, &mut lower, mixture);
             self.expect(mixture);
-            self.maximise(mixture.count, &mut lower, mixture);
+            clusters = mixture.count;
         }
+        mixture.reach = reach;
+        self.maximise(clusters, &mut lower, mixture);
     }
 
     /// Sums into `moments[slot]` the members of a cluster that lie above `threshold` on an axis.
@@ -255,7 +259,7 @@ impl<'a> Fitter<'a> {
 
     /// Makes a component of each cluster's moments, unless it has dwindled.
     fn maximise(&self, clusters: usize, lower: &mut Cholesky, mixture: &mut Mixture) {
-        let (dimensions, freedom) = (self.dimensions, f64::from(FREEDOM));
+        let (dimensions, freedom) = (self.dimensions, f64::from(mixture.reach.freedom));
         let clusters = &self.moments[..clusters];
         let least =
             clusters.iter().fold(0.0, |most, moments| moments.weight.max(most)).min(dimensions as f32 + 2.0);
@@ -266,10 +270,9 @@ impl<'a> Fitter<'a> {
             libm::lgamma(0.5 * freedom + half) - libm::lgamma(0.5 * freedom) - half * (PI * freedom).ln();
         (mixture.count, mixture.ln_heights) = (0, [f32::MIN; MAX_COMPONENTS]);
         for (moments, rows) in kept.zip(mixture.rows.chunks_exact_mut(2 * (dimensions + 1))) {
-            // A t variable is wider than its scale; new points scatter more than the ones fitted.
-            let stretch = ((freedom - 2.0) / freedom
-                * (1.0 + (dimensions + 2) as f64 / f64::from(moments.weight)))
-            .sqrt();
+            // New points scatter more than the ones fitted.
+            let stretch =
+                mixture.reach.scale * (1.0 + (dimensions + 2) as f64 / f64::from(moments.weight)).sqrt();
             let ln_volume = moments.factor(dimensions, lower) + dimensions as f64 * stretch.ln();
             write_component(lower, stretch, moments.mean(), rows);
             let weight = moments.weight / total;

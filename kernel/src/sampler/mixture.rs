@@ -14,8 +14,25 @@ use crate::math::simd::{load, store};
 use crate::{Arena, Error};
 
 pub(super) const MAX_COMPONENTS: usize = 32;
-/// The components' degrees of freedom: nearly Gaussian, with tails that reach what the fit missed.
-pub(super) const FREEDOM: f32 = 16.0;
+
+/// How far the components reach beyond the points that they are fitted to.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Reach {
+    /// Their degrees of freedom.
+    pub freedom: f32,
+    /// Their scale, in standard deviations of the points.
+    pub scale: f64,
+}
+
+impl Reach {
+    /// For points of the target itself: their covariance, and nearly Gaussian tails.
+    pub const CLOSE: Self = Self { freedom: 16.0, scale: 0.935 };
+
+    /// For a guess at the target: heavy tails, and about seven times the volume.
+    pub fn generous(dimensions: usize) -> Self {
+        Self { freedom: 4.0, scale: Self::CLOSE.scale * (1.0 + 2.0 / dimensions as f64) }
+    }
+}
 
 /// `matrix · vector + offset`, for a matrix given by its columns.
 #[inline(always)]
@@ -59,6 +76,7 @@ pub(super) struct Membership {
 #[derive(Debug)]
 pub(super) struct Mixture<'a> {
     pub chart: Chart,
+    pub reach: Reach,
     pub count: usize,
     /// They sum to 1.
     pub weights: [f32; MAX_COMPONENTS],
@@ -73,9 +91,10 @@ impl<'a> Mixture<'a> {
         Arena::size_of::<Row>(MAX_COMPONENTS * 2 * (dimensions + 1))
     }
 
-    pub fn new(dimensions: usize, arena: &mut Arena<'a>) -> Result<Self, Error> {
+    pub fn new(dimensions: usize, reach: Reach, arena: &mut Arena<'a>) -> Result<Self, Error> {
         Ok(Self {
             chart: Chart::new(dimensions),
+            reach,
             count: 0,
             weights: [0.0; MAX_COMPONENTS],
             ln_heights: [0.0; MAX_COMPONENTS],
@@ -105,10 +124,11 @@ impl<'a> Mixture<'a> {
                 *square += (white * white).reduce_sum();
             }
         }
-        let exponent = -0.5 * (FREEDOM + self.chart.dimensions as f32);
+        let freedom = self.reach.freedom;
+        let exponent = -0.5 * (freedom + self.chart.dimensions as f32);
         let mut highest = f32::MIN;
         for first in (0..self.count).step_by(16) {
-            let falloff = ln_f32(load::<S, f32x16<S>>(simd, &terms, first).mul_add(FREEDOM.recip(), 1.0));
+            let falloff = ln_f32(load::<S, f32x16<S>>(simd, &terms, first).mul_add(freedom.recip(), 1.0));
             let ln_terms = falloff.mul_add(exponent, load::<S, f32x16<S>>(simd, &self.ln_heights, first));
             highest = highest.max(ln_terms.reduce_max());
             store(ln_terms, &mut terms, first);
@@ -144,7 +164,7 @@ impl<'a> Mixture<'a> {
     #[inline(always)]
     pub fn draw<S: Simd>(&self, simd: S, rng: &mut impl Rng) -> Row {
         let component = self.choose(&self.weights, rng);
-        let spread = gaussian_spread(FREEDOM, FREEDOM, rng);
+        let spread = gaussian_spread(self.reach.freedom, self.reach.freedom, rng);
         let mut white = [0.0; MAX_DIMENSIONS];
         for value in &mut white[..self.chart.dimensions] {
             *value = spread * normal(rng);

@@ -1,11 +1,13 @@
 //! One walker's Markov chain.
 
+use core::ops::AddAssign;
+
 use num_traits::Float;
 use rand_core::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::chart::{Point, Row};
-use super::mixture::{FREEDOM, Membership, Mixture, affine, gaussian_spread, normal};
+use super::mixture::{Membership, Mixture, affine, gaussian_spread, normal};
 use super::{Axis, Likelihood, MAX_DIMENSIONS};
 use crate::InstructionSet;
 use crate::math::random;
@@ -40,6 +42,20 @@ pub(super) struct Tally {
     pub forgotten: f64,
 }
 
+impl Tally {
+    pub fn yield_per_step(self) -> f64 {
+        self.forgotten / self.tried + 1e-9
+    }
+}
+
+impl AddAssign for Tally {
+    fn add_assign(&mut self, other: Self) {
+        self.tried += other.tried;
+        self.accepted += other.accepted;
+        self.forgotten += other.forgotten;
+    }
+}
+
 /// One member of a sampler's population, for a [`Pool`](super::Pool) to hand to a [`Task`](super::Task).
 #[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
@@ -57,7 +73,9 @@ pub struct Walker {
     pub(super) calls: u64,
     pub(super) island: u32,
     /// 1 once the likelihood has returned NaN or +∞.
-    pub(super) poisoned: u32,
+    pub(super) poisoned: u16,
+    /// 1 if its last steps were proposed by the guide.
+    pub(super) guided: u16,
 }
 
 impl Walker {
@@ -89,10 +107,17 @@ pub(super) enum Target<'t> {
     /// `guide^(1−β) · likelihood^β`.
     Tempered { beta: f64, guide: &'t Mixture<'t> },
     /// The posterior. Jumps add to the bridge's sums, which are balanced for an evidence near `ln_pilot`.
-    Posterior { ln_pilot: f64 },
+    Posterior { ln_pilot: f64, guide: &'t Mixture<'t> },
 }
 
-impl Target<'_> {
+impl<'t> Target<'t> {
+    fn guide(&self) -> Option<&'t Mixture<'t>> {
+        match *self {
+            Self::Above(_) => None,
+            Self::Tempered { guide, .. } | Self::Posterior { guide, .. } => Some(guide),
+        }
+    }
+
     fn ln_density(&self, ln_likelihood: f64, ln_guide: f64) -> f64 {
         match *self {
             Self::Above(threshold) if ln_likelihood > threshold => 0.0,
@@ -111,6 +136,9 @@ pub(super) struct Tuning {
     pub drift: f64,
     /// The chance that a shuffle redraws a coordinate.
     pub shuffle: f64,
+    /// The chance that a walker takes its proposals from the guide, if there is one. The guide is fitted to more
+    /// points than an island holds, so it reaches modes that are too small for the islands' mixtures.
+    pub guided: f64,
 }
 
 /// A stretch of Metropolis steps.
@@ -135,7 +163,10 @@ struct Place {
 
 impl Walk<'_> {
     pub fn run(&self, walker: &mut Walker, likelihood: &mut dyn Likelihood) {
-        let (mut rng, mixture) = (walker.rng(), self.proposals[walker.island as usize]);
+        let mut rng = walker.rng();
+        let guide = self.target.guide().filter(|_| random::uniform(&mut rng) < self.tuning.guided);
+        let mixture = guide.unwrap_or(self.proposals[walker.island as usize]);
+        walker.guided = guide.is_some().into();
         if random::uniform(&mut rng) < HOP_RATE * self.steps as f64 {
             self.hop(walker, likelihood, &mut rng);
         }
@@ -164,7 +195,7 @@ impl Walk<'_> {
             } else {
                 self.target.ln_density(ln_likelihood, ln_guide) - there.ln_proposal
             };
-            if let (Move::Jump, Target::Posterior { ln_pilot }) = (kind, self.target) {
+            if let (Move::Jump, Target::Posterior { ln_pilot, .. }) = (kind, self.target) {
                 walker.bridge[0] += (1.0 + (ln_pilot - proposed).exp()).recip();
                 walker.bridge[1] += (1.0 + (held - ln_pilot).exp()).recip();
             }
@@ -240,7 +271,8 @@ impl Walk<'_> {
                 let component = mixture.choose(&here.membership.shares, rng);
                 let mut white = affine(simd, component.whitening, &here.row, component.offset);
                 let square: f32 = white[..dimensions].iter().map(|value| value * value).sum();
-                let spread = gaussian_spread(FREEDOM + dimensions as f32, FREEDOM + square, rng);
+                let freedom = mixture.reach.freedom;
+                let spread = gaussian_spread(freedom + dimensions as f32, freedom + square, rng);
                 for axis in (0..dimensions).filter(|&axis| freshness[axis] > 0.0) {
                     white[axis] = kept[axis] * white[axis] + freshness[axis] * spread * normal(rng);
                 }
