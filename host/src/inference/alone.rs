@@ -14,6 +14,8 @@ use crate::Result;
 const HINT: f64 = 0.15;
 /// An event with a log Bayes factor above this stands far enough out of the noise to need no hint.
 const PLAIN_SIGNAL: f64 = 40.0;
+/// An exploration's rough evidence is never this much too high, unless the bridge has lost what it found.
+const LOST_MODE: f64 = 4.0;
 
 /// What is known of one event alone.
 #[derive(Clone, Debug)]
@@ -111,8 +113,10 @@ fn finish(
         parts.extend(hint.filter(|_| alone.unlensed.evidence.value < PLAIN_SIGNAL).map(|hint| (hint, HINT)));
         let mut stage = session.stage(format!("{} alone", session.analysis.images[index].name));
         let problem = event.problem(Hypothesis::Unlensed, 0)?;
-        alone.unlensed =
+        let mut settled =
             bridge::estimate(&mut stage, &problem, &bridge::blend(&parts), session.error_share())?;
+        settled.well_mixed &= settled.evidence.value > alone.unlensed.evidence.value - LOST_MODE;
+        alone.unlensed = settled;
     }
     if session.distinguishes_image_types() {
         alone.lensed = Some(image_types::alone(session, event, index, &alone.unlensed)?);

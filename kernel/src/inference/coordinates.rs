@@ -168,7 +168,9 @@ impl Coordinates {
             (&mut binary.a_1, &mut binary.tilt_1, self.priors[A1], self.priors[Tilt1]),
             (&mut binary.a_2, &mut binary.tilt_2, self.priors[A2], self.priors[Tilt2]),
         ] {
-            if !tilt_prior.is_fixed() && *size < size_prior.maximum() {
+            if size_prior.maximum() == 0.0 {
+                *tilt = tilt_prior.quantile(random::uniform(rng));
+            } else if !tilt_prior.is_fixed() && *size < size_prior.maximum() {
                 let (aligned, least) =
                     (*size * tilt.cos(), size.max(size_prior.minimum()).max(1e-3 * size_prior.maximum()));
                 *size = least * (size_prior.maximum() / least).powf(random::uniform(rng));

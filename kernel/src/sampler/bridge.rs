@@ -15,8 +15,8 @@ use num_traits::Float;
 use rand_core::Rng;
 
 use super::ensemble::Ensemble;
-use super::fit::Fitter;
-use super::mixture::{Mixture, Reach};
+use super::fit::{Fitter, Reach};
+use super::mixture::Mixture;
 use super::walk::Target;
 use super::{Axis, Evidence, MAX_DIMENSIONS, Pool, Sample, Walker};
 use crate::math::logarithms::ln_sum;
@@ -95,7 +95,7 @@ impl<'a> BridgeSampler<'a> {
         Error::check_positive("target_error", settings.target_error)?;
         Ok(Self {
             ensemble: Ensemble::new(axes, settings.walkers, instructions, arena)?,
-            guide: Mixture::new(axes.len(), Reach::generous(axes.len()), arena)?,
+            guide: Mixture::new(axes.len(), arena)?,
             fitter: Fitter::new(Self::guess_points(&settings), instructions, arena)?,
             parents: arena.take(settings.walkers)?,
             settings,
@@ -172,6 +172,7 @@ impl<'a> BridgeSampler<'a> {
         };
         // Posterior samples are seldom independent.
         self.fitter.fit(axes, (0..used).map(|index| (point(index), 0.7)), &mut self.guide);
+        self.fitter.shape(Reach::generous(dimensions), &mut self.guide);
         Ok(())
     }
 
@@ -181,7 +182,7 @@ impl<'a> BridgeSampler<'a> {
 
     /// Takes the walkers from the guide to the posterior, and returns the evidence found on the way.
     fn anneal(&mut self, pool: &mut impl Pool, rng: &mut impl Rng) -> Result<Evidence, Error> {
-        let (ensemble, guide) = (&mut self.ensemble, &self.guide);
+        let (ensemble, guide) = (&mut self.ensemble, &mut self.guide);
         let (count, instructions) = (ensemble.walkers.len(), ensemble.instructions);
         for _ in 0..FIRST_DRAWS {
             ensemble.scatter(pool, rng, &|walker, likelihood| {
@@ -223,6 +224,10 @@ impl<'a> BridgeSampler<'a> {
             let last = rise == 1.0 - beta;
             beta = if last { 1.0 } else { beta + rise };
             ensemble.refit(pool);
+            if last {
+                // The guide has left the target, and from now on only proposes.
+                self.fitter.shape(Reach::CLOSE, guide);
+            }
             let memory = if last { SETTLING_MEMORY } else { ANNEALING_MEMORY };
             let mixed = ensemble.mix(count, Target::Tempered { beta, guide }, memory, pool, rng)?;
             if last {

@@ -7,7 +7,7 @@ use rand_core::Rng;
 
 use super::chart::Point;
 use super::fit::Fitter;
-use super::mixture::{Mixture, Reach};
+use super::mixture::Mixture;
 use super::walk::{Move, Tally, Target, Tuning, Walk};
 use super::{Axis, MAX_DIMENSIONS, Pool, Task, Walker};
 use crate::{Arena, Error, InstructionSet};
@@ -60,7 +60,7 @@ impl<'a> Island<'a> {
             visits: arena.take(visits)?,
             next: 0,
             fitter: Fitter::new(visits, instructions, arena)?,
-            mixture: Mixture::new(dimensions, Reach::CLOSE, arena)?,
+            mixture: Mixture::new(dimensions, arena)?,
         })
     }
 

@@ -7,7 +7,7 @@ use fearless_simd::prelude::*;
 use num_traits::Float;
 
 use super::chart::{Chart, Point, Row};
-use super::mixture::{MAX_COMPONENTS, Mixture, Reach};
+use super::mixture::{MAX_COMPONENTS, Mixture};
 use super::{Axis, MAX_DIMENSIONS};
 use crate::math::simd::{dispatch, load, store};
 use crate::{Arena, Error, InstructionSet};
@@ -23,6 +23,25 @@ const EVERYWHERE: (usize, f32) = (0, f32::MIN);
 const POLISHING_STEPS: usize = 8;
 /// The share of each variance added to it, so that single-precision sums stay positive definite.
 const RIDGE: f64 = 3e-6;
+
+/// How far the components reach beyond the points that they are fitted to.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Reach {
+    /// Their degrees of freedom.
+    pub freedom: f32,
+    /// Their scale, in standard deviations of the points.
+    pub scale: f64,
+}
+
+impl Reach {
+    /// For points of the target itself: their covariance, and nearly Gaussian tails.
+    pub const CLOSE: Self = Self { freedom: 16.0, scale: 0.935 };
+
+    /// For a guess at the target: heavy tails, and about seven times the volume.
+    pub fn generous(dimensions: usize) -> Self {
+        Self { freedom: 4.0, scale: Self::CLOSE.scale * (1.0 + 2.0 / dimensions as f64) }
+    }
+}
 
 /// A point in the chart. Its weight says how many independent points it is worth.
 #[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
@@ -117,6 +136,7 @@ pub(super) struct Fitter<'a> {
     count: usize,
     /// One for each component, and a spare.
     moments: &'a mut [Moments],
+    clusters: usize,
     dimensions: usize,
     instructions: InstructionSet,
 }
@@ -128,7 +148,7 @@ impl<'a> Fitter<'a> {
 
     pub fn new(points: usize, instructions: InstructionSet, arena: &mut Arena<'a>) -> Result<Self, Error> {
         let (members, moments) = (arena.take(points)?, arena.take(MAX_COMPONENTS + 1)?);
-        Ok(Self { members, count: 0, moments, dimensions: 0, instructions })
+        Ok(Self { members, count: 0, moments, clusters: 0, dimensions: 0, instructions })
     }
 
     /// Fits a mixture to points of positive weight, of which there is at least one.
@@ -144,17 +164,12 @@ impl<'a> Fitter<'a> {
             *member = Member { row: mixture.chart.coordinates(simd, &point).0, weight, cluster: 0 };
             self.count += 1;
         });
-        let mut lower = [[0.0; MAX_DIMENSIONS]; MAX_DIMENSIONS];
-        let mut clusters = self.split(&mut lower);
-        // Components that reach far would blur into one another, so they are polished as close ones.
-        let reach = core::mem::replace(&mut mixture.reach, Reach::CLOSE);
-        for _ in 0..if clusters > 1 { POLISHING_STEPS } else { 0 } {
-            self.maximise(clusters, &mut lower, mixture);
+        self.clusters = self.split(&mut [[0.0; MAX_DIMENSIONS]; MAX_DIMENSIONS]);
+        for _ in 0..if self.clusters > 1 { POLISHING_STEPS } else { 0 } {
+            self.shape(Reach::CLOSE, mixture);
             self.expect(mixture);
-            clusters = mixture.count;
         }
-        mixture.reach = reach;
-        self.maximise(clusters, &mut lower, mixture);
+        self.shape(Reach::CLOSE, mixture);
     }
 
     /// Sums into `moments[slot]` the members of a cluster that lie above `threshold` on an axis.
@@ -244,6 +259,7 @@ impl<'a> Fitter<'a> {
 
     /// Shares each member among the components.
     fn expect(&mut self, mixture: &Mixture) {
+        self.clusters = mixture.count;
         for (index, moments) in self.moments[..mixture.count].iter_mut().enumerate() {
             moments.reset(*mixture.component(index).mean, self.dimensions);
         }
@@ -257,10 +273,12 @@ impl<'a> Fitter<'a> {
         });
     }
 
-    /// Makes a component of each cluster's moments, unless it has dwindled.
-    fn maximise(&self, clusters: usize, lower: &mut Cholesky, mixture: &mut Mixture) {
-        let (dimensions, freedom) = (self.dimensions, f64::from(mixture.reach.freedom));
-        let clusters = &self.moments[..clusters];
+    /// Makes a component of each cluster of the last fit, unless it has dwindled.
+    pub fn shape(&self, reach: Reach, mixture: &mut Mixture) {
+        let (dimensions, freedom) = (self.dimensions, f64::from(reach.freedom));
+        let (clusters, lower) =
+            (&self.moments[..self.clusters], &mut [[0.0; MAX_DIMENSIONS]; MAX_DIMENSIONS]);
+        mixture.freedom = reach.freedom;
         let least =
             clusters.iter().fold(0.0, |most, moments| moments.weight.max(most)).min(dimensions as f32 + 2.0);
         let kept = clusters.iter().filter(|moments| moments.weight >= least);
@@ -271,8 +289,7 @@ impl<'a> Fitter<'a> {
         (mixture.count, mixture.ln_heights) = (0, [f32::MIN; MAX_COMPONENTS]);
         for (moments, rows) in kept.zip(mixture.rows.chunks_exact_mut(2 * (dimensions + 1))) {
             // New points scatter more than the ones fitted.
-            let stretch =
-                mixture.reach.scale * (1.0 + (dimensions + 2) as f64 / f64::from(moments.weight)).sqrt();
+            let stretch = reach.scale * (1.0 + (dimensions + 2) as f64 / f64::from(moments.weight)).sqrt();
             let ln_volume = moments.factor(dimensions, lower) + dimensions as f64 * stretch.ln();
             write_component(lower, stretch, moments.mean(), rows);
             let weight = moments.weight / total;

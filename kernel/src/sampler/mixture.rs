@@ -15,25 +15,6 @@ use crate::{Arena, Error};
 
 pub(super) const MAX_COMPONENTS: usize = 32;
 
-/// How far the components reach beyond the points that they are fitted to.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Reach {
-    /// Their degrees of freedom.
-    pub freedom: f32,
-    /// Their scale, in standard deviations of the points.
-    pub scale: f64,
-}
-
-impl Reach {
-    /// For points of the target itself: their covariance, and nearly Gaussian tails.
-    pub const CLOSE: Self = Self { freedom: 16.0, scale: 0.935 };
-
-    /// For a guess at the target: heavy tails, and about seven times the volume.
-    pub fn generous(dimensions: usize) -> Self {
-        Self { freedom: 4.0, scale: Self::CLOSE.scale * (1.0 + 2.0 / dimensions as f64) }
-    }
-}
-
 /// `matrix · vector + offset`, for a matrix given by its columns.
 #[inline(always)]
 pub(super) fn affine<S: Simd>(simd: S, columns: &[Row], vector: &Row, offset: &Row) -> Row {
@@ -76,7 +57,8 @@ pub(super) struct Membership {
 #[derive(Debug)]
 pub(super) struct Mixture<'a> {
     pub chart: Chart,
-    pub reach: Reach,
+    /// The components' degrees of freedom.
+    pub freedom: f32,
     pub count: usize,
     /// They sum to 1.
     pub weights: [f32; MAX_COMPONENTS],
@@ -91,10 +73,10 @@ impl<'a> Mixture<'a> {
         Arena::size_of::<Row>(MAX_COMPONENTS * 2 * (dimensions + 1))
     }
 
-    pub fn new(dimensions: usize, reach: Reach, arena: &mut Arena<'a>) -> Result<Self, Error> {
+    pub fn new(dimensions: usize, arena: &mut Arena<'a>) -> Result<Self, Error> {
         Ok(Self {
             chart: Chart::new(dimensions),
-            reach,
+            freedom: 0.0,
             count: 0,
             weights: [0.0; MAX_COMPONENTS],
             ln_heights: [0.0; MAX_COMPONENTS],
@@ -124,11 +106,11 @@ impl<'a> Mixture<'a> {
                 *square += (white * white).reduce_sum();
             }
         }
-        let freedom = self.reach.freedom;
-        let exponent = -0.5 * (freedom + self.chart.dimensions as f32);
+        let exponent = -0.5 * (self.freedom + self.chart.dimensions as f32);
         let mut highest = f32::MIN;
         for first in (0..self.count).step_by(16) {
-            let falloff = ln_f32(load::<S, f32x16<S>>(simd, &terms, first).mul_add(freedom.recip(), 1.0));
+            let falloff =
+                ln_f32(load::<S, f32x16<S>>(simd, &terms, first).mul_add(self.freedom.recip(), 1.0));
             let ln_terms = falloff.mul_add(exponent, load::<S, f32x16<S>>(simd, &self.ln_heights, first));
             highest = highest.max(ln_terms.reduce_max());
             store(ln_terms, &mut terms, first);
@@ -164,7 +146,7 @@ impl<'a> Mixture<'a> {
     #[inline(always)]
     pub fn draw<S: Simd>(&self, simd: S, rng: &mut impl Rng) -> Row {
         let component = self.choose(&self.weights, rng);
-        let spread = gaussian_spread(self.reach.freedom, self.reach.freedom, rng);
+        let spread = gaussian_spread(self.freedom, self.freedom, rng);
         let mut white = [0.0; MAX_DIMENSIONS];
         for value in &mut white[..self.chart.dimensions] {
             *value = spread * normal(rng);

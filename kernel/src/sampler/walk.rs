@@ -271,8 +271,7 @@ impl Walk<'_> {
                 let component = mixture.choose(&here.membership.shares, rng);
                 let mut white = affine(simd, component.whitening, &here.row, component.offset);
                 let square: f32 = white[..dimensions].iter().map(|value| value * value).sum();
-                let freedom = mixture.reach.freedom;
-                let spread = gaussian_spread(freedom + dimensions as f32, freedom + square, rng);
+                let spread = gaussian_spread(mixture.freedom + dimensions as f32, mixture.freedom + square, rng);
                 for axis in (0..dimensions).filter(|&axis| freshness[axis] > 0.0) {
                     white[axis] = kept[axis] * white[axis] + freshness[axis] * spread * normal(rng);
                 }
