@@ -1,6 +1,7 @@
 //! The `lensfold` command, run as a user runs it.
 
 mod check;
+mod completions;
 mod outputs;
 mod reference;
 mod run;
