@@ -5,6 +5,7 @@ mod completions;
 mod outputs;
 mod reference;
 mod run;
+mod scan;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;

@@ -9,7 +9,7 @@ use tempfile::{TempDir, tempdir};
 use crate::outputs::{columns, json, level, number, refuse, succeed, warns};
 
 /// The paper's source with its spins and sky position known, which takes a fraction of a second.
-const QUICK: &str = "--prior chirp_mass=22:35 --prior a_1=0.4:0.4 --prior a_2=0.3:0.3 --prior tilt_1=0.5:0.5 \
+pub const QUICK: &str = "--prior chirp_mass=22:35 --prior a_1=0.4:0.4 --prior a_2=0.3:0.3 --prior tilt_1=0.5:0.5 \
     --prior tilt_2=1:1 --prior phi_12=1.7:1.7 --prior phi_jl=0.3:0.3 --prior ra=1.375:1.375 --prior dec=-1.2108:-1.2108";
 
 fn quick(flags: &str) -> TempDir {

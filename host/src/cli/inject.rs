@@ -8,6 +8,8 @@ use lensfold_kernel::lensing::{Lensing, MorsePhase};
 use lensfold_kernel::prior::{Parameter, Prior, Shape};
 
 use super::print;
+use super::scan::positive;
+use crate::inject::Population;
 use crate::{Approximant, Error, InjectedEvent, Injection, Instrument, Result, Waveform};
 
 /// Simulate lensed or unrelated events, with their truth and an analysis file
@@ -34,6 +36,21 @@ pub(super) struct Arguments {
     /// Draw N unrelated events of SNR 12 or more from the priors
     #[arg(long, value_name = "N", conflicts_with_all = ["source", "image", "snr", "random"], value_parser = clap::value_parser!(u16).range(1..))]
     unrelated: Option<u16>,
+    /// Draw a catalogue of N events from a population of binary black holes
+    #[arg(long, value_name = "N", conflicts_with_all = ["source", "image", "snr", "random", "unrelated"], value_parser = clap::value_parser!(u16).range(1..))]
+    population: Option<u16>,
+    /// How many lensed pairs are among the population's events
+    #[arg(long, value_name = "N", requires = "population", default_value_t = 0)]
+    pairs: u16,
+    /// How many lensed triples are
+    #[arg(long, value_name = "N", requires = "population", default_value_t = 0)]
+    triples: u16,
+    /// How many lensed quadruples are
+    #[arg(long, value_name = "N", requires = "population", default_value_t = 0)]
+    quadruples: u16,
+    /// The least optimal SNR of the population's events
+    #[arg(long, value_name = "SNR", requires = "population", default_value_t = 10.0, value_parser = positive)]
+    snr_threshold: f64,
     /// New bounds for a prior, such as luminosity_distance=300:1500. Repeat for more
     #[arg(long, value_name = "NAME=LOW:HIGH", value_parser = setting::<String>)]
     prior: Vec<(String, String)>,
@@ -95,9 +112,14 @@ fn later_image(text: &str) -> Result<(f64, Lensing), String> {
 impl Arguments {
     pub fn execute(self) -> Result<()> {
         let mut injection = self.settings()?;
-        match (self.random, self.unrelated) {
-            (Some(count), _) => injection.draw_lensed_set(count.into())?,
-            (_, Some(count)) => injection.draw_unrelated(count.into())?,
+        match (self.random, self.unrelated, self.population) {
+            (Some(count), ..) => injection.draw_lensed_set(count.into())?,
+            (_, Some(count), _) => injection.draw_unrelated(count.into())?,
+            (.., Some(count)) => injection.draw_population(Population {
+                events: count.into(),
+                lensed: [self.pairs, self.triples, self.quadruples].map(usize::from),
+                threshold: self.snr_threshold,
+            })?,
             _ => self.add_stated_set(&mut injection)?,
         }
         if let Some(snr) = self.snr {
@@ -107,7 +129,7 @@ impl Arguments {
             }
             injection.events.iter_mut().for_each(|event| event.source.binary.luminosity_distance *= stretch);
         }
-        if self.unrelated.is_none() && (self.random.is_none() || self.snr.is_some()) {
+        if self.unrelated.or(self.population).is_none() && (self.random.is_none() || self.snr.is_some()) {
             injection.widen_priors()?;
         }
         let file = injection.write(&self.out, self.force)?;

@@ -8,6 +8,7 @@ mod inject;
 mod likelihood;
 mod progress;
 mod run;
+mod scan;
 
 use std::ffi::OsString;
 use std::io::Write;
@@ -30,6 +31,7 @@ enum Command {
     Init(init::Arguments),
     Check(check::Arguments),
     Run(run::Arguments),
+    Scan(scan::Arguments),
     Inject(Box<inject::Arguments>),
     Likelihood(likelihood::Arguments),
     Completions(completions::Arguments),
@@ -51,6 +53,7 @@ pub fn command_line(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Command::Init(arguments) => arguments.execute(),
         Command::Check(arguments) => arguments.execute(),
         Command::Run(arguments) => arguments.execute(),
+        Command::Scan(arguments) => arguments.execute(),
         Command::Likelihood(arguments) => arguments.execute(),
         Command::Completions(arguments) => arguments.execute(),
     };

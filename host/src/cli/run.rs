@@ -45,7 +45,7 @@ pub(super) struct Settings {
     instruction_set: Option<InstructionSet>,
 }
 
-fn instruction_set(name: &str) -> Result<InstructionSet, String> {
+pub(super) fn instruction_set(name: &str) -> Result<InstructionSet, String> {
     let plain = |name: &str| name.replace('-', "").to_ascii_lowercase();
     InstructionSet::available().find(|set| plain(set.name()) == plain(name)).ok_or_else(|| {
         format!(

@@ -12,14 +12,11 @@ mod prior;
 mod strain;
 mod table;
 
+pub(crate) use self::analysis_file::{AnalysisFile, Catalogue, Detectors, Listed, waveform_table};
 pub(crate) use self::describe::describe;
 pub(crate) use self::noise::{Density, NoiseCurve};
 pub use self::posterior::read_samples;
-#[allow(unused_imports, reason = "for the modules that scan catalogues and write analysis files")]
-pub(crate) use self::{
-    analysis_file::{AnalysisFile, Detectors, ImageEntry, waveform_table},
-    prior::table::prior_table,
-};
+pub(crate) use self::prior::table::prior_table;
 
 /// A commented analysis file, for a user to fill in.
 pub(crate) const TEMPLATE: &str = include_str!("template.toml");

@@ -6,13 +6,16 @@ mod bridge;
 mod converged;
 mod diagnostics;
 mod fft;
+pub(crate) mod first_pass;
 mod image_types;
 mod imported;
 mod joint;
 mod nested;
 mod options;
+pub(crate) mod overlap_only;
 mod paper;
 mod pool;
+pub(crate) mod reuse;
 mod samples;
 mod session;
 
@@ -26,7 +29,7 @@ use self::session::Session;
 use crate::{Analysis, Error, Outcome, Result};
 
 /// A log evidence with its standard error.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct LnEvidence {
     pub value: f64,
     pub error: f64,
@@ -89,6 +92,9 @@ pub fn run(analysis: &Analysis, options: &Options) -> Result<Outcome> {
             return Err(Error::Invalid(format!("a run takes 1 to {most} images, and this has {count}")));
         }
         let mut session = Session::new(analysis, options)?;
+        if analysis.images.iter().any(|image| image.detectors.is_empty()) {
+            return overlap_only::outcome(analysis, options);
+        }
         session.searches_for_modes = true;
         let alone = alone::analyse(&session)?;
         let memory = Bump::new();

@@ -3,6 +3,7 @@
 mod draw;
 mod files;
 mod instrument;
+mod population;
 
 use lensfold_kernel::detector::GpsTime;
 use lensfold_kernel::lensing::{Lensing, MorsePhase};
@@ -13,6 +14,7 @@ use rand_distr::{Distribution, StandardNormal};
 
 pub(crate) use self::files::belongs_to_an_injection;
 pub use self::instrument::Instrument;
+pub(crate) use self::population::Population;
 use crate::likelihood::with_full_likelihood;
 use crate::seeds::generator;
 use crate::{Analysis, DetectorData, Error, Image, Result, Waveform};

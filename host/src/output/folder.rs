@@ -8,6 +8,9 @@ use tempfile::TempPath;
 
 use crate::{Error, Result};
 
+/// How the name of a file begins until it is complete.
+pub(crate) const TEMPORARY: &str = ".lensfold-";
+
 /// A folder, and the files that are ready to appear in it.
 pub(crate) struct Folder {
     path: PathBuf,
@@ -83,11 +86,11 @@ impl Folder {
 }
 
 /// A file that vanishes unless it is kept, and that others may read as they may any new file.
-fn temporary(folder: &Path) -> std::io::Result<tempfile::NamedTempFile> {
+pub(crate) fn temporary(folder: &Path) -> std::io::Result<tempfile::NamedTempFile> {
     let mut builder = tempfile::Builder::new();
     #[cfg(unix)]
     builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
-    builder.prefix(".lensfold-").tempfile_in(folder)
+    builder.prefix(TEMPORARY).tempfile_in(folder)
 }
 
 /// A user's name for something, made safe as part of a file's name.

@@ -8,7 +8,7 @@ mod terminal;
 use std::collections::BTreeSet;
 use std::path::Path;
 
-pub(crate) use self::folder::{Folder, file_stem};
+pub(crate) use self::folder::{Folder, TEMPORARY, file_stem, temporary};
 pub(crate) use self::table::csv;
 pub(crate) use self::terminal::area;
 use crate::sky::Metadata;

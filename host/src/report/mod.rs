@@ -5,6 +5,7 @@ mod density;
 pub(crate) mod page;
 pub(crate) mod plot;
 mod run;
+mod scan;
 mod sky;
 mod source;
 mod strain;
@@ -16,6 +17,7 @@ use plotters::style::RGBColor;
 use self::page::Page;
 use self::plot::{INK, Pen, colour, shortened};
 pub(crate) use self::run::of_run;
+pub(crate) use self::scan::{is_scan_report_file, of_scan};
 use crate::{Outcome, Posterior};
 
 const MORSE_DIFFERENCES: [&str; 4] = ["0", "1/2", "1", "3/2"];

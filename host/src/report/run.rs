@@ -54,7 +54,7 @@ fn caveat(summary: &Summary) -> &'static str {
     }
 }
 
-fn with_error(value: f64, error: f64) -> Html {
+pub(super) fn with_error(value: f64, error: f64) -> Html {
     format!("{value:.2} ± {error:.2}").replace('-', "−").into()
 }
 

@@ -157,6 +157,11 @@ impl ImageEntry {
         Ok(Segment { start: self.trigger_time + (after - duration), band, roll_off })
     }
 
+    /// The detectors that have strain, in the order of the image's data.
+    pub fn detectors(&self) -> impl Iterator<Item = (&str, Detector)> {
+        self.channels.iter().map(|channel| (channel.name.as_str(), channel.detector))
+    }
+
     /// The files that the image is read from.
     pub fn files(&self) -> impl Iterator<Item = &Path> {
         let strains = self.channels.iter().map(|channel| &channel.strain.1);

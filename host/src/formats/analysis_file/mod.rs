@@ -1,5 +1,6 @@
 //! The analysis file, read in two steps: its settings, then each image's data.
 
+mod catalogue;
 mod detectors;
 mod image;
 pub(super) mod section;
@@ -15,6 +16,7 @@ use lensfold_kernel::waveform::Modes;
 use rayon::prelude::*;
 use toml::{Table, Value};
 
+pub(crate) use self::catalogue::{Catalogue, Listed};
 pub(crate) use self::detectors::Detectors;
 pub(super) use self::image::EARTH_RADIUS;
 pub(crate) use self::image::ImageEntry;
@@ -70,9 +72,14 @@ impl AnalysisFile {
     }
 
     fn parse(text: &str, path: &Path) -> Parsed<Self> {
-        let folder = path.parent().unwrap_or(Path::new(""));
         let document = section::parse(text)?;
-        let mut root = Section::root(text, document.get_ref());
+        Self::of_root(Section::root(text, document.get_ref()), path, Vec::new(), true)
+    }
+
+    /// From a file's top level. The `included` images follow its own. Frequencies that it leaves out are those
+    /// of the first posterior if it `follows` that, and otherwise the defaults.
+    fn of_root(mut root: Section, path: &Path, included: Vec<ImageEntry>, follows: bool) -> Parsed<Self> {
+        let folder = path.parent().unwrap_or(Path::new(""));
         if let Some(item) = root.get("format_version")
             && item.whole_number()? > FORMAT_VERSION
         {
@@ -117,7 +124,7 @@ impl AnalysisFile {
             }
             item => item.map_or(Ok(Vec::new()), |item| item.list())?,
         };
-        if tables.is_empty() {
+        if tables.is_empty() && included.is_empty() {
             return Err("there is no [[image]] to analyse".into());
         }
         let mut names = HashSet::new();
@@ -128,10 +135,11 @@ impl AnalysisFile {
             }
             file.images.push(image);
         }
+        file.images.extend(included);
 
         let waveform = waveform.map(|item| item.section()).transpose()?;
-        if waveform.as_ref().is_none_or(|section| !FREQUENCIES.iter().all(|key| section.keys().contains(key)))
-        {
+        let states_all = |section: &Section| FREQUENCIES.iter().all(|key| section.keys().contains(key));
+        if follows && !waveform.as_ref().is_some_and(states_all) {
             file.follow_first_posterior();
         }
         if let Some(section) = waveform {

@@ -1,0 +1,248 @@
+"""The figures of docs/catalogues.md: `python -m studies.catalogue accuracy | cost [EVENTS ...] | kills`."""
+
+import csv
+import json
+import math
+import os
+import random
+import shutil
+import subprocess
+import sys
+import time
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import mean, median
+from typing import Any
+
+from .command import BINARY, WORK, header, inject, row
+
+SIDEREAL_DAY = 86_164.0905
+NARROWLY_REJECTED = 500
+
+Row = dict[str, str]
+
+
+@dataclass(frozen=True)
+class Scan:
+    """A finished `lensfold scan`."""
+
+    out: Path
+    cpu_seconds: dict[str, float]
+    peak_mebibytes: float
+
+    def pairs(self) -> list[Row]:
+        """The rows of pairs.csv."""
+        with (self.out / "pairs.csv").open() as table:
+            return list(csv.DictReader(table))
+
+    def summary(self) -> dict[str, Any]:
+        """The contents of scan.json."""
+        return dict(json.loads((self.out / "scan.json").read_text()))
+
+
+def scan(file: Path, out: Path, *flags: object) -> Scan:
+    """Scans on one thread. The CPU time is read from /proc as each stage is announced."""
+    command = [BINARY, "scan", file, "--out", out, "--threads", 1, *flags]
+    peak = out.with_name(out.name + ".peak")
+    timer = subprocess.Popen(
+        ["time", "-f", "%U %S %M", "-o", peak, *map(str, command)],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+    stages: dict[str, float] = {}
+    for line in timer.stderr or ():
+        try:
+            child = Path(f"/proc/{timer.pid}/task/{timer.pid}/children").read_text().split()[0]
+            ticks = Path(f"/proc/{child}/stat").read_text().split()[13:15]
+        except (OSError, IndexError):
+            continue
+        stage = line.split(":")[0]
+        stages[stage] = sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK") - sum(stages.values())
+        print(f"{line.strip()}; {stages[stage]:.1f} CPU s", file=sys.stderr, flush=True)
+    if timer.wait() != 0:
+        raise RuntimeError(f"{' '.join(map(str, command))} failed")
+    user, system, kibibytes = map(float, peak.read_text().split())
+    stages["Files"] = user + system - sum(stages.values())
+    return Scan(out, stages, kibibytes / 1024)
+
+
+def hundred() -> tuple[Path, set[tuple[str, str]], Scan]:
+    """100 events with 15 lensed pairs: their file, those pairs, and the scan from strain."""
+    file, truth = inject("catalogue", "--population", 100, "--pairs", 15)
+    lensed = {(event["image_of"], event["name"]) for event in truth if "image_of" in event}
+    return file, lensed, scan(file, WORK / "catalogue-scan")
+
+
+def names(pair: Row) -> tuple[str, str]:
+    """A row's two events."""
+    return pair["image_1"], pair["image_2"]
+
+
+def spread(values: list[float]) -> str:
+    """The count, mean, root mean square and range."""
+    rms = math.sqrt(mean(value**2 for value in values))
+    return (
+        f"{len(values)} pairs, mean {mean(values):.2f}, rms {rms:.2f}, {min(values):.2f} to {max(values):.2f}"
+    )
+
+
+def efficiencies(pairs: list[Row], lensed: set[tuple[str, str]]) -> None:
+    """The lensed pairs found by each tier, when a given number of the unrelated ones score higher."""
+    unrelated = len(pairs) - len(lensed)
+    allowed = [0, 1, 5, 15, 50, 150]
+    header("Unrelated pairs let in", *map(str, allowed))
+    row("False-alarm probability", *(f"{count / unrelated:.1e}" for count in allowed))
+    for tier, columns in ("Tier 1", ["log_overlap"]), ("Tier 2", ["log_converged", "log_first_pass"]):
+        scores = {names(p): next((float(p[key]) for key in columns if p[key]), -math.inf) for p in pairs}
+        noise = sorted((score for pair, score in scores.items() if pair not in lensed), reverse=True)
+        row(tier, *(sum(scores[pair] > noise[count] for pair in lensed) for count in allowed))
+
+
+def accuracy() -> None:
+    """What tier 1 loses, how well each tier separates, and whether the background is right."""
+    file, lensed, found = hundred()
+    pairs, summary = found.pairs(), found.summary()
+    cut = summary["provenance"]["scan"]["cut"]
+    print("CPU s:", {stage: round(seconds, 1) for stage, seconds in found.cpu_seconds.items()})
+    print(summary["pairs"], summary["background"])
+    header(
+        "Lensed pair", "Rank", "Overlap", "First pass", "Converged", "ln C", "Tier", "FAP", "In the catalogue"
+    )
+    for rank, pair in enumerate(pairs, 1):
+        if names(pair) in lensed:
+            keys = "log_overlap log_first_pass log_converged log_coherence_ratio tier".split()
+            keys += ["false_alarm_probability", "catalogue_false_alarm_probability"]
+            row(", ".join(names(pair)), rank, *(pair[key] for key in keys))
+    efficiencies(pairs, lensed)
+
+    unrelated = [pair for pair in pairs if names(pair) not in lensed]
+    levels = [3e-4, 1e-3, 3e-3, 1e-2]
+    header("Stated false-alarm probability below", *map(str, levels))
+    row("Unrelated pairs expected", *(f"{level * len(unrelated):.1f}" for level in levels))
+    row("Found", *(sum(float(p["false_alarm_probability"]) < level for p in unrelated) for level in levels))
+
+    # Converge every pair that tier 1 kept, and those that it rejected most narrowly.
+    by_overlap = sorted(pairs, key=lambda pair: -float(pair["log_overlap"]))
+    kept = summary["pairs"]["kept"]
+    named = WORK / "catalogue-also.csv"
+    named.write_text("".join(",".join(names(p)) + "\n" for p in by_overlap[: kept + NARROWLY_REJECTED]))
+    checked = WORK / "catalogue-checked"
+    shutil.copytree(found.out / "store", checked / "store", dirs_exist_ok=True)
+    ln_c = {names(p): p["log_converged"] for p in scan(file, checked, "--also", named).pairs()}
+
+    def converged(pair: Row) -> float:
+        return float(ln_c[names(pair)])
+
+    rejected = by_overlap[kept : kept + NARROWLY_REJECTED]
+    print(f"\nRejected, with overlaps from {cut} down to {rejected[-1]['log_overlap']}: ln C of")
+    print(spread([converged(p) for p in rejected]), f"median {median(map(converged, rejected)):.1f}")
+    positive = [pair for pair in by_overlap[:kept] if converged(pair) > 0]
+    print(f"{len(positive)} pairs have ln C > 0; their lowest overlap is {positive[-1]['log_overlap']}")
+    print(f"{sum(not pair['log_converged'] for pair in positive)} of them were left at the first pass")
+    print(
+        "ln C less overlap, all kept:",
+        spread([converged(p) - float(p["log_overlap"]) for p in by_overlap[:kept]]),
+    )
+    print("The same where ln C > 0:", spread([converged(p) - float(p["log_overlap"]) for p in positive]))
+    for few in False, True:
+        some = [p for p in by_overlap[:kept] if p["log_first_pass"] and converged(p) > -2]
+        some = [pair for pair in some if (float(pair["log_first_pass_err"]) > 0.32) == few]
+        gaps = [float(pair["log_first_pass"]) - converged(pair) for pair in some]
+        print(
+            f"First pass less ln C where that is above -2, {'few' if few else 'enough'} samples:",
+            spread(gaps),
+        )
+        print(
+            "  in errors:",
+            spread([g / float(p["log_first_pass_err"]) for g, p in zip(gaps, some, strict=True)]),
+        )
+
+
+def copies(file: Path, source: Path, count: int) -> Path:
+    """A catalogue of the events over and over, each copy later and turned to match, with its posterior."""
+    folder = WORK / f"catalogue-{count}"
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    text, draws = file.read_text(), random.Random(1)
+    images, events = tomllib.loads(text)["image"], json.loads((source / "scan.json").read_text())["events"]
+    lines = [text[: text.index("[[image]]")]]
+    for number in range(count):
+        copy, place = divmod(number, len(images))
+        image, name = images[place], f"{images[place]['name']}-{copy}"
+        shift = copy * (400 * 86_400 + draws.randrange(86_164))
+        with (source / events[place]["posterior"]).open() as table:
+            columns, *samples = csv.reader(table)
+        ra, arrival = columns.index("ra"), columns.index("geocent_time")
+        for sample in samples:
+            sample[ra] = repr((float(sample[ra]) + math.tau * shift / SIDEREAL_DAY) % math.tau)
+            sample[arrival] = repr(float(sample[arrival]) + shift)
+        (folder / f"{name}.csv").write_text("".join(",".join(line) + "\n" for line in [columns, *samples]))
+        lines += ["[[image]]", f'name = "{name}"', f'posterior = "{name}.csv"']
+        lines += [f"trigger_time = {image['trigger_time'] + shift}", f"duration = {image['duration']}"]
+        for key in "frequency_domain_strain", "psd":
+            lines += [f'{key}.{detector} = "{file.parent / path}"' for detector, path in image[key].items()]
+    (folder / "analysis.toml").write_text("\n".join(lines) + "\n")
+    return folder / "analysis.toml"
+
+
+def cost(counts: list[int]) -> None:
+    """CPU seconds and memory with posteriors in hand. The scan knows copies by their strain."""
+    file, _, original = hundred()
+    stages = {
+        "Events": ["Events"],
+        "Tier 1, first pass": ["Tier 1 and first pass"],
+        "Converged": ["Tier 2, converged"],
+        "Background": ["Background, first pass", "Background, converged"],
+    }
+    header("Events", "Pairs", "Kept", *stages, "All", "Peak MiB", "Store MiB")
+    for count in counts:
+        catalogue = copies(file, original.out, count)
+        found = scan(catalogue, catalogue.parent / "scan", "--joint", 0, "--sets", 0)
+        pairs = found.summary()["pairs"]
+        seconds = [sum(found.cpu_seconds.get(stage, 0) for stage in group) for group in stages.values()]
+        store = sum(path.stat().st_size for path in (found.out / "store").rglob("*")) / 2**20
+        figures = *seconds, sum(found.cpu_seconds.values()), found.peak_mebibytes, store
+        row(count, pairs["tested"], pairs["kept"], *(f"{figure:.0f}" for figure in figures))
+
+
+def kills() -> None:
+    """Whether ten kills at random moments change the table."""
+    file, _ = inject("catalogue-small", "--population", 12, "--pairs", 2, "--triples", 1)
+    flags = ["--joint", "1", "--converge", "8", "--background", "300", "--target-error", "0.3"]
+    whole, killed = WORK / "catalogue-whole", WORK / "catalogue-killed"
+    for folder in whole, killed:
+        shutil.rmtree(folder, ignore_errors=True)
+    start = time.perf_counter()
+    scan(file, whole, *flags)
+    seconds, draws = time.perf_counter() - start, random.Random(1)
+    for _ in range(10):
+        command = [str(BINARY), "scan", str(file), "--out", str(killed), "--threads", "1", *flags]
+        child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+        time.sleep(draws.uniform(0, 0.22) * seconds)
+        child.kill()
+        stages = child.communicate()[1].splitlines()
+        print(f"Status {child.returncode} after: {stages[-1] if stages else 'no stage'}", flush=True)
+    scan(file, killed, *flags)
+    for table in "pairs.csv", "sets.csv", "background.csv":
+        if (whole / table).read_bytes() != (killed / table).read_bytes():
+            sys.exit(f"{table} differs")
+        print(f"{table} is the same")
+
+
+def main() -> None:
+    """Runs the study that the arguments name."""
+    match sys.argv[1:]:
+        case ["accuracy"]:
+            accuracy()
+        case ["cost", *counts]:
+            cost([int(count) for count in counts] or [100, 300, 1000])
+        case ["kills"]:
+            kills()
+        case _:
+            sys.exit(__doc__)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,162 @@
+//! A conditioned evidence in a few milliseconds, for sorting many pairs.
+//!
+//! It is the paper's average of one event's likelihood over the other's posterior samples, with the lensing
+//! parameters integrated out. Nearly all of the samples miss the event's masses or its place on the sky, so
+//! they are taken in the order of a cheap guess at their likelihood, and the rest are weighted in.
+
+use bumpalo::Bump;
+use lensfold_kernel::inference::{ConditionedEvidence, Problem};
+use lensfold_kernel::lensing::{ImageType, Lensing};
+use lensfold_kernel::likelihood::{CompressedImage, Compression, Coverage};
+use lensfold_kernel::prior::{Parameter, Prior, Priors, Shape};
+use lensfold_kernel::{InstructionSet, Source};
+use rand_core::Rng;
+use rand_distr::{Distribution, Open01};
+
+use super::session::arena;
+use super::{FastFft, LnEvidence};
+use crate::{Error, Image, Result, Waveform};
+
+/// How many samples are tried at first. The number doubles until the answer is clear, up to the last.
+const TRIED: [usize; 2] = [128, 1024];
+/// With this many effective samples it is clear.
+const ENOUGH: f64 = 30.0;
+/// A sample's guide is this power of the guess, which is itself uncertain.
+const TRUST: f64 = 0.75;
+/// A term this far below the highest, in natural logs, is not worth moving to the first image's priors.
+const NEGLIGIBLE: f64 = 8.0;
+
+/// An event's likelihood as an image, to be averaged over another event's samples.
+pub(crate) struct FirstPass<'a> {
+    pub waveform: &'a Waveform,
+    pub priors: &'a Priors,
+    pub instructions: InstructionSet,
+    /// The event whose likelihood is averaged.
+    pub image: &'a Image,
+    /// The other's posterior as an image.
+    pub samples: &'a [Source],
+    /// Whether the samples are of the later-listed event. See [`can_reverse`].
+    pub reversed: bool,
+    /// A result that is well below this needs no more work.
+    pub of_interest: f64,
+}
+
+/// Whether the later-listed event's samples can stand in for the first's under these priors.
+pub(crate) fn can_reverse(priors: &Priors) -> bool {
+    !(priors[Parameter::RelativeMagnification].is_fixed() || priors[Parameter::LuminosityDistance].is_fixed())
+}
+
+impl FirstPass<'_> {
+    /// The conditioned evidence under the priors of the file's order, and its effective number of samples.
+    /// `guess` is roughly proportional to a sample's likelihood; a poor one costs precision, and gives no bias.
+    pub fn run(&self, guess: impl Fn(&Source) -> f64, rng: &mut impl Rng) -> Result<(LnEvidence, f64)> {
+        let (model, memory) = (self.waveform.model()?, Bump::new());
+        let priors = if self.reversed { reversed(self.priors)? } else { *self.priors };
+        let (coverage, centre) = self.coverage(&priors, &*model);
+        let compression = Compression::new(
+            &coverage,
+            self.instructions,
+            &FastFft,
+            &mut arena(&memory, Compression::size(&coverage)?),
+        )?;
+        let size = CompressedImage::size(&compression, self.image.detectors.len())
+            + ConditionedEvidence::size(&compression, &*model);
+        let mut arena = arena(&memory, size);
+        let image = CompressedImage::new(&compression, &self.image.observation()?, centre, &mut arena)?;
+        let mut likelihood = ConditionedEvidence::new(&compression, &*model, &priors, &image, &mut arena)?;
+        let has_types = Problem::distinguishes_image_types(&*model, self.priors);
+
+        // Priority sampling: a sample is among the first k with probability min(1, guide / the next priority).
+        let mut queue: Vec<(f64, f64, &Source)> = (self.samples.iter())
+            .map(|sample| {
+                let (guide, luck): (f64, f64) = (guess(sample).powf(TRUST).max(1e-100), Open01.sample(rng));
+                (guide / luck, guide, sample)
+            })
+            .collect();
+        queue.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
+        let (mut terms, mut highest, mut count) = (Vec::new(), f64::NEG_INFINITY, TRIED[0]);
+        loop {
+            for &(_, guide, sample) in &queue[terms.len()..count.min(queue.len())] {
+                // A source for which the waveform model fails has no likelihood.
+                let mut term = likelihood.add(sample, 0.0).unwrap_or(f64::NEG_INFINITY);
+                if self.reversed && term > highest - NEGLIGIBLE {
+                    term += self.ln_prior_ratio(&priors, sample, &likelihood.draw(sample, rng)?, has_types);
+                } else if self.reversed {
+                    term = f64::NEG_INFINITY;
+                }
+                highest = highest.max(term);
+                terms.push((term, guide));
+            }
+            let next = queue.get(terms.len()).map_or(0.0, |&(priority, ..)| priority);
+            let weights = terms.iter().map(|(term, guide)| (term - highest).exp() * (next / guide).max(1.0));
+            let (sum, squares) = weights.fold((0.0, 0.0), |(sum, squares), w| (sum + w, squares + w * w));
+            let (value, effective) = (highest + (sum / queue.len() as f64).ln(), sum * sum / squares);
+            // The fewer the samples tried, the further below its true value an average can fall.
+            let hopeless = value + 4.0 * (TRIED[0] as f64 / count as f64).sqrt() < self.of_interest;
+            if effective >= ENOUGH || hopeless || count >= TRIED[1].min(queue.len()) {
+                let variance = (effective.recip() - (queue.len() as f64).recip()).max(0.0);
+                return Ok((LnEvidence { value, error: variance.sqrt() }, effective))
+                    .and_then(|found| value.is_finite().then_some(found).ok_or_else(no_likelihood));
+            }
+            count *= 2;
+        }
+    }
+
+    /// The signals that the samples and the prior of the delay allow, and the middle of their times.
+    fn coverage(
+        &self,
+        priors: &Priors,
+        model: &dyn lensfold_kernel::waveform::WaveformModel,
+    ) -> (Coverage, f64) {
+        let least = |value: fn(&Source) -> f64| self.samples.iter().map(value).fold(f64::MAX, f64::min);
+        let earliest = least(|sample| sample.time_offset) + priors[Parameter::DeltaT].minimum();
+        let latest = -least(|sample| -sample.time_offset) + priors[Parameter::DeltaT].maximum();
+        let coverage = Coverage {
+            lightest_chirp_mass: least(|sample| sample.binary.chirp_mass),
+            half_window: 0.5 * (latest - earliest),
+            ..Coverage::of_priors(
+                priors,
+                model,
+                [self.waveform.minimum_frequency, self.waveform.maximum_frequency],
+            )
+        };
+        (coverage, 0.5 * (earliest + latest))
+    }
+
+    /// The log of the prior in the file's order over the `reversed` one, for a sample of the later image and
+    /// the lensing that takes it to the first.
+    fn ln_prior_ratio(&self, reversed: &Priors, later: &Source, lensing: &Lensing, has_types: bool) -> f64 {
+        use Parameter::{GeocentTime, LuminosityDistance, RelativeMagnification};
+        let (priors, first, inverse) = (self.priors, lensing.apply(later), lensing.relative_magnification);
+        let source = |source: &Source| {
+            // A saddle has a third of the first image's prior, and half of a later one's.
+            let rarer = has_types && source.n_phase.image_type() == ImageType::Saddle;
+            priors[LuminosityDistance].ln_density(source.binary.luminosity_distance)
+                + priors[GeocentTime].ln_density(source.time_offset)
+                - f64::from(rarer) * std::f64::consts::LN_2
+        };
+        // From (d₂, 1/μ) to (d₁, μ) the Jacobian is μ^(3/2).
+        let magnification = priors[RelativeMagnification].ln_density(inverse.recip())
+            - 1.5 * inverse.ln()
+            - reversed[RelativeMagnification].ln_density(inverse);
+        Some(source(&first) - source(later) + magnification)
+            .filter(|ratio| ratio.is_finite())
+            .unwrap_or(f64::NEG_INFINITY)
+    }
+}
+
+fn no_likelihood() -> Error {
+    Error::Invalid("no sample of one event can be an image of the other within the priors".into())
+}
+
+/// Priors of the first image relative to the later one. Under the default priors they are the file's own,
+/// but for the bounds on the distance.
+fn reversed(priors: &Priors) -> Result<Priors> {
+    let ([low, high], [earliest, latest]) =
+        (priors[Parameter::RelativeMagnification].bounds(), priors[Parameter::DeltaT].bounds());
+    let mut reversed = *priors;
+    let inverse = Prior::new(Shape::PowerLaw { alpha: -0.5 }, high.recip(), low.recip().min(1e6))?;
+    reversed.set(Parameter::RelativeMagnification, inverse)?;
+    reversed.set(Parameter::DeltaT, Prior::uniform(-latest, -earliest)?)?;
+    Ok(reversed)
+}

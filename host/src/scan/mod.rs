@@ -1,0 +1,206 @@
+//! Every pair of a catalogue, in three tiers. See `docs/catalogues.md`.
+//!
+//! The table is a function of the file, the data and the settings alone. Each piece of work draws its random
+//! numbers from its own key in the [`store`], so it does not matter who does it, or when.
+
+mod background;
+mod candidates;
+mod events;
+mod files;
+mod pair;
+mod results;
+mod screen;
+mod sets;
+mod settings;
+mod shard;
+mod store;
+#[cfg(test)]
+mod tests;
+mod workers;
+
+use std::collections::BTreeSet;
+use std::io::Write;
+use std::path::Path;
+
+use lensfold_kernel::InstructionSet;
+use lensfold_kernel::prior::{Parameter, Priors};
+
+pub(crate) use self::background::Background;
+pub(crate) use self::candidates::Stage;
+use self::events::{Duty, Events};
+pub(crate) use self::results::{Results, probability};
+use self::screen::Pairs;
+pub(crate) use self::settings::Settings;
+pub(crate) use self::shard::Shard;
+use self::store::{Key, Store};
+use self::workers::Workers;
+use crate::formats::{Catalogue, prior_table, waveform_table};
+use crate::overlap::Overlaps;
+use crate::{Analysis, Error, Image, Options, Result};
+
+/// The background has at most one converged pair for this many that the catalogue may have.
+const CONVERGED_BACKGROUND: usize = 4;
+
+/// Where a process stops short of the table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Until {
+    /// The shard's own events, each alone
+    Events,
+    /// The shard's own pairs, through tier 1 and the first pass of tier 2
+    Pairs,
+}
+
+/// What one process is to do.
+#[derive(Clone, Copy)]
+pub(crate) enum Part {
+    /// A share of the events and the pairs. Whoever finds all the pairs done goes on to the table.
+    Shard(Shard, Option<Until>),
+    /// The table, from shards that have finished.
+    Merge,
+}
+
+/// A scan, as one process sees it.
+pub(crate) struct Scan<'a> {
+    catalogue: Catalogue,
+    settings: Settings,
+    /// The places of the pairs that the user wants converged.
+    also: Vec<[usize; 2]>,
+    options: Options,
+    overlaps: Overlaps,
+    folder: &'a Path,
+    store: Store,
+    /// The digest of the settings that every number depends on.
+    key: Key,
+    workers: Workers,
+}
+
+/// How a process's part ended.
+pub(crate) struct Ending {
+    /// For the terminal.
+    pub summary: String,
+    /// Whether the table has been written.
+    pub complete: bool,
+    /// The events that had to be left out, each with the cause.
+    pub failed: Vec<(String, String)>,
+}
+
+impl<'a> Scan<'a> {
+    /// Reads the file's settings and opens the folder. Unless a set of `instructions` is chosen, each processor
+    /// uses its best, and takes the others' results.
+    pub fn open(
+        file: &Path,
+        folder: &'a Path,
+        mut settings: Settings,
+        options: Options,
+        instructions: Option<InstructionSet>,
+    ) -> Result<Self> {
+        let mut catalogue = Catalogue::read(file)?;
+        let shared = &mut catalogue.settings;
+        shared.seed = options.seed.unwrap_or(shared.seed);
+        shared.target_error = options.target_error.unwrap_or(shared.target_error);
+        let ra = |priors: &Priors| priors[Parameter::Ra].maximum() - priors[Parameter::Ra].minimum();
+        if settings.turns > 0 && ra(&shared.priors) < 0.999 * ra(&Priors::default()) {
+            shared
+                .warnings
+                .push("the prior of ra is not the whole circle, so pairs cannot be turned on the sky".into());
+            settings.turns = 0;
+        }
+        let tables =
+            [waveform_table(&shared.waveform), prior_table(&shared.priors)].map(|table| table.to_string());
+        let version = (env!("CARGO_PKG_VERSION"), instructions.map(InstructionSet::name));
+        let key = Key::of(&(version, tables, shared.seed, shared.target_error, options.samples));
+        let threads =
+            options.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
+        let overlaps = Overlaps::new(&shared.priors)?;
+        let also =
+            settings.also.as_ref().map(|path| candidates::read_named_pairs(path, &catalogue)).transpose()?;
+        files::check_folder(folder, &catalogue, &settings)?;
+        Ok(Self {
+            catalogue,
+            settings,
+            also: also.unwrap_or_default(),
+            options: Options { instructions: instructions.unwrap_or(options.instructions), ..options },
+            overlaps,
+            folder,
+            store: Store::open(folder)?,
+            key,
+            workers: Workers { threads },
+        })
+    }
+
+    pub fn run(&self, part: Part) -> Result<Ending> {
+        let Part::Shard(shard, until) = part else { return self.merge() };
+        let lock = |index: u64| self.store.lock(Key::of(&("shard", index, shard.count)));
+        let own = lock(shard.index)?;
+        if shard.count > 1 {
+            self.store.write("shards", self.key, &shard.count)?;
+        }
+        let events =
+            self.events(if until == Some(Until::Events) { Duty::Own(shard) } else { Duty::All(shard) })?;
+        self.tell("Events", events.analysed.len(), events.computed);
+        let stop = |summary: String| Ok(Ending { summary, complete: false, failed: events.failed.clone() });
+        if until == Some(Until::Events) {
+            return stop(format!("Shard {shard} has analysed its events."));
+        }
+        let pairs = Pairs::of(&events.analysed);
+        self.tell("Tier 1 and first pass", pairs.list.len(), self.screen(&pairs, shard)?);
+        drop(own);
+        if until == Some(Until::Pairs) {
+            return stop(format!("Shard {shard} has screened its pairs."));
+        }
+        // Ranks that are still at work are waited for, so that all can share the rest.
+        (0..shard.count).filter(|_| shard.simultaneous).try_for_each(|index| lock(index).map(drop))?;
+        match self.collect(&events, pairs, Some(shard.count))? {
+            Ok(ending) => Ok(ending),
+            Err(missing) => stop(format!("Shard {shard} is done. There is no new table yet: {missing}.")),
+        }
+    }
+
+    fn merge(&self) -> Result<Ending> {
+        let events = self.events(Duty::None)?;
+        let count = self.store.read("shards", self.key);
+        self.collect(&events, Pairs::of(&events.analysed), count)?
+            .map_err(|missing| Error::file(self.folder, format!("cannot merge: {missing}")))
+    }
+
+    /// Finishes the scan if every pair has been screened. Otherwise says which of `count` shards have work left.
+    fn collect(&self, events: &Events, pairs: Pairs, count: Option<u64>) -> Result<Result<Ending, String>> {
+        let screened = self.screened(&pairs);
+        let lacking =
+            (0..screened.len()).filter(|&index| screened[index].is_none()).map(|index| pairs.get(index).id());
+        // An event's pairs go to every shard, but its own shard comes first.
+        let mut numbers = events.missing.iter().map(|&place| place as u64).chain(lacking).peekable();
+        if numbers.peek().is_some() {
+            let Some(count) = count else { return Ok(Err("no shard has run with these settings".into())) };
+            let shards: BTreeSet<u64> = numbers.map(|number| number % count).collect();
+            let names: Vec<_> =
+                shards.iter().map(|&index| Shard { index, count, simultaneous: false }.to_string()).collect();
+            return Ok(Err(match &names[..] {
+                [only] => format!("shard {only} is missing"),
+                _ => format!("shards {} are missing", names.join(", ")),
+            }));
+        }
+        let (ranking, hopeful) = self.rank(pairs, screened.into_iter().flatten().collect())?;
+        let converge = hopeful.min(self.settings.converge.div_ceil(CONVERGED_BACKGROUND));
+        let background = self.background(&ranking.pairs, &ranking.screened, converge)?;
+        let (sets, failures) = self.sets(&ranking)?;
+        let results = self.results(events, ranking, background, sets, failures);
+        self.write(&results)?;
+        Ok(Ok(Ending { summary: results.to_string(), complete: true, failed: events.failed.clone() }))
+    }
+
+    /// An analysis of some of the catalogue's images.
+    fn analysis(&self, images: Vec<Image>) -> Analysis {
+        let shared = &self.catalogue.settings;
+        Analysis {
+            seed: shared.seed,
+            target_error: shared.target_error,
+            ..Analysis::new(shared.waveform.clone(), shared.priors, images)
+        }
+    }
+
+    /// Says on standard error that a stage is over.
+    fn tell(&self, stage: &str, count: usize, computed: usize) {
+        let _ = writeln!(std::io::stderr(), "{stage}: {count}, of which {computed} computed now");
+    }
+}

@@ -1,0 +1,353 @@
+//! `scan`, the population that `inject` draws, and `run` without strain.
+
+use std::collections::HashMap;
+use std::fs;
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::sync::LazyLock;
+use std::time::Duration;
+
+use tempfile::{TempDir, tempdir, tempdir_in};
+
+use crate::lensfold;
+use crate::outputs::{json, number, refuse, succeed};
+use crate::run::QUICK;
+
+/// Five heavy events without spins, of which three are images of one merger.
+const CATALOGUE: &str = "inject --out . --population 5 --triples 1 --approximant IMRPhenomD --snr-threshold 12 \
+    --prior chirp_mass=25:100 --prior a_1=0:0 --prior a_2=0:0 --maximum-frequency 300";
+const LIGHT: &str =
+    "--target-error 0.3 --samples 1500 --converge 1 --joint 0 --sets 0 --turns 10 --background 10";
+
+type Row = HashMap<String, String>;
+
+fn rows(path: impl AsRef<Path>) -> Vec<Row> {
+    csv::Reader::from_path(path).unwrap().deserialize().map(Result::unwrap).collect()
+}
+
+fn value(row: &Row, column: &str) -> f64 {
+    row[column].parse().unwrap_or_else(|_| panic!("{column} of {row:?}"))
+}
+
+fn copy(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+        let (source, target) = (entry.path(), to.join(entry.file_name()));
+        if source.is_dir() {
+            copy(&source, &target);
+        } else {
+            fs::copy(source, target).unwrap();
+        }
+    }
+}
+
+/// A copy of the catalogue, with its light scan in `out`.
+fn scanned() -> TempDir {
+    static ORIGINAL: LazyLock<TempDir> = LazyLock::new(|| {
+        let folder = tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
+        succeed(folder.path(), CATALOGUE);
+        succeed(folder.path(), &format!("scan analysis.toml --out out {LIGHT}"));
+        folder
+    });
+    let folder = tempdir().unwrap();
+    copy(ORIGINAL.path(), folder.path());
+    folder
+}
+
+/// Runs a light scan, and returns its status and what it said of its work.
+fn scan(folder: &Path, line: &str) -> (i32, String) {
+    let finished = lensfold(folder, &format!("scan {line} {LIGHT}").split(' ').collect::<Vec<_>>());
+    (finished.status.unwrap(), finished.stderr + &finished.stdout)
+}
+
+fn assert_says((status, said): (i32, String), expected: i32, phrases: &[&str]) {
+    assert!(status == expected && phrases.iter().all(|phrase| said.contains(phrase)), "{status}: {said}");
+}
+
+fn table(folder: &Path, out: &str) -> String {
+    fs::read_to_string(folder.join(out).join("pairs.csv")).unwrap()
+}
+
+/// The analysis file's settings, and each of its `[[image]]` tables.
+fn parts(folder: &Path) -> (String, Vec<String>) {
+    let text = fs::read_to_string(folder.join("analysis.toml")).unwrap();
+    let mut parts = text.split("[[image]]");
+    (parts.next().unwrap().into(), parts.map(|image| format!("[[image]]{image}")).collect())
+}
+
+/// The places of the three images.
+fn triple(folder: &Path) -> Vec<usize> {
+    let truth = json(folder.join("truth.json"));
+    let images = truth["images"].as_array().unwrap();
+    assert!(images.iter().all(|image| number(image, "/optimal_snr") >= 12.0));
+    let first = images.iter().find_map(|image| image.get("image_of")).unwrap();
+    (0..images.len())
+        .filter(|&place| images[place]["name"] == *first || images[place]["image_of"] == *first)
+        .collect()
+}
+
+fn assert_first_pass_is_converged(pair: &Row) {
+    let gap = value(pair, "log_first_pass") - value(pair, "log_converged");
+    assert!(gap.abs() < 4.0 * value(pair, "log_first_pass_err").hypot(0.1), "{pair:?}");
+}
+
+#[test]
+fn the_tiers_find_the_lens_and_agree_with_each_other_and_with_run() {
+    let folder = scanned();
+    let (folder, lensed) = (folder.path(), triple(folder.path()));
+    succeed(
+        folder,
+        "scan analysis.toml --out out --target-error 0.3 --samples 1500 --converge 3 --joint 1 --turns 50",
+    );
+    assert!(
+        table(folder, "out").starts_with("image_1,image_2,log_coherence_ratio,log_coherence_ratio_err,tier,")
+    );
+    let (pairs, names) =
+        (rows(folder.join("out/pairs.csv")), lensed.iter().map(|place| format!("event{}", place + 1)));
+    let names: Vec<_> = names.collect();
+    assert!(pairs.len() == 10 && pairs.is_sorted_by_key(|pair| -value(pair, "log_coherence_ratio")));
+    assert!(pairs.is_sorted_by_key(|pair| value(pair, "false_alarm_probability")));
+    assert!(pairs.iter().all(|pair| pair["image_1"] < pair["image_2"]) && pairs[9]["tier"] == "1");
+    assert_eq!(pairs.iter().filter(|pair| pair["tier"] == "3").count(), 1);
+    for pair in &pairs[..3] {
+        assert!(
+            names.contains(&pair["image_1"])
+                && names.contains(&pair["image_2"])
+                && pair["warning"].is_empty(),
+            "{pair:?}"
+        );
+        assert!(
+            value(pair, "false_alarm_probability") < 0.01
+                && (value(pair, "log_overlap") - value(pair, "log_converged")).abs() < 4.0
+        );
+        let alone = value(pair, "false_alarm_probability");
+        assert!(
+            (value(pair, "catalogue_false_alarm_probability") - (1.0 - (1.0 - alone).powi(10))).abs() < 1e-4
+        );
+        assert_first_pass_is_converged(pair);
+    }
+
+    let ((settings, images), set) = (parts(folder), &rows(folder.join("out/sets.csv"))[0]);
+    assert_eq!([&set["image_1"], &set["image_2"], &set["image_3"]], [&names[0], &names[1], &names[2]]);
+    fs::write(
+        folder.join("triple.toml"),
+        settings + &lensed.iter().map(|&place| &*images[place]).collect::<String>(),
+    )
+    .unwrap();
+    succeed(folder, "run triple.toml --out run --target-error 0.3");
+    let run = json(folder.join("run/result.json"));
+    let error = value(set, "log_coherence_ratio_err").hypot(number(&run, "/log_coherence_ratio_err"));
+    assert!(
+        (value(set, "log_coherence_ratio") - number(&run, "/log_coherence_ratio")).abs() < 4.0 * error,
+        "{set:?}"
+    );
+    refuse(folder, "scan analysis.toml --out run", "not a scan's");
+}
+
+#[test]
+fn a_sample_of_the_background_stands_for_all_of_it() {
+    let folder = scanned();
+    let [(all, whole), (some, sampled)] = [10_000, 60].map(|size| {
+        let flags = format!(
+            "--target-error 0.3 --samples 1500 --converge 0 --turns 200 --cut -12 --background {size}"
+        );
+        succeed(folder.path(), &format!("scan analysis.toml --out out {flags}"));
+        let tail = rows(folder.path().join("out/background.csv"));
+        let reached = tail.iter().take_while(|row| value(row, "log_coherence_ratio") > -6.0).last().unwrap();
+        (
+            number(&json(folder.path().join("out/scan.json")), "/background/sampled"),
+            value(reached, "false_alarm_probability"),
+        )
+    });
+    assert!(
+        all > 2.0 * some && (sampled / whole).ln().abs() < 0.4,
+        "{whole} of {all}, and {sampled} of {some}"
+    );
+}
+
+#[test]
+fn shards_kills_and_rival_processes_give_one_table() {
+    let folder = scanned();
+    let folder = folder.path();
+    assert_says(
+        scan(folder, "analysis.toml --out shards --shard 1/3 --until events"),
+        0,
+        &["Events: 2, of which 2"],
+    );
+    assert_says(scan(folder, "analysis.toml --out shards --merge"), 1, &["2/3, 3/3 are missing"]);
+    assert_says(
+        scan(folder, "analysis.toml --out shards --shard 2/3"),
+        0,
+        &["Events: 5, of which 3", "no new table"],
+    );
+    assert_says(scan(folder, "analysis.toml --out shards --shard 1/3"), 0, &["shard 3/3 is missing"]);
+    assert!(!folder.join("shards/pairs.csv").exists());
+    assert_says(
+        scan(folder, "analysis.toml --out shards --shard 0/3 --until pairs"),
+        0,
+        &["Events: 5, of which 0"],
+    );
+    assert_says(scan(folder, "analysis.toml --out shards --merge"), 0, &["10 pairs"]);
+    assert_eq!(table(folder, "shards"), table(folder, "out"));
+
+    let start = |threads: u32| {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_lensfold"));
+        command.args(format!("scan analysis.toml --out killed --threads {threads} {LIGHT}").split(' '));
+        command.current_dir(folder).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap()
+    };
+    for milliseconds in [5, 150, 400, 250] {
+        let mut child = start(2);
+        std::thread::sleep(Duration::from_millis(milliseconds));
+        child.kill().and_then(|()| child.wait()).unwrap();
+    }
+    assert!([start(1), start(3)].into_iter().all(|mut child| child.wait().unwrap().success()));
+    assert_eq!(table(folder, "killed"), table(folder, "out"));
+}
+
+#[test]
+fn only_what_is_new_changed_or_damaged_is_computed() {
+    let folder = scanned();
+    let (folder, before) = (folder.path(), table(folder.path(), "out"));
+    let (_, said) = scan(folder, "analysis.toml --out out");
+    assert!(
+        said.lines().filter(|line| line.contains("computed now")).all(|line| line.contains("which 0")),
+        "{said}"
+    );
+
+    let (settings, images) = parts(folder);
+    fs::write(folder.join("fewer.toml"), settings + &images[..4].concat()).unwrap();
+    fs::remove_dir_all(folder.join("out/store/pairs")).unwrap();
+    assert_says(scan(folder, "fewer.toml --out out"), 0, &["first pass: 6, of which 6"]);
+    fs::write(
+        fs::read_dir(folder.join("out/store/samples")).unwrap().next().unwrap().unwrap().path(),
+        "damaged",
+    )
+    .unwrap();
+    assert_says(
+        scan(folder, "analysis.toml --out out"),
+        0,
+        &["Events: 5, of which 1", "first pass: 10, of which 4"],
+    );
+    assert_eq!(table(folder, "out"), before);
+
+    let strain = folder.join("simulated_event2_H1.dat");
+    let text = fs::read_to_string(&strain).unwrap();
+    fs::write(&strain, text.replacen("e-2", "e-3", 1)).unwrap();
+    assert_says(
+        scan(folder, "analysis.toml --out out"),
+        0,
+        &["Events: 5, of which 1", "first pass: 10, of which 4"],
+    );
+    assert_says(
+        scan(folder, "analysis.toml --out out --seed 2 --shard 1/5 --until events"),
+        0,
+        &["Events: 1, of which 1"],
+    );
+
+    fs::write(&strain, "not strain").unwrap();
+    assert_says(scan(folder, "analysis.toml --out out"), 1, &["error: event2", "simulated_event2_H1.dat"]);
+    assert_eq!(rows(folder.join("out/pairs.csv")).len(), 6);
+    assert_eq!(json(folder.join("out/scan.json"))["failed"][0]["name"], "event2");
+}
+
+#[test]
+fn included_files_triggers_copies_and_strange_names() {
+    let folder = scanned();
+    let (folder, (settings, images)) = (folder.path(), parts(folder.path()));
+    let strange = "=<b>,\"/../../x";
+    let write = |name: &str, text: String| fs::write(folder.join(name), text).unwrap();
+    write("part_a.toml", format!("{settings}{}{}", images[0], images[1]));
+    write(
+        "part_b.toml",
+        format!("{settings}{}{}", images[1], images[2].replacen("\"event3\"", &format!("'{strange}'"), 1)),
+    );
+    write("part_trigger.toml", images[3].clone());
+    write("part_z.toml", "[[image]".into());
+    write(
+        "all.toml",
+        "include = 'part_*.toml'\n[[subthreshold]]\ninclude = '*_trigger.toml'\nagainst = ['event1']".into(),
+    );
+    assert_says(scan(folder, "all.toml --out out"), 1, &["Events: 5, of which 1", "part_z.toml: line 1"]);
+
+    let pairs = rows(folder.join("out/pairs.csv"));
+    let with = |name: &str| pairs.iter().filter(|pair| pair["image_2"] == name).collect::<Vec<_>>();
+    assert!(pairs.len() == 7 && with(&format!("'{strange}")).len() == 3);
+    assert!(matches!(with("event4")[..], [only] if only["image_1"] == "event1" && only["tier"] == "2"));
+    let twice = with("part_b:event2").into_iter().find(|pair| pair["image_1"] == "part_a:event2").unwrap();
+    assert!(
+        twice["warning"] == "same data"
+            && twice["tier"] == "1"
+            && twice["false_alarm_probability"].is_empty()
+    );
+    let report = fs::read_to_string(folder.join("out/report.html")).unwrap();
+    assert!(report.contains("=&lt;b&gt;") && !report.contains("<b>") && !report.contains("NaN"));
+    assert_eq!(fs::read_dir(folder.join("out/posteriors")).unwrap().count(), 6);
+
+    write("part_z.toml", format!("[prior]\nchirp_mass = [20, 90]\n{}", images[4]));
+    refuse(folder, "scan all.toml --out out", "differ in [prior]");
+    write("all.toml", "include = 'nothing/*.toml'".into());
+    refuse(folder, "scan all.toml --out out", "line 1: include: no file matches");
+    refuse(folder, "scan analysis.toml --out out --also out/pairs.csv", "row ");
+    refuse(folder, "scan analysis.toml --out out --shard 4/3", "I from 1 to N");
+    refuse(folder, "inject --out few --population 3 --pairs 2", "more than the 3 events");
+}
+
+#[test]
+fn posteriors_without_strain_give_their_overlap_and_say_so() {
+    let folder = scanned();
+    let (folder, lensed, (settings, _)) = (folder.path(), triple(folder.path()), parts(folder.path()));
+    let events = &json(folder.join("out/scan.json"))["events"];
+    let image = |&place: &usize| {
+        let (time, file) = (&events[place]["trigger_time"], events[place]["posterior"].as_str().unwrap());
+        format!("[[image]]\ntrigger_time = {time}\nposterior = 'out/{file}'\n")
+    };
+    let overlap = |count: usize| {
+        fs::write(
+            folder.join("bare.toml"),
+            settings.clone() + &lensed[..count].iter().map(image).collect::<String>(),
+        )
+        .unwrap();
+        assert!(
+            succeed(folder, "run bare.toml --out bare --force")
+                .contains("Posterior overlap, on the scale of ln C")
+        );
+        assert_eq!(json(folder.join("bare/result.json"))["overlap_only"], true);
+        number(&json(folder.join("bare/result.json")), "/log_coherence_ratio")
+    };
+    let names = [0, 1].map(|image| format!("event{}", lensed[image] + 1));
+    let pairs = rows(folder.join("out/pairs.csv"));
+    let pair = pairs.iter().find(|pair| [&pair["image_1"], &pair["image_2"]] == names.each_ref()).unwrap();
+    let (two, three) = (overlap(2), overlap(3));
+    assert!((two - value(pair, "log_overlap")).abs() < 0.3 && three > two + 3.0, "{two}, {three}: {pair:?}");
+
+    assert_says(scan(folder, "bare.toml --out bare-scan"), 0, &["have no strain"]);
+    assert!(
+        rows(folder.join("bare-scan/pairs.csv"))
+            .iter()
+            .all(|pair| pair["tier"] == "1" && pair["warning"] == "no strain")
+    );
+}
+
+/// The later image is the louder, so the first pass runs backwards, and the first is a saddle, so its evidence
+/// as an image is not its evidence unlensed.
+#[test]
+fn higher_modes_and_a_louder_later_image_give_the_ratio_of_run() {
+    let folder = tempdir().unwrap();
+    let folder = folder.path();
+    let source =
+        "--source mass_ratio=0.25,theta_jn=1.2 --image 0.5,50400,0.5 --snr 25 --maximum-frequency 300";
+    succeed(
+        folder,
+        &format!("inject --out . --approximant IMRPhenomXPHM {source} {QUICK} --prior mass_ratio=0.25:0.25"),
+    );
+    assert_says(scan(folder, "analysis.toml --out out"), 0, &["cannot be turned"]);
+    succeed(folder, "run analysis.toml --out run --target-error 0.3");
+    let (pair, run) = (&rows(folder.join("out/pairs.csv"))[0], json(folder.join("run/result.json")));
+    let error = value(pair, "log_coherence_ratio_err").hypot(number(&run, "/log_coherence_ratio_err"));
+    assert!(
+        (value(pair, "log_converged") - number(&run, "/log_coherence_ratio")).abs() < 4.0 * error,
+        "{pair:?}"
+    );
+    assert!(number(&run, "/images/0/type_ii_alone/log_bayes_factor") > 1.0, "{}", run["images"][0]);
+    assert_first_pass_is_converged(pair);
+}
