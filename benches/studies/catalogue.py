@@ -1,4 +1,7 @@
-"""The figures of docs/catalogues.md: `python -m studies.catalogue accuracy | cost [EVENTS ...] | kills`."""
+"""The figures of docs/catalogues.md: `python -m studies.catalogue accuracy | cost [EVENTS ...] | kills`.
+
+`cost` needs the posteriors that `accuracy` leaves.
+"""
 
 import csv
 import json
@@ -123,11 +126,10 @@ def accuracy() -> None:
     row("Unrelated pairs expected", *(f"{level * len(unrelated):.1f}" for level in levels))
     row("Found", *(sum(float(p["false_alarm_probability"]) < level for p in unrelated) for level in levels))
 
-    # Converge every pair that tier 1 kept, and those that it rejected most narrowly.
     by_overlap = sorted(pairs, key=lambda pair: -float(pair["log_overlap"]))
     kept = summary["pairs"]["kept"]
     named = WORK / "catalogue-also.csv"
-    named.write_text("".join(",".join(names(p)) + "\n" for p in by_overlap[: kept + NARROWLY_REJECTED]))
+    named.write_text("".join(",".join(names(p)) + "\n" for p in by_overlap[kept : kept + NARROWLY_REJECTED]))
     checked = WORK / "catalogue-checked"
     shutil.copytree(found.out / "store", checked / "store", dirs_exist_ok=True)
     ln_c = {names(p): p["log_converged"] for p in scan(file, checked, "--also", named).pairs()}
@@ -138,30 +140,19 @@ def accuracy() -> None:
     rejected = by_overlap[kept : kept + NARROWLY_REJECTED]
     print(f"\nRejected, with overlaps from {cut} down to {rejected[-1]['log_overlap']}: ln C of")
     print(spread([converged(p) for p in rejected]), f"median {median(map(converged, rejected)):.1f}")
-    positive = [pair for pair in by_overlap[:kept] if converged(pair) > 0]
+    positive = [pair for pair in by_overlap if pair["tier"] != "1" and float(pair["log_coherence_ratio"]) > 0]
     print(f"{len(positive)} pairs have ln C > 0; their lowest overlap is {positive[-1]['log_overlap']}")
-    print(f"{sum(not pair['log_converged'] for pair in positive)} of them were left at the first pass")
-    print(
-        "ln C less overlap, all kept:",
-        spread([converged(p) - float(p["log_overlap"]) for p in by_overlap[:kept]]),
-    )
-    print("The same where ln C > 0:", spread([converged(p) - float(p["log_overlap"]) for p in positive]))
-    for few in False, True:
-        some = [p for p in by_overlap[:kept] if p["log_first_pass"] and converged(p) > -2]
-        some = [pair for pair in some if (float(pair["log_first_pass_err"]) > 0.32) == few]
-        gaps = [float(pair["log_first_pass"]) - converged(pair) for pair in some]
-        print(
-            f"First pass less ln C where that is above -2, {'few' if few else 'enough'} samples:",
-            spread(gaps),
-        )
-        print(
-            "  in errors:",
-            spread([g / float(p["log_first_pass_err"]) for g, p in zip(gaps, some, strict=True)]),
-        )
+    print("ln C less overlap:", spread([converged(p) - float(p["log_overlap"]) for p in positive]))
+    both = [pair for pair in pairs if pair["log_converged"]]
+    gaps = [float(pair["log_first_pass"]) - converged(pair) for pair in both]
+    print("First pass less ln C:", spread(gaps))
+    pulls = [gap / float(pair["log_first_pass_err"]) for gap, pair in zip(gaps, both, strict=True)]
+    print("The same in stated errors:", spread(pulls))
 
 
-def copies(file: Path, source: Path, count: int) -> Path:
-    """A catalogue of the events over and over, each copy later and turned to match, with its posterior."""
+def copies(count: int) -> Path:
+    """The events of `accuracy` over and over, each copy later and turned to match, with its posterior."""
+    file, source = WORK / "catalogue" / "analysis.toml", WORK / "catalogue-scan"
     folder = WORK / f"catalogue-{count}"
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
@@ -188,22 +179,23 @@ def copies(file: Path, source: Path, count: int) -> Path:
 
 
 def cost(counts: list[int]) -> None:
-    """CPU seconds and memory with posteriors in hand. The scan knows copies by their strain."""
-    file, _, original = hundred()
-    stages = {
-        "Events": ["Events"],
-        "Tier 1, first pass": ["Tier 1 and first pass"],
-        "Converged": ["Tier 2, converged"],
-        "Background": ["Background, first pass", "Background, converged"],
-    }
-    header("Events", "Pairs", "Kept", *stages, "All", "Peak MiB", "Store MiB")
-    for count in counts:
-        catalogue = copies(file, original.out, count)
-        found = scan(catalogue, catalogue.parent / "scan", "--joint", 0, "--sets", 0)
-        pairs = found.summary()["pairs"]
-        seconds = [sum(found.cpu_seconds.get(stage, 0) for stage in group) for group in stages.values()]
-        store = sum(path.stat().st_size for path in (found.out / "store").rglob("*")) / 2**20
-        figures = *seconds, sum(found.cpu_seconds.values()), found.peak_mebibytes, store
+    """CPU seconds and memory with posteriors in hand. The scan knows pairs of copies by their strain.
+
+    Each catalogue holds the one before, so its events and pairs are taken over, with the time that they took.
+    The background's tier 2 does not grow with the catalogue, and is cut to nearly nothing.
+    """
+    out, events, screening = WORK / "catalogue-cost", 0.0, 0.0
+    shutil.rmtree(out, ignore_errors=True)
+    titles = "Each event", "Tier 1, first pass", "Converged", "All", "Peak MiB", "Store MiB"
+    header("Events", "Pairs", "Kept", *titles)
+    for count in sorted(counts):
+        shutil.rmtree(out / "store" / "coherence", ignore_errors=True)
+        found = scan(copies(count), out, "--joint", 0, "--sets", 0, "--background", 10)
+        seconds, pairs = found.cpu_seconds, found.summary()["pairs"]
+        total = sum(seconds.values()) + events + screening
+        events, screening = events + seconds["Events"], screening + seconds["Tier 1 and first pass"]
+        store = sum(path.stat().st_size for path in (out / "store").rglob("*")) / 2**20
+        figures = events, screening, seconds["Tier 2, converged"], total, found.peak_mebibytes, store
         row(count, pairs["tested"], pairs["kept"], *(f"{figure:.0f}" for figure in figures))
 
 

@@ -14,8 +14,9 @@ use crate::outputs::{json, number, refuse, succeed};
 use crate::run::QUICK;
 
 /// Five heavy events without spins, of which three are images of one merger.
-const CATALOGUE: &str = "inject --out . --population 5 --triples 1 --approximant IMRPhenomD --snr-threshold 12 \
-    --prior chirp_mass=25:100 --prior a_1=0:0 --prior a_2=0:0 --maximum-frequency 300";
+const CATALOGUE: &str = "inject --out . --population 5 --triples 1 --seed 2 --approximant IMRPhenomD --snr-threshold 12 \
+    --prior chirp_mass=25:100 --prior a_1=0:0 --prior a_2=0:0 --prior tilt_1=0:0 --prior tilt_2=0:0 \
+    --maximum-frequency 300";
 const LIGHT: &str =
     "--target-error 0.3 --samples 1500 --converge 1 --joint 0 --sets 0 --turns 10 --background 10";
 

@@ -9,13 +9,18 @@ use serde::{Deserialize, Serialize};
 use super::alone::{self, Alone, best_measured};
 use super::session::Session;
 use super::{
-    Estimate, LnEvidence, Method, Options, Samples, bridge, converged, diagnostics, joint, quantiles,
+    Estimate, LnEvidence, Method, Options, Samples, bridge, converged, diagnostics, image_types, joint,
+    quantiles,
 };
 use crate::{Analysis, Result};
 
-/// An event with a log Bayes factor below this may have a narrow mode that only a louder image points to.
+/// An event with a log Bayes factor below this may have a narrow mode that its exploration missed.
 const FAINT: f64 = 10.0;
-/// The share of the starting samples that then come from the louder image.
+/// Chirp masses below this, in solar masses, are then explored again.
+const LIGHT: f64 = 16.0;
+/// A mode this far below the evidence, in natural logs, is still taken in.
+const WORTH_KEEPING: f64 = 3.0;
+/// The share of a faint event's starting samples that come from a louder image.
 const HINT: f64 = 0.15;
 /// No joint posterior reaches below this share of the lowest chirp mass in the events' own.
 const LIGHTEST: f64 = 0.8;
@@ -46,6 +51,9 @@ pub(crate) fn single(analysis: &Analysis, options: &Options) -> Result<Single> {
     let mut session = Session::new(analysis, options)?;
     session.target_error *= (2f64 / 3.0).sqrt();
     let (image, mut event) = (&analysis.images[0], alone::analyse(&session)?.remove(0));
+    if event.unlensed.evidence.value < FAINT && image.posterior.is_none() {
+        seek_light_signals(&session, &mut event)?;
+    }
     let (name, samples) = (&image.name, &event.unlensed.samples);
     let mut warnings = std::mem::take(&mut event.warnings);
     let edges = diagnostics::piled_edges(&analysis.priors, samples);
@@ -75,6 +83,38 @@ pub(crate) fn single(analysis: &Analysis, options: &Options) -> Result<Single> {
         reliable: well_mixed && event.consistent,
         warnings,
     })
+}
+
+/// Explores each octave of light chirp masses by itself, and takes in what is found. A faint, light signal fills
+/// so little of a wide prior that an exploration of the whole can miss it.
+fn seek_light_signals(session: &Session, event: &mut Alone) -> Result<()> {
+    let (whole, prior) = (session.analysis.priors, session.analysis.priors[Parameter::ChirpMass]);
+    let octaves = std::iter::successors(Some(prior.minimum()), |low| Some(2.0 * low));
+    let mut found = Vec::new();
+    for low in octaves.take_while(|&low| low < LIGHT.min(0.5 * prior.maximum())) {
+        let mut part = session.analysis.clone();
+        part.priors.set(Parameter::ChirpMass, Prior::new(prior.shape(), low, 2.0 * low)?)?;
+        let Ok(fraction) = part.priors.mass_fraction() else { continue };
+        let share = (prior.cdf(2.0 * low) - prior.cdf(low)) * fraction / whole.mass_fraction()?;
+        let (narrow, memory) = (Session::new(&part, session.options)?, Bump::new());
+        let explored = alone::from_prior(&narrow, &narrow.unlensed_network(&memory)?, 0)?.alone.unlensed;
+        if explored.evidence.value + share.ln() > event.unlensed.evidence.value - WORTH_KEEPING {
+            found.push(explored.samples);
+        }
+    }
+    if found.is_empty() {
+        return Ok(());
+    }
+    let parts: Vec<_> = found.iter().chain([&event.unlensed.samples]).map(|samples| (samples, 1.0)).collect();
+    let (guess, memory) = (bridge::blend(&parts), Bump::new());
+    let network = session.unlensed_network(&memory)?;
+    let (mut stage, problem) =
+        (session.stage("light signals".into()), network.problem(Hypothesis::Unlensed, 0)?);
+    event.unlensed = bridge::estimate(&mut stage, &problem, &guess, session.error_share())?;
+    if event.lensed.is_some() {
+        event.lensed = Some(image_types::alone(session, &network, 0, &event.unlensed)?);
+    }
+    Ok(())
 }
 
 /// What the images together say of a later one: the medians, and the likeliest Morse difference.

@@ -22,7 +22,7 @@ use crate::inference::quantiles;
 use crate::seeds::generator;
 use crate::sky::direction;
 
-/// The error stated for an overlap: how far it lies from ln C, for pairs whose ln C is above about −5.
+/// The error stated for an overlap: how far it lies from ln C, for pairs whose ln C is above 0.
 /// `docs/catalogues.md` has the measurement.
 pub(crate) const SCATTER: f64 = 1.5;
 

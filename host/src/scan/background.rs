@@ -15,8 +15,8 @@ use crate::{Method, Result};
 
 /// Turns keep this share of a day, two hours, from none. Less could leave true images on top of each other.
 const SMALLEST_TURN: f64 = 1.0 / 12.0;
-/// A pair's chance of being drawn goes as this power of its overlap. That spreads the sample evenly in ln C.
-const FAVOUR: f64 = 0.7;
+/// A pair's chance of being drawn goes as this power of its overlap. That spreads the sample over all ln C.
+const FAVOUR: f64 = 0.4;
 /// The room left above the bound on a sky overlap, which the blobs' tails obey only roughly.
 const BOUND_MARGIN: f64 = 0.5;
 /// The pairs of the sample that share one lock.
@@ -166,6 +166,7 @@ impl Scan<'_> {
         }
         let sample = self.sample(pairs, screened)?;
         let (rough, computed) = self.first_passes(&sample)?;
+        self.tell("Background, first pass", sample.len(), computed);
         let mut values: Vec<f64> = sample
             .iter()
             .zip(&rough)
@@ -185,7 +186,6 @@ impl Scan<'_> {
         for (&index, found) in best.iter().zip(converged) {
             values[index] = found.map_or(values[index], |found| found.ln_ratio.value);
         }
-        self.tell("Background, first pass", sample.len(), computed);
         self.tell("Background, converged", best.len(), also);
 
         let mut tail: Vec<(f64, f64)> =

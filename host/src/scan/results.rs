@@ -4,7 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use super::background::Background;
 use super::candidates::{Ranking, Stage};
-use super::events::Events;
+use super::events::{Event, Events};
 use super::sets::Set;
 use super::{Scan, Settings};
 use crate::formats::Listed;
@@ -14,6 +14,9 @@ use crate::{Analysis, Provenance};
 const SHOWN: usize = 10;
 /// A catalogue's false-alarm probability below this is worth remarking on.
 const NOTABLE: f64 = 0.05;
+
+/// A log Bayes factor below this is what noise gives.
+const NO_SIGNAL: f64 = 3.0;
 
 /// Everything that a scan's files are written from.
 pub(crate) struct Results<'a> {
@@ -52,6 +55,13 @@ impl Scan<'_> {
             ));
         }
         warnings.extend(failures);
+        let is_faint = |event: &&Event| {
+            event.findings.evidences.is_some_and(|evidences| evidences.own.value < NO_SIGNAL)
+        };
+        for event in events.analysed.iter().filter(|event| event.listed.against.is_none()).filter(is_faint) {
+            let name = &event.listed.name;
+            warnings.push(format!("{name} hardly stands out of the noise; check its trigger time and the priors, or list it as sub-threshold"));
+        }
         let counts = [
             (
                 events.analysed.iter().filter(|event| !event.findings.warnings.is_empty()).count(),
