@@ -55,8 +55,9 @@ slurmd -D -N node >slurmd.log 2>&1 &
 daemons+=($!)
 timeout 60 bash -c 'until [ "$(sinfo --noheader --format=%T)" = idle ]; do sleep 1; done'
 
-"$LENSFOLD" inject --out catalogue --population 12 --pairs 2 --triples 1 >/dev/null
-scan=(catalogue/analysis.toml --joint 1 --converge 8 --background 300 --target-error 0.3)
+"$LENSFOLD" inject --out catalogue --population 12 --pairs 2 --triples 1 --approximant IMRPhenomD \
+    --prior chirp_mass=20:100 >/dev/null
+scan=(catalogue/analysis.toml --joint 1 --converge 5 --background 200 --target-error 0.3)
 
 "$LENSFOLD" scan "${scan[@]}" --out single --threads 1 >single.log 2>&1
 

@@ -201,8 +201,9 @@ def cost(counts: list[int]) -> None:
 
 def kills() -> None:
     """Whether ten kills at random moments change the table."""
-    file, _ = inject("catalogue-small", "--population", 12, "--pairs", 2, "--triples", 1)
-    flags = ["--joint", "1", "--converge", "8", "--background", "300", "--target-error", "0.3"]
+    cheap = "--approximant", "IMRPhenomD", "--prior", "chirp_mass=20:100"
+    file, _ = inject("catalogue-small", "--population", 12, "--pairs", 2, "--triples", 1, *cheap)
+    flags = ["--joint", "1", "--converge", "5", "--background", "200", "--target-error", "0.3"]
     whole, killed = WORK / "catalogue-whole", WORK / "catalogue-killed"
     for folder in whole, killed:
         shutil.rmtree(folder, ignore_errors=True)

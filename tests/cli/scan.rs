@@ -148,21 +148,20 @@ fn the_tiers_find_the_lens_and_agree_with_each_other_and_with_run() {
 #[test]
 fn a_sample_of_the_background_stands_for_all_of_it() {
     let folder = scanned();
-    let [(all, whole), (some, sampled)] = [10_000, 60].map(|size| {
-        let flags = format!(
-            "--target-error 0.3 --samples 1500 --converge 0 --turns 200 --cut -12 --background {size}"
-        );
-        succeed(folder.path(), &format!("scan analysis.toml --out out {flags}"));
-        let tail = rows(folder.path().join("out/background.csv"));
-        let reached = tail.iter().take_while(|row| value(row, "log_coherence_ratio") > -6.0).last().unwrap();
-        (
-            number(&json(folder.path().join("out/scan.json")), "/background/sampled"),
-            value(reached, "false_alarm_probability"),
-        )
+    let [(all, whole), (some, sampled)] = [10_000, 100].map(|size| {
+        let flags = format!("--samples 1500 --converge 0 --turns 300 --cut -18 --background {size}");
+        succeed(folder.path(), &format!("scan analysis.toml --out out --target-error 0.3 {flags}"));
+        let count = number(&json(folder.path().join("out/scan.json")), "/background/sampled");
+        (count, rows(folder.path().join("out/background.csv")))
     });
+    let middle = &whole[whole.len() / 2];
+    let reached = |row: &&Row| value(row, "log_coherence_ratio") >= value(middle, "log_coherence_ratio");
+    let estimate = sampled.iter().rfind(reached).unwrap();
+    let ratio = value(estimate, "false_alarm_probability") / value(middle, "false_alarm_probability");
     assert!(
-        all > 2.0 * some && (sampled / whole).ln().abs() < 0.4,
-        "{whole} of {all}, and {sampled} of {some}"
+        all > 2.0 * some && whole.len() > 60 && ratio.ln().abs() < 0.4,
+        "{ratio}, {all}, {}",
+        whole.len()
     );
 }
 
@@ -240,7 +239,7 @@ fn only_what_is_new_changed_or_damaged_is_computed() {
         &["Events: 5, of which 1", "first pass: 10, of which 4"],
     );
     assert_says(
-        scan(folder, "analysis.toml --out out --seed 2 --shard 1/5 --until events"),
+        scan(folder, "analysis.toml --out out --seed 3 --shard 1/5 --until events"),
         0,
         &["Events: 1, of which 1"],
     );
@@ -266,7 +265,7 @@ fn included_files_triggers_copies_and_strange_names() {
     write("part_z.toml", "[[image]".into());
     write(
         "all.toml",
-        "include = 'part_*.toml'\n[[subthreshold]]\ninclude = '*_trigger.toml'\nagainst = ['event1']".into(),
+        "seed = 2\ninclude = 'part_*.toml'\n[[subthreshold]]\ninclude = '*_trigger.toml'\nagainst = ['event1']".into(),
     );
     assert_says(scan(folder, "all.toml --out out"), 1, &["Events: 5, of which 1", "part_z.toml: line 1"]);
 

@@ -9,6 +9,7 @@ use lensfold_kernel::inference::{ConditionedEvidence, Problem};
 use lensfold_kernel::lensing::{ImageType, Lensing};
 use lensfold_kernel::likelihood::{CompressedImage, Compression, Coverage};
 use lensfold_kernel::prior::{Parameter, Prior, Priors, Shape};
+use lensfold_kernel::waveform::WaveformModel;
 use lensfold_kernel::{InstructionSet, Source};
 use rand_core::Rng;
 use rand_distr::{Distribution, Open01};
@@ -94,20 +95,17 @@ impl FirstPass<'_> {
             // The fewer the samples tried, the further below its true value an average can fall.
             let hopeless = value + 4.0 * (TRIED[0] as f64 / count as f64).sqrt() < self.of_interest;
             if effective >= ENOUGH || hopeless || count >= TRIED[1].min(queue.len()) {
-                let variance = (effective.recip() - (queue.len() as f64).recip()).max(0.0);
-                return Ok((LnEvidence { value, error: variance.sqrt() }, effective))
-                    .and_then(|found| value.is_finite().then_some(found).ok_or_else(no_likelihood));
+                // Neighbouring samples are correlated, and worth about half of independent ones.
+                let variance = 2.0 * (effective.recip() - (queue.len() as f64).recip()).max(0.0);
+                let found = (LnEvidence { value, error: variance.sqrt() }, effective);
+                return value.is_finite().then_some(found).ok_or_else(no_likelihood);
             }
             count *= 2;
         }
     }
 
     /// The signals that the samples and the prior of the delay allow, and the middle of their times.
-    fn coverage(
-        &self,
-        priors: &Priors,
-        model: &dyn lensfold_kernel::waveform::WaveformModel,
-    ) -> (Coverage, f64) {
+    fn coverage(&self, priors: &Priors, model: &dyn WaveformModel) -> (Coverage, f64) {
         let least = |value: fn(&Source) -> f64| self.samples.iter().map(value).fold(f64::MAX, f64::min);
         let earliest = least(|sample| sample.time_offset) + priors[Parameter::DeltaT].minimum();
         let latest = -least(|sample| -sample.time_offset) + priors[Parameter::DeltaT].maximum();

@@ -24,7 +24,7 @@ use crate::sky::direction;
 
 /// The error stated for an overlap: how far it lies from ln C, for pairs whose ln C is above 0.
 /// `docs/catalogues.md` has the measurement.
-pub(crate) const SCATTER: f64 = 1.5;
+pub(crate) const SCATTER: f64 = 2.0;
 
 const MASS_BLOBS: usize = 10;
 const SKY_BLOBS: usize = 24;

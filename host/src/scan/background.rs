@@ -4,9 +4,13 @@
 //! the detectors' beams. Tier 1 sees every pair at every turn. Tier 2 sees a sample of the survivors that
 //! favours high overlaps, and each is weighted by the reciprocal of its chance of being drawn.
 
+use std::collections::HashMap;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
 use rand_distr::{Distribution, Open01};
 
 use super::Scan;
+use super::candidates::most_hopeful;
 use super::pair::{Pair, Rough, SIDEREAL_DAY};
 use super::screen::{Pairs, Screened};
 use super::store::Key;
@@ -120,8 +124,7 @@ impl Scan<'_> {
     fn first_passes(&self, sample: &[(Turned, f64)]) -> Result<(Vec<Option<Rough>>, usize)> {
         type Chunk = Vec<((u64, u32), Option<Rough>)>;
         let (kind, name) = (format!("background/{}", self.key), |pair: Pair| (pair.id(), pair.turn));
-        let stored =
-            || self.store.read_all::<Chunk>(&kind).flatten().collect::<std::collections::HashMap<_, _>>();
+        let stored = || self.store.read_all::<Chunk>(&kind).flatten().collect::<HashMap<_, _>>();
         let known = stored();
         // Processes that start at different times cut the sample alike, and so can share it.
         let chunks: Vec<_> = sample.chunks(CHUNK).collect();
@@ -135,9 +138,9 @@ impl Scan<'_> {
                 .map(|(turned, _)| turned.pair)
                 .filter(|&pair| !known.contains_key(&name(pair)))
         };
-        let computed = std::sync::atomic::AtomicUsize::new(0);
+        let computed = AtomicUsize::new(0);
         let work = |task: usize| {
-            computed.fetch_add(open(task).count(), std::sync::atomic::Ordering::Relaxed);
+            computed.fetch_add(open(task).count(), Relaxed);
             let each = chunks[task].iter().map(|&(Turned { pair, .. }, _)| match known.get(&name(pair)) {
                 Some(&rough) => Ok((name(pair), rough)),
                 None => Ok((name(pair), self.first_pass(pair)?)),
@@ -176,7 +179,7 @@ impl Scan<'_> {
             .iter()
             .zip(&rough)
             .map(|((turned, _), rough)| rough.map(|rough| rough.hope(turned.overlap)));
-        let best = super::candidates::most_hopeful(hopes, converge);
+        let best = most_hopeful(hopes, converge);
         let sets: Vec<_> = best
             .iter()
             .map(|&index| sample[index].0.pair)

@@ -152,6 +152,9 @@ impl Results<'_> {
             .candidates()
             .take_while(|&index| self.false_alarms(index).is_some_and(|[_, chance]| chance < NOTABLE));
         let standing = match notable.count() {
+            0 if self.background.as_ref().is_some_and(|background| background.depth()[1] >= NOTABLE) => {
+                "the background is too shallow to tell whether it stands out".into()
+            }
             0 => "no pair stands out".into(),
             1 => format!("only this pair is below {NOTABLE}"),
             count => format!("{count} pairs are below {NOTABLE}"),
