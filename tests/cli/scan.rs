@@ -147,9 +147,14 @@ fn the_tiers_find_the_lens_and_agree_with_each_other_and_with_run() {
 
 #[test]
 fn a_sample_of_the_background_stands_for_all_of_it() {
-    let folder = scanned();
+    let folder = tempdir().unwrap();
+    // One detector leaves the sky so open that most turns pass tier 1.
+    succeed(
+        folder.path(),
+        &format!("{} --detectors H1", CATALOGUE.replace("--population 5", "--population 3")),
+    );
     let [(all, whole), (some, sampled)] = [10_000, 100].map(|size| {
-        let flags = format!("--samples 1500 --converge 0 --turns 300 --cut -18 --background {size}");
+        let flags = format!("--samples 1500 --converge 0 --turns 100 --background {size}");
         succeed(folder.path(), &format!("scan analysis.toml --out out --target-error 0.3 {flags}"));
         let count = number(&json(folder.path().join("out/scan.json")), "/background/sampled");
         (count, rows(folder.path().join("out/background.csv")))
