@@ -10,6 +10,8 @@ if [ "${1:-}" != --inside ]; then
     exec unshare --net $as_root bash "$0" --inside
 fi
 ip link set lo up
+# With 127.0.0.1 alone, the C library tells Slurm that there is no IPv4.
+ip address add 127.0.0.2/8 dev lo
 
 work=$(mktemp -d)
 daemons=()

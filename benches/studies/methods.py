@@ -26,6 +26,8 @@ INJECTIONS = {
         "1,50400,0.5",
     ],
 }
+# The cost goes as the inverse square of the error, and a call of this model costs ten of the others'.
+JOINT_FLAGS = {"higher-modes": ["--target-error", "0.2"]}
 
 
 def analysis_file(case: str) -> Path:
@@ -43,7 +45,7 @@ def main() -> None:
     header("Case", "`converged`", "`joint`", "Difference in combined errors", "CPU s")
     for case in sys.argv[1:] or [*REFERENCE_CASES, *INJECTIONS]:
         file = analysis_file(case)
-        converged, joint = (run(file, "--method", method) for method in ("converged", "joint"))
+        converged, joint = run(file), run(file, "--method", "joint", *JOINT_FLAGS.get(case, []))
         pull = (converged.ln_c - joint.ln_c) / math.hypot(converged.error, joint.error)
         row(case, converged, joint, f"{pull:+.1f}", f"{converged.cpu_seconds:.0f}; {joint.cpu_seconds:.0f}")
         for method, each in ("converged", converged), ("joint", joint):

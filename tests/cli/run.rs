@@ -168,6 +168,30 @@ fn an_imported_posterior_is_used_and_one_of_other_data_is_caught() {
 }
 
 #[test]
+fn a_posterior_that_its_own_prior_cut_off_gives_the_whole_evidence() {
+    let (folder, narrow) = (quick(""), quick("--prior mass_ratio=0.1:0.6"));
+    let from_strain = run(folder.path(), "strain", "");
+    run(narrow.path(), "out", "");
+    fs::copy(narrow.path().join("out/alone_1_image1.csv"), folder.path().join("cut.csv")).unwrap();
+    edit(folder.path(), "name = \"image1\"", "name = \"image1\"\nposterior = \"cut.csv\"");
+    let imported = run(folder.path(), "imported", "--seed 2");
+    let [whole, found] = [&from_strain, &imported].map(|result| number(result, "/images/0/log_bayes_factor"));
+    assert!((whole - found).abs() < 0.15, "{found} for {whole}");
+}
+
+#[test]
+fn spins_fixed_at_zero_give_the_evidence_of_nested_sampling() {
+    let folder = tempdir().unwrap();
+    let priors = "--prior a_1=0:0 --prior a_2=0:0 --prior chirp_mass=25:100";
+    succeed(folder.path(), &format!("inject --out . --unrelated 1 --approximant IMRPhenomD {priors}"));
+    let [bridge, nested] = ["converged", "joint"].map(|method| {
+        let result = run(folder.path(), method, &format!("--method {method}"));
+        ["", "_err"].map(|suffix| number(&result, &format!("/images/0/log_bayes_factor{suffix}")))
+    });
+    assert!((bridge[0] - nested[0]).abs() < 3.0 * bridge[1].hypot(nested[1]), "{bridge:?} for {nested:?}");
+}
+
+#[test]
 fn unrelated_events_have_a_negative_coherence_ratio() {
     let folder = tempdir().unwrap();
     succeed(

@@ -57,6 +57,12 @@ def test_a_bilby_result_is_read_as_its_file_is(images, detectors, tmp_path):
     assert in_memory.images[0].log_bayes_factor == pytest.approx(alone.images[0].log_bayes_factor)
 
 
+def test_posteriors_without_strain_give_their_overlap(result):
+    images = [lensfold.Image(image.name, [], image.trigger_time, image.posterior) for image in result.images]
+    overlap = lensfold.Analysis(images, generator(), QUICK_PRIORS).run()
+    assert overlap.overlap_only and overlap.posterior is None and overlap.log_coherence_ratio > 0
+
+
 def test_higher_modes_tell_a_saddle():
     source = FIRST | {"mass_1": 60.0, "mass_2": 15.0, "theta_jn": 1.2, "luminosity_distance": 350.0}
     waveforms = generator("IMRPhenomXPHM", mode_array=[[2, 2], [3, 3]])
