@@ -1,4 +1,4 @@
-"""`converged` beside `joint`, on reference data and hard injections: `python -m studies.methods [CASE ...]`."""
+"""`converged` beside `joint`, on the paper's data and hard cases: `python -m studies.methods [CASE ...]`."""
 
 import math
 import sys

@@ -10,7 +10,6 @@ use fearless_simd::{f32x16, f64x8};
 use super::simd::{Complex32x16, Complex64x8, polynomial};
 
 /// `sin(πr)/r` in `r²`, for `|r| ≤ ½`.
-#[expect(clippy::approx_constant, reason = "fitted, not the constant")]
 const SINE: [f64; 7] = [
     3.141592653589635,
     -5.167712779987959,
