@@ -1,13 +1,13 @@
 #!/usr/bin/env bash
 # Checks that a scan gives the same tables from one process, a Slurm job array, srun and mpirun.
 # It needs Debian's slurm-wlm, munge, openmpi-bin and iproute2. Slurm runs on one node, from a temporary folder,
-# in a network namespace that has only a loopback interface, and is stopped at the end.
+# and is stopped at the end. Its namespaces hold only a loopback interface and the check's own processes.
 set -euo pipefail
 repository=$(cd "$(dirname "$0")/.." && pwd)
 export LENSFOLD=${LENSFOLD:-$repository/target/release/lensfold} PATH=$PATH:/usr/sbin
 if [ "${1:-}" != --inside ]; then
     as_root=$([ "$(id -u)" = 0 ] || echo --map-root-user)
-    exec unshare --net $as_root bash "$0" --inside
+    exec unshare --net --pid --fork --kill-child --mount-proc $as_root bash "$0" --inside
 fi
 ip link set lo up
 # With 127.0.0.1 alone, the C library tells Slurm that there is no IPv4.
@@ -46,6 +46,8 @@ SlurmdParameters=config_overrides
 NodeName=node NodeAddr=127.0.0.1 NodeHostname=$(hostname -s) CPUs=4 RealMemory=8000
 PartitionName=all Nodes=node Default=YES State=UP
 CONF
+# The other plugin would move slurmd among the machine's control groups. This one is never used.
+echo CgroupPlugin=cgroup/v1 >cgroup.conf
 (umask 077 && head -c 128 /dev/urandom >munge.key)
 munged --foreground --key-file="$work/munge.key" --socket="$work/munge.socket" --pid-file="$work/munged.pid" \
     --seed-file="$work/munged.seed" >munged.log 2>&1 &

@@ -1,6 +1,7 @@
 """Time and memory against threads, samples and duration: `python -m studies.scaling [PART ...]`."""
 
 import sys
+from statistics import mean
 
 from .command import REFERENCE, Run, header, inject, row, run
 
@@ -21,17 +22,18 @@ def costs(finished: Run) -> list[str]:
 
 
 def threads() -> None:
-    """The speed-up from a second thread, in the best of three runs. It needs two idle cores."""
-    header("File", "Wall s, one thread", "Two", "Speed-up", "Same result", "Peak MiB")
+    """The speed-up from a second thread, in the mean of five runs by turns. It needs two idle cores."""
+    header("File", "Wall s, one thread", "Two", "Speed-up", "Cores busy", "Same result", "Peak MiB")
     for name in "pair.toml", "quad.toml":
-        runs = [run(PAPER / name, threads=count) for _ in range(3) for count in (1, 2)]
-        one, two = (min(each.wall_seconds for each in runs[start::2]) for start in (0, 1))
+        runs = [run(PAPER / name, threads=count) for _ in range(5) for count in (1, 2)]
+        one, two = (mean(each.wall_seconds for each in runs[start::2]) for start in (0, 1))
         same = all((each.result, each.posterior) == (runs[0].result, runs[0].posterior) for each in runs)
         row(
             name,
             f"{one:.2f}",
             f"{two:.2f}",
             f"{one / two:.2f}",
+            f"{mean(each.cpu_seconds for each in runs[1::2]) / two:.2f}",
             same,
             f"{runs[0].peak_mebibytes:.0f}; {runs[1].peak_mebibytes:.0f}",
         )
