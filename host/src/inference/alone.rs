@@ -1,11 +1,12 @@
 //! Each event by itself.
 
 use bumpalo::Bump;
-use lensfold_kernel::inference::Hypothesis;
+use lensfold_kernel::Source;
+use lensfold_kernel::inference::{Hypothesis, Problem};
 use rayon::prelude::*;
 
 use super::image_types::{self, LensedAlone};
-use super::session::{Network, Session};
+use super::session::{Network, Session, Stage};
 use super::{Estimate, LnEvidence, Method, Samples, bridge, imported, nested};
 use crate::Result;
 
@@ -16,6 +17,10 @@ const HINT: f64 = 0.15;
 const PLAIN_SIGNAL: f64 = 40.0;
 /// An exploration's rough evidence is never this much too high, unless the bridge has lost what it found.
 const LOST_MODE: f64 = 4.0;
+/// Small modes that mix slowly keep much of the weight that the exploration gave them. All walkers share that
+/// error, so their scatter cannot show it. In a log evidence it is about this over the live points, as measured
+/// between seeds on the paper's images.
+const MODE_WEIGHTS: f64 = 36.0;
 
 /// What is known of one event alone.
 #[derive(Clone, Debug)]
@@ -95,9 +100,22 @@ pub(crate) fn from_prior(session: &Session, event: &Network, index: usize) -> Re
     let unlensed = if finished {
         nested::to_error(&mut stage, &problem, session.error_share())?
     } else {
-        nested::explore(&mut stage, &problem)?
+        nested::explore(&mut stage, &problem, live_points(session))?
     };
     Ok(Start { alone: Alone::new(unlensed), finished })
+}
+
+/// Enough for the modes' weights to take a third of the error that an evidence is allowed.
+fn live_points(session: &Session) -> usize {
+    let [fewest, most] = nested::LIVE_POINTS;
+    ((3.0 * MODE_WEIGHTS / session.error_share()) as usize).clamp(fewest, most)
+}
+
+/// An event's evidence and posterior, from a `guess` that rests on [`from_prior`].
+pub(crate) fn settle(stage: &mut Stage, problem: &Problem, guess: &[Source]) -> Result<Estimate> {
+    let mut found = bridge::estimate(stage, problem, guess, stage.session.error_share())?;
+    found.evidence.error = found.evidence.error.hypot(MODE_WEIGHTS / live_points(stage.session) as f64);
+    Ok(found)
 }
 
 fn finish(
@@ -113,8 +131,7 @@ fn finish(
         parts.extend(hint.filter(|_| alone.unlensed.evidence.value < PLAIN_SIGNAL).map(|hint| (hint, HINT)));
         let mut stage = session.stage(format!("{} alone", session.analysis.images[index].name));
         let problem = event.problem(Hypothesis::Unlensed, 0)?;
-        let mut settled =
-            bridge::estimate(&mut stage, &problem, &bridge::blend(&parts), session.error_share())?;
+        let mut settled = settle(&mut stage, &problem, &bridge::blend(&parts))?;
         settled.well_mixed &= settled.evidence.value > alone.unlensed.evidence.value - LOST_MODE;
         alone.unlensed = settled;
     }

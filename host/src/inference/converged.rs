@@ -58,7 +58,7 @@ fn search(
 ) -> Result<(Vec<Source>, String)> {
     let mut found = vec![first];
     loop {
-        found.push(nested::explore(stage, problem)?);
+        found.push(nested::explore(stage, problem, nested::LIVE_POINTS[0])?);
         let best = found.iter().map(|each| each.evidence.value).fold(f64::MIN, f64::max);
         let within = |gap: f64| found.iter().filter(move |each| each.evidence.value > best - gap);
         let (searches, hits) = (found.len() - 1, within(SAME_MODE).count());

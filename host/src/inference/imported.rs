@@ -75,7 +75,7 @@ pub(crate) fn adopt(
     if explored.is_none() && (doubt.is_some() || own.evidence.value < NO_SIGNAL) {
         let explored = alone::from_prior(session, event, index)?.alone.unlensed;
         let guess = bridge::blend(&[(&explored.samples, 3.0), (&own.samples, 1.0)]);
-        own = bridge::estimate(&mut stage, &problem, &guess, session.error_share())?;
+        own = alone::settle(&mut stage, &problem, &guess)?;
         doubt = contradiction(&mut stage, &problem, posterior, &admitted, &own)?;
     }
     let mut alone = Alone::new(own);

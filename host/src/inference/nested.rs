@@ -15,6 +15,8 @@ use crate::Result;
 const MINIMUM_DEPTH: f64 = 14.0;
 /// Samples this far below the heaviest, in natural logs, are not kept.
 const NEGLIGIBLE: f64 = 15.0;
+/// The fewest live points of an exploration, and the most of any run.
+pub(crate) const LIVE_POINTS: [usize; 2] = [800, 50_000];
 
 /// Runs a sampler, and returns the evidence and at most `samples` equally weighted points, end to end.
 pub(crate) fn sample(
@@ -61,10 +63,10 @@ pub(crate) fn estimate(
 }
 
 /// A quick run that finds a posterior's modes. Its chains are too short for its evidence to be used.
-pub(crate) fn explore(stage: &mut Stage, problem: &Problem) -> Result<Estimate> {
-    let mut settings = NestedSettings::new(800);
+pub(crate) fn explore(stage: &mut Stage, problem: &Problem, live_points: usize) -> Result<Estimate> {
+    let mut settings = NestedSettings::new(live_points);
     settings.memory = 0.3;
-    estimate(stage, problem, settings, 2000)
+    estimate(stage, problem, settings, 5 * live_points / 2)
 }
 
 /// A run with as many live points as a first, small one shows that the `error` needs.
@@ -73,6 +75,6 @@ pub(crate) fn to_error(stage: &mut Stage, problem: &Problem, error: f64) -> Resu
     let mut pilot = NestedSettings::new(PILOT);
     pilot.memory = 0.5;
     let needed = PILOT as f64 * (estimate(stage, problem, pilot, 0)?.evidence.error / error).powi(2);
-    let settings = NestedSettings::new((needed as usize).clamp(1000, 50_000));
+    let settings = NestedSettings::new((needed as usize).clamp(1000, LIVE_POINTS[1]));
     estimate(stage, problem, settings, stage.session.options.samples.unwrap_or(4000))
 }

@@ -110,7 +110,7 @@ fn seek_light_signals(session: &Session, event: &mut Alone) -> Result<()> {
     let network = session.unlensed_network(&memory)?;
     let (mut stage, problem) =
         (session.stage("light signals".into()), network.problem(Hypothesis::Unlensed, 0)?);
-    event.unlensed = bridge::estimate(&mut stage, &problem, &guess, session.error_share())?;
+    event.unlensed = alone::settle(&mut stage, &problem, &guess)?;
     if event.lensed.is_some() {
         event.lensed = Some(image_types::alone(session, &network, 0, &event.unlensed)?);
     }
@@ -212,7 +212,7 @@ fn revisit_if_faint(session: &Session, alone: &[Alone], index: usize) -> Result<
     let guess =
         bridge::blend(&[(&alone[index].unlensed.samples, 1.0 - HINT), (&alone[best].unlensed.samples, HINT)]);
     let mut stage = session.stage(format!("image {index} alone again"));
-    Ok(Some(bridge::estimate(&mut stage, &problem, &guess, session.error_share())?.evidence))
+    Ok(Some(alone::settle(&mut stage, &problem, &guess)?.evidence))
 }
 
 fn later_image(analysis: &Analysis, samples: &Samples, image: usize) -> LaterImage {
