@@ -21,6 +21,7 @@ const LOST_MODE: f64 = 4.0;
 /// error, so their scatter cannot show it. In a log evidence it is about this over the live points, as measured
 /// between seeds on the paper's images.
 const MODE_WEIGHTS: f64 = 36.0;
+const FEWEST_LIVE_POINTS: usize = 800;
 
 /// What is known of one event alone.
 #[derive(Clone, Debug)]
@@ -107,8 +108,8 @@ pub(crate) fn from_prior(session: &Session, event: &Network, index: usize) -> Re
 
 /// Enough for the modes' weights to take a third of the error that an evidence is allowed.
 fn live_points(session: &Session) -> usize {
-    let [fewest, most] = nested::LIVE_POINTS;
-    ((3.0 * MODE_WEIGHTS / session.error_share()) as usize).clamp(fewest, most)
+    ((3.0 * MODE_WEIGHTS / session.error_share()) as usize)
+        .clamp(FEWEST_LIVE_POINTS, nested::MOST_LIVE_POINTS)
 }
 
 /// An event's evidence and posterior, from a `guess` that rests on [`from_prior`].

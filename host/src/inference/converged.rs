@@ -19,14 +19,16 @@ pub(super) const LOWER_BOUND: &str = "the events disagree, so their joint poster
 /// A step this low is searched once only: no mode found would bring it near zero.
 const HOPELESS: f64 = -50.0;
 /// The fewest and the most searches. They go on until two have found the best mode.
-const SEARCHES: [usize; 2] = [3, 6];
+const SEARCHES: [usize; 2] = [6, 10];
+/// A narrow mode is found by luck, and several small searches have more of it than one large one.
+const LIVE_POINTS: usize = 400;
 /// A search whose rough evidence is within this of the best has found the best mode.
 const SAME_MODE: f64 = 2.0;
 /// The samples of a search this far below the best still help to start the bridge.
 const WORTH_KEEPING: f64 = 6.0;
 
 pub(super) fn analyse(session: &Session, network: &Network, alone: &[Alone]) -> Result<Together> {
-    let (mut sets, mut warnings) = (Vec::<Estimate>::new(), Vec::new());
+    let (mut sets, mut warnings, mut reliable) = (Vec::<Estimate>::new(), Vec::new(), true);
     for (last, event) in alone.iter().enumerate().skip(1) {
         let (so_far, next) = (sets.last().unwrap_or(alone[0].as_lensed()), event.as_lensed());
         let share =
@@ -38,36 +40,42 @@ pub(super) fn analyse(session: &Session, network: &Network, alone: &[Alone]) -> 
         let mut set = bridge::estimate(&mut stage, &problem, &guess, session.error_share())?;
         let unrelated = so_far.evidence.value + next.evidence.value;
         if session.searches_for_modes && set.evidence.value - unrelated < TENSION {
-            let (guess, finding) = search(&mut stage, &problem, set, unrelated)?;
+            let Search { guess, hits, tries } = search(&mut stage, &problem, set, unrelated)?;
             set = bridge::estimate(&mut stage, &problem, &guess, session.error_share())?;
-            warnings.push(format!("{}: {finding}", session.analysis.images[last].name));
+            warnings.push(format!(
+                "{}: {LOWER_BOUND} ({hits} of {tries} independent searches found its best mode)",
+                session.analysis.images[last].name
+            ));
+            reliable &= hits > 1;
         }
         sets.push(set);
         session.advance();
     }
-    Ok(Together { warnings, ..Together::of_joint_evidences(sets, alone) })
+    Ok(Together { warnings, reliable, ..Together::of_joint_evidences(sets, alone) })
+}
+
+/// What the searches for narrow modes found.
+struct Search {
+    /// Starting samples from the best modes.
+    guess: Vec<Source>,
+    /// How many of the tries found the best one.
+    hits: usize,
+    tries: usize,
 }
 
 /// Explores a problem from the prior, to better a `first` estimate that is below the evidence of the images
-/// as `unrelated`. Returns starting samples from the best modes, and what was found in words.
-fn search(
-    stage: &mut Stage,
-    problem: &Problem,
-    first: Estimate,
-    unrelated: f64,
-) -> Result<(Vec<Source>, String)> {
+/// as `unrelated`.
+fn search(stage: &mut Stage, problem: &Problem, first: Estimate, unrelated: f64) -> Result<Search> {
     let mut found = vec![first];
     loop {
-        found.push(nested::explore(stage, problem, nested::LIVE_POINTS[0])?);
+        found.push(nested::explore(stage, problem, LIVE_POINTS)?);
         let best = found.iter().map(|each| each.evidence.value).fold(f64::MIN, f64::max);
         let within = |gap: f64| found.iter().filter(move |each| each.evidence.value > best - gap);
         let (searches, hits) = (found.len() - 1, within(SAME_MODE).count());
         if best - unrelated < HOPELESS || searches >= SEARCHES[0] && hits >= 2 || searches == SEARCHES[1] {
             let guess =
                 bridge::blend(&within(WORTH_KEEPING).map(|each| (&each.samples, 1.0)).collect::<Vec<_>>());
-            let finding =
-                format!("{LOWER_BOUND} ({hits} of {} independent searches found its best mode)", found.len());
-            return Ok((guess, finding));
+            return Ok(Search { guess, hits, tries: found.len() });
         }
     }
 }

@@ -15,8 +15,7 @@ use crate::Result;
 const MINIMUM_DEPTH: f64 = 14.0;
 /// Samples this far below the heaviest, in natural logs, are not kept.
 const NEGLIGIBLE: f64 = 15.0;
-/// The fewest live points of an exploration, and the most of any run.
-pub(crate) const LIVE_POINTS: [usize; 2] = [800, 50_000];
+pub(crate) const MOST_LIVE_POINTS: usize = 50_000;
 
 /// Runs a sampler, and returns the evidence and at most `samples` equally weighted points, end to end.
 pub(crate) fn sample(
@@ -75,6 +74,6 @@ pub(crate) fn to_error(stage: &mut Stage, problem: &Problem, error: f64) -> Resu
     let mut pilot = NestedSettings::new(PILOT);
     pilot.memory = 0.5;
     let needed = PILOT as f64 * (estimate(stage, problem, pilot, 0)?.evidence.error / error).powi(2);
-    let settings = NestedSettings::new((needed as usize).clamp(1000, LIVE_POINTS[1]));
+    let settings = NestedSettings::new((needed as usize).clamp(1000, MOST_LIVE_POINTS));
     estimate(stage, problem, settings, stage.session.options.samples.unwrap_or(4000))
 }
