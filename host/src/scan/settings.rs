@@ -8,7 +8,7 @@ use serde::Serialize;
 #[derive(Clone, Debug, clap::Args, Serialize)]
 pub(crate) struct Settings {
     /// Tier 1 keeps the pairs whose log overlap is at least this
-    #[arg(long, value_name = "LN", default_value_t = -8.0, allow_negative_numbers = true, value_parser = finite)]
+    #[arg(long, value_name = "LN", default_value_t = -20.0, allow_negative_numbers = true, value_parser = finite)]
     pub cut: f64,
     /// Tier 2 converges at most this many pairs: the best of those that may have ln C above 0
     #[arg(long, value_name = "N", default_value_t = 200)]
