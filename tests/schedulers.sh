@@ -72,7 +72,7 @@ grep -h "^Events\|^Tier 1\|^Shard" slurm-*.out
 srun --ntasks=4 --label "$LENSFOLD" scan "${scan[@]}" --out srun --threads 1 >srun.log 2>&1
 grep "Events:\|Tier 1 and" srun.log | sort
 
-mpirun --allow-run-as-root --oversubscribe --bind-to none --tag-output -n 4 \
+mpirun --allow-run-as-root --mca oob_tcp_if_include lo --oversubscribe --bind-to none --tag-output -n 4 \
     "$LENSFOLD" scan "${scan[@]}" --out mpirun --threads 1 >mpirun.log 2>&1
 grep "Events:\|Tier 1 and" mpirun.log | sort
 
