@@ -1,6 +1,6 @@
 //! The kernel's side of `benches/compare`: the CPU time, answer and error of single calls, as JSON.
 //!
-//! `cargo bench -p lensfold-benches --bench calls -- ANALYSIS_FILE TABLE_OF_SOURCES`
+//! `cargo bench --bench calls -- ANALYSIS_FILE TABLE_OF_SOURCES`
 
 use std::hint::black_box;
 

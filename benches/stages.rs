@@ -1,4 +1,4 @@
-//! Each stage of the kernel on the paper's pair, in CPU time: `cargo bench -p lensfold-benches --bench stages`.
+//! Each stage of the kernel on the paper's pair, in CPU time: `cargo bench --bench stages`.
 
 use std::hint::black_box;
 use std::time::Duration;

@@ -21,18 +21,7 @@ def our_calls(case: peers.Case) -> dict[str, Any]:
     WORK.mkdir(parents=True, exist_ok=True)
     table = WORK / "sources.csv"
     pd.DataFrame(case.sources(200)).to_csv(table, index=False)
-    command = [
-        "cargo",
-        "bench",
-        "-q",
-        "-p",
-        "lensfold-benches",
-        "--bench",
-        "calls",
-        "--",
-        str(PAPER / "pair.toml"),
-        str(table),
-    ]
+    command = ["cargo", "bench", "-q", "--bench", "calls", "--", str(PAPER / "pair.toml"), str(table)]
     return dict(
         json.loads(subprocess.run(command, cwd=REPOSITORY, check=True, stdout=subprocess.PIPE).stdout)
     )

@@ -201,6 +201,8 @@ impl<'a> Scan<'a> {
 
     /// Says on standard error that a stage is over.
     fn tell(&self, stage: &str, count: usize, computed: usize) {
-        let _ = writeln!(std::io::stderr(), "{stage}: {count}, of which {computed} computed now");
+        // One write, so that the lines of several ranks do not mix.
+        let line = format!("{stage}: {count}, of which {computed} computed now\n");
+        let _ = std::io::stderr().write_all(line.as_bytes());
     }
 }
