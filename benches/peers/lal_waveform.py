@@ -22,7 +22,7 @@ def lal_arguments(case: Case, source: Source, approximant: str, options: Any = N
         *angles, *masses, band[2], source["phase"]
     )
     if approximant == "IMRPhenomD":
-        spins = [0.0, 0.0, spins[2], 0.0, 0.0, spins[5]]
+        inclination, spins = source["theta_jn"], [0.0, 0.0, spins[2], 0.0, 0.0, spins[5]]
     view = source["luminosity_distance"] * 1e6 * lal.PC_SI, inclination, source["phase"]
     circular_orbit = 0.0, 0.0, 0.0
     model = getattr(lalsimulation, approximant)
