@@ -1,7 +1,5 @@
 //! Finding the coefficients with which an ansatz passes through given values.
 
-use num_traits::Float;
-
 use crate::waveform::phenom_d::series::Powers;
 
 /// Within a few units of the last place, in a third of the time of the correctly rounded one.

@@ -15,7 +15,6 @@ mod remnant;
 mod synthesis;
 
 use num_complex::Complex64;
-use num_traits::Float;
 
 use self::dominant::Dominant;
 use self::higher::{FITS_21, FITS_33, FITS_44, HigherMode};

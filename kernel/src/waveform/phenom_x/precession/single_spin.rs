@@ -2,7 +2,6 @@
 
 use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
-use num_traits::Float;
 
 use super::{Angles, coupling, orbital_momentum};
 use crate::InstructionSet;
