@@ -53,6 +53,7 @@ pub mod inference;
 pub mod lensing;
 pub mod likelihood;
 mod math;
+mod morse;
 mod observation;
 pub mod prior;
 pub mod sampler;

@@ -5,7 +5,7 @@ use core::f64::consts::{FRAC_PI_2, PI};
 use num_traits::Float;
 
 use crate::Error;
-use crate::lensing::MorsePhase;
+use crate::morse::MorsePhase;
 use crate::units::SOLAR_MASS_SECONDS;
 
 /// All that the two polarisations depend on. Angles are in radians, and spins are taken at the waveform

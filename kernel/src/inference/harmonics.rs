@@ -5,6 +5,9 @@ use num_complex::Complex64;
 use crate::likelihood::{CompressedImage, Compression, MAX_HARMONICS, MatchedFilter, SnrTable};
 use crate::{Arena, Error, Source};
 
+/// Waveforms are computed at this distance, in Mpc, and scaled.
+pub(super) const REFERENCE_DISTANCE: f64 = 1000.0;
+
 /// From these, the table at any phase is a short sum.
 pub(super) struct HarmonicTables<'a> {
     tables: heapless::Vec<SnrTable<'a>, MAX_HARMONICS>,

@@ -10,8 +10,7 @@ use num_traits::Float;
 use rand_core::Rng;
 
 use super::Problem;
-use super::harmonics::HarmonicTables;
-use super::source_likelihood::REFERENCE_DISTANCE;
+use super::harmonics::{HarmonicTables, REFERENCE_DISTANCE};
 use crate::Source;
 use crate::lensing::{Lensing, MorsePhase};
 use crate::likelihood::marginal::{AnyLensing, AnyTime, TimePrior};

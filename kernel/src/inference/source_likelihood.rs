@@ -3,7 +3,7 @@
 use rand_core::Rng;
 
 use super::Problem;
-use super::harmonics::HarmonicTables;
+use super::harmonics::{HarmonicTables, REFERENCE_DISTANCE};
 use super::several::{Phases, Tables};
 use crate::likelihood::marginal::{AnyPhase, TimePrior};
 use crate::likelihood::peaks::Peaks;
@@ -15,9 +15,6 @@ use crate::sampler::Likelihood;
 use crate::{Arena, Error, Source};
 
 use num_traits::Float;
-
-/// Waveforms are computed at this distance, in Mpc, and scaled.
-pub(super) const REFERENCE_DISTANCE: f64 = 1000.0;
 
 /// One thread's copy of a [`Problem`]'s likelihood ratio on the unit cube. Its integral is the evidence.
 ///

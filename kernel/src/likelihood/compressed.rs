@@ -7,22 +7,12 @@ use fearless_simd::prelude::*;
 use num_complex::Complex64;
 
 use super::nodes::{BELL, REACH};
-use super::template::STRAIN_UNIT;
+use super::template::{STRAIN_UNIT, WeightBlock};
 use super::{Compression, Coverage};
 use crate::detector::{Detector, MAX_DETECTORS, Response, WaveFrame};
 use crate::math::elementary::{cis_pi, windowed_sinc};
-use crate::math::simd::{Complex64x8, ComplexBlock, PADDING, dispatch, load, store, wide_lane_numbers};
+use crate::math::simd::{Complex64x8, PADDING, dispatch, load, store, wide_lane_numbers};
 use crate::{Arena, Error, Observation, Source};
-
-/// One detector's weights at sixteen nodes.
-#[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
-#[repr(C)]
-pub(super) struct WeightBlock {
-    /// `⟨d|h⟩ = Σ data · h*`.
-    pub data: ComplexBlock,
-    /// `⟨h|h⟩ = Σ inverse_noise · |h|²`.
-    pub inverse_noise: [f32; PADDING],
-}
 
 /// An [`Observation`] on the nodes of a [`Compression`]: about 7 kB a detector, for 4 s of data.
 #[derive(Clone, Debug)]

@@ -7,10 +7,12 @@
 mod amplitude;
 mod compressed;
 mod compression;
+mod coverage;
 mod fft;
 mod filter;
 mod full;
 mod gridding;
+mod interpolation;
 pub(crate) mod marginal;
 mod nodes;
 pub(crate) mod peaks;
@@ -19,10 +21,11 @@ mod template;
 
 pub(crate) use self::amplitude::AmplitudePrior;
 pub use self::compressed::CompressedImage;
-pub use self::compression::{Compression, Coverage};
+pub use self::compression::Compression;
+pub use self::coverage::Coverage;
 pub use self::fft::{Fft, MicroFft};
 pub(crate) use self::filter::MAX_HARMONICS;
 pub use self::filter::MatchedFilter;
 pub use self::full::{FullLikelihood, Overlap};
+pub(crate) use self::interpolation::interpolation_taps;
 pub use self::table::SnrTable;
-pub(crate) use self::table::interpolation_taps;

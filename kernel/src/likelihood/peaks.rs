@@ -9,48 +9,12 @@ use fearless_simd::prelude::*;
 use num_complex::{Complex32, Complex64};
 use num_traits::Float;
 
-use super::table::{Summit, TAPS, interpolation_taps};
+use super::interpolation::{FINEST, Refinements, TAPS};
+use super::table::Summit;
 use super::{Compression, SnrTable};
 use crate::math::elementary::cis_pi_f32;
 use crate::math::simd::{Complex32x16, ComplexBlock, PADDING, dispatch, lane_numbers};
 use crate::{Arena, Error, InstructionSet};
-
-/// The most points to a sample, as a power of two: 7.6 µs apart, enough for SNR 200.
-const FINEST: u32 = 6;
-
-/// For each refinement, the matrices that turn consecutive samples into sixteen consecutive points.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Refinements<'a> {
-    levels: [&'a [[f32; PADDING]]; FINEST as usize + 1],
-}
-
-impl<'a> Refinements<'a> {
-    pub const SIZE: usize = (FINEST as usize + 1) * Arena::size_of::<[f32; PADDING]>(2 * TAPS);
-
-    /// How many samples' worth of time one run of points covers, and how many vectors the run has.
-    const fn run(level: u32) -> (usize, usize) {
-        (PADDING.div_ceil(1 << level), (1usize << level).div_ceil(PADDING))
-    }
-
-    pub fn new(instructions: InstructionSet, arena: &mut Arena<'a>) -> Result<Self, Error> {
-        let mut levels: [&[_]; FINEST as usize + 1] = Default::default();
-        for (level, matrices) in (0..).zip(&mut levels) {
-            let (cells, vectors) = Self::run(level);
-            let height = cells + TAPS - 1;
-            let rows = arena.take::<[f32; PADDING]>(vectors * height)?;
-            for point in 0..vectors * PADDING {
-                let position = point as f64 / f64::from(1 << level);
-                let taps =
-                    dispatch!(instructions, simd => interpolation_taps(simd, position.fract()).to_array());
-                for (row, tap) in rows[point / PADDING * height + position as usize..].iter_mut().zip(taps) {
-                    row[point % PADDING] = tap;
-                }
-            }
-            *matrices = rows;
-        }
-        Ok(Self { levels })
-    }
-}
 
 /// Sixteen consecutive points.
 #[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]

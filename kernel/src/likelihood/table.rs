@@ -10,20 +10,9 @@ use num_traits::Float;
 
 use super::Compression;
 use super::gridding::TimeAxis;
-use crate::math::elementary::windowed_sinc;
-use crate::math::simd::{Complex32x16, PADDING, dispatch, lane_numbers, load, store, wide_lane_numbers};
+use super::interpolation::interpolation_taps;
+use crate::math::simd::{Complex32x16, PADDING, dispatch, lane_numbers, load, store};
 use crate::{Arena, Error, InstructionSet};
-
-/// How many samples a value between two of them is interpolated from.
-pub(super) const TAPS: usize = 16;
-
-/// The weights of samples −7 to 8 for the value at `fraction` of the way from sample 0 to sample 1. They are
-/// within 5e-6 for a band half as wide as the sampling rate.
-#[inline(always)]
-pub(crate) fn interpolation_taps<S: Simd>(simd: S, fraction: f64) -> f32x16<S> {
-    let offsets = wide_lane_numbers(simd) - (7.0 + fraction);
-    windowed_sinc(offsets, 8.0, 12.0).narrow(windowed_sinc(offsets + 8.0, 8.0, 12.0))
-}
 
 /// `ρ(t) = ⟨d|h e^{-2πift}⟩/√⟨h|h⟩`, summed over detectors, for the merger times `t` of an image's window.
 ///

@@ -4,7 +4,6 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, f64x8};
 use num_complex::Complex32;
 
-use super::compressed::WeightBlock;
 use crate::detector::Response;
 use crate::math::elementary::cis_pi_f32;
 use crate::math::simd::{Complex32x16, Complex64x8, ComplexBlock, PADDING};
@@ -13,6 +12,16 @@ use crate::{Arena, Error};
 
 /// Strain is held in this unit, because its square underflows an `f32`.
 pub(super) const STRAIN_UNIT: f64 = 1e-23;
+
+/// One detector's weights at sixteen nodes.
+#[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub(super) struct WeightBlock {
+    /// `⟨d|h⟩ = Σ data · h*`.
+    pub data: ComplexBlock,
+    /// `⟨h|h⟩ = Σ inverse_noise · |h|²`.
+    pub inverse_noise: [f32; PADDING],
+}
 
 /// `[h₊, h×]` at the leading nodes, beyond which the signal is zero.
 #[derive(Debug)]
