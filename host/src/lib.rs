@@ -20,34 +20,35 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod analysis;
+// The layers, from the top. Each imports only from those below it: see `docs/architecture.md`.
 mod cli;
-mod error;
-mod formats;
-mod inference;
-mod inject;
-mod likelihood;
-mod outcome;
-mod output;
-mod overlap;
-mod report;
-mod scan;
-mod seeds;
-mod sky;
-mod summary;
-mod waveform;
 
-pub use analysis::{Analysis, DetectorData, Image, ImportedPosterior, InputFile};
+mod output;
+
+mod scan;
+
+mod inference;
+
+mod sampling;
+
+mod formats;
+mod inject;
+
+mod tools;
+
+mod data;
+
 pub use cli::command_line;
-pub use error::{Error, Result};
+pub use data::{
+    Analysis, Approximant, Cause, DetectorData, Doubt, Error, Image, ImageSummary, ImportedPosterior,
+    InputFile, Interval, Method, Options, Progress, Provenance, Result, StepSummary, Summary, TypeTwo,
+    Waveform,
+};
 #[doc(hidden)]
 pub use formats::in_memory;
 pub use formats::read_samples;
-pub use inference::{FastFft, Method, Options, Progress, run};
+pub use inference::{Outcome, Posterior, run};
 pub use inject::{InjectedEvent, Injection, Instrument};
 pub use lensfold_kernel as kernel;
-pub use likelihood::log_likelihood_ratios;
-pub use outcome::{Outcome, Posterior};
 pub use output::Destination;
-pub use summary::{ImageSummary, Interval, Provenance, StepSummary, Summary, TypeTwo};
-pub use waveform::{Approximant, Waveform};
+pub use tools::{FastFft, log_likelihood_ratios};

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::print;
 use super::run::Settings;
 use crate::inject::belongs_to_an_injection;
-use crate::output::Folder;
+use crate::tools::folder::Folder;
 use crate::{Destination, Injection, Result};
 
 /// Marks a folder as the demonstration's own, which it may write over.

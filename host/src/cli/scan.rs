@@ -7,7 +7,9 @@ use lensfold_kernel::InstructionSet;
 
 use super::print;
 use super::run::instruction_set;
-use crate::scan::{Part, Scan, Settings, Shard, Until};
+use crate::formats::{Catalogue, read_named_pairs};
+use crate::output::{check_scan_folder, write_scan};
+use crate::scan::{Part, Results, Scan, Settings, Shard, Until};
 use crate::{Error, Options, Result};
 
 /// Test every pair of a catalogue, and rank them with their false-alarm probabilities
@@ -24,7 +26,7 @@ pub(super) struct Arguments {
     out: PathBuf,
     #[command(flatten)]
     settings: Settings,
-    /// Do the I-th of N shares; the last to finish writes the table [default: from Slurm or mpirun, or 1/1]
+    /// Do the I-th of N shares; the last to finish writes the table [default: all of it, shared with any other tasks of Slurm or mpirun]
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
     /// Stop after this stage
@@ -69,8 +71,12 @@ impl Arguments {
         let shard = self.shard.or_else(|| Shard::of_scheduler(|name| std::env::var(name).ok()));
         let part =
             if self.merge { Part::Merge } else { Part::Shard(shard.unwrap_or(Shard::WHOLE), self.until) };
-        let ending =
-            Scan::open(&self.file, &self.out, self.settings, options, self.instruction_set)?.run(part)?;
+        let (catalogue, list) = (Catalogue::read(&self.file)?, self.settings.also.as_deref());
+        let also = list.map(|list| read_named_pairs(list, &catalogue)).transpose()?.unwrap_or_default();
+        check_scan_folder(&self.out, &catalogue, list)?;
+        let scan = Scan::open(catalogue, also, &self.out, self.settings, options, self.instruction_set)?;
+        let ending = scan
+            .run(part, &|results: &Results| write_scan(&self.out, results).map(|()| results.to_string()))?;
         print(&ending.summary)?;
         for (name, cause) in &ending.failed {
             let _ = writeln!(

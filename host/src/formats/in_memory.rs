@@ -9,11 +9,11 @@ use lensfold_kernel::detector::GpsTime;
 use lensfold_kernel::prior::{Parameter, Priors};
 use toml::Table;
 
-use super::analysis_file::section::{self, Section};
 use super::analysis_file::{EARTH_RADIUS, waveform_table};
 use super::noise::{WhitenedVariance, median};
 use super::posterior::{PosteriorFile, Run, columns, json};
 use super::prior::bilby::Converted;
+use super::section::{self, Section};
 use super::{Parsed, prior};
 use crate::{Analysis, Error, Image, Result, Waveform};
 

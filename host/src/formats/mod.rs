@@ -7,14 +7,17 @@ pub mod in_memory;
 mod input;
 mod limits;
 mod noise;
+mod pair_list;
 mod posterior;
 mod prior;
+mod section;
 mod strain;
 mod table;
 
 pub(crate) use self::analysis_file::{AnalysisFile, Catalogue, Detectors, Listed, waveform_table};
 pub(crate) use self::describe::describe;
 pub(crate) use self::noise::{Density, NoiseCurve};
+pub(crate) use self::pair_list::{as_text, read_named_pairs};
 pub use self::posterior::read_samples;
 pub(crate) use self::prior::table::prior_table;
 

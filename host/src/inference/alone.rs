@@ -1,144 +1,156 @@
-//! Each event by itself.
+//! One event by itself: from its strain or an imported posterior, and again once other events have led somewhere.
 
-use bumpalo::Bump;
-use lensfold_kernel::Source;
-use lensfold_kernel::inference::{Hypothesis, Problem};
-use rayon::prelude::*;
+use super::search::Search;
+use super::target::Target;
+use super::{Engine, EventAnalysis, diagnostics, image_types, imported};
+use crate::data::{Samples, quantiles};
+use crate::sampling::{Estimate, blend};
+use crate::{Cause, Doubt, ImportedPosterior, Method, Result};
 
-use super::image_types::{self, LensedAlone};
-use super::session::{Network, Session, Stage};
-use super::{Estimate, LnEvidence, Method, Samples, bridge, imported, nested};
-use crate::Result;
+/// A log Bayes factor above this, about SNR 10, comes from a signal whose wings an exploration of the whole prior
+/// follows. Below it a light signal may have been missed, or caught only in part by a heavier template.
+const FAINT: f64 = 25.0;
+/// A log Bayes factor below this is what noise gives, so imported samples may have missed the signal.
+const NO_SIGNAL: f64 = 5.0;
+/// How many samples of a posterior show its typical likelihood.
+const COMPARED: usize = 100;
 
-/// The share of a faint event's starting samples that come from the best-measured event. If the two are
-/// images, that is where a narrow mode of its posterior lies which its own exploration may have missed.
-const HINT: f64 = 0.15;
-/// An event with a log Bayes factor above this stands far enough out of the noise to need no hint.
-const PLAIN_SIGNAL: f64 = 40.0;
-/// An exploration's rough evidence is never this much too high, unless the bridge has lost what it found.
-const LOST_MODE: f64 = 4.0;
-/// Small modes that mix slowly keep much of the weight that the exploration gave them. All walkers share that
-/// error, so their scatter cannot show it. In a log evidence it is about this over the live points, as measured
-/// between seeds on the paper's images.
-const MODE_WEIGHTS: f64 = 36.0;
-const FEWEST_LIVE_POINTS: usize = 800;
-
-/// What is known of one event alone.
-#[derive(Clone, Debug)]
-pub(crate) struct Alone {
-    /// Under the analysis' own model and priors, with a Morse phase of zero.
-    pub unlensed: Estimate,
-    /// The evidence that an imported posterior states, where it applies.
-    pub stated: Option<LnEvidence>,
-    /// As one image of any type, if the model can tell types apart.
-    pub lensed: Option<LensedAlone>,
-    /// False if an imported posterior contradicts the strain.
-    pub consistent: bool,
-    pub warnings: Vec<String>,
+/// An event's unlensed estimate, and how it was come by.
+struct Found {
+    estimate: Estimate,
+    explored: bool,
+    history: Vec<Doubt>,
 }
 
-impl Alone {
-    pub fn new(unlensed: Estimate) -> Self {
-        Self { unlensed, stated: None, lensed: None, consistent: true, warnings: Vec::new() }
+impl Engine<'_> {
+    /// Analyses one event of the analysis, which has strain.
+    pub fn analyse_event(&self, index: usize) -> Result<EventAnalysis> {
+        let target = Target::event(self, index);
+        let found = match &target.images[0].posterior {
+            Some(posterior) => from_posterior(&target, posterior)?,
+            None => from_prior(&target, None)?,
+        };
+        self.tracker.advance();
+        complete(&target, found)
     }
 
-    /// The unlensed evidence to report.
-    pub fn evidence(&self) -> LnEvidence {
-        self.stated.unwrap_or(self.unlensed.evidence)
+    /// An event from `start` alone, with no search for other modes.
+    #[cfg(test)]
+    pub(super) fn analyse_event_from(&self, index: usize, start: Samples) -> Result<EventAnalysis> {
+        let target = Target::event(self, index);
+        let estimate = target.converge(&[start], None, self.event_goal(false))?;
+        complete(&target, Found { estimate, explored: false, history: Vec::new() })
     }
 
-    /// The event as one image of any type.
-    pub fn as_lensed(&self) -> &Estimate {
-        self.lensed.as_ref().map_or(&self.unlensed, |lensed| &lensed.any_type)
+    /// Checks an event against `hints`: posteriors in which it shares its source with others. They show where its own
+    /// should have mass too, and a mode missed there would raise ln C. Returns whether one had been missed.
+    pub(super) fn cross_check(
+        &self,
+        index: usize,
+        event: &mut EventAnalysis,
+        hints: &[&Samples],
+        pass: usize,
+    ) -> Result<bool> {
+        let (target, own) =
+            (Target::event(self, index).part(&format!("cross-check {pass}")), &event.unlensed);
+        let hints = promising(&target, &own.samples, hints)?;
+        let goal = self.event_goal(event.explored);
+        if hints.is_empty() && own.evidence.error <= goal.error {
+            return Ok(false);
+        }
+        let mut parts = vec![(&own.samples, 1.0)];
+        parts.extend(hints.iter().map(|&hint| (hint, 1.0 / hints.len() as f64)));
+        let estimate = target.converge(&[blend(&parts)], Some(own.clone()), goal)?;
+        let (before, after, mut history) = (own.evidence, estimate.evidence, event.history.clone());
+        let missed = after.exceeds(before);
+        if missed && !event.explored {
+            let message = format!(
+                "the imported posterior lacks a mode that the other events lead to. It was added, which raises ln B \
+                 from {:.2} to {:.2}",
+                before.value, after.value
+            );
+            history.push(target.blame(Doubt::remark(Cause::MissedMode, message)));
+        }
+        if missed || estimate.well_mixed != own.well_mixed {
+            *event = complete(&target, Found { estimate, explored: event.explored, history })?;
+        } else {
+            event.unlensed = estimate;
+        }
+        Ok(missed)
+    }
+
+    /// Replaces an event's estimate by that of nested sampling.
+    pub(super) fn nest_event(&self, index: usize, event: &EventAnalysis) -> Result<EventAnalysis> {
+        let target = Target::event(self, index);
+        let (estimate, doubt) = target.nest(&event.unlensed, self.nested_error_share())?;
+        let history = event.history.iter().cloned().chain(doubt).collect();
+        complete(&target, Found { estimate, explored: true, history })
     }
 }
 
-/// The place of the best-measured of some events: the one with the highest evidence.
-pub(crate) fn best_measured<'a>(events: impl Iterator<Item = &'a Estimate>) -> usize {
-    events
-        .enumerate()
-        .max_by(|a, b| a.1.evidence.value.total_cmp(&b.1.evidence.value))
-        .map_or(0, |(place, _)| place)
+/// Adds the image types and the checks.
+fn complete(target: &Target, Found { estimate, explored, history }: Found) -> Result<EventAnalysis> {
+    let lensed = target.engine.distinguishes_image_types().then(|| image_types::alone(target, &estimate));
+    let diagnostics = diagnostics::examine(target, &estimate)?;
+    Ok(EventAnalysis { unlensed: estimate, lensed: lensed.transpose()?, explored, history, diagnostics })
 }
 
-/// Analyses every event of a session.
-pub(crate) fn analyse(session: &Session) -> Result<Vec<Alone>> {
-    let memory = Bump::new();
-    let network = session.unlensed_network(&memory)?;
-    let event = |index: usize| network.part(index..index + 1);
-    let starts: Vec<_> =
-        (0..network.images.len()).into_par_iter().map(|index| start(session, &event(index), index)).collect();
-    let starts: Vec<Start> = starts.into_iter().collect::<Result<_>>()?;
-    let best = best_measured(starts.iter().map(|start| &start.alone.unlensed));
-    let hint = starts[best].alone.unlensed.samples.clone();
-    let finish = |(index, start): (usize, Start)| {
-        finish(session, &event(index), index, start, Some(&hint).filter(|_| index != best))
+/// Seeks an event's modes in all of the prior, beside any that are `known`.
+fn from_prior(target: &Target, known: Option<&Estimate>) -> Result<Found> {
+    let mut search = Search::new(target, known);
+    search.explore(target.whole_prior(), 2)?;
+    if search.ln_evidence() < FAINT {
+        search.seek_light_signals()?;
+    }
+    search.seek_edge_on_sources()?;
+    let history = search.confirm()?.into_iter().collect();
+    let estimate = target.converge(&search.guesses(), None, target.engine.event_goal(true))?;
+    Ok(Found { estimate, explored: true, history })
+}
+
+/// Another code's posterior was drawn under its own priors, waveform and data. So it only serves as the start from
+/// which the analysis' own posterior and evidence are reached. Then the two are compared.
+fn from_posterior(target: &Target, posterior: &ImportedPosterior) -> Result<Found> {
+    let admitted = match imported::admitted(target, posterior)? {
+        Ok(admitted) => admitted,
+        Err(doubt) => {
+            let mut found = from_prior(target, None)?;
+            found.history.push(doubt);
+            return Ok(found);
+        }
     };
-    starts.into_par_iter().enumerate().map(finish).collect::<Vec<_>>().into_iter().collect()
-}
-
-/// A first look at an event.
-pub(crate) struct Start {
-    pub alone: Alone,
-    /// Whether its unlensed evidence and samples are good enough as they are.
-    pub finished: bool,
-}
-
-fn start(session: &Session, event: &Network, index: usize) -> Result<Start> {
-    let start = match &session.analysis.images[index].posterior {
-        Some(posterior) => imported::adopt(session, event, index, posterior)?,
-        None => from_prior(session, event, index)?,
-    };
-    session.advance();
-    Ok(start)
-}
-
-/// An event's posterior from its strain alone.
-pub(crate) fn from_prior(session: &Session, event: &Network, index: usize) -> Result<Start> {
-    let mut stage = session.stage(format!("exploring {}", session.analysis.images[index].name));
-    let problem = event.problem(Hypothesis::Unlensed, 0)?;
-    let finished = session.options.method == Method::Joint;
-    let unlensed = if finished {
-        nested::to_error(&mut stage, &problem, session.error_share())?
-    } else {
-        nested::explore(&mut stage, &problem, live_points(session))?
-    };
-    Ok(Start { alone: Alone::new(unlensed), finished })
-}
-
-/// Enough for the modes' weights to take a third of the error that an evidence is allowed.
-fn live_points(session: &Session) -> usize {
-    ((3.0 * MODE_WEIGHTS / session.error_share()) as usize)
-        .clamp(FEWEST_LIVE_POINTS, nested::MOST_LIVE_POINTS)
-}
-
-/// An event's evidence and posterior, from a `guess` that rests on [`from_prior`].
-pub(crate) fn settle(stage: &mut Stage, problem: &Problem, guess: &[Source]) -> Result<Estimate> {
-    let mut found = bridge::estimate(stage, problem, guess, stage.session.error_share())?;
-    found.evidence.error = found.evidence.error.hypot(MODE_WEIGHTS / live_points(stage.session) as f64);
+    let goal = target.engine.event_goal(false);
+    let estimate = target.part("imported").converge(std::slice::from_ref(&admitted), None, goal)?;
+    let mut contradiction = imported::contradiction(target, posterior, &admitted, &estimate)?;
+    let is_whole = imported::covers_the_priors(posterior, &target.engine.analysis.priors);
+    let mut found = Found { estimate, explored: false, history: Vec::new() };
+    if !is_whole || contradiction.is_some() || found.estimate.evidence.value < NO_SIGNAL {
+        found = from_prior(target, Some(&found.estimate))?;
+        contradiction = imported::contradiction(target, posterior, &admitted, &found.estimate)?;
+    }
+    found.history.extend(
+        contradiction.or_else(|| imported::compare_evidence(target, posterior, found.estimate.evidence)),
+    );
     Ok(found)
 }
 
-fn finish(
-    session: &Session,
-    event: &Network,
-    index: usize,
-    start: Start,
-    hint: Option<&Samples>,
-) -> Result<Alone> {
-    let Start { mut alone, finished } = start;
-    if !finished {
-        let mut parts = vec![(&alone.unlensed.samples, 1.0 - HINT)];
-        parts.extend(hint.filter(|_| alone.unlensed.evidence.value < PLAIN_SIGNAL).map(|hint| (hint, HINT)));
-        let mut stage = session.stage(format!("{} alone", session.analysis.images[index].name));
-        let problem = event.problem(Hypothesis::Unlensed, 0)?;
-        let mut settled = settle(&mut stage, &problem, &bridge::blend(&parts))?;
-        settled.well_mixed &= settled.evidence.value > alone.unlensed.evidence.value - LOST_MODE;
-        alone.unlensed = settled;
-    }
-    if session.distinguishes_image_types() {
-        alone.lensed = Some(image_types::alone(session, event, index, &alone.unlensed)?);
-    }
-    session.advance();
-    Ok(alone)
+/// The `hints` in which the event's likelihood is high enough to hold a part of its evidence.
+fn promising<'s>(target: &Target, own: &Samples, hints: &[&'s Samples]) -> Result<Vec<&'s Samples>> {
+    // A hint must reach into the range of the event's own likelihoods. The paper's method has no time for a second
+    // estimate unless it lies above that range, and its error hides a lesser mode anyway.
+    let [hint_level, own_level] =
+        if target.engine.options.method == Method::Paper { [0.5, 1.0] } else { [0.9, 0.05] };
+    let region = target.whole_prior().holding(hints.iter().copied().chain([own]));
+    target.with_sampler(&region, |sampler| {
+        let level = |samples: &Samples, probability: f64| {
+            let values = sampler.ln_likelihoods(samples.spread(COMPARED).map(|sample| &sample[0]));
+            if values.is_empty() {
+                f64::NEG_INFINITY
+            } else {
+                quantiles(values.into_iter(), [probability])[0]
+            }
+        };
+        let least = level(own, own_level);
+        Ok(hints.iter().copied().filter(|hint| level(hint, hint_level) > least).collect())
+    })
 }

@@ -1,70 +1,100 @@
-//! Checks of a finished posterior.
+//! Checks of a finished posterior. Every posterior gets them all, in [`examine`].
 
-use bumpalo::Bump;
 use lensfold_kernel::Source;
-use lensfold_kernel::likelihood::{FullLikelihood, MatchedFilter, Overlap};
+use lensfold_kernel::likelihood::{FullLikelihood, Overlap};
 use lensfold_kernel::prior::{Parameter, Prior, Priors};
+use serde::{Deserialize, Serialize};
 
-use super::Samples;
-use super::samples::quantiles;
-use super::session::{Network, Session, arena};
-use crate::{Image, Result};
+use super::target::Target;
+use crate::data::{Samples, quantiles};
+use crate::sampling::Estimate;
+use crate::tools::full_likelihood::with_full_likelihood;
+use crate::{Cause, Doubt, Image, Result};
 
 /// How many samples are checked against the full grid.
 const CHECKED: usize = 100;
+/// A larger difference between the compressed and full log likelihoods gets a warning. Its mean is in the error.
+const COMPRESSION_TOLERANCE: f64 = 0.1;
 /// The share of a posterior's 90% range that counts as near an edge, and the share of the samples there that
 /// counts as piled. A flat posterior has 9% there, and one that has fallen to half its height about 5%.
 const NEAR_EDGE: f64 = 0.1;
 const PILED: f64 = 0.06;
+/// Two signals can be told apart if the squared SNR of their difference is above this (Lindblom, Owen and Brown
+/// 2008, arXiv:0809.3844).
+const DISTINGUISHABLE: f64 = 1.0;
+
+/// What the checks of one posterior found.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Diagnostics {
+    pub compression: CompressionError,
+    /// The edges of the priors that it is piled against.
+    pub piled: Vec<String>,
+    pub doubts: Vec<Doubt>,
+}
 
 /// The compressed log likelihood less the full one, over a posterior.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct CompressionError {
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct CompressionError {
     /// To first order, this is the error of the log evidence.
     pub mean: f64,
     pub largest: f64,
 }
 
-/// The compressed overlaps of each sample, one image after another.
-pub(crate) fn overlaps(network: &Network, samples: &Samples) -> Result<Vec<Overlap>> {
-    let memory = Bump::new();
-    let mut arena = arena(&memory, MatchedFilter::size(network.compression, network.model));
-    let mut filter = MatchedFilter::new(network.compression, network.model, &mut arena)?;
-    let images = samples.iter().flat_map(|sample| network.images.iter().zip(sample));
-    images.map(|(image, source)| Ok(filter.overlap(image, source)?)).collect()
+/// Checks the `estimate` of a target.
+pub(super) fn examine(target: &Target, estimate: &Estimate) -> Result<Diagnostics> {
+    let (analysis, mut doubts) = (target.engine.analysis, Vec::new());
+    let checked =
+        Samples::new(target.images.len(), estimate.samples.spread(CHECKED).flatten().copied().collect());
+    let (compression, piled) =
+        (compression_error(target, &checked)?, piled_edges(&analysis.priors, &estimate.samples));
+    if !estimate.well_mixed {
+        doubts.push(Doubt::grave(
+            Cause::SlowMixing,
+            "the sampler mixed too slowly for its error to be trusted",
+        ));
+    }
+    if !piled.is_empty() {
+        let message = format!("the posterior is piled against the prior's edge at {}", piled.join(" and "));
+        doubts.push(Doubt::remark(Cause::PriorEdge, message));
+    }
+    if compression.largest > COMPRESSION_TOLERANCE {
+        let message =
+            format!("the compressed log likelihood is up to {:.2} from the full one", compression.largest);
+        doubts.push(Doubt::remark(Cause::Compression, message));
+    }
+    let mut doubts: Vec<_> = doubts.into_iter().map(|doubt| target.blame(doubt)).collect();
+    for (index, image) in target.images.iter().enumerate() {
+        let sources: Vec<Source> = checked.image(index).copied().collect();
+        let lowest = analysis.waveform.minimum_frequency;
+        doubts.extend(with_full_likelihood(image, &analysis.waveform, |full| {
+            long_signal(image, lowest, full, &sources)
+        })?);
+    }
+    Ok(Diagnostics { compression, piled, doubts })
 }
 
-/// Compares the likelihood of some of the `samples` of the `images`, whose `network` this is, with the full one.
-pub(crate) fn compression_error(
-    session: &Session,
-    network: &Network,
-    images: &[Image],
-    samples: &Samples,
-) -> Result<CompressionError> {
-    let checked = Samples::new(images.len(), samples.spread(CHECKED).flatten().copied().collect());
-    let compressed = overlaps(network, &checked)?;
-    let mut differences: Vec<f64> = compressed
-        .chunks(images.len())
-        .map(|sample| sample.iter().map(Overlap::ln_likelihood_ratio).sum())
-        .collect();
-    for (index, image) in images.iter().enumerate() {
-        let (observation, memory) = (image.observation()?, Bump::new());
-        let mut arena = arena(&memory, FullLikelihood::size(&observation));
-        let mut full =
-            FullLikelihood::new(observation, network.model, session.options.instructions, &mut arena)?;
-        for (difference, source) in differences.iter_mut().zip(checked.image(index)) {
-            *difference -= full.overlap(source)?.ln_likelihood_ratio();
-        }
+fn compression_error(target: &Target, samples: &Samples) -> Result<CompressionError> {
+    let compressed = target.overlaps(samples)?;
+    let each = compressed.chunks(target.images.len());
+    let mut differences: Vec<f64> =
+        each.map(|sample| sample.iter().map(Overlap::ln_likelihood_ratio).sum()).collect();
+    for (index, image) in target.images.iter().enumerate() {
+        with_full_likelihood(image, &target.engine.analysis.waveform, |full| {
+            for (difference, source) in differences.iter_mut().zip(samples.image(index)) {
+                *difference -= full.overlap(source)?.ln_likelihood_ratio();
+            }
+            Ok(())
+        })?;
     }
     Ok(CompressionError {
-        mean: differences.iter().sum::<f64>() / CHECKED as f64,
+        mean: differences.iter().sum::<f64>() / samples.len() as f64,
         largest: differences.iter().fold(0.0, |largest, difference| difference.abs().max(largest)),
     })
 }
 
 /// The edges of the priors that a posterior is piled against, such as `"chirp_mass = 10"`. The lensing
 /// parameters are those of its last image.
-pub(crate) fn piled_edges(priors: &Priors, samples: &Samples) -> Vec<String> {
+pub(super) fn piled_edges(priors: &Priors, samples: &Samples) -> Vec<String> {
     let lensing = samples.lensing(samples.images() - 1);
     let mut edges = Vec::new();
     for parameter in Parameter::ALL {
@@ -107,22 +137,38 @@ pub(super) fn is_piled(values: &[f64], bound: f64, prior: Option<&Prior>) -> boo
         && share > 2.0 * prior.map_or(0.0, |prior| prior.cdf(bound + reach) - prior.cdf(bound - reach))
 }
 
-/// A warning if an image's samples hold signals that begin before its segment does.
-pub(crate) fn overlong_signals<'s>(
+/// A doubt if the typical signal of a posterior begins before an image's segment does. Its start then wraps round to
+/// the segment's end, where the data do not have it. That makes the result unreliable if the start could be seen.
+fn long_signal(
     image: &Image,
-    minimum_frequency: f64,
-    sources: impl Iterator<Item = &'s Source>,
-) -> Option<String> {
+    lowest_frequency: f64,
+    full: &mut FullLikelihood,
+    sources: &[Source],
+) -> Result<Option<Doubt>> {
     let lead = image.detectors.iter().map(|data| image.trigger_time - data.start).fold(f64::MAX, f64::min);
-    let [longest] = quantiles(
-        sources.map(|source| source.binary.chirp_time(minimum_frequency) - source.time_offset),
-        [0.95],
+    let length = |source: &Source| source.binary.chirp_time(lowest_frequency) - source.time_offset;
+    let [typical, longest] = quantiles(sources.iter().map(length), [0.5, 0.95]);
+    if typical <= lead {
+        return Ok(None);
+    }
+    let mut lost = vec![0.0; sources.len()];
+    for (lost, source) in lost.iter_mut().zip(sources) {
+        for (channel, data) in image.detectors.iter().enumerate() {
+            let bins = image.band.frequencies().zip(&data.psd).zip(full.signal(source, channel)?);
+            let early = bins.take_while(|&((frequency, _), _)| {
+                source.binary.chirp_time(frequency) - source.time_offset > lead
+            });
+            *lost += early.map(|((_, psd), strain)| 4.0 * strain.norm_sqr() / psd).sum::<f64>()
+                / image.band.duration();
+        }
+    }
+    let [lost] = quantiles(lost.into_iter(), [0.5]);
+    let duration = (longest + image.band.duration() - lead).log2().ceil().exp2();
+    let message = format!(
+        "the posterior holds signals that last {longest:.1} s from {lowest_frequency} Hz, but the segment has only \
+         {lead:.1} s before the trigger, so they wrap round, with an SNR of {:.1} in that part; set `duration = {duration}`",
+        lost.sqrt()
     );
-    (longest > lead).then(|| {
-        format!(
-            "{}: the posterior holds signals that last {longest:.1} s from {minimum_frequency} Hz, but the segment has only \
-             {lead:.1} s before the trigger, so they wrap round; raise `duration`",
-            image.name
-        )
-    })
+    let doubt = Doubt { unreliable: lost > DISTINGUISHABLE, ..Doubt::remark(Cause::LongSignal, message) };
+    Ok(Some(doubt.about(&image.name)))
 }

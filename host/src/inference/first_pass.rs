@@ -13,10 +13,11 @@ use lensfold_kernel::waveform::WaveformModel;
 use lensfold_kernel::{InstructionSet, Source};
 use rand_core::Rng;
 use rand_distr::{Distribution, Open01};
+use serde::{Deserialize, Serialize};
 
-use super::session::arena;
-use super::{FastFft, LnEvidence};
-use crate::{Error, Image, Result, Waveform};
+use crate::data::LnEvidence;
+use crate::tools::{FastFft, arena};
+use crate::{Cause, Doubt, Error, Image, Result, Waveform};
 
 /// How many samples are tried at first. The number doubles until the answer is clear, up to the last.
 const TRIED: [usize; 2] = [128, 1024];
@@ -26,9 +27,45 @@ const ENOUGH: f64 = 30.0;
 const TRUST: f64 = 0.75;
 /// A term this far below the highest, in natural logs, is not worth moving to the first image's priors.
 const NEGLIGIBLE: f64 = 8.0;
+/// With fewer effective samples a first pass is ruled by luck, and is more often too low than too high.
+const FEW: f32 = 10.0;
+/// How far below ln C such a first pass may be, if the overlap does not say more.
+const SHORTFALL: f64 = 2.5;
+
+/// The two evidences of an event alone.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Evidences {
+    pub unlensed: LnEvidence,
+    /// As one image of any type. It differs only if the model can tell types apart.
+    pub lensed: LnEvidence,
+}
+
+/// A pair's ln C by the first pass.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct FirstPass {
+    pub value: f32,
+    pub error: f32,
+    pub effective_samples: f32,
+}
+
+impl FirstPass {
+    /// The doubt, if its error cannot be trusted.
+    pub fn doubt(self) -> Option<Doubt> {
+        let message = "the first pass rests on a handful of samples, so it is probably too low";
+        (self.effective_samples < FEW).then(|| Doubt::grave(Cause::FewSamples, message))
+    }
+
+    /// How low and how high ln C may be, given the pair's log `overlap` too.
+    pub fn range(self, overlap: f32) -> [f64; 2] {
+        let [value, error, overlap] = [self.value, self.error, overlap].map(f64::from);
+        let highest =
+            if self.effective_samples < FEW { (value + SHORTFALL).max(overlap) } else { value + 2.0 * error };
+        [value - 2.0 * error, highest]
+    }
+}
 
 /// An event's likelihood as an image, to be averaged over another event's samples.
-pub(crate) struct FirstPass<'a> {
+pub(crate) struct SampleAverage<'a> {
     pub waveform: &'a Waveform,
     pub priors: &'a Priors,
     pub instructions: InstructionSet,
@@ -38,8 +75,8 @@ pub(crate) struct FirstPass<'a> {
     pub samples: &'a [Source],
     /// Whether the samples are of the later-listed event. See [`can_reverse`].
     pub reversed: bool,
-    /// A result that is well below this needs no more work.
-    pub of_interest: f64,
+    /// Of the two events, in the file's order.
+    pub evidences: [Evidences; 2],
 }
 
 /// Whether the later-listed event's samples can stand in for the first's under these priors.
@@ -47,10 +84,13 @@ pub(crate) fn can_reverse(priors: &Priors) -> bool {
     !(priors[Parameter::RelativeMagnification].is_fixed() || priors[Parameter::LuminosityDistance].is_fixed())
 }
 
-impl FirstPass<'_> {
-    /// The conditioned evidence under the priors of the file's order, and its effective number of samples.
+impl SampleAverage<'_> {
+    /// ln C under the priors of the file's order.
     /// `guess` is roughly proportional to a sample's likelihood; a poor one costs precision, and gives no bias.
-    pub fn run(&self, guess: impl Fn(&Source) -> f64, rng: &mut impl Rng) -> Result<(LnEvidence, f64)> {
+    pub fn run(&self, guess: impl Fn(&Source) -> f64, rng: &mut impl Rng) -> Result<FirstPass> {
+        // C = p(given | lensed) p(other | given) / p(first) p(second).
+        let unrelated = self.evidences[0].unlensed.times(self.evidences[1].unlensed);
+        let offset = self.evidences[usize::from(self.reversed)].lensed.value - unrelated.value;
         let (model, memory) = (self.waveform.model()?, Bump::new());
         let priors = if self.reversed { reversed(self.priors)? } else { *self.priors };
         let (coverage, centre) = self.coverage(&priors, &*model);
@@ -91,13 +131,15 @@ impl FirstPass<'_> {
             let next = queue.get(terms.len()).map_or(0.0, |&(priority, ..)| priority);
             let weights = terms.iter().map(|(term, guide)| (term - highest).exp() * (next / guide).max(1.0));
             let (sum, squares) = weights.fold((0.0, 0.0), |(sum, squares), w| (sum + w, squares + w * w));
-            let (value, effective) = (highest + (sum / queue.len() as f64).ln(), sum * sum / squares);
+            let (value, effective) =
+                (offset + highest + (sum / queue.len() as f64).ln(), sum * sum / squares);
             // The fewer the samples tried, the further below its true value an average can fall.
-            let hopeless = value + 4.0 * (TRIED[0] as f64 / count as f64).sqrt() < self.of_interest;
+            let hopeless = value + 4.0 * (TRIED[0] as f64 / count as f64).sqrt() < 0.0;
             if effective >= ENOUGH || hopeless || count >= TRIED[1].min(queue.len()) {
                 // Neighbouring samples are correlated, and worth about half of independent ones.
                 let variance = 2.0 * (effective.recip() - (queue.len() as f64).recip()).max(0.0);
-                let found = (LnEvidence { value, error: variance.sqrt() }, effective);
+                let error = variance.sqrt().hypot(unrelated.error) as f32;
+                let found = FirstPass { value: value as f32, error, effective_samples: effective as f32 };
                 return value.is_finite().then_some(found).ok_or_else(no_likelihood);
             }
             count *= 2;

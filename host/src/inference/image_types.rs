@@ -5,10 +5,12 @@
 use lensfold_kernel::inference::Hypothesis;
 use lensfold_kernel::lensing::ImageType;
 use lensfold_kernel::prior::{Parameter, Priors};
+use serde::{Deserialize, Serialize};
 
-use super::session::{Network, Session};
-use super::{Estimate, LnEvidence, Samples, bridge};
+use super::target::Target;
 use crate::Result;
+use crate::data::{LnEvidence, Samples};
+use crate::sampling::{Estimate, Goal, blend};
 
 /// The prior odds of a saddle: one of the first image's three Morse phases, two of a later image's four.
 const PRIOR_ODDS: [f64; 2] = [0.5, 1.0];
@@ -19,8 +21,8 @@ const FEWEST_COUNTED: usize = 100;
 const RARE_TYPE_ERROR: f64 = 0.2;
 
 /// The evidence that an image is a saddle.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Saddle {
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Saddle {
     /// Against types I and III.
     pub ln_bayes_factor: LnEvidence,
     pub probability: f64,
@@ -34,29 +36,22 @@ impl Saddle {
 }
 
 /// One event as a lensed image.
-#[derive(Clone, Debug)]
-pub(crate) struct LensedAlone {
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct AsImage {
     pub any_type: Estimate,
     pub saddle: Saddle,
 }
 
-/// Adds the image types to an event's `unlensed` analysis.
-pub(crate) fn alone(
-    session: &Session,
-    event: &Network,
-    index: usize,
-    unlensed: &Estimate,
-) -> Result<LensedAlone> {
-    let (name, guess) = (&session.analysis.images[index].name, bridge::blend(&[(&unlensed.samples, 1.0)]));
+/// Adds the image types to the `unlensed` estimate of an event.
+pub(super) fn alone(event: &Target, unlensed: &Estimate) -> Result<AsImage> {
+    let goal = Goal { batch: 4, effective_samples: 0.0, ..event.engine.event_goal(false) };
     let of_type = |saddle: bool| {
-        let mut stage = session.stage(format!("{name} as type {}", if saddle { "II" } else { "I or III" }));
-        let problem = event.problem(Hypothesis::LensedWithType { image: 0, saddle }, 0)?;
-        bridge::estimate(&mut stage, &problem, &guess, session.error_share())
+        let target = event.supposing(Hypothesis::LensedWithType { image: 0, saddle });
+        target.converge(&[blend(&[(&unlensed.samples, 1.0)])], None, goal)
     };
     let saddle = of_type(true)?;
-    let other = if event.priors[Parameter::Psi] == Priors::default()[Parameter::Psi] {
-        let evidence = LnEvidence { value: unlensed.evidence.value + (2f64 / 3.0).ln(), ..unlensed.evidence };
-        Estimate { evidence, ..unlensed.clone() }
+    let other = if event.engine.analysis.priors[Parameter::Psi] == Priors::default()[Parameter::Psi] {
+        unlensed.clone().scaled((2f64 / 3.0).ln())
     } else {
         of_type(false)?
     };
@@ -75,37 +70,28 @@ pub(crate) fn alone(
         error: (share * saddle.evidence.error).hypot((1.0 - share) * other.evidence.error),
     };
     let well_mixed = if share > 0.5 { saddle.well_mixed } else { other.well_mixed };
-    Ok(LensedAlone {
-        any_type: Estimate { evidence, well_mixed, samples: Samples::new(1, sources.collect()) },
-        saddle: odds,
-    })
+    let mut any_type = Estimate::new(evidence, Samples::new(1, sources.collect()), well_mixed);
+    any_type.effective_samples = if share > 0.5 { saddle.effective_samples } else { other.effective_samples };
+    Ok(AsImage { any_type, saddle: odds })
 }
 
-/// Whether one image is a saddle, given all of them and their joint `evidence` and `samples`.
-pub(crate) fn together(
-    session: &Session,
-    network: &Network,
-    (image, anchor): (usize, usize),
-    evidence: LnEvidence,
-    samples: &Samples,
-) -> Result<Saddle> {
+/// Whether one image is a saddle, given all the images of a target and their `joint` estimate.
+pub(super) fn together(target: &Target, image: usize, joint: &Estimate) -> Result<Saddle> {
+    let samples = &joint.samples;
     let saddles =
         samples.image(image).filter(|source| source.n_phase.image_type() == ImageType::Saddle).count();
     let counts = [saddles, samples.len() - saddles];
     let rare_is_saddle = counts[0] < counts[1];
-    // Neighbouring samples are correlated, and worth about half of independent ones.
-    let worth = 0.5 * samples.effective() / samples.len() as f64;
+    let worth = joint.effective_samples / samples.len() as f64;
     if counts[0].min(counts[1]) >= FEWEST_COUNTED {
         let [saddles, others] = counts.map(|count| count as f64 * worth);
         let ln_odds =
             LnEvidence { value: (saddles / others).ln(), error: (saddles.recip() + others.recip()).sqrt() };
         return Ok(Saddle::of_odds(ln_odds, image));
     }
-    let mut stage = session.stage(format!("{} as its less likely type", session.analysis.images[image].name));
-    let problem = network.problem(Hypothesis::LensedWithType { image, saddle: rare_is_saddle }, anchor)?;
-    let rare = bridge::estimate(&mut stage, &problem, &bridge::blend(&[(samples, 1.0)]), RARE_TYPE_ERROR)?
-        .evidence
-        .over(evidence);
+    let goal = Goal { error: RARE_TYPE_ERROR, samples: None, ..target.engine.event_goal(false) };
+    let target = target.supposing(Hypothesis::LensedWithType { image, saddle: rare_is_saddle });
+    let rare = target.converge(&[blend(&[(samples, 1.0)])], None, goal)?.evidence.over(joint.evidence);
     let ln_odds = rare.value - (-rare.value.exp().min(0.5)).ln_1p();
     Ok(Saddle::of_odds(LnEvidence { value: if rare_is_saddle { ln_odds } else { -ln_odds }, ..rare }, image))
 }

@@ -4,12 +4,12 @@ use lensfold_kernel::Source;
 use lensfold_kernel::prior::{Parameter, Priors};
 use rand_distr::{Distribution, Open01};
 
-use super::samples::{effective_number, resample};
-use super::{Options, Samples, diagnostics, reuse};
-use crate::overlap::{Overlaps, SCATTER};
-use crate::seeds::generator;
-use crate::summary::{FORMAT_VERSION, ImageSummary, Provenance, Summary};
-use crate::{Analysis, Error, Image, Outcome, Posterior, Result};
+use super::summarise::{event_summary, posterior_summary};
+use super::{Engine, Outcome, Posterior, diagnostics};
+use crate::data::{Samples, effective_number, resample};
+use crate::tools::overlap::{Overlaps, SCATTER};
+use crate::tools::seeds::generator;
+use crate::{Cause, Doubt, Error, Image, Provenance, Result, Summary};
 
 /// Fewer effective samples than this give no density.
 const FEWEST: f64 = 50.0;
@@ -21,7 +21,7 @@ const COMPARED: [Parameter; 9] = {
 
 /// An imported posterior under the analysis' `priors`, and what is doubtful in it. What it lacks is drawn
 /// from those priors. If its file does not state its own, they are taken to have the same shapes.
-pub(crate) fn reweighted(image: &Image, priors: &Priors, seed: u64) -> Result<(Samples, Vec<String>)> {
+pub(crate) fn reweighted(image: &Image, priors: &Priors, seed: u64) -> Result<(Samples, Vec<Doubt>)> {
     let refuse = |cause: &str| Error::Invalid(format!("{}: {cause}", image.name));
     let posterior =
         image.posterior.as_ref().ok_or_else(|| refuse("it has neither strain nor a posterior"))?;
@@ -63,66 +63,51 @@ pub(crate) fn reweighted(image: &Image, priors: &Priors, seed: u64) -> Result<(S
         ));
     };
 
-    let mut warnings = Vec::new();
+    let mut doubts = Vec::new();
+    let mut remark =
+        |message: String| doubts.push(Doubt::remark(Cause::ImportedPosterior, message).about(&image.name));
     let outside = weights.iter().filter(|&&weight| weight == 0.0).count() as f64 / weights.len() as f64;
     if outside > 0.05 {
-        warnings.push(format!(
-            "{}: {:.0}% of its posterior lies outside the priors",
-            image.name,
-            100.0 * outside
-        ));
+        remark(format!("{:.0}% of its posterior lies outside the priors", 100.0 * outside));
     }
     let lacking = COMPARED.iter().filter(|parameter| posterior.missing.contains(parameter));
     let lacking: Vec<_> =
         lacking.filter(|&&parameter| !priors[parameter].is_fixed()).map(|each| each.name()).collect();
     if !lacking.is_empty() {
-        warnings.push(format!(
-            "{}: its posterior lacks {}, so the overlap learns nothing there",
-            image.name,
-            lacking.join(", ")
-        ));
+        remark(format!("its posterior lacks {}, so the overlap learns nothing there", lacking.join(", ")));
     }
     let chosen = resample(&weights, effective.round() as usize, rng);
-    Ok((Samples::new(1, chosen.into_iter().map(|place| samples[place]).collect()), warnings))
+    Ok((Samples::new(1, chosen.into_iter().map(|place| samples[place]).collect()), doubts))
+}
+
+/// The doubt of a number that is only an overlap, because the events with these `names` have no strain.
+pub(crate) fn no_strain(names: &[&str]) -> Doubt {
+    let message = format!(
+        "there is no strain for {}, so the number given is the overlap of the posteriors in masses, spins and sky, \
+         and not ln C; its error is how far the two typically differ",
+        names.join(", ")
+    );
+    Doubt::remark(Cause::NoStrain, message)
 }
 
 /// The outcome of an analysis in which some event has no strain.
-pub(super) fn outcome(analysis: &Analysis, options: &Options) -> Result<Outcome> {
-    let (seed, priors) = (options.seed.unwrap_or(analysis.seed), &analysis.priors);
-    let (mut warnings, mut reliable) = (analysis.warnings.clone(), true);
+pub(super) fn outcome(engine: &Engine) -> Result<Outcome> {
+    let (analysis, seed, priors) = (engine.analysis, engine.seed(), &engine.analysis.priors);
+    let mut doubts: Vec<_> = analysis.warnings.iter().map(Doubt::of_input).collect();
     let (mut images, mut alone) = (Vec::new(), Vec::new());
-    for image in &analysis.images {
-        let stated = image.posterior.as_ref().and_then(|posterior| posterior.log_bayes_factor);
-        let (samples, evidence, imported) = if image.detectors.is_empty() {
-            let (samples, doubts) = reweighted(image, priors, seed)?;
-            warnings.extend(doubts);
-            (samples, stated.unwrap_or_default(), stated.is_some())
-        } else {
-            let one = Analysis { images: vec![image.clone()], ..analysis.clone() };
-            let reuse::Single { evidences, unlensed, reliable: sound, warnings: doubts, .. } =
-                reuse::single(&one, options)?;
-            warnings.extend(doubts);
-            reliable &= sound;
-            (
-                unlensed,
-                (evidences.unlensed.value, evidences.unlensed.error),
-                evidences.unlensed != evidences.own,
-            )
+    for (index, image) in analysis.images.iter().enumerate() {
+        let event = (!image.detectors.is_empty()).then(|| engine.analyse_event(index)).transpose()?;
+        let (samples, own) = match &event {
+            Some(event) => (event.unlensed.samples.clone(), event.doubts()),
+            None => reweighted(image, priors, seed)?,
         };
+        doubts.extend(own);
         let posterior = Posterior::new(std::slice::from_ref(image), samples, Vec::new());
-        images.push(ImageSummary {
-            name: image.name.clone(),
-            trigger_time: image.trigger_time.seconds(),
-            log_bayes_factor: evidence.0,
-            log_bayes_factor_err: evidence.1,
-            evidence_imported: imported,
-            sky_area_90: posterior.sky_area(0.9),
-            optimal_snr: 0.0,
-            effective_samples: posterior.samples.effective(),
-            parameters: posterior.intervals(),
-            piled_against: diagnostics::piled_edges(priors, &posterior.samples),
-            type_ii_alone: None,
-            type_ii_joint: None,
+        images.push(match &event {
+            Some(event) => event_summary(image, event, &posterior),
+            None => {
+                posterior_summary(image, &posterior, diagnostics::piled_edges(priors, &posterior.samples))
+            }
         });
         alone.push(posterior);
     }
@@ -130,29 +115,20 @@ pub(super) fn outcome(analysis: &Analysis, options: &Options) -> Result<Outcome>
     let overlaps = Overlaps::new(priors)?;
     let samples: Vec<Vec<Source>> =
         alone.iter().map(|each| each.samples.image(0).copied().collect()).collect();
-    let rng = &mut generator(seed, "sketches");
+    let rng = &mut generator(seed, "summaries");
     let events: Vec<_> =
-        samples.iter().map(|samples| (overlaps.sketch(samples, rng), &samples[..])).collect();
+        samples.iter().map(|samples| (overlaps.summarise(samples, rng), &samples[..])).collect();
     let several = events.len() > 1;
     if several {
         let bare = analysis.images.iter().filter(|image| image.detectors.is_empty());
-        warnings.push(format!(
-            "there is no strain for {}, so the number given is the overlap of the posteriors in masses, spins and sky, \
-             and not ln C; its error is how far the two typically differ",
-            bare.map(|image| image.name.as_str()).collect::<Vec<_>>().join(", ")
-        ));
+        doubts.push(no_strain(&bare.map(|image| image.name.as_str()).collect::<Vec<_>>()));
     }
+    let provenance = Provenance::new(analysis, engine.options, engine.tracker.likelihood_calls());
     let summary = Summary {
-        format_version: FORMAT_VERSION,
         log_coherence_ratio: several.then(|| overlaps.ln_overlap(&events)),
         log_coherence_ratio_err: several.then(|| SCATTER * (events.len() as f64 - 1.0).sqrt()),
-        reliable,
         overlap_only: true,
-        images,
-        steps: Vec::new(),
-        warnings,
-        largest_compression_error: 0.0,
-        provenance: Provenance::new(analysis, options, 0),
+        ..Summary::new(images, doubts, provenance)
     };
     Ok(Outcome { summary, alone, together: Vec::new() })
 }

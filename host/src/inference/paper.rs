@@ -10,44 +10,19 @@ use lensfold_kernel::likelihood::MatchedFilter;
 use lensfold_kernel::prior::{Parameter, Priors};
 use lensfold_kernel::sampler::{Axis, NestedSettings};
 
-use super::alone::Alone;
-use super::pool::Threads;
-use super::samples::{effective_number, identity, resample};
-use super::session::{Network, Session, Stage, arena};
-use super::{Estimate, LnEvidence, Samples, Together, nested};
-use crate::Result;
+use super::target::{CompressedImages, Target};
+use crate::data::{LnEvidence, Samples, effective_number, identity, resample};
+use crate::sampling::{Estimate, Threads, nested};
+use crate::tools::arena;
+use crate::{Cause, Doubt, Result};
 
-pub(super) const SAMPLES: usize = 1000;
+/// The paper's number of samples.
+const SAMPLES: usize = 1000;
 const LIVE_POINTS: usize = 400;
 /// In three dimensions, short chains are enough.
 const MEMORY: f64 = 0.2;
 /// Below this many effective samples the average is dominated by luck, and its error is too small.
 pub(super) const FEWEST_EFFECTIVE: f64 = 50.0;
-
-pub(super) fn analyse(session: &Session, network: &Network, alone: &[Alone]) -> Result<Together> {
-    let first = &alone[0];
-    let mut ln_coherence_ratio = match &first.lensed {
-        Some(lensed) if alone.len() > 1 => lensed.any_type.evidence.over(first.unlensed.evidence),
-        _ => LnEvidence { value: 0.0, error: 0.0 },
-    };
-    let (mut steps, mut warnings) = (Vec::<Estimate>::new(), Vec::new());
-    for (index, event) in alone.iter().enumerate().skip(1) {
-        let name = &session.analysis.images[index].name;
-        let mut stage = session.stage(format!("adding {name}"));
-        let step = condition(&mut stage, network, index, &steps.last().unwrap_or(first.as_lensed()).samples)?;
-        let effective = step.samples.effective();
-        if effective < FEWEST_EFFECTIVE {
-            warnings.push(format!(
-                "{name}: the weight falls on {effective:.1} effective samples, too few to trust the conditioned \
-                 evidence, its error or the joint sky area; --method converged has no such limit"
-            ));
-        }
-        ln_coherence_ratio = ln_coherence_ratio.times(step.evidence).over(event.evidence());
-        steps.push(step);
-        session.advance();
-    }
-    Ok(Together { steps, ln_coherence_ratio, reliable: warnings.is_empty(), warnings })
-}
 
 fn lensing(priors: &Priors, point: &[f64]) -> Lensing {
     Lensing {
@@ -57,13 +32,17 @@ fn lensing(priors: &Priors, point: &[f64]) -> Lensing {
     }
 }
 
-/// The evidence of one more image given the posterior `so_far`, and the posterior with it (eqs. 13 to 15).
-fn condition(stage: &mut Stage, network: &Network, index: usize, so_far: &Samples) -> Result<Estimate> {
-    let Network { compression, model, priors, images } = *network;
-    let count = stage.session.options.samples.unwrap_or(SAMPLES);
-    let chosen = so_far.chosen(count, &mut stage.rng);
+/// The evidence of a target's last image given the posterior `so_far`, and the posterior with it (eqs. 13 to 15).
+pub(super) fn condition(target: &Target, so_far: &Estimate) -> Result<(Estimate, Vec<Doubt>)> {
+    let (model, priors, index) =
+        (&*target.engine.model, &target.engine.analysis.priors, target.images.len() - 1);
+    let (count, rng) =
+        (target.engine.options.samples.unwrap_or(SAMPLES), &mut target.stage.generator("paper"));
+    let chosen = so_far.samples.chosen(count, rng);
 
     let memory = Bump::new();
+    let CompressedImages { compression, images } =
+        target.compress(&target.whole_prior().holding([&chosen]), &memory)?;
     let mut arena = arena(
         &memory,
         MatchedFilter::size(compression, model) + SampleBank::size(compression, priors, chosen.len()),
@@ -77,9 +56,9 @@ fn condition(stage: &mut Stage, network: &Network, index: usize, so_far: &Sample
     let axes = [Axis::Bounded, Axis::Bounded, Axis::Discrete(4)];
     let mut settings = NestedSettings::new(LIVE_POINTS);
     settings.memory = MEMORY;
-    let mut threads =
-        Threads::new(stage, || Ok(|point: &[f64]| bank.ln_likelihood_ratio(&lensing(priors, point))))?;
-    let (evidence, points) = nested::sample(stage, &axes, &mut threads, settings, count)?;
+    let likelihood = |point: &[f64]| bank.ln_likelihood_ratio(&lensing(priors, point));
+    let threads = Threads::new(target.stage.clone(), || Ok(Box::new(likelihood)))?;
+    let (found, points) = nested::sample(&threads, &axes, settings, count, rng)?;
 
     let (mut sources, mut totals) = (Vec::new(), vec![0.0; chosen.len()]);
     let mut ln_likelihoods = vec![0.0; chosen.len()];
@@ -90,7 +69,7 @@ fn condition(stage: &mut Stage, network: &Network, index: usize, so_far: &Sample
         let shares: Vec<f64> =
             ln_likelihoods.iter().map(|ln_likelihood| share(ln_likelihood - ln_total)).collect();
         totals.iter_mut().zip(&shares).for_each(|(total, share)| *total += share);
-        let sample = chosen.get(resample(&shares, 1, &mut stage.rng)[0]);
+        let sample = chosen.get(resample(&shares, 1, rng)[0]);
         sources.extend(sample.iter().copied().chain([lensing.apply(&sample[0])]));
     }
 
@@ -102,9 +81,15 @@ fn condition(stage: &mut Stage, network: &Network, index: usize, so_far: &Sample
         merged[place] += total;
     }
     let variance = (effective_number(&merged).recip() - (chosen.len() as f64).recip()).max(0.0);
-    Ok(Estimate {
-        evidence: LnEvidence { value: evidence.ln_value, error: evidence.error.hypot(variance.sqrt()) },
-        well_mixed: evidence.well_mixed,
-        samples: Samples::new(index + 1, sources),
-    })
+    let evidence = LnEvidence { value: found.ln_value, error: found.error }.widened(variance.sqrt());
+    let mut estimate = Estimate::new(evidence, Samples::new(index + 1, sources), found.well_mixed);
+    estimate.effective_samples = estimate.effective_samples.min(so_far.effective_samples);
+    let message = format!(
+        "the weight falls on {:.1} effective samples, too few to trust the conditioned evidence, its error or the \
+         joint sky area; --method converged has no such limit",
+        estimate.effective_samples
+    );
+    let doubt = Doubt::grave(Cause::FewSamples, message).about(&target.images[index].name);
+    let doubts = (estimate.effective_samples < FEWEST_EFFECTIVE).then_some(doubt).into_iter().collect();
+    Ok((estimate, doubts))
 }

@@ -8,7 +8,7 @@ use rand_core::Rng;
 use rand_distr::{Distribution, Open01};
 
 use super::{InjectedEvent, Injection};
-use crate::seeds::generator;
+use crate::tools::seeds::generator;
 use crate::{Error, Result};
 
 /// Drawn events lie within this many seconds, 30 days, after the epoch.

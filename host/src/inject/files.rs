@@ -10,7 +10,7 @@ use toml::Table;
 
 use super::{InjectedEvent, Injection, POST_TRIGGER_DURATION};
 use crate::formats::{prior_table, waveform_table};
-use crate::output::{Folder, file_stem};
+use crate::tools::folder::{Folder, file_stem};
 use crate::{Error, Image, Result};
 
 const ANALYSIS_FILE: &str = "analysis.toml";

@@ -15,8 +15,8 @@ use rand_distr::{Distribution, StandardNormal};
 pub(crate) use self::files::belongs_to_an_injection;
 pub use self::instrument::Instrument;
 pub(crate) use self::population::Population;
-use crate::likelihood::with_full_likelihood;
-use crate::seeds::generator;
+use crate::tools::full_likelihood::with_full_likelihood;
+use crate::tools::seeds::generator;
 use crate::{Analysis, DetectorData, Error, Image, Result, Waveform};
 
 /// Seconds of data after each trigger.

@@ -13,8 +13,8 @@ use rand_core::Rng;
 use rand_distr::{Distribution, Open01, StandardNormal};
 
 use super::{InjectedEvent, Injection};
-use crate::likelihood::with_full_likelihood;
-use crate::seeds::generator;
+use crate::tools::full_likelihood::with_full_likelihood;
+use crate::tools::seeds::generator;
 use crate::{DetectorData, Error, Image, Result};
 
 const EPOCH: f64 = 1_400_000_000.0;

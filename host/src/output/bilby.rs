@@ -108,7 +108,7 @@ fn likelihood(analysis: &Analysis) -> Value {
         arguments["mode_array"] = json!(modes.iter().collect::<Vec<_>>());
     }
     let detectors =
-        super::detector_names(analysis).into_iter().map(|name| (name.to_owned(), json!({ "name": name })));
+        analysis.detector_names().into_iter().map(|name| (name.to_owned(), json!({ "name": name })));
     json!({
         "waveform_arguments": arguments,
         "interferometers": detectors.collect::<Map<_, _>>(),

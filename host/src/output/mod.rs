@@ -1,101 +1,12 @@
-//! Everything that a run writes.
+//! Result files, the terminal's summaries, reports and figures, all from finished results.
 
 mod bilby;
-mod folder;
+mod report;
+mod run_files;
+mod run_text;
+mod scan_files;
+mod scan_text;
 mod table;
-mod terminal;
 
-use std::collections::BTreeSet;
-use std::path::Path;
-
-pub(crate) use self::folder::{Folder, TEMPORARY, file_stem, temporary};
-pub(crate) use self::table::csv;
-pub(crate) use self::terminal::area;
-use crate::sky::Metadata;
-use crate::{Analysis, Error, Outcome, Result, report};
-
-/// The file whose presence marks a finished run. It is written last.
-const RESULT: &str = "result.json";
-const POSTERIOR: &str = "posterior.csv";
-const BILBY_RESULT: &str = "bilby_result.json";
-const SKY_MAP: &str = "skymap.fits";
-
-/// Where a run's files go. Claim it before the run, so that a folder that cannot be used is found early.
-///
-/// ```
-/// use lensfold::{Destination, Injection};
-///
-/// # let folder = tempfile::tempdir()?;
-/// # let out = folder.path();
-/// let analysis = Injection::paper_pair()?.simulate()?;
-/// std::fs::write(out.join("result.json"), "an earlier result")?;
-/// assert!(Destination::claim(out, &analysis, false).is_err());
-/// assert!(Destination::claim(out, &analysis, true).is_ok());
-/// # Ok::<(), Box<dyn std::error::Error>>(())
-/// ```
-pub struct Destination<'a> {
-    folder: Folder,
-    analysis: &'a Analysis,
-}
-
-impl<'a> Destination<'a> {
-    /// Makes the folder if need be. An earlier result in it is an error, unless `replace` is set.
-    pub fn claim(folder: impl AsRef<Path>, analysis: &'a Analysis, replace: bool) -> Result<Self> {
-        let inputs = analysis.inputs.iter().map(|input| input.path.as_path());
-        Ok(Self { folder: Folder::claim(folder.as_ref(), is_result_file, inputs, replace)?, analysis })
-    }
-
-    /// Writes the outcome of the analysis. Until all files are complete, none appears.
-    pub fn write(mut self, outcome: &Outcome) -> Result<()> {
-        // An overlap of posteriors gives no joint one.
-        if outcome.posterior().samples.images() == outcome.alone.len() {
-            self.stage_posterior(outcome)?;
-        }
-        if outcome.alone.len() > 1 {
-            for ((number, image), posterior) in (1..).zip(&self.analysis.images).zip(&outcome.alone) {
-                self.folder.stage(
-                    &format!("alone_{number}_{}.csv", file_stem(&image.name)),
-                    &csv(&posterior.columns()),
-                )?;
-            }
-        }
-        for (name, text) in report::of_run(self.analysis, outcome)? {
-            self.folder.stage(&name, text.as_bytes())?;
-        }
-        let json = serde_json::to_string_pretty(&outcome.summary)
-            .map_err(|cause| Error::Invalid(format!("{RESULT}: {cause}")))?;
-        self.folder.stage(RESULT, (json + "\n").as_bytes())?;
-        self.folder.commit()
-    }
-
-    /// The posterior given all the data: as a table, as a bilby result and as a sky map.
-    fn stage_posterior(&mut self, outcome: &Outcome) -> Result<()> {
-        let (analysis, columns) = (self.analysis, outcome.posterior().columns());
-        self.folder.stage(POSTERIOR, &csv(&columns))?;
-        let bilby = bilby::result(analysis, &outcome.summary, &columns)
-            .map_err(|cause| Error::Invalid(format!("{BILBY_RESULT}: {cause}")))?;
-        self.folder.stage(BILBY_RESULT, &bilby)?;
-        let names: Vec<_> = analysis.images.iter().map(|image| image.name.as_str()).collect();
-        let metadata = Metadata {
-            object: &names.join("+"),
-            time: analysis.images[0].trigger_time,
-            instruments: &detector_names(analysis).into_iter().collect::<Vec<_>>().join(","),
-        };
-        self.folder.stage(SKY_MAP, &outcome.posterior().sky.to_fits(&metadata))
-    }
-}
-
-/// The detectors that saw any image.
-fn detector_names(analysis: &Analysis) -> BTreeSet<&str> {
-    analysis.images.iter().flat_map(|image| &image.detectors).map(|data| data.name.as_str()).collect()
-}
-
-/// Whether a file of this name is one that some run writes.
-pub(crate) fn is_result_file(name: &str) -> bool {
-    let alone = name
-        .strip_prefix("alone_")
-        .is_some_and(|rest| rest.starts_with(|first: char| first.is_ascii_digit()));
-    matches!(name, RESULT | POSTERIOR | BILBY_RESULT | SKY_MAP)
-        || report::is_report_file(name)
-        || alone && name.ends_with(".csv")
-}
+pub use self::run_files::Destination;
+pub(crate) use self::scan_files::{check_scan_folder, write_scan};

@@ -1,4 +1,4 @@
-//! False-alarm probabilities, from the catalogue's own pairs turned on the sky.
+//! Unrelated pairs, made by turning the catalogue's own on the sky.
 //!
 //! The same data, taken some hours later, are an unrelated event with the same masses, loudness and place in
 //! the detectors' beams. Tier 1 sees every pair at every turn. Tier 2 sees a sample of the survivors that
@@ -10,19 +10,20 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use rand_distr::{Distribution, Open01};
 
 use super::Scan;
-use super::candidates::most_hopeful;
-use super::pair::{Pair, Rough, SIDEREAL_DAY};
-use super::screen::{Pairs, Screened};
-use super::store::Key;
-use crate::seeds::generator;
+use super::candidates::{Ranking, highest_above_zero};
+use super::false_alarm::{Background, Score};
+use super::pair::{Pair, SIDEREAL_DAY};
+use super::store::{Key, Store};
+use crate::inference::first_pass::FirstPass;
+use crate::tools::seeds::generator;
 use crate::{Method, Result};
 
-/// Turns keep this share of a day, two hours, from none. Less could leave true images on top of each other.
-const SMALLEST_TURN: f64 = 1.0 / 12.0;
 /// A pair's chance of being drawn goes as this power of its overlap. That spreads the sample over all ln C.
 const FAVOUR: f64 = 0.4;
-/// The room left above the bound on a sky overlap, which the blobs' tails obey only roughly.
+/// The room left above the bound on a sky overlap, which the mixtures' tails obey only roughly.
 const BOUND_MARGIN: f64 = 0.5;
+/// The background has at most one converged pair for this many that the catalogue may have.
+const CONVERGED: usize = 4;
 /// The pairs of the sample that share one lock.
 const CHUNK: usize = 50;
 
@@ -37,56 +38,25 @@ pub(super) struct Turned<'a> {
     pub priority: f32,
 }
 
-/// The distribution of ln C among unrelated pairs.
-pub(crate) struct Background {
-    /// The catalogue's pairs that could be candidates.
-    pub trials: usize,
-    pub turns: u32,
-    /// From the highest ln C down, each with the number of turned pairs that reach it.
-    pub tail: Vec<(f64, f64)>,
-    /// How many of them were converged.
-    pub converged: usize,
-    cut: f64,
-}
-
-impl Background {
-    /// The number of turned pairs.
-    pub fn size(&self) -> f64 {
-        self.trials as f64 * f64::from(self.turns)
-    }
-
-    /// The probability that one unrelated pair reaches this ln C. The candidate itself is counted in, so it is
-    /// never zero. Below tier 1's cut it is 1.
-    pub fn false_alarm(&self, ln_ratio: f64) -> f64 {
-        let above = self.tail.partition_point(|&(value, _)| value >= ln_ratio);
-        let count = above.checked_sub(1).map_or(0.0, |last| self.tail[last].1);
-        if ln_ratio < self.cut { 1.0 } else { ((count + 1.0) / (self.size() + 1.0)).min(1.0) }
-    }
-
-    /// The probability that some pair of the catalogue does, from that of one.
-    pub fn in_catalogue(&self, false_alarm: f64) -> f64 {
-        -(self.trials as f64 * (-false_alarm).ln_1p()).exp_m1()
-    }
-
-    /// The lowest false-alarm probabilities that it can give: for one pair, and for the catalogue.
-    pub fn depth(&self) -> [f64; 2] {
-        let lowest = self.false_alarm(f64::INFINITY);
-        [lowest, self.in_catalogue(lowest)]
-    }
+/// A turned pair in the sample that goes through tier 2.
+struct Sampled<'a> {
+    /// The pair's place in the catalogue's list.
+    index: usize,
+    turned: Turned<'a>,
+    /// How many turned pairs it stands for.
+    weight: f64,
 }
 
 impl Scan<'_> {
-    /// The turns of a pair that tier 1 keeps. They are evenly spaced, from a random start.
+    /// The turns of a pair that tier 1 keeps. With the observed one, all its turns divide the day evenly.
     pub(super) fn turned<'a>(&self, pair: Pair<'a>) -> impl Iterator<Item = Turned<'a>> + use<'a> {
         let (cut, rest) = (self.settings.cut, self.ln_overlap_off_the_sky(pair));
         // By the Cauchy–Schwarz inequality, at any turn.
         let highest = rest + 0.5 * (pair.events[0].sharpness[1] + pair.events[1].sharpness[1]) + BOUND_MARGIN;
         let turns = if pair.passes(highest, cut) { self.settings.turns } else { 0 };
         let mut rng = generator(pair.id(), "turns");
-        let start: f64 = Open01.sample(&mut rng);
-        (0..turns).filter_map(move |step| {
-            let share =
-                SMALLEST_TURN + (1.0 - 2.0 * SMALLEST_TURN) * (f64::from(step) + start) / f64::from(turns);
+        (1..=turns).filter_map(move |step| {
+            let share = f64::from(step) / f64::from(turns + 1);
             let pair = Pair { turn: (share * SIDEREAL_DAY) as u32, ..pair };
             let (overlap, luck): (f64, f64) = (rest + pair.ln_sky_overlap(), Open01.sample(&mut rng));
             let ln_favour = FAVOUR * overlap.max(cut);
@@ -99,8 +69,8 @@ impl Scan<'_> {
         })
     }
 
-    /// The sample of turned pairs, each with the number that it stands for (priority sampling).
-    fn sample<'a>(&self, pairs: &Pairs<'a>, screened: &[Screened]) -> Result<Vec<(Turned<'a>, f64)>> {
+    /// The sample of turned pairs (priority sampling).
+    fn sample<'a>(&self, Ranking { pairs, screened, .. }: &Ranking<'a>) -> Result<Vec<Sampled<'a>>> {
         let wanted = self.settings.background as usize;
         // The highest priorities of all belong to the pairs whose own highest are the highest.
         let mut best: Vec<usize> =
@@ -108,103 +78,86 @@ impl Scan<'_> {
         best.sort_by(|&a, &b| screened[b].priority.total_cmp(&screened[a].priority));
         let least = best.get(wanted).map_or(f32::NEG_INFINITY, |&index| screened[index].priority);
         let turned = self.workers.map("Turning pairs", best.len().min(wanted + 1), |task| {
-            Ok(self
-                .turned(pairs.get(best[task]))
-                .filter(|turned| turned.priority >= least)
-                .collect::<Vec<_>>())
+            let each = self.turned(pairs.get(best[task])).filter(|turned| turned.priority >= least);
+            Ok(each.map(|turned| (best[task], turned)).collect::<Vec<_>>())
         })?;
         let mut sample = turned.concat();
-        sample.sort_by(|a, b| b.priority.total_cmp(&a.priority));
-        let threshold = sample.get(wanted).map_or(f32::NEG_INFINITY, |turned| turned.priority);
-        let weighted = |turned: Turned<'a>| (turned, f64::from(threshold - turned.ln_favour).exp().max(1.0));
+        sample.sort_by(|a, b| b.1.priority.total_cmp(&a.1.priority));
+        let threshold = sample.get(wanted).map_or(f32::NEG_INFINITY, |(_, turned)| turned.priority);
+        let weighted = |(index, turned): (usize, Turned<'a>)| Sampled {
+            index,
+            turned,
+            weight: f64::from(threshold - turned.ln_favour).exp().max(1.0),
+        };
         Ok(sample.into_iter().take(wanted).map(weighted).collect())
     }
 
-    /// The first pass of each turned pair, and how many were computed here.
-    fn first_passes(&self, sample: &[(Turned, f64)]) -> Result<(Vec<Option<Rough>>, usize)> {
-        type Chunk = Vec<((u64, u32), Option<Rough>)>;
-        let (kind, name) = (format!("background/{}", self.key), |pair: Pair| (pair.id(), pair.turn));
+    /// The first pass of each turned pair.
+    fn first_passes(&self, sample: &[Pair]) -> Result<Vec<Option<FirstPass>>> {
+        type Chunk = Vec<((u64, u32), Option<FirstPass>)>;
+        let (kind, name) = (Store::group("background", self.key), |pair: &Pair| (pair.id(), pair.turn));
         let stored = || self.store.read_all::<Chunk>(&kind).flatten().collect::<HashMap<_, _>>();
         let known = stored();
         // Processes that start at different times cut the sample alike, and so can share it.
         let chunks: Vec<_> = sample.chunks(CHUNK).collect();
-        let keys: Vec<Key> = chunks
-            .iter()
-            .map(|chunk| Key::of(&chunk.iter().map(|(turned, _)| name(turned.pair)).collect::<Vec<_>>()))
-            .collect();
-        let open = |task: usize| {
-            chunks[task]
-                .iter()
-                .map(|(turned, _)| turned.pair)
-                .filter(|&pair| !known.contains_key(&name(pair)))
-        };
+        let keys: Vec<Key> =
+            chunks.iter().map(|chunk| Key::of(&chunk.iter().map(name).collect::<Vec<_>>())).collect();
+        let open = |task: usize| chunks[task].iter().filter(|pair| !known.contains_key(&name(pair))).count();
         let computed = AtomicUsize::new(0);
         let work = |task: usize| {
-            computed.fetch_add(open(task).count(), Relaxed);
-            let each = chunks[task].iter().map(|&(Turned { pair, .. }, _)| match known.get(&name(pair)) {
-                Some(&rough) => Ok((name(pair), rough)),
-                None => Ok((name(pair), self.first_pass(pair)?)),
+            computed.fetch_add(open(task), Relaxed);
+            let each = chunks[task].iter().map(|pair| match known.get(&name(pair)) {
+                Some(&found) => Ok((name(pair), found)),
+                None => Ok((name(pair), self.first_pass(*pair)?)),
             });
             self.store.write(&kind, keys[task], &each.collect::<Result<Chunk>>()?)
         };
-        let done = |task: usize| open(task).next().is_none() || self.store.holds(&kind, keys[task]);
+        let done = |task: usize| open(task) == 0 || self.store.holds(&kind, keys[task]);
         self.store.share(self.workers, "Background", &keys, done, work)?;
+        self.tell("Background, first pass", sample.len(), computed.into_inner());
         let known = stored();
-        Ok((
-            sample.iter().map(|(turned, _)| known.get(&name(turned.pair)).copied().flatten()).collect(),
-            computed.into_inner(),
-        ))
+        Ok(sample.iter().map(|pair| known.get(&name(pair)).copied().flatten()).collect())
     }
 
-    /// The background, with its best `converge` pairs converged as the catalogue's are.
-    pub(super) fn background(
-        &self,
-        pairs: &Pairs,
-        screened: &[Screened],
-        converge: usize,
-    ) -> Result<Option<Background>> {
-        let trials = (0..screened.len()).filter(|&index| !pairs.get(index).shares_data()).count();
-        if trials == 0 || self.settings.turns == 0 {
+    /// The background of a ranking.
+    pub(super) fn background(&self, ranking: &Ranking) -> Result<Option<Background>> {
+        let trials = || (0..ranking.screened.len()).filter(|&index| ranking.is_trial(index));
+        if trials().next().is_none() || self.settings.turns == 0 {
             return Ok(None);
         }
-        let sample = self.sample(pairs, screened)?;
-        let (rough, computed) = self.first_passes(&sample)?;
-        self.tell("Background, first pass", sample.len(), computed);
-        let mut values: Vec<f64> = sample
-            .iter()
-            .zip(&rough)
-            .map(|((turned, _), rough)| rough.map_or(turned.overlap, |rough| rough.value).into())
-            .collect();
-        let hopes = sample
-            .iter()
-            .zip(&rough)
-            .map(|((turned, _), rough)| rough.map(|rough| rough.hope(turned.overlap)));
-        let best = most_hopeful(hopes, converge);
-        let sets: Vec<_> = best
-            .iter()
-            .map(|&index| sample[index].0.pair)
-            .map(|pair| (pair.events.to_vec(), pair.turn))
-            .collect();
-        let (converged, also) = self.coherences("Converging the background", Method::Converged, &sets)?;
-        for (&index, found) in best.iter().zip(converged) {
-            values[index] = found.map_or(values[index], |found| found.ln_ratio.value);
-        }
-        self.tell("Background, converged", best.len(), also);
+        let sample = self.sample(ranking)?;
+        let first_passes =
+            self.first_passes(&sample.iter().map(|each| each.turned.pair).collect::<Vec<_>>())?;
+        let score = |(each, first_pass): (&Sampled, &Option<FirstPass>)| Score {
+            pair: each.index,
+            ln_ratio: first_pass.map_or(each.turned.overlap, |found| found.value).into(),
+            weight: each.weight,
+            observed: false,
+        };
+        let mut scores: Vec<Score> = sample.iter().zip(&first_passes).map(score).collect();
 
-        let mut tail: Vec<(f64, f64)> =
-            values.into_iter().zip(sample.iter().map(|&(_, weight)| weight)).collect();
-        tail.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let mut total = 0.0;
-        for (_, weight) in &mut tail {
-            total += *weight;
-            *weight = total;
+        // A turned pair is converged if its first pass cannot tell whether it beats a converged candidate.
+        let candidates: Vec<f64> =
+            ranking.converged.keys().map(|&index| ranking.best(index).1.value).collect();
+        let undecided = sample.iter().zip(&first_passes).map(|(each, first_pass)| {
+            let [lowest, highest] = first_pass.as_ref()?.range(each.turned.overlap);
+            candidates.iter().any(|value| (lowest..=highest).contains(value)).then_some(highest)
+        });
+        let chosen = highest_above_zero(undecided, self.settings.converge.div_ceil(CONVERGED));
+        let pairs = chosen.iter().map(|&place| sample[place].turned.pair);
+        let sets: Vec<_> = pairs.map(|pair| (pair.events.to_vec(), pair.turn)).collect();
+        for (&place, found) in
+            chosen.iter().zip(self.coherences("Background, converged", Method::Converged, &sets)?)
+        {
+            scores[place].ln_ratio = found.map_or(scores[place].ln_ratio, |found| found.ln_ratio.value);
         }
-        Ok(Some(Background {
-            trials,
-            turns: self.settings.turns,
-            tail,
-            converged: best.len(),
-            cut: self.settings.cut,
-        }))
+
+        let observed =
+            |pair: usize| Score { pair, ln_ratio: ranking.best(pair).1.value, weight: 1.0, observed: true };
+        scores.extend(trials().filter(|&index| ranking.kept(index)).map(observed));
+        let mut background =
+            Background::new(scores, trials().count(), self.settings.turns, self.settings.cut);
+        background.converged = chosen.len();
+        Ok(Some(background))
     }
 }

@@ -1,21 +1,14 @@
 //! The best pairs: converged where the rank depends on it, and the very best by the joint analysis.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
 use super::Scan;
-use super::pair::Rough;
+use super::coherence::Coherence;
 use super::screen::{Pairs, Screened};
-use crate::formats::Catalogue;
-use crate::inference::LnEvidence;
-use crate::inference::reuse::Coherence;
-use crate::overlap::SCATTER;
-use crate::{Error, Method, Result};
-
-/// Tiers 2 and 3 disagree if they are this many combined errors apart.
-const DISAGREEMENT: f64 = 4.0;
-/// Below this ln C the joint posterior may have narrow modes that were not sought.
-const TENSION: f64 = -2.0;
+use crate::data::LnEvidence;
+use crate::inference::first_pass::FirstPass;
+use crate::tools::overlap::SCATTER;
+use crate::{Method, Result};
 
 /// What gave a pair's number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -43,12 +36,9 @@ pub(crate) struct Ranking<'a> {
     /// By the pair's place. An error is the cause of a failure.
     pub converged: BTreeMap<usize, Result<Coherence, String>>,
     pub joint: BTreeMap<usize, Result<Coherence, String>>,
+    /// The evidences of the events whose pairs led to a mode that they had missed, by their places.
+    pub raised: BTreeMap<usize, LnEvidence>,
     pub cut: f64,
-}
-
-fn disagree(joint: &Coherence, converged: &Coherence) -> bool {
-    let gap = joint.ln_ratio.over(converged.ln_ratio);
-    gap.value.abs() > DISAGREEMENT * gap.error
 }
 
 impl Ranking<'_> {
@@ -57,17 +47,27 @@ impl Ranking<'_> {
         [&self.converged, &self.joint].map(|results| results.get(&index)?.as_ref().ok())
     }
 
-    /// The last stage that a pair reached, and its ln C there. A joint analysis that falls far short of the
+    /// The one of those that gives the pair's number, and its stage. A joint analysis that falls far short of the
     /// converged one has missed a mode, and is passed over.
-    pub fn best(&self, index: usize) -> (Stage, LnEvidence) {
-        match (self.found(index), self.screened[index]) {
-            ([Some(converged), Some(joint)], _)
-                if !disagree(joint, converged) || joint.ln_ratio.value > converged.ln_ratio.value =>
-            {
-                (Stage::Joint, joint.ln_ratio)
+    fn latest(&self, index: usize) -> Option<(Stage, &Coherence)> {
+        match self.found(index) {
+            [Some(converged), Some(joint)] if !converged.ln_ratio.exceeds(joint.ln_ratio) => {
+                Some((Stage::Joint, joint))
             }
-            ([Some(converged), _], _) => (Stage::Converged, converged.ln_ratio),
-            (_, Screened { first_pass: Some(Rough { value, error, .. }), .. }) => {
+            [converged, _] => Some((Stage::Converged, converged?)),
+        }
+    }
+
+    /// What the engine found for a pair, if it went that far.
+    pub fn coherence(&self, index: usize) -> Option<&Coherence> {
+        self.latest(index).map(|(_, found)| found)
+    }
+
+    /// The last stage that a pair reached, and its ln C there.
+    pub fn best(&self, index: usize) -> (Stage, LnEvidence) {
+        match (self.latest(index), self.screened[index]) {
+            (Some((stage, found)), _) => (stage, found.ln_ratio),
+            (_, Screened { first_pass: Some(FirstPass { value, error, .. }), .. }) => {
                 (Stage::FirstPass, LnEvidence { value: value.into(), error: error.into() })
             }
             (_, Screened { overlap, .. }) => {
@@ -93,85 +93,22 @@ impl Ranking<'_> {
     pub fn is_trial(&self, index: usize) -> bool {
         !self.pairs.get(index).shares_data()
     }
-
-    /// What is doubtful in a pair's number, each in a few words.
-    pub fn doubts(&self, index: usize) -> Vec<&'static str> {
-        let (pair, (stage, ln_ratio), [converged, joint]) =
-            (self.pairs.get(index), self.best(index), self.found(index));
-        let failed = [&self.converged, &self.joint]
-            .iter()
-            .any(|results| results.get(&index).is_some_and(Result::is_err));
-        let first_pass = self.screened[index].first_pass;
-        [
-            (pair.shares_data(), "same data"),
-            (!pair.has_strain(), "no strain"),
-            (pair.events.iter().any(|event| !event.findings.reliable), "doubtful event"),
-            (
-                failed || stage == Stage::Overlap && pair.has_strain() && self.kept(index),
-                "a higher tier failed",
-            ),
-            (stage == Stage::FirstPass && first_pass.is_some_and(Rough::has_few_samples), "few samples"),
-            (
-                joint.filter(|_| stage == Stage::Joint).or(converged).is_some_and(|found| !found.well_mixed),
-                "slow mixing",
-            ),
-            (stage >= Stage::Converged && ln_ratio.value < TENSION, "lower bound"),
-            (
-                joint.zip(converged).is_some_and(|(joint, converged)| disagree(joint, converged)),
-                "tiers 2 and 3 disagree",
-            ),
-        ]
-        .into_iter()
-        .filter_map(|(applies, doubt)| applies.then_some(doubt))
-        .collect()
-    }
 }
 
-/// The places of the `count` highest hopes above zero, highest first.
-pub(super) fn most_hopeful(hopes: impl Iterator<Item = Option<f64>>, count: usize) -> Vec<usize> {
-    let mut hopeful: Vec<(usize, f64)> = hopes
-        .enumerate()
-        .filter_map(|(index, hope)| Some((index, hope.filter(|&hope| hope > 0.0)?)))
-        .collect();
-    hopeful.sort_by(|a, b| b.1.total_cmp(&a.1));
-    hopeful.into_iter().take(count).map(|(index, _)| index).collect()
-}
-
-/// The pairs that a CSV file names in its first two columns, as places in the catalogue. It may have the
-/// header of `pairs.csv`.
-pub(super) fn read_named_pairs(path: &Path, catalogue: &Catalogue) -> Result<Vec<[usize; 2]>> {
-    let mut reader = (csv::ReaderBuilder::new().has_headers(false).flexible(true).trim(csv::Trim::All))
-        .from_path(path)
-        .map_err(|cause| Error::file(path, cause))?;
-    let mut pairs = Vec::new();
-    for (row, line) in reader.records().zip(1..) {
-        let row = row.map_err(|cause| Error::file(path, cause))?;
-        let place = |column: usize| {
-            let name = row
-                .get(column)
-                .ok_or_else(|| Error::file(path, format!("row {line}: expected two names")))?;
-            let place = catalogue
-                .events
-                .iter()
-                .position(|event| event.name == name || super::files::as_text(&event.name) == name);
-            place.ok_or_else(|| {
-                Error::file(path, format!("row {line}: the catalogue has no event called {name:?}"))
-            })
-        };
-        if line > 1 || row.get(0) != Some("image_1") {
-            pairs.push([place(0)?, place(1)?]);
-        }
-    }
-    Ok(pairs)
+/// The places of the `count` highest values above zero, highest first.
+pub(super) fn highest_above_zero(values: impl Iterator<Item = Option<f64>>, count: usize) -> Vec<usize> {
+    let above =
+        values.enumerate().filter_map(|(index, value)| Some((index, value.filter(|&value| value > 0.0)?)));
+    let mut above: Vec<(usize, f64)> = above.collect();
+    above.sort_by(|a, b| b.1.total_cmp(&a.1));
+    above.into_iter().take(count).map(|(index, _)| index).collect()
 }
 
 impl Scan<'_> {
-    /// Takes the best pairs through the rest of tier 2 and through tier 3. Also returns how many were converged
-    /// for their rank.
-    pub(super) fn rank<'a>(&self, pairs: Pairs<'a>, screened: Vec<Screened>) -> Result<(Ranking<'a>, usize)> {
-        let hopes = screened.iter().map(|pair| pair.first_pass.map(|rough| rough.hope(pair.overlap)));
-        let mut chosen = most_hopeful(hopes, self.settings.converge);
-        let for_their_rank = chosen.len();
+    /// Takes the best pairs through the rest of tier 2 and through tier 3.
+    pub(super) fn rank<'a>(&self, pairs: Pairs<'a>, screened: Vec<Screened>) -> Result<Ranking<'a>> {
+        let highest = screened.iter().map(|pair| pair.first_pass.map(|found| found.range(pair.overlap)[1]));
+        let mut chosen = highest_above_zero(highest, self.settings.converge);
         let event =
             |place: usize| Some(pairs.events.binary_search_by_key(&place, |event| event.place).ok()? as u32);
         for index in self.also.iter().filter_map(|&[one, other]| pairs.find(event(one)?, event(other)?)) {
@@ -184,6 +121,7 @@ impl Scan<'_> {
             screened,
             converged: BTreeMap::new(),
             joint: BTreeMap::new(),
+            raised: BTreeMap::new(),
             cut: self.settings.cut,
         };
         ranking.converged =
@@ -194,9 +132,23 @@ impl Scan<'_> {
             "Tier 3",
             Method::Joint,
             &ranking.pairs,
-            most_hopeful(values, self.settings.joint),
+            highest_above_zero(values, self.settings.joint),
         )?;
-        Ok((ranking, for_their_rank))
+        for (&index, found) in
+            ranking.converged.iter().filter_map(|(index, found)| Some((index, found.as_ref().ok()?)))
+        {
+            for (event, &evidence) in ranking.pairs.get(index).events.iter().zip(&found.events) {
+                let known = ranking
+                    .raised
+                    .get(&event.place)
+                    .copied()
+                    .or(event.findings.evidences.map(|own| own.unlensed));
+                if known.is_some_and(|known| evidence.exceeds(known)) {
+                    ranking.raised.insert(event.place, evidence);
+                }
+            }
+        }
+        Ok(ranking)
     }
 
     fn analyse_pairs(
@@ -207,8 +159,6 @@ impl Scan<'_> {
         chosen: Vec<usize>,
     ) -> Result<BTreeMap<usize, Result<Coherence, String>>> {
         let sets: Vec<_> = chosen.iter().map(|&index| (pairs.get(index).events.to_vec(), 0)).collect();
-        let (found, computed) = self.coherences(title, method, &sets)?;
-        self.tell(title, sets.len(), computed);
-        Ok(chosen.into_iter().zip(found).collect())
+        Ok(chosen.into_iter().zip(self.coherences(title, method, &sets)?).collect())
     }
 }

@@ -5,47 +5,43 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
 use lensfold_kernel::detector::GpsTime;
-use lensfold_kernel::lensing::MorsePhase;
-use lensfold_kernel::prior::Parameter;
 use lensfold_kernel::{Band, Complex64, Source};
 use serde::{Deserialize, Serialize};
 use toml::Value;
 
-use super::store::{Key, write_whole};
+use super::store::Key;
 use super::{Scan, Shard};
+use crate::data::Samples;
 use crate::formats::Listed;
-use crate::inference::reuse::{self, Evidences};
-use crate::inference::{Samples, overlap_only};
-use crate::output::{csv, file_stem};
-use crate::overlap::Sketch;
-use crate::seeds::generator;
-use crate::{DetectorData, Error, Image, InputFile, Interval, Posterior, Result};
+use crate::inference::first_pass::Evidences;
+use crate::inference::{Effort, Engine, EventAnalysis, overlap_only};
+use crate::tools::overlap::MixtureSummary;
+use crate::tools::seeds::generator;
+use crate::{DetectorData, Doubt, Error, Image, InputFile, Interval, Result};
 
 /// The kinds of record. An event's findings are written last, and are the cause if its analysis failed.
-pub(super) const FINDINGS: &str = "events";
-pub(super) const SAMPLES: &str = "samples";
-pub(super) const STRAIN: &str = "strain";
+const FINDINGS: &str = "events";
+const SAMPLES: &str = "samples";
+const STRAIN: &str = "strain";
 
 /// What is kept in memory of an event's analysis.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Findings {
     /// `None` if there is no strain.
     pub evidences: Option<Evidences>,
-    pub sketch: Sketch,
+    /// The evidence that its imported posterior states, and its error.
+    pub imported_evidence: Option<(f64, f64)>,
+    /// Whether it came with a posterior.
+    pub imported: bool,
+    pub summary: MixtureSummary,
     pub chirp_mass: Interval,
     /// A digest of the strain, by which copies are known.
     pub data: u64,
-    /// The file of its samples in the scan's folder, unless it came with a posterior.
-    pub posterior: Option<String>,
-    pub reliable: bool,
-    pub warnings: Vec<String>,
+    pub doubts: Vec<Doubt>,
 }
 
-/// The parameters of a source in bilby's order, and then its Morse phase.
-pub(super) type StoredSample = [f64; 16];
-
 /// The segment's duration, and for each detector the start and, at each frequency, `[Re d, Im d, S]`.
-pub(super) type StoredStrain = (f64, Vec<(f64, Vec<[f64; 3]>)>);
+type StoredStrain = (f64, Vec<(f64, Vec<[f64; 3]>)>);
 
 /// An event that has been analysed.
 pub(crate) struct Event<'a> {
@@ -187,55 +183,45 @@ impl Scan<'_> {
         Ok(loaded)
     }
 
-    fn analyse(&self, image: Image, mut warnings: Vec<String>, key: Key) -> Result<()> {
+    fn analyse(&self, image: Image, warnings: Vec<String>, key: Key) -> Result<()> {
         let analysis = self.analysis(vec![image]);
         let image = &analysis.images[0];
         let found = if image.detectors.is_empty() {
-            overlap_only::reweighted(image, &analysis.priors, analysis.seed)
-                .map(|(samples, doubts)| (samples, doubts, None))
+            overlap_only::reweighted(image, &analysis.priors, analysis.seed).map(|found| (found, None))
         } else {
-            reuse::single(&analysis, &self.options).map(|single| {
-                (single.lensed, single.warnings, Some((single.evidences, single.unlensed, single.reliable)))
-            })
+            let event = Engine::new(&analysis, &self.options, Effort::of_scan(2))?.analyse_event(0);
+            event.map(|event| ((event.as_image().samples.clone(), event.doubts()), Some(event)))
         };
-        let (samples, doubts, single) = match found {
+        let ((samples, doubts), event): ((Samples, _), _) = match found {
             Ok(found) => found,
             Err(cause) => return self.store.write(FINDINGS, key, &Err::<Findings, _>(cause.to_string())),
         };
-        warnings.extend(doubts);
-        let (sources, strain): (Vec<Source>, _) = (samples.image(0).copied().collect(), stored_strain(image));
+        let sources: Vec<Source> = samples.image(0).copied().collect();
         let mut findings = Findings {
             evidences: None,
-            sketch: self.overlaps.sketch(&sources, &mut generator(key.short(), "sketch")),
+            imported_evidence: image.posterior.as_ref().and_then(|posterior| posterior.log_bayes_factor),
+            imported: image.posterior.is_some(),
+            summary: self.overlaps.summarise(&sources, &mut generator(key.short(), "summary")),
             chirp_mass: Interval::of(sources.iter().map(|source| source.binary.chirp_mass)),
             data: key.short(),
-            posterior: None,
-            reliable: true,
-            warnings,
+            doubts: warnings.into_iter().map(Doubt::of_input).chain(doubts).collect(),
         };
-        if let Some((evidences, unlensed, reliable)) = single {
-            self.store.write(SAMPLES, key, &sources.iter().map(stored_sample).collect::<Vec<_>>())?;
+        if let Some(event) = event {
+            let strain = stored_strain(image);
+            self.store.write(SAMPLES, key, &event)?;
             self.store.write(STRAIN, key, &strain)?;
             findings.data = Key::of(&strain.1.iter().map(|(_, values)| values).collect::<Vec<_>>()).short();
-            (findings.evidences, findings.reliable) = (Some(evidences), reliable);
-            if image.posterior.is_none() {
-                findings.posterior = Some(self.export(&analysis.images, unlensed, key)?);
-            }
+            findings.evidences =
+                Some(Evidences { unlensed: event.unlensed.evidence, lensed: event.as_image().evidence });
         }
         self.store.write(FINDINGS, key, &Ok::<_, String>(findings))
     }
 
-    /// Writes an event's unlensed posterior as a table, and returns the file's name.
-    fn export(&self, images: &[Image], samples: Samples, key: Key) -> Result<String> {
-        let name = format!("posteriors/{}_{:08x}.csv", file_stem(&images[0].name), key.short() >> 32);
-        write_whole(&self.folder.join(&name), &csv(&Posterior::new(images, samples, Vec::new()).columns()))?;
-        Ok(name)
-    }
-
-    /// An event's samples as an image, with an `angle` added to the right ascension.
-    pub(super) fn samples(&self, event: &Event, angle: f64) -> Result<Vec<Source>> {
-        let stored: Vec<StoredSample> = self.store.read_again(SAMPLES, event.key)?;
-        Ok(stored.iter().map(source).map(|source| Source { ra: source.ra + angle, ..source }).collect())
+    /// The analysis of an event that has strain, with an `angle` added to the right ascension.
+    pub(super) fn event_analysis(&self, event: &Event, angle: f64) -> Result<EventAnalysis> {
+        let mut analysis: EventAnalysis = self.store.read_again(SAMPLES, event.key)?;
+        analysis.turn(angle);
+        Ok(analysis)
     }
 
     /// An event's data, as if they had been taken a `delay` of whole seconds later.
@@ -259,16 +245,21 @@ impl Scan<'_> {
 
 impl<'a> Event<'a> {
     fn new(place: usize, listed: &'a Listed, key: Key, findings: Findings) -> Self {
-        let (id, sketch) =
-            (Key::of(&(key, &listed.name, listed.against.is_some())).short(), &findings.sketch);
+        let (id, summary) =
+            (Key::of(&(key, &listed.name, listed.against.is_some())).short(), &findings.summary);
         Self {
             place,
             listed,
             key,
             id,
-            sharpness: [sketch.sharpness(), sketch.ln_sky_overlap(sketch, 0.0)],
+            sharpness: [summary.sharpness(), summary.ln_sky_overlap(summary, 0.0)],
             findings,
         }
+    }
+
+    /// A number that differs between any two analyses of an event, for the name of a file.
+    pub fn tag(&self) -> u32 {
+        (self.key.of_this_build().short() >> 32) as u32
     }
 }
 
@@ -277,19 +268,4 @@ fn stored_strain(image: &Image) -> StoredStrain {
         (data.start.seconds(), data.strain.iter().zip(&data.psd).map(|(d, &psd)| [d.re, d.im, psd]).collect())
     };
     (image.band.duration(), image.detectors.iter().map(channel).collect())
-}
-
-pub(super) fn stored_sample(source: &Source) -> StoredSample {
-    std::array::from_fn(|place| Parameter::ALL[place].of(source).unwrap_or(source.n_phase.value()))
-}
-
-pub(super) fn source(stored: &StoredSample) -> Source {
-    let mut source =
-        Source { n_phase: MorsePhase::ALL[(2.0 * stored[15]) as usize % 4], ..Source::default() };
-    for (parameter, &value) in Parameter::SOURCE.iter().zip(stored) {
-        if let Some(place) = parameter.in_source(&mut source) {
-            *place = value;
-        }
-    }
-    source
 }

@@ -5,8 +5,10 @@
 
 mod background;
 mod candidates;
+mod coherence;
+mod doubts;
 mod events;
-mod files;
+mod false_alarm;
 mod pair;
 mod results;
 mod screen;
@@ -19,27 +21,27 @@ mod tests;
 mod workers;
 
 use std::collections::BTreeSet;
+use std::fs::File;
 use std::io::Write;
 use std::path::Path;
 
 use lensfold_kernel::InstructionSet;
 use lensfold_kernel::prior::{Parameter, Priors};
 
-pub(crate) use self::background::Background;
 pub(crate) use self::candidates::Stage;
+pub(crate) use self::events::Event;
 use self::events::{Duty, Events};
-pub(crate) use self::results::{Results, probability};
+pub(crate) use self::false_alarm::{Background, NOTABLE};
+pub(crate) use self::results::Results;
 use self::screen::Pairs;
 pub(crate) use self::settings::Settings;
 pub(crate) use self::shard::Shard;
+pub(crate) use self::store::is_scan_folder;
 use self::store::{Key, Store};
 use self::workers::Workers;
 use crate::formats::{Catalogue, prior_table, waveform_table};
-use crate::overlap::Overlaps;
+use crate::tools::overlap::Overlaps;
 use crate::{Analysis, Error, Image, Options, Result};
-
-/// The background has at most one converged pair for this many that the catalogue may have.
-const CONVERGED_BACKGROUND: usize = 4;
 
 /// Where a process stops short of the table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -74,6 +76,9 @@ pub(crate) struct Scan<'a> {
     workers: Workers,
 }
 
+/// Writes a finished scan, and returns its summary for the terminal. No two processes are in it at once.
+pub(crate) type Publish<'p> = &'p dyn Fn(&Results) -> Result<String>;
+
 /// How a process's part ended.
 pub(crate) struct Ending {
     /// For the terminal.
@@ -85,16 +90,16 @@ pub(crate) struct Ending {
 }
 
 impl<'a> Scan<'a> {
-    /// Reads the file's settings and opens the folder. Unless a set of `instructions` is chosen, each processor
+    /// Opens the store in the folder. The pairs in `also` are converged whatever their rank. Unless a set of `instructions` is chosen, each processor
     /// uses its best, and takes the others' results.
     pub fn open(
-        file: &Path,
+        mut catalogue: Catalogue,
+        also: Vec<[usize; 2]>,
         folder: &'a Path,
         mut settings: Settings,
         options: Options,
         instructions: Option<InstructionSet>,
     ) -> Result<Self> {
-        let mut catalogue = Catalogue::read(file)?;
         let shared = &mut catalogue.settings;
         shared.seed = options.seed.unwrap_or(shared.seed);
         shared.target_error = options.target_error.unwrap_or(shared.target_error);
@@ -112,13 +117,10 @@ impl<'a> Scan<'a> {
         let threads =
             options.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
         let overlaps = Overlaps::new(&shared.priors)?;
-        let also =
-            settings.also.as_ref().map(|path| candidates::read_named_pairs(path, &catalogue)).transpose()?;
-        files::check_folder(folder, &catalogue, &settings)?;
         Ok(Self {
             catalogue,
             settings,
-            also: also.unwrap_or_default(),
+            also,
             options: Options { instructions: instructions.unwrap_or(options.instructions), ..options },
             overlaps,
             folder,
@@ -128,10 +130,9 @@ impl<'a> Scan<'a> {
         })
     }
 
-    pub fn run(&self, part: Part) -> Result<Ending> {
-        let Part::Shard(shard, until) = part else { return self.merge() };
-        let lock = |index: u64| self.store.lock(Key::of(&("shard", index, shard.count)));
-        let own = lock(shard.index)?;
+    pub fn run(&self, part: Part, publish: Publish) -> Result<Ending> {
+        let Part::Shard(shard, until) = part else { return self.merge(publish) };
+        let own = self.lock(shard)?;
         if shard.count > 1 {
             self.store.write("shards", self.key, &shard.count)?;
         }
@@ -148,23 +149,47 @@ impl<'a> Scan<'a> {
         if until == Some(Until::Pairs) {
             return stop(format!("Shard {shard} has screened its pairs."));
         }
-        // Ranks that are still at work are waited for, so that all can share the rest.
-        (0..shard.count).filter(|_| shard.simultaneous).try_for_each(|index| lock(index).map(drop))?;
-        match self.collect(&events, pairs, Some(shard.count))? {
+        if shard.inferred {
+            self.stand_in(&pairs, shard)?;
+        }
+        match self.collect(&events, pairs, Some(shard.count), publish)? {
             Ok(ending) => Ok(ending),
             Err(missing) => stop(format!("Shard {shard} is done. There is no new table yet: {missing}.")),
         }
     }
 
-    fn merge(&self) -> Result<Ending> {
+    /// Held while a shard is at work on its share.
+    fn lock(&self, shard: Shard) -> Result<File> {
+        self.store.lock(Key::of(&("shard", shard.index, shard.count)))
+    }
+
+    /// Nobody has promised that the scheduler's other tasks are shards of this scan. So this waits for those that are
+    /// at work, and then screens the pairs of any that never came.
+    fn stand_in(&self, pairs: &Pairs, own: Shard) -> Result<()> {
+        let unfinished = || self.unfinished(pairs, own.count).into_iter().map(|index| Shard { index, ..own });
+        unfinished().try_for_each(|shard| self.lock(shard).map(drop))?;
+        let (later, earlier): (Vec<_>, Vec<_>) = unfinished().partition(|shard| shard.index > own.index);
+        later.into_iter().chain(earlier).try_for_each(|shard| {
+            let _lock = self.lock(shard)?;
+            self.screen(pairs, shard).map(drop)
+        })
+    }
+
+    fn merge(&self, publish: Publish) -> Result<Ending> {
         let events = self.events(Duty::None)?;
         let count = self.store.read("shards", self.key);
-        self.collect(&events, Pairs::of(&events.analysed), count)?
+        self.collect(&events, Pairs::of(&events.analysed), count, publish)?
             .map_err(|missing| Error::file(self.folder, format!("cannot merge: {missing}")))
     }
 
     /// Finishes the scan if every pair has been screened. Otherwise says which of `count` shards have work left.
-    fn collect(&self, events: &Events, pairs: Pairs, count: Option<u64>) -> Result<Result<Ending, String>> {
+    fn collect(
+        &self,
+        events: &Events,
+        pairs: Pairs,
+        count: Option<u64>,
+        publish: Publish,
+    ) -> Result<Result<Ending, String>> {
         let screened = self.screened(&pairs);
         let lacking =
             (0..screened.len()).filter(|&index| screened[index].is_none()).map(|index| pairs.get(index).id());
@@ -174,19 +199,18 @@ impl<'a> Scan<'a> {
             let Some(count) = count else { return Ok(Err("no shard has run with these settings".into())) };
             let shards: BTreeSet<u64> = numbers.map(|number| number % count).collect();
             let names: Vec<_> =
-                shards.iter().map(|&index| Shard { index, count, simultaneous: false }.to_string()).collect();
+                shards.iter().map(|&index| Shard { index, count, inferred: false }.to_string()).collect();
             return Ok(Err(match &names[..] {
                 [only] => format!("shard {only} is missing"),
                 _ => format!("shards {} are missing", names.join(", ")),
             }));
         }
-        let (ranking, hopeful) = self.rank(pairs, screened.into_iter().flatten().collect())?;
-        let converge = hopeful.min(self.settings.converge.div_ceil(CONVERGED_BACKGROUND));
-        let background = self.background(&ranking.pairs, &ranking.screened, converge)?;
+        let ranking = self.rank(pairs, screened.into_iter().flatten().collect())?;
+        let background = self.background(&ranking)?;
         let (sets, failures) = self.sets(&ranking)?;
         let results = self.results(events, ranking, background, sets, failures);
-        self.write(&results)?;
-        Ok(Ok(Ending { summary: results.to_string(), complete: true, failed: events.failed.clone() }))
+        let _lock = self.store.lock(Key::of(&"files"))?;
+        Ok(Ok(Ending { summary: publish(&results)?, complete: true, failed: events.failed.clone() }))
     }
 
     /// An analysis of some of the catalogue's images.

@@ -1,14 +1,15 @@
 //! What is done for every pair: tier 1, and the first pass of tier 2 for the survivors.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use serde::{Deserialize, Serialize};
 
 use super::events::Event;
-use super::pair::{Pair, Rough};
-use super::store::Key;
+use super::pair::Pair;
+use super::store::{Key, Store};
 use super::{Scan, Shard};
 use crate::Result;
+use crate::inference::first_pass::FirstPass;
 
 /// The fewest and the most pairs in one record. A kill loses one record's work for each thread.
 const BATCH: [usize; 2] = [4, 2048];
@@ -20,7 +21,7 @@ pub(crate) struct Screened {
     pub overlap: f32,
     /// The highest claim of any of its turns to a place in the background's sample.
     pub priority: f32,
-    pub first_pass: Option<Rough>,
+    pub first_pass: Option<FirstPass>,
 }
 
 /// Pairs, by their events' identifiers.
@@ -64,7 +65,7 @@ impl<'a> Pairs<'a> {
 impl Scan<'_> {
     /// The store's folder for pairs under these settings.
     fn batches(&self) -> String {
-        format!("pairs/{}", Key::of(&(self.key, self.settings.cut, self.settings.turns)))
+        Store::group("pairs", Key::of(&(self.key, self.settings.cut, self.settings.turns)))
     }
 
     /// Each pair's results, if the store has them.
@@ -79,6 +80,15 @@ impl Scan<'_> {
             }
         }
         found
+    }
+
+    /// Those of `count` shards that have pairs left to screen.
+    pub(super) fn unfinished(&self, pairs: &Pairs, count: u64) -> BTreeSet<u64> {
+        let known = self.screened(pairs);
+        (0..known.len())
+            .filter(|&index| known[index].is_none())
+            .map(|index| pairs.get(index).id() % count)
+            .collect()
     }
 
     /// Screens a shard's pairs that the store lacks, and returns their number.

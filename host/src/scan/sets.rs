@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Scan;
 use super::candidates::{Ranking, Stage};
-use crate::inference::reuse::Coherence;
+use super::coherence::Coherence;
 use crate::{Method, Result};
 
 /// Three or four events, analysed as images of one merger.
@@ -53,8 +53,7 @@ impl Scan<'_> {
                 .iter()
                 .map(|(events, _)| (events.iter().map(|&event| &all[event as usize]).collect(), 0))
                 .collect();
-            let (found, computed) = self.coherences(title, Method::Converged, &tasks)?;
-            self.tell(title, tasks.len(), computed);
+            let found = self.coherences(title, Method::Converged, &tasks)?;
 
             seeds.clear();
             for ((events, _), found) in grown.into_iter().zip(found) {

@@ -12,29 +12,29 @@ pub(crate) struct Shard {
     /// From 0. It is written from 1.
     pub index: u64,
     pub count: u64,
-    /// Whether all were started at once, so that waiting for the others wastes little.
-    pub simultaneous: bool,
+    /// Whether it was read from a scheduler's variables. Its other tasks may then be at quite other work.
+    pub inferred: bool,
 }
 
 impl Shard {
-    pub const WHOLE: Self = Self { index: 0, count: 1, simultaneous: false };
+    pub const WHOLE: Self = Self { index: 0, count: 1, inferred: false };
 
     /// The rank under Open MPI, MPICH or `srun`, or else the place in a Slurm job array. `variable` reads the
     /// environment.
     pub fn of_scheduler(variable: impl Fn(&str) -> Option<String>) -> Option<Self> {
         let number = |name: &str| variable(name)?.trim().parse::<u64>().ok();
-        let shard = |index: u64, count: u64, simultaneous| {
-            ((2..=MOST).contains(&count) && index < count).then_some(Self { index, count, simultaneous })
+        let shard = |index: u64, count: u64| {
+            ((2..=MOST).contains(&count) && index < count).then_some(Self { index, count, inferred: true })
         };
         let ranks = [
             ["OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"],
             ["PMI_RANK", "PMI_SIZE"],
             ["SLURM_PROCID", "SLURM_STEP_NUM_TASKS"],
         ];
-        ranks.into_iter().find_map(|[rank, size]| shard(number(rank)?, number(size)?, true)).or_else(|| {
+        ranks.into_iter().find_map(|[rank, size]| shard(number(rank)?, number(size)?)).or_else(|| {
             let from_first = number("SLURM_ARRAY_TASK_ID")?.checked_sub(number("SLURM_ARRAY_TASK_MIN")?)?;
             let index = from_first.checked_div(number("SLURM_ARRAY_TASK_STEP").unwrap_or(1))?;
-            shard(index, number("SLURM_ARRAY_TASK_COUNT")?, false)
+            shard(index, number("SLURM_ARRAY_TASK_COUNT")?)
         })
     }
 
@@ -53,7 +53,7 @@ impl FromStr for Shard {
             text.split_once('/').and_then(|(i, n)| i.trim().parse::<u64>().ok().zip(n.trim().parse().ok()));
         match numbers {
             Some((number, count @ 1..=MOST)) if number <= count => {
-                Ok(Self { index: (number + count - 1) % count, count, simultaneous: false })
+                Ok(Self { index: (number + count - 1) % count, count, inferred: false })
             }
             _ => Err(format!("expected I/N, with I from 1 to N and N at most {MOST}")),
         }

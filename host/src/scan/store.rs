@@ -1,11 +1,12 @@
 //! `DIR/store`: everything that a scan has computed, each under the digest of all that it depends on.
 //!
+//! That includes the source code: see [`Key::of_this_build`]. Records of other builds are never read or removed.
+//!
 //! A file appears whole or not at all, and one key always gives the same contents. So nothing is ever out of
 //! date, and neither a kill nor a second process can do harm. Locks only keep work from being done twice.
 
 use std::fmt::{self, Display};
 use std::fs::{self, File, TryLockError};
-use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use serde::de::DeserializeOwned;
@@ -13,10 +14,10 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use super::workers::Workers;
-use crate::output::temporary;
+use crate::tools::folder::write_whole;
 use crate::{Error, Result};
 
-/// The layout of the folder and of every record in it.
+/// The layout of the folder, and the framing of a record. A record's own layout may change, since its key then does.
 const FORMAT_VERSION: u32 = 1;
 const FORMAT_FILE: &str = "format.json";
 
@@ -28,6 +29,12 @@ impl Key {
     pub fn of(value: &impl Serialize) -> Self {
         let digest = Sha256::digest(encode(value));
         Self(std::array::from_fn(|byte| digest[byte]))
+    }
+
+    /// The key under which this build keeps a record. Random numbers follow from the plain key, so a change of the
+    /// source that leaves a computation alone leaves its result alone too.
+    pub fn of_this_build(self) -> Self {
+        Self::of(&(self, env!("LENSFOLD_SOURCE_DIGEST")))
     }
 
     /// Its first eight bytes.
@@ -57,14 +64,9 @@ struct Format {
     format_version: u32,
 }
 
-/// Writes a file, and the folder that holds it, so that it appears whole or not at all.
-pub(super) fn write_whole(path: &Path, contents: &[u8]) -> Result<()> {
-    let folder = path.parent().unwrap_or(Path::new("."));
-    let written = fs::create_dir_all(folder).and_then(|()| temporary(folder)).and_then(|mut file| {
-        file.write_all(contents)?;
-        Ok(file.persist(path).map(drop)?)
-    });
-    written.map_err(|cause| Error::file(path, format!("cannot be written: {cause}")))
+/// Whether a scan has worked in this folder.
+pub(crate) fn is_scan_folder(folder: &Path) -> bool {
+    folder.join("store").join(FORMAT_FILE).exists()
 }
 
 pub(super) struct Store {
@@ -72,10 +74,6 @@ pub(super) struct Store {
 }
 
 impl Store {
-    pub fn is_in(folder: &Path) -> bool {
-        folder.join("store").join(FORMAT_FILE).exists()
-    }
-
     /// The store in a scan's folder, made if need be.
     pub fn open(folder: &Path) -> Result<Self> {
         let root = folder.join("store");
@@ -94,7 +92,12 @@ impl Store {
     }
 
     fn path(&self, kind: &str, key: Key) -> PathBuf {
-        self.root.join(kind).join(key.to_string())
+        self.root.join(kind).join(key.of_this_build().to_string())
+    }
+
+    /// A kind for those records of a `kind` that are read all together.
+    pub fn group(kind: &str, key: Key) -> String {
+        format!("{kind}/{}", key.of_this_build())
     }
 
     /// `None` if the record is absent or damaged.

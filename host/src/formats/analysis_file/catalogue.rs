@@ -6,10 +6,10 @@ use std::path::{Path, PathBuf};
 use lensfold_kernel::prior::Priors;
 use toml::Table;
 
-use super::section::{self, Item, Section};
 use super::{AnalysisFile, ImageEntry, read_path};
 use crate::formats::Parsed;
 use crate::formats::input::Text;
+use crate::formats::section::{self, Item, Section};
 use crate::{Error, Image, Result, Waveform};
 
 /// The events of a scan, and the settings that they share.

@@ -3,8 +3,8 @@
 use lensfold_kernel::detector::{Detector, Site};
 use toml::{Table, Value};
 
-use super::section::Section;
 use crate::formats::Parsed;
+use crate::formats::section::Section;
 
 /// The built-in detectors, and those that a file defines. Names are in upper case.
 #[derive(Clone, Debug, Default)]

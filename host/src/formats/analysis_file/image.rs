@@ -8,11 +8,11 @@ use lensfold_kernel::prior::{Parameter, Priors};
 use toml::{Table, Value};
 
 use super::detectors::Detectors;
-use super::section::Section;
 use super::{read_path, time};
 use crate::formats::Parsed;
 use crate::formats::noise::{Density, NoiseCurve, WhitenedVariance};
 use crate::formats::posterior::PosteriorFile;
+use crate::formats::section::Section;
 use crate::formats::strain::{self, Segment};
 use crate::{DetectorData, Error, Image, Result, Waveform};
 

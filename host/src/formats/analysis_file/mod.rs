@@ -3,7 +3,6 @@
 mod catalogue;
 mod detectors;
 mod image;
-pub(super) mod section;
 mod time;
 
 use std::collections::HashSet;
@@ -20,11 +19,11 @@ pub(crate) use self::catalogue::{Catalogue, Listed};
 pub(crate) use self::detectors::Detectors;
 pub(super) use self::image::EARTH_RADIUS;
 pub(crate) use self::image::ImageEntry;
-use self::section::{Item, Section};
 use super::Parsed;
 use super::input::Text;
 use super::posterior::PosteriorFile;
 use super::prior;
+use super::section::{self, Item, Section};
 use crate::{Analysis, Error, Image, InputFile, Result, Waveform};
 
 /// The newest `format_version` that is read.

@@ -3,8 +3,8 @@
 use lensfold_kernel::detector::GpsTime;
 use toml::value::{Date, Datetime, Offset};
 
-use super::section::Item;
 use crate::formats::Parsed;
+use crate::formats::section::Item;
 
 /// Reads a number, a TOML date and time, or either in quotes. A date without an offset is UTC.
 pub(super) fn read(item: &Item) -> Parsed<GpsTime> {

@@ -4,7 +4,7 @@ use lensfold_kernel::prior::{Parameter, Prior, Priors, Shape};
 use toml::{Table, Value};
 
 use crate::formats::Parsed;
-use crate::formats::analysis_file::section::{Item, Section};
+use crate::formats::section::{Item, Section};
 
 /// The keys of the bounds on the component masses.
 pub(in crate::formats) const MASSES: [&str; 2] = ["mass_1", "mass_2"];

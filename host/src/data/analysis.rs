@@ -1,0 +1,157 @@
+//! An analysis, read and checked: the images' data, the waveform model and the priors.
+
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+
+use lensfold_kernel::detector::{Detector, GpsTime};
+use lensfold_kernel::prior::{Parameter, Priors};
+use lensfold_kernel::{Band, Channel, Observation, Source};
+use num_complex::Complex64;
+
+use super::{Result, Waveform};
+
+/// Everything that a run needs.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Analysis {
+    /// The model and the band.
+    pub waveform: Waveform,
+    /// The priors. The first image carries those of the source.
+    pub priors: Priors,
+    /// The events, in the order that defines the lensing parameters.
+    pub images: Vec<Image>,
+    /// The seed, unless a run is given another.
+    pub seed: u64,
+    /// The error of ln C to work down to, unless a run is given another.
+    pub target_error: f64,
+    /// What was doubtful in the input.
+    pub warnings: Vec<String>,
+    /// The files that it was read from.
+    pub inputs: Vec<InputFile>,
+    /// The analysis file as it was understood, with defaults filled in and absolute paths. It is empty for
+    /// an analysis built in memory.
+    pub(crate) settings: toml::Table,
+}
+
+impl Analysis {
+    /// An analysis of data already in memory, with seed 1 and a target error of 0.1.
+    pub fn new(waveform: Waveform, priors: Priors, images: Vec<Image>) -> Self {
+        Self {
+            waveform,
+            priors,
+            images,
+            seed: 1,
+            target_error: 0.1,
+            warnings: Vec::new(),
+            inputs: Vec::new(),
+            settings: toml::Table::new(),
+        }
+    }
+
+    /// The detectors that saw any image.
+    pub(crate) fn detector_names(&self) -> BTreeSet<&str> {
+        self.images.iter().flat_map(|image| &image.detectors).map(|data| data.name.as_str()).collect()
+    }
+}
+
+/// A file that went into an analysis.
+#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub struct InputFile {
+    /// Where it was read from.
+    pub path: PathBuf,
+    /// The SHA-256 of its bytes, in hexadecimal.
+    pub sha256: String,
+}
+
+/// One event.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Image {
+    /// What the output calls it.
+    pub name: String,
+    /// Roughly when the merger reached the Earth's centre.
+    pub trigger_time: GpsTime,
+    /// The frequencies of the data.
+    pub band: Band,
+    /// Each detector's data. It is empty for an event known only by its posterior.
+    pub detectors: Vec<DetectorData>,
+    /// A finished analysis of this event alone, which saves running one.
+    pub posterior: Option<ImportedPosterior>,
+}
+
+impl Image {
+    /// An event that has not been analysed yet.
+    pub fn new(
+        name: impl Into<String>,
+        trigger_time: GpsTime,
+        band: Band,
+        detectors: Vec<DetectorData>,
+    ) -> Self {
+        Self { name: name.into(), trigger_time, band, detectors, posterior: None }
+    }
+
+    /// The data as the kernel takes them.
+    pub fn observation(&self) -> Result<Observation<'_>> {
+        let channels = self.detectors.iter().map(|data| Channel {
+            detector: data.detector,
+            start: data.start,
+            strain: &data.strain,
+            psd: &data.psd,
+        });
+        Observation::new(self.trigger_time, self.band, channels)
+            .map_err(|cause| super::Error::Invalid(format!("image {}: {cause}", self.name)))
+    }
+}
+
+/// One detector's strain and noise at the frequencies of its image's band.
+#[derive(Clone, Debug)]
+pub struct DetectorData {
+    /// Such as `H1`.
+    pub name: String,
+    /// Its position and arms.
+    pub detector: Detector,
+    /// The time of the segment's first sample.
+    pub start: GpsTime,
+    /// `d(f)` in 1/Hz.
+    pub strain: Vec<Complex64>,
+    /// The one-sided power spectral density in 1/Hz.
+    pub psd: Vec<f64>,
+}
+
+/// Another code's posterior for one event, unlensed, with what its file says of how it was made.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ImportedPosterior {
+    /// Samples of equal weight, repeats included, with times counted from the image's trigger.
+    pub samples: Vec<Source>,
+    /// The parameters that the file lacks, or holds only as a constant left by marginalisation. Their
+    /// values in the samples are valid, and mean nothing.
+    pub missing: Vec<Parameter>,
+    /// Whether the run had aligned spins. Each tilt is then 0 or π, and the priors on a spin's size and tilt
+    /// are those whose aligned component it drew.
+    pub aligned_spins: bool,
+    /// Each sample's log likelihood ratio to noise, perhaps marginalised over some parameters.
+    pub log_likelihood_ratios: Option<Vec<f64>>,
+    /// The log of the evidence's ratio to that of noise, and its standard error.
+    pub log_bayes_factor: Option<(f64, f64)>,
+    /// The priors that it was drawn under, if the file states them all in forms that lensfold has.
+    pub priors: Option<Priors>,
+    /// The approximant's name.
+    pub approximant: Option<String>,
+    /// Where the spins and the phase are defined, in Hz.
+    pub reference_frequency: Option<f64>,
+    /// The bottom of its band, in Hz.
+    pub minimum_frequency: Option<f64>,
+    /// The top of its band, in Hz.
+    pub maximum_frequency: Option<f64>,
+    /// The length of its segment, in seconds.
+    pub duration: Option<f64>,
+}
+
+impl ImportedPosterior {
+    /// Samples of every parameter, of which nothing else is known.
+    pub fn new(samples: Vec<Source>) -> Self {
+        Self { samples, ..Self::default() }
+    }
+}

@@ -1,0 +1,122 @@
+//! Reasons to doubt a result. `reliable`, the warnings and the tables' columns all follow from them.
+
+use serde::{Deserialize, Serialize};
+
+/// Why a result is in doubt. In JSON it is written in snake case, as `"prior_edge"`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Cause {
+    /// Something was odd in a file or an array that was read.
+    Input,
+    /// A posterior is piled against an edge of the prior.
+    PriorEdge,
+    /// The signal begins before its segment of data does.
+    LongSignal,
+    /// The compressed likelihood is far from the full one.
+    Compression,
+    /// The sampler's independent replicas did not come to agree.
+    SlowMixing,
+    /// The error is above its target.
+    TargetMissed,
+    /// An event's own analysis missed a mode that another event led to.
+    MissedMode,
+    /// The best mode was found only once, so a better one may exist.
+    UnconfirmedMode,
+    /// An imported evidence differs from lensfold's, or cannot be compared with it.
+    ImportedEvidence,
+    /// An imported posterior does not fit the strain or the priors.
+    ImportedPosterior,
+    /// The events disagree, and ln C may be too low.
+    LowerBound,
+    /// An average rests on a handful of samples.
+    FewSamples,
+    /// Nested sampling and the bridge disagree.
+    MethodsDisagree,
+    /// An event has no strain, so the number is only the overlap of the posteriors.
+    NoStrain,
+    /// Two events of a scan are one signal, or one stretch of strain.
+    SameData,
+    /// A tier of a scan failed, so the number is that of the tier before.
+    TierFailed,
+    /// One event of a scan's pair is unreliable by itself.
+    DoubtfulEvent,
+}
+
+impl Cause {
+    /// In a few words, for a cell of a table.
+    pub(crate) const fn label(self) -> &'static str {
+        match self {
+            Self::Input => "input",
+            Self::PriorEdge => "prior edge",
+            Self::LongSignal => "long signal",
+            Self::Compression => "compression",
+            Self::SlowMixing => "slow mixing",
+            Self::TargetMissed => "target missed",
+            Self::MissedMode => "missed mode",
+            Self::UnconfirmedMode => "unconfirmed mode",
+            Self::ImportedEvidence => "imported evidence",
+            Self::ImportedPosterior => "imported posterior",
+            Self::LowerBound => "lower bound",
+            Self::FewSamples => "few samples",
+            Self::MethodsDisagree => "tiers 2 and 3 disagree",
+            Self::NoStrain => "no strain",
+            Self::SameData => "same data",
+            Self::TierFailed => "a higher tier failed",
+            Self::DoubtfulEvent => "doubtful event",
+        }
+    }
+}
+
+/// One reason to doubt a result.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Doubt {
+    /// Its kind.
+    pub cause: Cause,
+    /// The name of the event that it concerns, if it concerns one.
+    pub event: Option<String>,
+    /// Whether it makes the result unreliable. If not, the numbers and their errors still hold.
+    pub unreliable: bool,
+    /// The warning, in words.
+    pub message: String,
+}
+
+impl Doubt {
+    /// Something that the reader should know, though the numbers hold.
+    pub(crate) fn remark(cause: Cause, message: impl Into<String>) -> Self {
+        Self { cause, event: None, unreliable: false, message: message.into() }
+    }
+
+    /// Something that makes the result unreliable.
+    pub(crate) fn grave(cause: Cause, message: impl Into<String>) -> Self {
+        Self { unreliable: true, ..Self::remark(cause, message) }
+    }
+
+    /// A reader's warning, which names its own place.
+    pub(crate) fn of_input(warning: impl Into<String>) -> Self {
+        Self::remark(Cause::Input, warning)
+    }
+
+    /// The same, as a doubt of one event, whose name then starts the message.
+    pub(crate) fn about(self, event: &str) -> Self {
+        Self { event: Some(event.into()), message: format!("{event}: {}", self.message), ..self }
+    }
+
+    /// Whether a result with these doubts is reliable.
+    pub(crate) fn allow_trust(doubts: &[Self]) -> bool {
+        !doubts.iter().any(|doubt| doubt.unreliable)
+    }
+
+    /// The warnings of a result with these doubts.
+    pub(crate) fn warnings(doubts: &[Self]) -> Vec<String> {
+        doubts.iter().map(|doubt| doubt.message.clone()).collect()
+    }
+
+    /// The labels of their causes, each once.
+    pub(crate) fn labels(doubts: &[Self]) -> Vec<&'static str> {
+        let is_first =
+            |&(place, doubt): &(usize, &Self)| doubts[..place].iter().all(|d| d.cause != doubt.cause);
+        doubts.iter().enumerate().filter(is_first).map(|(_, doubt)| doubt.cause.label()).collect()
+    }
+}

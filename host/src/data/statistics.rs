@@ -1,0 +1,39 @@
+//! Weights and quantiles of lists of numbers.
+
+use rand_core::Rng;
+use rand_distr::{Distribution, StandardUniform};
+
+/// `count` places drawn by their `weights`, with the least noise (systematic resampling), in a random order.
+pub(crate) fn resample(weights: &[f64], count: usize, rng: &mut impl Rng) -> Vec<usize> {
+    let spacing = weights.iter().sum::<f64>() / count as f64;
+    let first: f64 = StandardUniform.sample(rng);
+    let (mut place, mut reached) = (0, weights[0]);
+    let mut chosen: Vec<_> = (0..count)
+        .map(|draw| {
+            while reached <= (first + draw as f64) * spacing && place + 1 < weights.len() {
+                place += 1;
+                reached += weights[place];
+            }
+            (rng.next_u64(), place)
+        })
+        .collect();
+    chosen.sort_unstable();
+    chosen.into_iter().map(|(_, place)| place).collect()
+}
+
+/// `(Σw)²/Σw²`.
+pub(crate) fn effective_number(weights: &[f64]) -> f64 {
+    weights.iter().sum::<f64>().powi(2) / weights.iter().map(|weight| weight * weight).sum::<f64>()
+}
+
+/// The values that have the given `probabilities` below them. There is at least one value.
+pub(crate) fn quantiles<const N: usize>(
+    values: impl Iterator<Item = f64>,
+    probabilities: [f64; N],
+) -> [f64; N] {
+    let mut values: Vec<f64> = values.collect();
+    let last = values.len() - 1;
+    probabilities.map(|probability| {
+        *values.select_nth_unstable_by((probability * last as f64).round() as usize, f64::total_cmp).1
+    })
+}

@@ -1,0 +1,187 @@
+//! The numbers of a run, as `result.json` holds them.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Analysis, Doubt, InputFile, Method, Options, quantiles};
+
+const FORMAT_VERSION: u32 = 1;
+
+/// A run's result. Evidences are natural logs of ratios to Gaussian noise.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The version of this layout.
+    pub format_version: u32,
+    /// ln C: lensed against unrelated. `None` for one event.
+    pub log_coherence_ratio: Option<f64>,
+    /// Its standard error, from every source.
+    pub log_coherence_ratio_err: Option<f64>,
+    /// False if one of the doubts puts ln C or its error in question.
+    pub reliable: bool,
+    /// True if there was no strain, and ln C is only the overlap of the posteriors.
+    pub overlap_only: bool,
+    /// Each event alone and unlensed.
+    pub images: Vec<ImageSummary>,
+    /// Each image after the first, given those before it.
+    pub steps: Vec<StepSummary>,
+    /// The message of each doubt.
+    pub warnings: Vec<String>,
+    /// What is doubtful. A file from before this key has only its `warnings`.
+    #[serde(default)]
+    pub doubts: Vec<Doubt>,
+    /// The largest difference found between the compressed and full log likelihoods.
+    pub largest_compression_error: f64,
+    /// Enough to run it again.
+    pub provenance: Provenance,
+}
+
+impl Summary {
+    /// A result without ln C or steps. Its warnings, and whether it is reliable, follow from the `doubts`.
+    pub(crate) fn new(images: Vec<ImageSummary>, doubts: Vec<Doubt>, provenance: Provenance) -> Self {
+        Self {
+            format_version: FORMAT_VERSION,
+            log_coherence_ratio: None,
+            log_coherence_ratio_err: None,
+            reliable: Doubt::allow_trust(&doubts),
+            overlap_only: false,
+            images,
+            steps: Vec::new(),
+            warnings: Doubt::warnings(&doubts),
+            doubts,
+            largest_compression_error: 0.0,
+            provenance,
+        }
+    }
+}
+
+/// One event alone.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ImageSummary {
+    /// Its name in the analysis.
+    pub name: String,
+    /// In GPS seconds.
+    pub trigger_time: f64,
+    /// Its evidence, unlensed.
+    pub log_bayes_factor: f64,
+    /// The standard error.
+    pub log_bayes_factor_err: f64,
+    /// Whether that is the evidence that its imported posterior states, which it is only if there is no strain.
+    pub evidence_imported: bool,
+    /// The evidence that its imported posterior states, as a cross-check. It does not enter ln C.
+    pub imported_log_bayes_factor: Option<f64>,
+    /// The error stated with it.
+    pub imported_log_bayes_factor_err: Option<f64>,
+    /// In square degrees.
+    pub sky_area_90: f64,
+    /// The posterior's median, over the network.
+    pub optimal_snr: f64,
+    /// How many independent samples the posterior is worth, for the worst of the main parameters.
+    pub effective_samples: f64,
+    /// The main source parameters, by bilby's names.
+    pub parameters: BTreeMap<String, Interval>,
+    /// The edges of the priors that the posterior is piled against.
+    pub piled_against: Vec<String>,
+    /// Whether it is of type II, from its own data; `None` if the waveform model cannot tell.
+    pub type_ii_alone: Option<TypeTwo>,
+    /// The same, from all the images together.
+    pub type_ii_joint: Option<TypeTwo>,
+}
+
+/// One more image, with the posterior of all the images up to it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct StepSummary {
+    /// The name of the image added.
+    pub image: String,
+    /// Its evidence given the earlier images.
+    pub log_conditioned_bayes_factor: f64,
+    /// The standard error.
+    pub log_conditioned_bayes_factor_err: f64,
+    /// How many independent samples the posterior is worth, for the worst of the main parameters.
+    pub effective_samples: f64,
+    /// For `delta_n` = 0, ½, 1 and 3/2.
+    pub delta_n_probability: [f64; 4],
+    /// In square degrees.
+    pub sky_area_90: f64,
+    /// `(d_j/d_1)²`: above 1 this image is fainter than the first. hanabi uses the reciprocal.
+    pub relative_magnification: Interval,
+    /// Seconds after the first image.
+    pub delta_t: Interval,
+    /// The main source parameters, by bilby's names; the distance is the first image's.
+    pub parameters: BTreeMap<String, Interval>,
+    /// The edges of the priors that the posterior is piled against.
+    pub piled_against: Vec<String>,
+}
+
+/// The evidence that an image is a saddle point of the Fermat potential.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct TypeTwo {
+    /// Its posterior probability.
+    pub probability: f64,
+    /// Against type I, which is degenerate with type III.
+    pub log_bayes_factor: f64,
+    /// The standard error.
+    pub log_bayes_factor_err: f64,
+}
+
+/// A median, and the range that holds 90% with equal tails.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Interval {
+    /// The 5% point.
+    pub lower: f64,
+    /// The 50% point.
+    pub median: f64,
+    /// The 95% point.
+    pub upper: f64,
+}
+
+impl Interval {
+    pub(crate) fn of(values: impl Iterator<Item = f64>) -> Self {
+        let [lower, median, upper] = quantiles(values, [0.05, 0.5, 0.95]);
+        Self { lower, median, upper }
+    }
+}
+
+/// How a result was made.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Provenance {
+    /// lensfold's version.
+    pub version: String,
+    /// The method.
+    pub method: Method,
+    /// The seed.
+    pub seed: u64,
+    /// The target for the error of ln C.
+    pub target_error: f64,
+    /// The number of samples asked for, if any was.
+    pub samples: Option<usize>,
+    /// The vector instructions. Another set rounds differently, and then acts like another seed.
+    pub instruction_set: String,
+    /// How often the sampling likelihood was called.
+    pub likelihood_calls: u64,
+    /// The analysis file as it was understood, in TOML. It is empty for data that came from memory.
+    pub settings: String,
+    /// The files read.
+    pub inputs: Vec<InputFile>,
+}
+
+impl Provenance {
+    pub(crate) fn new(analysis: &Analysis, options: &Options, likelihood_calls: u64) -> Self {
+        Self {
+            version: env!("CARGO_PKG_VERSION").into(),
+            method: options.method,
+            seed: options.seed.unwrap_or(analysis.seed),
+            target_error: options.target_error.unwrap_or(analysis.target_error),
+            samples: options.samples,
+            instruction_set: options.instructions.name().into(),
+            likelihood_calls,
+            settings: analysis.settings.to_string(),
+            inputs: analysis.inputs.clone(),
+        }
+    }
+}

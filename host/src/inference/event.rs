@@ -1,0 +1,46 @@
+//! What is known of one event alone.
+
+use serde::{Deserialize, Serialize};
+
+use super::diagnostics::Diagnostics;
+use super::image_types::AsImage;
+use crate::Doubt;
+use crate::sampling::Estimate;
+
+/// One event, analysed alone.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct EventAnalysis {
+    /// With a Morse phase of zero.
+    pub unlensed: Estimate,
+    /// As one image of any type, if the model can tell types apart.
+    pub(super) lensed: Option<AsImage>,
+    /// Whether its modes were sought from the prior. If not, they are those of an imported posterior.
+    pub(super) explored: bool,
+    /// What was doubtful on the way to the estimate.
+    pub(super) history: Vec<Doubt>,
+    /// What the estimate's own checks found.
+    pub(super) diagnostics: Diagnostics,
+}
+
+impl EventAnalysis {
+    /// The event as one image of any type.
+    pub fn as_image(&self) -> &Estimate {
+        self.lensed.as_ref().map_or(&self.unlensed, |lensed| &lensed.any_type)
+    }
+
+    pub fn doubts(&self) -> Vec<Doubt> {
+        [&self.history[..], &self.diagnostics.doubts].concat()
+    }
+
+    /// Turns its posteriors on the sky, by adding an `angle` to the right ascension.
+    pub fn turn(&mut self, angle: f64) {
+        self.unlensed.samples.turn(angle);
+        self.lensed.iter_mut().for_each(|lensed| lensed.any_type.samples.turn(angle));
+    }
+}
+
+/// The place of the best-measured of some events: the one with the highest evidence.
+pub(super) fn best_measured(events: &[EventAnalysis]) -> usize {
+    let evidence = |place: &usize| events[*place].as_image().evidence.value;
+    (0..events.len()).max_by(|a, b| evidence(a).total_cmp(&evidence(b))).unwrap_or(0)
+}

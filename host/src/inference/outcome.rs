@@ -1,0 +1,128 @@
+//! What a run gives: its numbers and its posteriors.
+
+use std::collections::BTreeMap;
+
+use lensfold_kernel::Source;
+use lensfold_kernel::detector::GpsTime;
+use lensfold_kernel::prior::Parameter;
+
+use crate::data::{DERIVED, MAIN, Samples};
+use crate::tools::sky::SkyMap;
+use crate::{Image, Interval, Summary};
+
+/// A finished run.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// The numbers. Its `Display` is the terminal's summary.
+    pub summary: Summary,
+    /// Each event's posterior alone and unlensed.
+    pub alone: Vec<Posterior>,
+    /// The joint posterior of the first two images, of the first three, and so on.
+    pub together: Vec<Posterior>,
+}
+
+impl Outcome {
+    /// The posterior given all the data: the joint one, or a lone event's.
+    pub fn posterior(&self) -> &Posterior {
+        self.together.last().unwrap_or(&self.alone[0])
+    }
+}
+
+/// Equally weighted samples of one or more images.
+#[derive(Clone, Debug)]
+pub struct Posterior {
+    pub(crate) triggers: Vec<GpsTime>,
+    pub(crate) samples: Samples,
+    pub(crate) ln_likelihood_ratios: Vec<f64>,
+    pub(crate) sky: SkyMap,
+}
+
+impl Posterior {
+    /// `ln_likelihood_ratios` has one value a sample, or none if there is no strain.
+    pub(crate) fn new(images: &[Image], samples: Samples, ln_likelihood_ratios: Vec<f64>) -> Self {
+        let sky = SkyMap::fit(&samples.image(0).map(|source| [source.ra, source.dec]).collect::<Vec<_>>());
+        Self {
+            triggers: images.iter().map(|image| image.trigger_time).collect(),
+            samples,
+            ln_likelihood_ratios,
+            sky,
+        }
+    }
+
+    /// Each sample: every image as it appears, with its time counted from its own trigger.
+    pub fn samples(&self) -> impl ExactSizeIterator<Item = &[Source]> {
+        self.samples.iter()
+    }
+
+    /// The smallest area that holds the source with the given `probability`, in square degrees.
+    pub fn sky_area(&self, probability: f64) -> f64 {
+        self.sky.area(probability)
+    }
+
+    /// The samples as a table under bilby's and golum's names, as the CSV files hold it.
+    pub fn columns(&self) -> Vec<(String, Vec<f64>)> {
+        let mut columns = columns(&self.triggers, &self.samples);
+        if !self.ln_likelihood_ratios.is_empty() {
+            columns.push(("log_likelihood_ratio".into(), self.ln_likelihood_ratios.clone()));
+        }
+        columns
+    }
+
+    /// The seconds from the first image's trigger to another's.
+    pub(crate) fn trigger_delay(&self, image: usize) -> f64 {
+        self.triggers[image] - self.triggers[0]
+    }
+
+    /// The intervals of the parameters that do not wrap round, and of the right ascension.
+    pub(crate) fn intervals(&self) -> BTreeMap<String, Interval> {
+        let sources = self.samples.image(0);
+        let sampled = MAIN.map(|parameter| {
+            (parameter.name(), Interval::of(sources.clone().filter_map(|source| parameter.of(source))))
+        });
+        let derived = DERIVED.map(|(name, value)| (name, Interval::of(sources.clone().map(value))));
+        sampled.into_iter().chain(derived).map(|(name, interval)| (name.to_owned(), interval)).collect()
+    }
+}
+
+/// The parameters of the samples of images with these `triggers`, under bilby's and golum's names.
+pub(crate) fn columns(triggers: &[GpsTime], samples: &Samples) -> Vec<(String, Vec<f64>)> {
+    let column =
+        |image: usize, value: &dyn Fn(&Source) -> f64| samples.image(image).map(value).collect::<Vec<_>>();
+    let apparent = |image: usize, suffix: &str| {
+        [
+            ("luminosity_distance", column(image, &|source| source.binary.luminosity_distance)),
+            ("geocent_time", column(image, &|source| triggers[image].seconds() + source.time_offset)),
+            ("n_phase", column(image, &|source| source.n_phase.value())),
+        ]
+        .map(|(name, values)| (format!("{name}{suffix}"), values))
+    };
+    let shared = Parameter::SOURCE
+        .iter()
+        .filter(|parameter| !matches!(parameter, Parameter::LuminosityDistance | Parameter::GeocentTime));
+    let mut columns: Vec<_> = shared
+        .map(|parameter| {
+            (parameter.name().to_owned(), column(0, &|source| parameter.of(source).unwrap_or_default()))
+        })
+        .collect();
+    columns.extend(apparent(0, ""));
+    for image in 1..triggers.len() {
+        let number = format!("_{}", image + 1);
+        let (suffix, lensing) = (if triggers.len() == 2 { "" } else { &number }, samples.lensing(image));
+        let delay = triggers[image] - triggers[0];
+        columns.extend([
+            (
+                format!("relative_magnification{suffix}"),
+                lensing.clone().map(|lensing| lensing.relative_magnification).collect(),
+            ),
+            (
+                format!("delta_t{suffix}"),
+                lensing.clone().map(|lensing| delay + lensing.delay_offset).collect(),
+            ),
+            (format!("delta_n{suffix}"), lensing.map(|lensing| lensing.delta_n.value()).collect()),
+        ]);
+        columns.extend(apparent(image, &number));
+    }
+    columns.extend(DERIVED.map(|(name, value)| (name.to_owned(), column(0, &value))));
+    columns
+}

@@ -1,0 +1,155 @@
+//! From the engine's estimates to a run's outcome.
+
+use lensfold_kernel::likelihood::Overlap;
+use rayon::prelude::*;
+
+use super::image_types::{self, Saddle};
+use super::paper::FEWEST_EFFECTIVE;
+use super::target::Target;
+use super::together::Step;
+use super::{Combination, Engine, EventAnalysis, Outcome, Posterior};
+use crate::data::Samples;
+use crate::sampling::blend;
+use crate::{
+    Doubt, Image, ImageSummary, Interval, Method, Provenance, Result, StepSummary, Summary, TypeTwo,
+};
+
+pub(super) fn outcome(engine: &Engine, combination: Combination) -> Result<Outcome> {
+    let (analysis, Combination { events, steps, ln_coherence_ratio, .. }) = (engine.analysis, &combination);
+    let alone =
+        events.iter().enumerate().map(|(index, event)| (Target::event(engine, index), &event.unlensed));
+    let together = (2..).zip(steps).map(|(count, step)| (engine.lensed(events, count), &step.estimate));
+    let posteriors: Vec<_> = (alone.chain(together).collect::<Vec<_>>().into_par_iter())
+        .map(|(target, estimate)| posterior(&target, &estimate.samples))
+        .collect();
+    let (mut alone, snrs): (Vec<Posterior>, Vec<f64>) = posteriors.into_iter().collect::<Result<_>>()?;
+    let mut together = alone.split_off(events.len());
+    bound_unresolved_skies(&alone[0], &mut together);
+
+    let saddles = saddles_together(engine, &combination)?;
+    let image = |index: usize| {
+        let summary = event_summary(&analysis.images[index], &events[index], &alone[index]);
+        ImageSummary {
+            optimal_snr: snrs[index],
+            type_ii_joint: saddles.get(index).copied().map(type_two),
+            ..summary
+        }
+    };
+    let step = |index: usize| step_summary(&analysis.images[index + 1], &steps[index], &together[index]);
+    let checks =
+        events.iter().map(|event| &event.diagnostics).chain(steps.iter().map(|step| &step.diagnostics));
+    let doubts = analysis.warnings.iter().map(Doubt::of_input).chain(combination.doubts.iter().cloned());
+    let provenance = Provenance::new(analysis, engine.options, engine.tracker.likelihood_calls());
+    let summary = Summary {
+        log_coherence_ratio: steps.first().map(|_| ln_coherence_ratio.value),
+        log_coherence_ratio_err: steps.first().map(|_| ln_coherence_ratio.error),
+        steps: (0..steps.len()).map(step).collect(),
+        largest_compression_error: checks.map(|checks| checks.compression.largest).fold(0.0, f64::max),
+        ..Summary::new((0..events.len()).map(image).collect(), doubts.collect(), provenance)
+    };
+    Ok(Outcome { summary, alone, together })
+}
+
+/// A target's posterior, and the median optimal SNR of its last image.
+fn posterior(target: &Target, samples: &Samples) -> Result<(Posterior, f64)> {
+    let (overlaps, count) = (target.overlaps(samples)?, target.images.len());
+    let ln_likelihoods =
+        overlaps.chunks(count).map(|sample| sample.iter().map(Overlap::ln_likelihood_ratio).sum());
+    let snr = Interval::of(overlaps.chunks(count).map(|sample| sample[count - 1].optimal_snr())).median;
+    Ok((Posterior::new(target.images, samples.clone(), ln_likelihoods.collect()), snr))
+}
+
+/// A handful of samples can give a sky map far wider than the one that they were drawn from. That one is then
+/// the better answer.
+fn bound_unresolved_skies(first: &Posterior, together: &mut [Posterior]) {
+    let mut before = first;
+    for posterior in together {
+        if posterior.samples.distinct() < FEWEST_EFFECTIVE && posterior.sky_area(0.9) > before.sky_area(0.9) {
+            posterior.sky = before.sky.clone();
+        }
+        before = posterior;
+    }
+}
+
+/// For each image, whether it is a saddle given all of them. It is empty if that cannot be told.
+fn saddles_together(
+    engine: &Engine,
+    Combination { events, steps, joint, .. }: &Combination,
+) -> Result<Vec<Saddle>> {
+    let Some(all) = steps.last().filter(|_| engine.distinguishes_image_types()) else {
+        return Ok(Vec::new());
+    };
+    let (target, mut estimate) =
+        (engine.lensed(events, events.len()).part("image types"), all.estimate.clone());
+    estimate.evidence = *joint;
+    // A rare type's evidence is divided by the joint one. The paper's is too rough for that, so it is redone.
+    if engine.options.method == Method::Paper {
+        let parts: Vec<_> = events.iter().map(|event| (&event.as_image().samples, 1.0)).collect();
+        estimate = target.converge(&[blend(&parts)], None, engine.joint_goal(false))?;
+    }
+    (0..events.len()).map(|image| image_types::together(&target, image, &estimate)).collect()
+}
+
+fn type_two(saddle: Saddle) -> TypeTwo {
+    TypeTwo {
+        probability: saddle.probability,
+        log_bayes_factor: saddle.ln_bayes_factor.value,
+        log_bayes_factor_err: saddle.ln_bayes_factor.error,
+    }
+}
+
+/// What an event's samples and its imported posterior say by themselves.
+pub(super) fn posterior_summary(
+    image: &Image,
+    posterior: &Posterior,
+    piled_against: Vec<String>,
+) -> ImageSummary {
+    let stated = image.posterior.as_ref().and_then(|imported| imported.log_bayes_factor);
+    ImageSummary {
+        name: image.name.clone(),
+        trigger_time: image.trigger_time.seconds(),
+        log_bayes_factor: stated.unwrap_or_default().0,
+        log_bayes_factor_err: stated.unwrap_or_default().1,
+        evidence_imported: stated.is_some(),
+        imported_log_bayes_factor: stated.map(|(value, _)| value),
+        imported_log_bayes_factor_err: stated.map(|(_, error)| error),
+        sky_area_90: posterior.sky_area(0.9),
+        optimal_snr: 0.0,
+        effective_samples: posterior.samples.distinct(),
+        parameters: posterior.intervals(),
+        piled_against,
+        type_ii_alone: None,
+        type_ii_joint: None,
+    }
+}
+
+/// The same, with what the analysis of its strain found.
+pub(super) fn event_summary(image: &Image, event: &EventAnalysis, posterior: &Posterior) -> ImageSummary {
+    let evidence = event.unlensed.evidence.widened(event.diagnostics.compression.mean);
+    ImageSummary {
+        log_bayes_factor: evidence.value,
+        log_bayes_factor_err: evidence.error,
+        evidence_imported: false,
+        effective_samples: event.unlensed.effective_samples,
+        type_ii_alone: event.lensed.as_ref().map(|lensed| type_two(lensed.saddle)),
+        ..posterior_summary(image, posterior, event.diagnostics.piled.clone())
+    }
+}
+
+fn step_summary(image: &Image, Step { estimate, diagnostics }: &Step, posterior: &Posterior) -> StepSummary {
+    let index = estimate.samples.images() - 1;
+    let (lensing, delay) = (estimate.samples.lensing(index), posterior.trigger_delay(index));
+    let evidence = estimate.evidence.widened(diagnostics.compression.mean);
+    StepSummary {
+        image: image.name.clone(),
+        log_conditioned_bayes_factor: evidence.value,
+        log_conditioned_bayes_factor_err: evidence.error,
+        effective_samples: estimate.effective_samples,
+        delta_n_probability: estimate.samples.morse_differences(index),
+        sky_area_90: posterior.sky_area(0.9),
+        relative_magnification: Interval::of(lensing.clone().map(|lensing| lensing.relative_magnification)),
+        delta_t: Interval::of(lensing.map(|lensing| delay + lensing.delay_offset)),
+        parameters: posterior.intervals(),
+        piled_against: diagnostics.piled.clone(),
+    }
+}

@@ -1,0 +1,172 @@
+//! One posterior to sample: some images under a hypothesis.
+
+use bumpalo::Bump;
+use lensfold_kernel::inference::{Hypothesis, Problem};
+use lensfold_kernel::likelihood::{CompressedImage, Compression, Coverage, MatchedFilter, Overlap};
+use lensfold_kernel::prior::Parameter;
+
+use super::Engine;
+use super::region::Region;
+use crate::data::Samples;
+use crate::sampling::{Estimate, Goal, Sampler, Stage};
+use crate::tools::{FastFft, arena};
+use crate::{Cause, Doubt, Error, Image, Result};
+
+/// How far the first image's merger may move from its own posterior when other images join it, in seconds:
+/// more than the Earth's radius.
+const TIME_MARGIN: f64 = 0.025;
+/// The samples that nested sampling gives, unless the options say.
+const NESTED_SAMPLES: usize = 4000;
+
+/// Images on common nodes.
+pub(super) struct CompressedImages<'a> {
+    pub compression: &'a Compression<'a>,
+    pub images: Vec<CompressedImage<'a>>,
+}
+
+/// Some images of an analysis under a hypothesis. Its evidences are always those of the whole prior.
+#[derive(Clone)]
+pub(super) struct Target<'a> {
+    pub engine: &'a Engine<'a>,
+    pub images: &'a [Image],
+    hypothesis: Hypothesis,
+    /// The best-measured image, to which the coordinates are fitted.
+    anchor: usize,
+    /// The window of the later images' times, in seconds from their triggers.
+    later_times: [f64; 2],
+    pub stage: Stage<'a>,
+}
+
+impl<'a> Target<'a> {
+    /// One event, unlensed.
+    pub fn event(engine: &'a Engine, index: usize) -> Self {
+        let images = &engine.analysis.images[index..=index];
+        let later_times = engine.analysis.priors[Parameter::GeocentTime].bounds();
+        let stage = engine.stage(format!("{} alone", images[0].name));
+        Self { engine, images, hypothesis: Hypothesis::Unlensed, anchor: 0, later_times, stage }
+    }
+
+    /// The first `count` events as images. The later ones' windows follow from the posterior of the `first`.
+    pub fn lensed(engine: &'a Engine, count: usize, anchor: usize, first: &Samples) -> Self {
+        let (images, priors) = (&engine.analysis.images[..count], &engine.analysis.priors);
+        let (times, delays) = (priors[Parameter::GeocentTime], priors[Parameter::DeltaT]);
+        let offsets = first.image(0).map(|source| source.time_offset);
+        let earliest = (offsets.clone().fold(f64::MAX, f64::min) - TIME_MARGIN).max(times.minimum());
+        let latest = (offsets.fold(f64::MIN, f64::max) + TIME_MARGIN).min(times.maximum());
+        let later_times = [earliest + delays.minimum(), latest + delays.maximum()];
+        let stage = engine.stage(format!("adding {}", images[count - 1].name));
+        Self { engine, images, hypothesis: Hypothesis::Lensed, anchor, later_times, stage }
+    }
+
+    /// The same images under another hypothesis.
+    pub fn supposing(&self, hypothesis: Hypothesis) -> Self {
+        Self { hypothesis, ..self.part(&format!("{hypothesis:?}")) }
+    }
+
+    /// The same, with other random numbers.
+    pub fn part(&self, purpose: &str) -> Self {
+        Self { stage: self.stage.part(purpose), ..self.clone() }
+    }
+
+    pub fn whole_prior(&self) -> Region {
+        Region::whole(self.engine.analysis.priors)
+    }
+
+    /// Puts a doubt down to these images.
+    pub fn blame(&self, doubt: Doubt) -> Doubt {
+        match self.images {
+            [only] => doubt.about(&only.name),
+            all => {
+                let names: Vec<_> = all.iter().map(|image| image.name.as_str()).collect();
+                Doubt { message: format!("{} together: {}", names.join(" and "), doubt.message), ..doubt }
+            }
+        }
+    }
+
+    /// The images, compressed for the signals of a region.
+    pub fn compress<'m>(&self, region: &Region, memory: &'m Bump) -> Result<CompressedImages<'m>> {
+        let Engine { analysis, options, model, .. } = self.engine;
+        let (first, later) = (region.priors[Parameter::GeocentTime].bounds(), self.later_times);
+        let band = [analysis.waveform.minimum_frequency, analysis.waveform.maximum_frequency];
+        let half_window = 0.5 * f64::max(first[1] - first[0], later[1] - later[0]);
+        let coverage = Coverage { half_window, ..Coverage::of_priors(&region.priors, &**model, band) };
+        let mut nodes = arena(memory, Compression::size(&coverage)?);
+        let compression =
+            &*memory.alloc(Compression::new(&coverage, options.instructions, &FastFft, &mut nodes)?);
+        let compress = |(index, image): (usize, &Image)| {
+            let [earliest, latest] = if index == 0 { first } else { later };
+            let mut weights = arena(memory, CompressedImage::size(compression, image.detectors.len()));
+            CompressedImage::new(compression, &image.observation()?, 0.5 * (earliest + latest), &mut weights)
+                .map_err(|cause| Error::Invalid(format!("image {}: {cause}", image.name)))
+        };
+        let images = self.images.iter().enumerate().map(compress).collect::<Result<_>>()?;
+        Ok(CompressedImages { compression, images })
+    }
+
+    /// Lends `work` a sampler of one region. The evidences that it gives are those within the region.
+    pub fn with_sampler<T>(&self, region: &Region, work: impl FnOnce(&Sampler) -> Result<T>) -> Result<T> {
+        let memory = Bump::new();
+        let CompressedImages { compression, images } = self.compress(region, &memory)?;
+        let problem = Problem::new(
+            compression,
+            &*self.engine.model,
+            &region.priors,
+            &images,
+            self.hypothesis,
+            self.anchor,
+        )?;
+        let sampler = Sampler::new(&problem, self.stage.clone(), &memory)?;
+        work(&sampler)
+    }
+
+    /// A quick look for the modes in one region.
+    pub fn explore(&self, region: &Region, live_points: usize) -> Result<Estimate> {
+        Ok(self.with_sampler(region, |sampler| sampler.explore(live_points))?.scaled(region.ln_share))
+    }
+
+    /// The evidence and the posterior, by [`Sampler::converge`].
+    pub fn converge(&self, guesses: &[Samples], earlier: Option<Estimate>, goal: Goal) -> Result<Estimate> {
+        let region = self.whole_prior().holding(guesses);
+        let earlier = earlier.map(|earlier| earlier.scaled(-region.ln_share));
+        Ok(self
+            .with_sampler(&region, |sampler| sampler.converge(guesses, earlier, goal))?
+            .scaled(region.ln_share))
+    }
+
+    /// The same by nested sampling from the prior, which shares only the likelihood with the `bridge`'s estimate.
+    /// If the two disagree the higher is given, since a missed mode can only lower an evidence.
+    pub fn nest(&self, bridge: &Estimate, error: f64) -> Result<(Estimate, Option<Doubt>)> {
+        let samples = self.engine.options.samples.unwrap_or(NESTED_SAMPLES);
+        let nested =
+            self.with_sampler(&self.whole_prior(), |sampler| sampler.nested_beside(bridge, error, samples))?;
+        let gap = (nested.evidence.value - bridge.evidence.value).abs();
+        Ok(if bridge.evidence.exceeds(nested.evidence) {
+            let message = format!(
+                "nested sampling fell {gap:.1} short of the bridge's log evidence, so the bridge's is given"
+            );
+            (bridge.clone(), Some(self.blame(Doubt::remark(Cause::MethodsDisagree, message))))
+        } else if nested.evidence.exceeds(bridge.evidence) {
+            let message = format!(
+                "nested sampling found a log evidence {gap:.1} above the bridge's, so this posterior has modes that are \
+                 easily missed"
+            );
+            (nested, Some(self.blame(Doubt::grave(Cause::MethodsDisagree, message))))
+        } else {
+            (nested, None)
+        })
+    }
+
+    /// The compressed overlaps of each sample, one image after another.
+    pub fn overlaps(&self, samples: &Samples) -> Result<Vec<Overlap>> {
+        let (memory, model) = (Bump::new(), &*self.engine.model);
+        let CompressedImages { compression, images } =
+            self.compress(&self.whole_prior().holding([samples]), &memory)?;
+        let mut filter = MatchedFilter::new(
+            compression,
+            model,
+            &mut arena(&memory, MatchedFilter::size(compression, model)),
+        )?;
+        let each = samples.iter().flat_map(|sample| images.iter().zip(sample));
+        each.map(|(image, source)| Ok(filter.overlap(image, source)?)).collect()
+    }
+}

@@ -1,0 +1,240 @@
+//! Events as images of one merger: the joint evidences, and ln C.
+
+use rayon::prelude::*;
+
+use super::diagnostics::{self, Diagnostics};
+use super::event::best_measured;
+use super::search::Search;
+use super::target::Target;
+use super::{Engine, EventAnalysis, paper};
+use crate::data::{LnEvidence, Samples};
+use crate::sampling::{Estimate, blend};
+use crate::{Cause, Doubt, Method, Result};
+
+/// If an image adds less than this to ln C, the joint posterior lies in the tails of the events' own. It may then
+/// have narrow modes far from both, so it is sought from the prior too.
+pub(crate) const TENSION: f64 = -2.0;
+/// An image that adds less than this is searched less: no mode that was missed would bring it near zero.
+const HOPELESS: f64 = -50.0;
+/// The explorations of a joint posterior in tension, and of a hopeless one.
+const EXPLORATIONS: [usize; 2] = [4, 2];
+/// The share of the starting samples that come from the worse measured side. The annealing corrects it.
+const LESSER_SHARE: f64 = 0.25;
+/// How often the images are combined anew because an event had missed a mode.
+const MOST_PASSES: usize = 3;
+
+/// The posterior of the images up to one of them.
+pub(crate) struct Step {
+    /// Its evidence is that of the last image, given those before it.
+    pub estimate: Estimate,
+    pub(super) diagnostics: Diagnostics,
+}
+
+/// Some events as images of one merger.
+pub(crate) struct Combination {
+    /// Each alone, as it enters ln C.
+    pub events: Vec<EventAnalysis>,
+    /// One for each image after the first.
+    pub steps: Vec<Step>,
+    /// Zero for one event.
+    pub ln_coherence_ratio: LnEvidence,
+    /// The evidence of all the images together.
+    pub(super) joint: LnEvidence,
+    /// Those of each event, and then those of the images together.
+    pub doubts: Vec<Doubt>,
+}
+
+/// The first few images together, with their joint evidence.
+struct Joint {
+    estimate: Estimate,
+    /// Under [`Method::Paper`], the evidence of the last given the rest, which is what it computes.
+    conditioned: Option<LnEvidence>,
+    doubts: Vec<Doubt>,
+}
+
+/// The doubt of a ln C in tension.
+pub(crate) fn lower_bound() -> Doubt {
+    Doubt::remark(
+        Cause::LowerBound,
+        "the events disagree, so their joint posterior lies in the tails of their own, where a narrow mode can be \
+         missed: read ln C as a lower bound",
+    )
+}
+
+impl Engine<'_> {
+    /// Takes the analysis' events, each of which has been analysed alone, as images of one merger.
+    pub fn combine(&self, mut events: Vec<EventAnalysis>) -> Result<Combination> {
+        let (mut joints, mut doubts) = (self.add_images(&events, &[], 0)?, Vec::new());
+        for pass in 1..=MOST_PASSES {
+            let missed = self.cross_check_all(&mut events, &joints, pass)?;
+            if missed.is_empty() {
+                break;
+            }
+            joints = self.add_images(&events, &joints, pass)?;
+            let message = "each check against the other events found more of its posterior, so its evidence may still be too low";
+            let unsettled = missed.iter().filter(|_| pass == MOST_PASSES);
+            doubts.extend(unsettled.map(|name| Doubt::grave(Cause::MissedMode, message).about(name)));
+        }
+        self.tracker.advance();
+        if self.options.method == Method::Joint {
+            self.nest(&mut events, &mut joints)?;
+        }
+        self.conclude(events, joints, doubts)
+    }
+
+    /// The first `count` events as images.
+    pub(super) fn lensed(&self, events: &[EventAnalysis], count: usize) -> Target<'_> {
+        Target::lensed(self, count, best_measured(&events[..count]), &events[0].as_image().samples)
+    }
+
+    /// The first two images together, the first three, and so on. What an `earlier` pass found helps to start them.
+    fn add_images(&self, events: &[EventAnalysis], earlier: &[Joint], pass: usize) -> Result<Vec<Joint>> {
+        let mut joints = Vec::<Joint>::new();
+        for (last, event) in events.iter().enumerate().skip(1) {
+            let target = self.lensed(events, last + 1).part(&format!("pass {pass}"));
+            let so_far = joints.last().map_or(events[0].as_image(), |joint| &joint.estimate);
+            joints.push(if self.options.method == Method::Paper {
+                let (mut estimate, doubts) = paper::condition(&target, so_far)?;
+                let conditioned = estimate.evidence;
+                estimate.evidence = conditioned.times(so_far.evidence);
+                Joint { estimate, conditioned: Some(conditioned), doubts }
+            } else {
+                let explored = events[..=last].iter().any(|event| event.explored);
+                let hint = earlier.get(last - 1).map(|joint| &joint.estimate.samples);
+                add_image(&target, [so_far, event.as_image()], hint, explored)?
+            });
+            self.tracker.advance();
+        }
+        Ok(joints)
+    }
+
+    /// Checks each event against the others and the joint posteriors. Returns the names of those that missed a mode.
+    fn cross_check_all(
+        &self,
+        events: &mut [EventAnalysis],
+        joints: &[Joint],
+        pass: usize,
+    ) -> Result<Vec<&str>> {
+        let own: Vec<Samples> = events.iter().map(|event| event.as_image().samples.clone()).collect();
+        let check = |(index, event): (usize, &mut EventAnalysis)| {
+            let others =
+                own.iter().enumerate().filter(|&(other, _)| other != index).map(|(_, samples)| samples);
+            let hints: Vec<_> = joints.iter().map(|joint| &joint.estimate.samples).chain(others).collect();
+            let missed = !hints.is_empty() && self.cross_check(index, event, &hints, pass)?;
+            Ok(missed.then_some(self.analysis.images[index].name.as_str()))
+        };
+        let checked: Vec<Result<_>> = events.par_iter_mut().enumerate().map(check).collect();
+        checked.into_iter().filter_map(Result::transpose).collect()
+    }
+
+    /// Computes the evidences again by nested sampling from the prior: the paper's third tier.
+    fn nest(&self, events: &mut [EventAnalysis], joints: &mut [Joint]) -> Result<()> {
+        for (index, event) in
+            events.iter_mut().enumerate().filter(|(_, event)| event.explored && self.effort.nests_events)
+        {
+            *event = self.nest_event(index, event)?;
+        }
+        for (count, joint) in (2..).zip(joints) {
+            // Only the evidence of all the images enters C.
+            let error = if count == events.len() { 1.0 } else { 2.0 } * self.nested_error_share();
+            let (estimate, doubt) = self.lensed(events, count).nest(&joint.estimate, error)?;
+            joint.estimate = estimate;
+            joint.doubts.extend(doubt);
+        }
+        Ok(())
+    }
+
+    /// Checks the joint posteriors, and puts ln C and its error together.
+    fn conclude(
+        &self,
+        events: Vec<EventAnalysis>,
+        joints: Vec<Joint>,
+        mut doubts: Vec<Doubt>,
+    ) -> Result<Combination> {
+        let (mut steps, mut joint) = (Vec::new(), events[0].as_image().evidence);
+        // The first image's evidence is in the numerator too, if the later ones are conditioned on it.
+        let mut conditioned_on_first = match &events[0].lensed {
+            Some(lensed) if events.len() > 1 => lensed.any_type.evidence.over(events[0].unlensed.evidence),
+            _ => LnEvidence::default(),
+        };
+        for (count, Joint { mut estimate, conditioned, doubts: history }) in (2..).zip(joints) {
+            let diagnostics = diagnostics::examine(&self.lensed(&events, count), &estimate)?;
+            doubts.extend(history.into_iter().chain(diagnostics.doubts.iter().cloned()));
+            (estimate.evidence, joint) =
+                (conditioned.unwrap_or(estimate.evidence.over(joint)), estimate.evidence);
+            conditioned_on_first = conditioned_on_first.times(estimate.evidence);
+            steps.push(Step { estimate, diagnostics });
+        }
+        let over_first = match self.options.method {
+            Method::Converged | Method::Joint if events.len() > 1 => joint.over(events[0].unlensed.evidence),
+            _ => conditioned_on_first,
+        };
+        // The compression's errors are systematic, so those of the numerator and the denominator partly cancel.
+        let alone: f64 = events.iter().map(|event| event.diagnostics.compression.mean).sum();
+        let bias = steps.last().map_or(0.0, |all| all.diagnostics.compression.mean - alone);
+        let later = events[1..].iter().map(|event| event.unlensed.evidence);
+        let ln_coherence_ratio = later.fold(over_first, LnEvidence::over).widened(bias);
+
+        let own: Vec<Doubt> = events.iter().flat_map(EventAnalysis::doubts).collect();
+        // A joint posterior finds a long signal again in an event that has it alone.
+        let mut doubts = doubts.into_iter().fold(own, |mut all, doubt| {
+            let is_known = |known: &Doubt| {
+                known.cause == doubt.cause
+                    && known.event == doubt.event
+                    && known.unreliable >= doubt.unreliable
+            };
+            if doubt.event.is_none() || !all.iter().any(is_known) {
+                all.push(doubt);
+            }
+            all
+        });
+        let error =
+            if steps.is_empty() { events[0].unlensed.evidence.error } else { ln_coherence_ratio.error };
+        if self.options.method == Method::Converged && error > self.target_error {
+            let message = format!(
+                "the error could not be brought below {error:.3}; the target was {}",
+                self.target_error
+            );
+            doubts.push(Doubt::grave(Cause::TargetMissed, message));
+        }
+        Ok(Combination { events, steps, ln_coherence_ratio, joint, doubts })
+    }
+}
+
+/// The default method: the bridge from the posterior so far and the next image's to their joint one.
+///
+/// A mode that is slight in each event can win in the joint posterior, which pays for its narrowness only once. So it
+/// is searched as the events were: if they were `explored`, or if they disagree.
+fn add_image(
+    target: &Target,
+    [so_far, next]: [&Estimate; 2],
+    hint: Option<&Samples>,
+    explored: bool,
+) -> Result<Joint> {
+    let share = if next.evidence.value > so_far.evidence.value { 1.0 - LESSER_SHARE } else { LESSER_SHARE };
+    let mut parts = vec![(&so_far.samples, 1.0 - share), (&next.samples, share)];
+    parts.extend(hint.map(|hint| (hint, 1.0)));
+    let goal = target.engine.joint_goal(explored);
+    let mut estimate = target.converge(&[blend(&parts)], None, goal)?;
+
+    let unrelated = so_far.evidence.value + next.evidence.value;
+    let (mut search, mut doubts) = (Search::new(target, Some(&estimate)), Vec::new());
+    let gain = estimate.evidence.value - unrelated;
+    if gain < TENSION {
+        let region = target.whole_prior().spanning([&so_far.samples, &next.samples, &estimate.samples]);
+        search.explore(region, EXPLORATIONS[usize::from(gain < HOPELESS)])?;
+    }
+    if gain < TENSION || explored {
+        search.seek_edge_on_sources()?;
+    }
+    if (HOPELESS..TENSION).contains(&(search.ln_evidence() - unrelated)) {
+        doubts.extend(search.confirm()?);
+    }
+    if search.has_news() {
+        estimate = target.part("searched").converge(&search.guesses(), Some(estimate), goal)?;
+    }
+    if estimate.evidence.value - unrelated < TENSION {
+        doubts.push(target.blame(lower_bound()));
+    }
+    Ok(Joint { estimate, conditioned: None, doubts })
+}

@@ -1,0 +1,249 @@
+//! A scan's report: the ranked table, the background, the events and the settings.
+
+use super::page::{Figure, Html, Page};
+use super::plot::{Axis, GREY, INK, Panel, Pen, Point, colour, svg};
+use super::run::with_error;
+use crate::Doubt;
+use crate::scan::{Background, Results, Stage};
+
+/// The rows of the ranked table.
+const RANKED: usize = 50;
+/// The most pairs that a figure draws.
+const DRAWN: usize = 1500;
+const HEIGHT: f64 = 340.0;
+const FIGURES: [&str; 2] = ["background", "tiers"];
+
+/// Whether a file of this name is a scan's report or one of its figures.
+pub(crate) fn is_scan_report_file(name: &str) -> bool {
+    name == Page::FILE || FIGURES.iter().any(|figure| name == format!("figure_{figure}.svg"))
+}
+
+/// The name and the contents of each file of the report.
+pub(crate) fn of_scan(results: &Results) -> Vec<(String, String)> {
+    let events = results.events.analysed.len();
+    let mut page = Page::new(&format!("Are any of these {events} events images of one merger?"));
+    let sound =
+        results.candidates().next().is_none_or(|best| Doubt::allow_trust(&results.ranking.doubts(best)));
+    page.verdict(
+        &results.verdict(),
+        "The coherence ratio C is no Bayes factor: it leaves out selection effects, the population and how rare lensing \
+         is, and among many unrelated pairs some score high. Judge a pair by its false-alarm probability in the catalogue.",
+        sound && results.events.failed.is_empty(),
+    );
+    page.warnings(&results.warnings);
+    ranked(&mut page, results);
+    sets(&mut page, results);
+    page.heading("Background and tiers");
+    page.paragraph(&results.depth().unwrap_or("No background was made.".into()));
+    page.figures(results.background.iter().map(|background| tail(results, background)).chain(tiers(results)));
+    each_event(&mut page, results);
+    settings(&mut page, results);
+    page.into_files()
+}
+
+fn ranked(page: &mut Page, results: &Results) {
+    let (ranking, [kept, converged, joint]) = (&results.ranking, results.counts());
+    page.heading("The best pairs");
+    page.paragraph(&format!(
+        "Of {} pairs, tier 1 (the overlap of the posteriors) kept {kept} for tier 2 (the conditioned evidence). Of those, \
+         {converged} were converged, and {joint} went to tier 3 (the joint analysis). pairs.csv has them all. FAP is the \
+         probability that one unrelated pair, or any in the catalogue, scores as high. A magnification μ above 1 means \
+         that the second event is fainter; hanabi uses the reciprocal.",
+        results.order.len()
+    ));
+    let rows = (1..).zip(results.candidates().take(RANKED)).map(|(rank, index): (usize, _)| {
+        let (stage, ln_ratio) = ranking.best(index);
+        let later = ranking.coherence(index).map(|found| found.later_images[0]);
+        let mut row: Vec<Html> = vec![rank.to_string().into()];
+        row.extend(ranking.pairs.names(index).map(Html::from));
+        row.extend([
+            with_error(ln_ratio.value, ln_ratio.error),
+            format!("{}, {}", stage.tier(), stage.name()).into(),
+        ]);
+        row.extend(results.false_alarm_texts(index).map(Html::from));
+        let lensing = later.map(|later| {
+            [
+                format!("{:.2}", later.relative_magnification),
+                format!("{:.2}", later.delta_t / 86_400.0),
+                later.delta_n.to_string(),
+            ]
+        });
+        row.extend(lensing.unwrap_or_default().map(|text| text.replace('-', "−").into()));
+        row.push(Doubt::labels(&ranking.doubts(index)).join("; ").into());
+        row
+    });
+    page.table(
+        &[
+            "",
+            "First",
+            "Second",
+            "ln C",
+            "Tier",
+            "FAP, pair",
+            "FAP, catalogue",
+            "μ",
+            "Delay [days]",
+            "Δn",
+            "Warning",
+        ],
+        rows,
+    );
+}
+
+fn sets(page: &mut Page, results: &Results) {
+    if results.sets.is_empty() {
+        return;
+    }
+    page.heading("Triples and quadruples");
+    page.paragraph(
+        "Sets in which every pair has ln C above 0. The gain is a set's ln C less that of its best subset: below 0, one \
+         of the events does not belong. Sets have no background of their own.",
+    );
+    let rows = results.sets.iter().map(|set| {
+        let (ln_ratio, gain) = (set.coherence.ln_ratio, format!("{:.1}", set.gain).replace('-', "−"));
+        vec![
+            results.names(set).join(", ").into(),
+            with_error(ln_ratio.value, ln_ratio.error),
+            gain.into(),
+            Doubt::labels(&set.coherence.doubts).join("; ").into(),
+        ]
+    });
+    page.table(&["Events", "ln C", "Gain", "Warning"], rows);
+}
+
+/// The number of pairs above each ln C: in the catalogue, and as the background expects.
+fn tail(results: &Results, background: &Background) -> Figure {
+    let cut = results.settings.cut.max(-10.0);
+    let found: Vec<f64> = results
+        .candidates()
+        .map(|index| results.ranking.best(index).1.value)
+        .take_while(|&value| value >= cut)
+        .collect();
+    let observed: Vec<Point> =
+        found.iter().zip(1..).map(|(&value, count)| [value, f64::from(count).log10()]).collect();
+    let turns = f64::from(background.turns);
+    let count = |value: f64| background.false_alarm(value).pair * background.trials as f64;
+    let sampled = background.sampled().take_while(|&value| value >= cut);
+    let expected: Vec<Point> = sampled.map(|value| [value, count(value).log10()]).collect();
+    let all = || observed.iter().chain(&expected);
+    let right = all().map(|point| point[0]).fold(cut + 1.0, f64::max) + 1.0;
+    let (bottom, top) = ((0.5 / turns).log10(), all().map(|point| point[1]).fold(0.0, f64::max) + 0.3);
+    let decade =
+        |power: i32| (f64::from(power), format!("{:.*}", (-power).max(0) as usize, 10f64.powi(power)));
+    let counts = Axis {
+        range: [bottom, top],
+        title: "pairs at or above".into(),
+        ticks: (bottom.ceil() as i32..=top as i32).map(decade).collect(),
+    };
+    let legend =
+        [("this catalogue".into(), Pen(INK, 1.8)), ("expected if unrelated".into(), Pen(colour(0), 1.8))];
+    let svg = svg(HEIGHT, &legend, |canvas| {
+        let panel =
+            canvas.panel([66.0, 6.0], [380.0, HEIGHT - 48.0], Axis::new("ln C", [cut, right], 8), counts);
+        for (points, (_, pen)) in [&observed, &expected].into_iter().zip(&legend).rev() {
+            panel.line(staircase(points, bottom), *pen);
+        }
+        panel.finish();
+    });
+    let caption = "The number of pairs that reach each ln C, beside the background's mean for a catalogue of unrelated events.";
+    Figure { name: FIGURES[0].into(), svg, caption: caption.into() }
+}
+
+/// Steps up from a `floor` through points that rise to the left. Steps too small to see are merged.
+fn staircase(points: &[Point], floor: f64) -> Vec<Point> {
+    let (mut corners, mut level) = (Vec::new(), floor);
+    for (index, &[x, y]) in points.iter().enumerate() {
+        if y > level + 0.01 || index + 1 == points.len() {
+            corners.extend([[x, level], [x, y]]);
+            level = y;
+        }
+    }
+    corners
+}
+
+/// The best pairs' ln C against their overlap.
+fn tiers(results: &Results) -> Option<Figure> {
+    let ranking = &results.ranking;
+    let point = |index: usize| {
+        let (stage, ln_ratio) = ranking.best(index);
+        (stage > Stage::Overlap)
+            .then_some(([ranking.screened[index].overlap.into(), ln_ratio.value], stage > Stage::FirstPass))
+    };
+    let points: Vec<(Point, bool)> =
+        results.candidates().filter_map(point).filter(|([x, y], _)| x.min(*y) > -15.0).take(DRAWN).collect();
+    let range = |axis: usize| {
+        let values = points.iter().map(|(point, _)| point[axis]);
+        Some([values.clone().reduce(f64::min)? - 1.0, values.reduce(f64::max)? + 1.0])
+    };
+    let (across, up) = (range(0)?, range(1)?);
+    let legend =
+        [("first pass".into(), Pen(colour(5), 3.0)), ("converged or joint".into(), Pen(colour(1), 3.0))];
+    let svg = svg(HEIGHT, &legend, |canvas| {
+        let panel: Panel = canvas.panel(
+            [66.0, 6.0],
+            [380.0, HEIGHT - 48.0],
+            Axis::new("log overlap", across, 8),
+            Axis::new("ln C", up, 8),
+        );
+        panel.line(across.map(|x| [x, x]), Pen(GREY, 1.0));
+        let half = 1.5 * (across[1] - across[0]) / 380.0;
+        for &([x, y], converged) in points.iter().rev() {
+            panel.line([[x - half, y], [x + half, y]], legend[usize::from(converged)].1);
+        }
+        panel.finish();
+    });
+    let caption = format!(
+        "The best {} pairs of tiers 2 and 3, against what tier 1 gave them. On the grey line the two agree.",
+        points.len()
+    );
+    Some(Figure { name: FIGURES[1].into(), svg, caption })
+}
+
+fn each_event(page: &mut Page, results: &Results) {
+    page.heading("The events");
+    page.paragraph("Each alone and unlensed. B is the evidence for a signal over Gaussian noise, and the chirp mass is in the detector frame.");
+    let events = &results.events.analysed;
+    let width = events.iter().map(|event| event.listed.name.chars().count()).max().unwrap_or(0).min(40);
+    let lines = events.iter().map(|event| {
+        let evidence = event
+            .findings
+            .evidences
+            .map_or("no strain".into(), |found| format!("ln B {:7.2}", found.unlensed.value));
+        let kind = if event.listed.against.is_some() { "  sub-threshold" } else { "" };
+        let (name, time) = (&event.listed.name, event.listed.entry.trigger_time.seconds());
+        format!(
+            "{name:width$}  GPS {time:.3}  {evidence}  chirp mass {}{kind}\n",
+            event.findings.chirp_mass.text()
+        )
+    });
+    page.listing(&format!("All {} events", events.len()), &lines.collect::<String>());
+    let warnings: Vec<_> = events
+        .iter()
+        .flat_map(|event| &event.findings.doubts)
+        .map(|doubt| format!("{}.\n", doubt.message))
+        .collect();
+    if !warnings.is_empty() {
+        page.listing(&format!("Their warnings ({})", warnings.len()), &warnings.concat());
+    }
+}
+
+fn settings(page: &mut Page, results: &Results) {
+    let (made, settings) = (&results.provenance, results.settings);
+    page.heading("Settings");
+    let rows = [
+        ("lensfold version", made.version.clone()),
+        ("Seed", made.seed.to_string()),
+        ("Target error of a converged ln C", made.target_error.to_string()),
+        ("Instruction set", made.instruction_set.clone()),
+        ("Tier 1's cut", settings.cut.to_string().replace('-', "−")),
+        ("Most pairs converged", settings.converge.to_string()),
+        ("Most pairs in tier 3", settings.joint.to_string()),
+        ("Most triples, and quadruples", settings.sets.to_string()),
+        ("Turns of each pair", settings.turns.to_string()),
+        ("Most turned pairs in tier 2", settings.background.to_string()),
+    ];
+    page.table(&["Setting", "Value"], rows.map(|(name, value)| vec![name.into(), value.into()]));
+    page.listing("The catalogue as it was understood, with its waveform and priors", &made.settings);
+    let lines = made.inputs.iter().map(|input| format!("{}  {}\n", input.sha256, input.path.display()));
+    page.listing("SHA-256 checksums of the input files", &lines.collect::<String>());
+}

@@ -1,0 +1,224 @@
+//! What a finished scan writes: `pairs.csv`, `sets.csv`, `background.csv`, `scan.json`, the report and the
+//! events' posteriors.
+
+use std::path::{Path, PathBuf};
+
+use serde_json::{Value, json};
+
+use super::report;
+use super::run_files::is_result_file;
+use crate::formats::{Catalogue, as_text};
+use crate::inference::columns;
+use crate::scan::{Event, Results, Stage, is_scan_folder};
+use crate::tools::folder::{Folder, TEMPORARY, file_stem, write_whole};
+use crate::{Doubt, Error, Result};
+
+const FORMAT_VERSION: u32 = 1;
+const PAIRS: &str = "pairs.csv";
+const SETS: &str = "sets.csv";
+const BACKGROUND: &str = "background.csv";
+const SUMMARY: &str = "scan.json";
+
+fn is_scan_file(name: &str) -> bool {
+    matches!(name, PAIRS | SETS | BACKGROUND | SUMMARY) || report::is_scan_report_file(name)
+}
+
+/// A scan replaces its own files. This refuses a folder in which it would replace another's, or an input.
+pub(crate) fn check_scan_folder(
+    folder: &Path,
+    catalogue: &Catalogue,
+    list_of_pairs: Option<&Path>,
+) -> Result<()> {
+    let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
+    let named = |name: &str| is_scan_file(name) || is_result_file(name);
+    let present: Vec<PathBuf> = entries
+        .filter(|entry| entry.file_name().to_str().is_some_and(named))
+        .map(|entry| entry.path())
+        .collect();
+    if let Some(file) = present.iter().min().filter(|_| !is_scan_folder(folder)) {
+        return Err(Error::file(
+            file,
+            "this folder holds a result that is not a scan's; choose another --out",
+        ));
+    }
+    let present: Vec<PathBuf> = present.iter().filter_map(|file| file.canonicalize().ok()).collect();
+    let named_files = catalogue.files.iter().map(PathBuf::as_path).chain(list_of_pairs);
+    let mut inputs = named_files.chain(catalogue.events.iter().flat_map(|event| event.entry.files()));
+    match inputs.find(|input| input.canonicalize().is_ok_and(|input| present.contains(&input))) {
+        Some(input) => {
+            Err(Error::file(input, "this input would be overwritten; move it, or choose another --out"))
+        }
+        None => Ok(()),
+    }
+}
+
+fn table(header: &str, rows: impl Iterator<Item = Vec<String>>) -> Result<Vec<u8>> {
+    let failed = |cause: &dyn std::fmt::Display| Error::Invalid(format!("cannot write a table: {cause}"));
+    let mut writer = csv::Writer::from_writer(format!("{header}\n").into_bytes());
+    for row in rows {
+        writer.write_record(row).map_err(|cause| failed(&cause))?;
+    }
+    writer.into_inner().map_err(|cause| failed(&cause))
+}
+
+/// To three decimals; empty if there is none.
+fn cell(value: impl Into<Option<f64>>) -> String {
+    value.into().map_or_else(String::new, |value| format!("{value:.3}"))
+}
+
+fn chance(value: f64) -> String {
+    if value == 1.0 { "1".into() } else { format!("{value:.3e}") }
+}
+
+fn pairs(results: &Results) -> Result<Vec<u8>> {
+    let ranking = &results.ranking;
+    let row = |&index: &usize| {
+        let ((stage, ln_ratio), screened) = (ranking.best(index), ranking.screened[index]);
+        let ([converged, _], alarm, doubts) =
+            (ranking.found(index), results.false_alarm(index), ranking.doubts(index));
+        let later = ranking.coherence(index).map(|found| found.later_images[0]);
+        let mut row: Vec<String> = ranking.pairs.names(index).map(|name| as_text(name).into()).into();
+        row.extend([
+            cell(ln_ratio.value),
+            cell(ln_ratio.error),
+            stage.tier().to_string(),
+            stage.name().into(),
+        ]);
+        row.extend(alarm.map(|alarm| [alarm.pair, alarm.catalogue].map(chance)).unwrap_or_default());
+        row.extend([
+            cell(f64::from(screened.overlap)),
+            cell(screened.first_pass.map(|found| f64::from(found.value))),
+            cell(screened.first_pass.map(|found| f64::from(found.error))),
+            cell(converged.map(|found| found.ln_ratio.value)),
+            cell(later.map(|later| later.relative_magnification)),
+            later.map_or_else(String::new, |later| format!("{:.5}", later.delta_t)),
+            later.map_or_else(String::new, |later| later.delta_n.to_string()),
+            Doubt::labels(&doubts).join("; "),
+            // An overlap is no estimate of ln C, so nothing vouches for it.
+            match Doubt::allow_trust(&doubts) {
+                true if stage == Stage::Overlap => String::new(),
+                reliable => reliable.to_string(),
+            },
+            alarm.map_or_else(String::new, |_| results.false_alarm_is_bound(index).to_string()),
+        ]);
+        row
+    };
+    table(
+        "image_1,image_2,log_coherence_ratio,log_coherence_ratio_err,tier,method,false_alarm_probability,\
+         catalogue_false_alarm_probability,log_overlap,log_first_pass,log_first_pass_err,log_converged,\
+         relative_magnification,delta_t,delta_n,warning,reliable,false_alarm_is_bound",
+        results.order.iter().map(row),
+    )
+}
+
+fn sets(results: &Results) -> Result<Vec<u8>> {
+    let rows = results.sets.iter().map(|set| {
+        let mut row: Vec<String> = results.names(set).into_iter().map(|name| as_text(name).into()).collect();
+        row.resize(4, String::new());
+        let (ln_ratio, doubts) = (set.coherence.ln_ratio, &set.coherence.doubts);
+        row.extend([
+            cell(ln_ratio.value),
+            cell(ln_ratio.error),
+            Stage::Converged.tier().to_string(),
+            cell(set.gain),
+            Doubt::labels(doubts).join("; "),
+            Doubt::allow_trust(doubts).to_string(),
+        ]);
+        row
+    });
+    table(
+        "image_1,image_2,image_3,image_4,log_coherence_ratio,log_coherence_ratio_err,tier,log_gain,warning,reliable",
+        rows,
+    )
+}
+
+/// The file of an event's samples in the scan's folder, unless it came with a posterior.
+fn posterior_file(event: &Event) -> Option<String> {
+    let stem = file_stem(&event.listed.entry.name);
+    (!event.findings.imported).then(|| format!("posteriors/{stem}_{:08x}.csv", event.tag()))
+}
+
+fn summary(results: &Results) -> Value {
+    let events = results.events.analysed.iter().map(|event| {
+        let (findings, all) = (&event.findings, &results.events.analysed);
+        let against = event.listed.against.as_ref().map(|places| {
+            all.iter()
+                .filter(|other| places.contains(&other.place))
+                .map(|other| &other.listed.name)
+                .collect::<Vec<_>>()
+        });
+        json!({
+            "name": event.listed.name,
+            "trigger_time": event.listed.entry.trigger_time.seconds(),
+            "log_bayes_factor": findings.evidences.map(|evidences| evidences.unlensed.value),
+            "log_bayes_factor_err": findings.evidences.map(|evidences| evidences.unlensed.error),
+            "imported_log_bayes_factor": findings.imported_evidence.map(|(value, _)| value),
+            "imported_log_bayes_factor_err": findings.imported_evidence.map(|(_, error)| error),
+            "chirp_mass": findings.chirp_mass,
+            "posterior": posterior_file(event),
+            "against": against,
+            "reliable": Doubt::allow_trust(&findings.doubts),
+            "warnings": Doubt::warnings(&findings.doubts),
+            "doubts": findings.doubts,
+        })
+    });
+    let background = results.background.as_ref().map(|background| {
+        let depth = background.depth();
+        json!({
+            "pairs": background.size() as u64,
+            "sampled": background.sampled().count(),
+            "converged": background.converged,
+            "lowest_false_alarm_probability": depth.pair,
+            "lowest_catalogue_false_alarm_probability": depth.catalogue,
+        })
+    });
+    let converged_pairs = results.order.iter().filter(|index| results.ranking.converged.contains_key(index)).map(|&index| {
+        let doubts = results.ranking.doubts(index);
+        json!({ "images": results.ranking.pairs.names(index), "reliable": Doubt::allow_trust(&doubts), "doubts": doubts })
+    });
+    let mut provenance = json!(results.provenance);
+    if let Some(keys) = provenance.as_object_mut() {
+        keys.retain(|key, _| !matches!(key.as_str(), "method" | "likelihood_calls"));
+        keys.insert("scan".into(), json!(results.settings));
+    }
+    let [kept, converged, joint] = results.counts();
+    json!({
+        "format_version": FORMAT_VERSION,
+        "pairs": { "tested": results.order.len(), "kept": kept, "converged": converged, "joint": joint },
+        "background": background,
+        "warnings": results.warnings,
+        "failed": results.events.failed.iter().map(|(name, cause)| json!({ "name": name, "cause": cause })).collect::<Value>(),
+        "events": events.collect::<Value>(),
+        "converged_pairs": converged_pairs.collect::<Value>(),
+        "provenance": provenance,
+    })
+}
+
+/// Writes a scan's files into its folder.
+pub(crate) fn write_scan(out: &Path, results: &Results) -> Result<()> {
+    for event in &results.events.analysed {
+        if let Some(path) = posterior_file(event).map(|name| out.join(name)).filter(|path| !path.exists()) {
+            let columns = columns(&[event.listed.entry.trigger_time], &results.samples(event)?);
+            write_whole(&path, &super::table::csv(&columns))?;
+        }
+    }
+    // What a killed process left half written goes too.
+    let belongs = |name: &str| is_scan_file(name) || name.starts_with(TEMPORARY);
+    let mut folder = Folder::claim(out, belongs, std::iter::empty(), true)?;
+    for (name, text) in report::of_scan(results) {
+        folder.stage(&name, text.as_bytes())?;
+    }
+    if let Some(background) = &results.background {
+        let row = |value: f64| {
+            let alarm = background.false_alarm(value);
+            vec![cell(value), chance(alarm.pair), chance(alarm.catalogue)]
+        };
+        let header = "log_coherence_ratio,false_alarm_probability,catalogue_false_alarm_probability";
+        let kept = background.sampled().filter(|&value| value >= results.settings.cut);
+        folder.stage(BACKGROUND, &table(header, kept.map(row))?)?;
+    }
+    folder.stage(SETS, &sets(results)?)?;
+    folder.stage(SUMMARY, format!("{:#}\n", summary(results)).as_bytes())?;
+    folder.stage(PAIRS, &pairs(results)?)?;
+    folder.commit()
+}

@@ -1,0 +1,115 @@
+//! A scan's summary in words, for the terminal and the report.
+
+use std::fmt::{self, Display, Formatter};
+
+use crate::Doubt;
+use crate::scan::{NOTABLE, Results, Stage};
+
+/// How many pairs, sets and events' warnings the terminal shows.
+const SHOWN: usize = 10;
+
+/// A probability to two figures.
+fn probability(value: f64) -> String {
+    match value {
+        0.995.. => "1".into(),
+        0.0995.. => format!("{value:.2}"),
+        0.00995.. => format!("{value:.3}"),
+        _ => format!("{value:.1e}"),
+    }
+}
+
+impl Results<'_> {
+    /// A pair's false-alarm probability, alone and in the catalogue. They are empty if it has none.
+    pub(super) fn false_alarm_texts(&self, index: usize) -> [String; 2] {
+        let sign = if self.false_alarm_is_bound(index) { "≤ " } else { "" };
+        let both = self.false_alarm(index).map(|alarm| [alarm.pair, alarm.catalogue]);
+        both.map(|both| both.map(|value| format!("{sign}{}", probability(value)))).unwrap_or_default()
+    }
+
+    /// What the scan found, in a sentence or two.
+    pub(super) fn verdict(&self) -> String {
+        let Some(best) = self.candidates().next() else {
+            return "There is no pair of separate events to test.".into();
+        };
+        let ((stage, ln_ratio), [first, second]) = (self.ranking.best(best), self.ranking.pairs.names(best));
+        let statistic = if stage == Stage::Overlap { "a log overlap of" } else { "ln C =" };
+        let trust = if Doubt::allow_trust(&self.ranking.doubts(best)) {
+            ""
+        } else {
+            ", which is not to be relied on"
+        };
+        let found = format!(
+            "The best pair is {first} and {second}, with {statistic} {:.2} ± {:.2}{trust}",
+            ln_ratio.value, ln_ratio.error
+        );
+        let Some(alarm) = self.false_alarm(best) else {
+            return format!("{found}. There is no background to judge it by.");
+        };
+        let is_notable =
+            |&index: &usize| self.false_alarm(index).is_some_and(|alarm| alarm.catalogue < NOTABLE);
+        let is_bound = self.false_alarm_is_bound(best);
+        let standing = match self.candidates().take_while(is_notable).count() {
+            0 if is_bound => "the background is too shallow to tell whether it stands out".into(),
+            0 => "no pair stands out".into(),
+            1 => format!("only this pair is below {NOTABLE}"),
+            count => format!("{count} pairs are below {NOTABLE}"),
+        };
+        let (bound, chance) = (if is_bound { "at most " } else { "" }, probability(alarm.catalogue));
+        format!("{found}. Its false-alarm probability in this catalogue is {bound}{chance}: {standing}.")
+    }
+
+    /// How deep the background reaches.
+    pub(super) fn depth(&self) -> Option<String> {
+        let background = self.background.as_ref()?;
+        let depth = background.depth();
+        Some(format!(
+            "The background is {:.0} unrelated pairs: each pair, turned on the sky {} times. It reaches a false-alarm \
+             probability of {} for one pair and {} for the catalogue, and no lower. A probability after ≤ is an upper \
+             bound: too few other pairs score as high to say how rare that is.",
+            background.size(),
+            background.turns,
+            probability(depth.pair),
+            probability(depth.catalogue),
+        ))
+    }
+}
+
+/// The causes of some doubts, to follow a row.
+fn remarks(doubts: &[Doubt]) -> String {
+    Doubt::labels(doubts).iter().map(|label| format!(" ({label})")).collect()
+}
+
+impl Display for Results<'_> {
+    fn fmt(&self, out: &mut Formatter) -> fmt::Result {
+        let ([kept, converged, joint], pairs) = (self.counts(), self.order.len());
+        writeln!(
+            out,
+            "{} events, {pairs} pairs. Tier 1 kept {kept}; {converged} were converged, and {joint} went to tier 3.\n",
+            self.events.analysed.len()
+        )?;
+        writeln!(out, "{:>15}  {:4}  {:>9}  {:>9}  Pair", "ln C", "Tier", "FAP, pair", "catalogue")?;
+        for index in self.candidates().take(SHOWN) {
+            let ((stage, ln_ratio), names) =
+                (self.ranking.best(index), self.ranking.pairs.names(index).join(", "));
+            let ([alone, all], doubts) =
+                (self.false_alarm_texts(index), remarks(&self.ranking.doubts(index)));
+            let (value, error, tier) = (ln_ratio.value, ln_ratio.error, stage.tier());
+            writeln!(out, "{value:8.2} ± {error:4.2}  {tier:4}  {alone:>9}  {all:>9}  {names}{doubts}")?;
+        }
+        for set in self.sets.iter().filter(|set| set.gain > 0.0).take(SHOWN) {
+            let (ln_ratio, names, doubts) =
+                (set.coherence.ln_ratio, self.names(set).join(", "), remarks(&set.coherence.doubts));
+            writeln!(
+                out,
+                "{:8.2} ± {:4.2}  {:4}  {:20}  {names}{doubts}",
+                ln_ratio.value, ln_ratio.error, 2, ""
+            )?;
+        }
+        let of_events = self.events.analysed.iter().flat_map(|event| &event.findings.doubts).take(SHOWN);
+        for warning in self.warnings.iter().chain(of_events.map(|doubt| &doubt.message)) {
+            write!(out, "\nWarning: {warning}.")?;
+        }
+        write!(out, "\n{}", self.verdict())?;
+        self.depth().map_or(Ok(()), |depth| write!(out, "\n{depth}"))
+    }
+}

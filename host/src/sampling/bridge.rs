@@ -1,0 +1,211 @@
+//! An evidence to a set error, from samples that are already near the posterior.
+//!
+//! The kernel's bridge is run in batches of independent replicas. Each batch after the first also starts from all
+//! that the replicas before it have found. The work ends when a batch agrees with what was known before it, and
+//! the error that their scatter shows is small enough.
+
+use bumpalo::Bump;
+use lensfold_kernel::Source;
+use lensfold_kernel::sampler::{BridgeSampler, BridgeSettings};
+use rayon::prelude::*;
+
+use super::replica::{Replica, effective_samples, mean_evidence};
+use super::{Estimate, Sampler};
+use crate::data::{LnEvidence, Samples};
+use crate::tools::arena;
+use crate::tools::seeds::Generator;
+use crate::{Error, Result};
+
+/// The walkers of a replica: at first, when they are the fewest that the kernel takes for 16 axes, and at the most.
+/// They double whenever a batch fails, since more of them fit better proposals.
+const WALKERS: [usize; 2] = [128, 512];
+/// The most starting samples: enough for the kernel's guide to resolve a mode of 2%.
+const GUESS: usize = 4096;
+/// The work is given up after this many batches, which is about thirty times the cost of one.
+const MOST_BATCHES: usize = 8;
+/// More effective samples are sought only for this many batches, since a small number does no harm if it is stated.
+const BATCHES_FOR_SAMPLES: usize = 3;
+/// The share of a later batch's starting samples that are the caller's, so that a mode once lost can be found again.
+const CALLERS_SHARE: f64 = 0.25;
+/// An estimate keeps no more samples than this, unless its goal says.
+const MOST_SAMPLES: usize = 6144;
+
+/// When an estimate is good enough.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Goal {
+    /// Of the log evidence.
+    pub error: f64,
+    /// The replicas in one batch: at least 2.
+    pub batch: usize,
+    /// The fewest replicas in all.
+    pub replicas: usize,
+    /// The samples that each walker gives.
+    pub rounds: usize,
+    /// Exactly this many samples are wanted, and `rounds` is raised if need be.
+    pub samples: Option<usize>,
+    pub effective_samples: f64,
+}
+
+/// Starting samples drawn from several posteriors, each with its share.
+pub(crate) fn blend(parts: &[(&Samples, f64)]) -> Samples {
+    let total: f64 = parts.iter().map(|(_, share)| share).sum();
+    let size = GUESS.min(parts.iter().map(|(samples, _)| samples.len()).sum()) as f64;
+    let draws = parts.iter().filter(|(samples, _)| samples.len() > 0).flat_map(|&(samples, share)| {
+        samples.spread((size * share / total) as usize).map(|sample| sample[0])
+    });
+    Samples::new(1, draws.collect())
+}
+
+/// Some replicas, and their samples.
+#[derive(Clone)]
+struct Runs {
+    replicas: Vec<Replica>,
+    samples: Samples,
+}
+
+impl Runs {
+    fn evidence(&self) -> LnEvidence {
+        mean_evidence(&self.replicas)
+    }
+
+    /// The kernel's tests of a run fail now and then by chance, and such a run's error says so. A quarter of them
+    /// failing is no chance.
+    fn well_mixed(&self) -> bool {
+        4 * self.replicas.iter().filter(|replica| !replica.well_mixed).count() <= self.replicas.len()
+    }
+
+    fn joined(mut self, more: &Self) -> Self {
+        self.replicas.extend_from_slice(&more.replicas);
+        self.samples.extend(&more.samples);
+        self
+    }
+}
+
+impl Sampler<'_> {
+    /// The evidence and the posterior.
+    ///
+    /// Each of the `guesses` should reach every mode by itself. The first replicas take them in turn, so guesses that
+    /// were made independently check each other. An `earlier` estimate is added to if the new replicas agree with it.
+    pub fn converge(&self, guesses: &[Samples], earlier: Option<Estimate>, goal: Goal) -> Result<Estimate> {
+        let earlier = earlier.filter(|earlier| !earlier.replicas.is_empty());
+        let mut known = earlier.map(|earlier| Runs { replicas: earlier.replicas, samples: earlier.samples });
+        let (mut starts, mut walkers, mut batches) = (guesses.to_vec(), WALKERS[0], 0);
+        loop {
+            let batch = self.batch(batches, &starts, walkers, goal)?;
+            batches += 1;
+            let found = known.as_ref().map_or(&batch.samples, |known| &known.samples);
+            let mut parts =
+                vec![(&batch.samples, 0.5 - 0.5 * CALLERS_SHARE), (found, 0.5 - 0.5 * CALLERS_SHARE)];
+            parts.extend(guesses.iter().map(|guess| (guess, CALLERS_SHARE / guesses.len() as f64)));
+            starts = vec![blend(&parts)];
+
+            let (runs, agreed) = match known {
+                Some(known) => merge(known, batch, goal),
+                None => (batch, true),
+            };
+            let precise = runs.well_mixed() && runs.evidence().error <= goal.error;
+            let settled = agreed && precise && runs.replicas.len() >= goal.replicas;
+            let enough =
+                batches >= BATCHES_FOR_SAMPLES || effective_samples(&runs.replicas) >= goal.effective_samples;
+            if std::env::var_os("LFDEBUG").is_some() {
+                eprintln!(
+                    "{} b{batches} w{walkers} {:.3}±{:.3} ess {:.0} agreed {agreed} [{}] calls {}",
+                    self.threads.stage.name,
+                    runs.evidence().value,
+                    runs.evidence().error,
+                    effective_samples(&runs.replicas),
+                    runs.replicas
+                        .iter()
+                        .map(|r| format!(
+                            "{:.2}({:.2}){}",
+                            r.evidence.value,
+                            r.evidence.error,
+                            if r.well_mixed { "" } else { "!" }
+                        ))
+                        .collect::<Vec<_>>()
+                        .join(" "),
+                    self.threads.stage.calls()
+                );
+            }
+            if settled && enough || batches == MOST_BATCHES {
+                return Ok(self.estimate(runs, agreed, goal));
+            }
+            if !precise {
+                walkers = WALKERS[1].min(2 * walkers);
+            }
+            known = Some(runs);
+        }
+    }
+
+    fn estimate(&self, runs: Runs, agreed: bool, goal: Goal) -> Estimate {
+        let rng = &mut self.threads.stage.generator("thinning");
+        let samples = runs.samples.chosen(goal.samples.unwrap_or(MOST_SAMPLES), rng);
+        // Keeping a random part of the samples adds the variance of drawing them.
+        let drawing = (samples.len() as f64).recip() - (runs.samples.len() as f64).recip();
+        Estimate {
+            evidence: runs.evidence(),
+            effective_samples: (effective_samples(&runs.replicas).recip() + drawing).recip(),
+            well_mixed: agreed && runs.well_mixed(),
+            replicas: runs.replicas,
+            samples,
+        }
+    }
+
+    fn batch(&self, number: usize, starts: &[Samples], walkers: usize, goal: Goal) -> Result<Runs> {
+        let replica = |index: usize| {
+            let rng = &mut self.threads.stage.generator(&format!("batch {number}, replica {index}"));
+            self.replica(&starts[index % starts.len()], walkers, goal, rng)
+        };
+        let runs: Vec<Result<Runs>> = (0..goal.batch).into_par_iter().with_max_len(1).map(replica).collect();
+        let none = Runs { replicas: Vec::new(), samples: Samples::new(self.integral.images(), Vec::new()) };
+        runs.into_iter().try_fold(none, |all, one| Ok(all.joined(&one?)))
+    }
+
+    /// One run of the kernel's bridge.
+    fn replica(&self, start: &Samples, walkers: usize, goal: Goal, rng: &mut Generator) -> Result<Runs> {
+        let (axes, stage) = (self.integral.axes(), &self.threads.stage);
+        // The kernel takes only some of many starting samples, and each replica should take others.
+        let shuffled: Vec<Source> = start.chosen(start.len(), rng).image(0).copied().collect();
+        let guess = self.locate(&shuffled, rng);
+        if guess.len() < 2 * axes.len() * axes.len() {
+            return Err(Error::Invalid(format!(
+                "{}: too few of the starting samples lie within the priors",
+                stage.name
+            )));
+        }
+        let rounds =
+            goal.samples.map_or(0, |samples| samples.div_ceil(goal.batch * walkers)).max(goal.rounds);
+        // A little below its share, so that the replicas' scatter seldom takes their mean over the goal.
+        let error = 0.8 * goal.error * (goal.batch.max(goal.replicas) as f64).sqrt();
+        let mut settings = BridgeSettings::new(walkers, error);
+        settings.minimum_rounds = rounds;
+        // The error falls as the root of the rounds. This allows ten times what a typical posterior needs.
+        settings.maximum_rounds = rounds.max((0.15 / (error * error)).clamp(10.0, 20_000.0) as usize);
+
+        let memory = Bump::new();
+        let mut arena = arena(&memory, BridgeSampler::size(axes.len(), &settings));
+        let mut sampler = BridgeSampler::new(axes, settings, stage.instructions(), &mut arena)?;
+        // The latest rounds are kept: they have had longest to settle.
+        let (mut points, mut seen) = (vec![0.0; rounds * walkers * axes.len()], 0);
+        let found = sampler.run(&guess, &mut self.threads.pool(), rng, |sample| {
+            points[seen % (rounds * walkers) * axes.len()..][..axes.len()].copy_from_slice(sample.point);
+            seen += 1;
+        })?;
+        points.truncate(seen * axes.len());
+        let (evidence, samples) =
+            (LnEvidence { value: found.ln_value, error: found.error }, self.draw(&points, rng)?);
+        Ok(Runs { replicas: vec![Replica::new(evidence, found.well_mixed, &samples, walkers)], samples })
+    }
+}
+
+/// Adds a batch to the `known` replicas, and says whether it agrees with them.
+///
+/// The batch had the better start. So it replaces them if they disagree with it, or if they scatter so much that
+/// it is better off without them. It has then still to be confirmed by another.
+fn merge(known: Runs, batch: Runs, goal: Goal) -> (Runs, bool) {
+    if !known.well_mixed() || known.evidence().disagrees_with(batch.evidence()) {
+        return (batch, false);
+    }
+    let all = known.joined(&batch);
+    if all.evidence().error <= goal.error.max(batch.evidence().error) { (all, true) } else { (batch, false) }
+}

@@ -1,0 +1,70 @@
+//! What is doubtful in a pair's number: the engine's doubts, and those of the tier at which it stopped.
+
+use super::candidates::{Ranking, Stage};
+use crate::inference::overlap_only::no_strain;
+use crate::inference::{TENSION, lower_bound};
+use crate::{Cause, Doubt};
+
+impl Ranking<'_> {
+    /// The doubts of a pair: its events' own, and then those of the two together.
+    pub fn doubts(&self, index: usize) -> Vec<Doubt> {
+        let (pair, (stage, ln_ratio)) = (self.pairs.get(index), self.best(index));
+        if pair.shares_data() {
+            return vec![Doubt::grave(
+                Cause::SameData,
+                "the events have the same data or the same trigger time",
+            )];
+        }
+        let found = self.coherence(index);
+        let mut doubts = match found {
+            Some(found) => found.doubts.clone(),
+            None => pair.events.iter().flat_map(|event| event.findings.doubts.iter().cloned()).collect(),
+        };
+        for (place, event) in pair.events.into_iter().enumerate() {
+            let name = &event.listed.name;
+            if !Doubt::allow_trust(&event.findings.doubts) {
+                doubts.push(Doubt::grave(Cause::DoubtfulEvent, "it is unreliable by itself").about(name));
+            }
+            let used =
+                found.map(|found| found.events[place]).or(event.findings.evidences.map(|own| own.unlensed));
+            if let Some((used, raised)) = used.zip(self.raised.get(&event.place))
+                && raised.exceeds(used.widened(ln_ratio.error))
+            {
+                let gap = raised.value - used.value;
+                let message = format!(
+                    "another pair led to a mode that it had missed, so this ln C may be {gap:.1} too high"
+                );
+                doubts.push(Doubt::grave(Cause::MissedMode, message).about(name));
+            }
+        }
+
+        let bare = pair.events.iter().filter(|event| event.findings.evidences.is_none());
+        let bare: Vec<_> = bare.map(|event| event.listed.name.as_str()).collect();
+        if !bare.is_empty() {
+            doubts.push(no_strain(&bare));
+        } else if stage == Stage::Overlap && self.kept(index) {
+            doubts.push(Doubt::grave(Cause::TierFailed, "the first pass gave no number"));
+        }
+        let failures = [&self.converged, &self.joint].map(|results| results.get(&index)?.as_ref().err());
+        for cause in failures.into_iter().flatten() {
+            let names = self.pairs.names(index).join(" and ");
+            doubts.push(Doubt::grave(
+                Cause::TierFailed,
+                format!("{names} could not be analysed together: {cause}"),
+            ));
+        }
+        if let Some(first_pass) = self.screened[index].first_pass.filter(|_| stage == Stage::FirstPass) {
+            doubts.extend(first_pass.doubt());
+            doubts.extend((ln_ratio.value < TENSION).then(lower_bound));
+        }
+        if let [Some(converged), Some(joint)] = self.found(index)
+            && joint.ln_ratio.disagrees_with(converged.ln_ratio)
+        {
+            doubts.push(Doubt::grave(
+                Cause::MethodsDisagree,
+                "tiers 2 and 3 disagree, and the higher is given",
+            ));
+        }
+        doubts
+    }
+}

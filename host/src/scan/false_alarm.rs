@@ -1,0 +1,170 @@
+//! False-alarm probabilities, by ranking each pair among the catalogue's pairs and all their turns.
+//!
+//! If two events are unrelated, the turn at which they were seen is as likely as any other. So the share of all
+//! turns that reach a pair's ln C is an exact probability, however few the events are. That holds only if no turn is
+//! left out: neither the observed one, nor those beside it, which score high whenever it does.
+//!
+//! A pair that is truly lensed would then count against every pair below it. So, from the top down, a pair that
+//! stands out leaves the background with all its turns (the step-down test of Westfall and Young). That cannot
+//! change the best pair's probability, and in a catalogue of unrelated events it seldom happens at all.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+
+/// A pair stands out if its false-alarm probability in the catalogue is below this.
+pub(crate) const NOTABLE: f64 = 0.05;
+
+/// The ln C of one pair at one turn.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Score {
+    /// The pair's place in the catalogue's list.
+    pub pair: usize,
+    pub ln_ratio: f64,
+    /// How many turns it stands for.
+    pub weight: f64,
+    /// Whether this is the pair as it was seen.
+    pub observed: bool,
+}
+
+/// The probabilities that unrelated events reach some ln C.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct FalseAlarm {
+    /// For one pair.
+    pub pair: f64,
+    /// For some pair of the catalogue.
+    pub catalogue: f64,
+}
+
+/// The distribution of ln C among unrelated pairs.
+pub(crate) struct Background {
+    /// The catalogue's pairs that could be candidates.
+    pub trials: usize,
+    /// The turns of each, besides the observed one.
+    pub turns: u32,
+    /// How many turned pairs were converged.
+    pub converged: usize,
+    /// From the highest down, each with the number of turns that reach it.
+    scores: Vec<(Score, f64)>,
+    /// The pairs whose probabilities are only upper bounds.
+    bounded: BTreeSet<usize>,
+    cut: f64,
+}
+
+impl Background {
+    /// From the `scores` of the observed pairs, and of a sample of their turns. Those below the `cut` may be left out.
+    pub(super) fn new(mut scores: Vec<Score>, trials: usize, turns: u32, cut: f64) -> Self {
+        // Of equal scores the observed ones come last, so that the others count against them.
+        scores.sort_by(|a, b| b.ln_ratio.total_cmp(&a.ln_ratio).then(a.observed.cmp(&b.observed)));
+        let mut background =
+            Self { trials, turns, converged: 0, scores: Vec::new(), bounded: BTreeSet::new(), cut };
+        let (mut counts, mut removed) = (HashMap::<usize, f64>::new(), HashSet::new());
+        // A pair is never given a lower probability than a better one, so the count that is stated never falls.
+        let (mut count, mut stated) = (0.0, 0f64);
+        for score in scores {
+            let weight = if removed.contains(&score.pair) { 0.0 } else { score.weight };
+            let own = *counts.entry(score.pair).and_modify(|own| *own += weight).or_insert(weight);
+            count += weight;
+            stated = stated.max(count);
+            background.scores.push((score, stated));
+            if score.observed && count - own < 0.5 * stated {
+                background.bounded.insert(score.pair);
+            }
+            if score.observed && background.of_count(stated).catalogue < NOTABLE {
+                removed.insert(score.pair);
+                count -= own;
+            }
+        }
+        background
+    }
+
+    /// The number of turned pairs.
+    pub fn size(&self) -> f64 {
+        self.trials as f64 * f64::from(self.turns)
+    }
+
+    fn of_count(&self, count: f64) -> FalseAlarm {
+        let pair = (count.max(1.0) / (self.size() + self.trials as f64)).min(1.0);
+        FalseAlarm { pair, catalogue: -(self.trials as f64 * (-pair).ln_1p()).exp_m1() }
+    }
+
+    /// The probabilities of reaching this ln C. Below tier 1's cut they are 1.
+    pub fn false_alarm(&self, ln_ratio: f64) -> FalseAlarm {
+        let above = self.scores.partition_point(|(score, _)| score.ln_ratio >= ln_ratio);
+        let count = above.checked_sub(1).map_or(0.0, |last| self.scores[last].1);
+        self.of_count(if ln_ratio < self.cut { f64::INFINITY } else { count })
+    }
+
+    /// Whether a pair's probabilities are only upper bounds. They are if most of the count is its own turns, or a
+    /// better pair's: the catalogue then has too few other pairs like it to say how rare it is.
+    pub fn is_bound(&self, pair: usize) -> bool {
+        self.bounded.contains(&pair)
+    }
+
+    /// The lowest probabilities that it can give.
+    pub fn depth(&self) -> FalseAlarm {
+        self.of_count(1.0)
+    }
+
+    /// The ln C of each turned pair in the sample, from the highest down.
+    pub fn sampled(&self) -> impl Iterator<Item = f64> {
+        self.scores.iter().filter(|(score, _)| !score.observed).map(|(score, _)| score.ln_ratio)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::f64::consts::TAU;
+
+    use rand_distr::{Distribution, Open01};
+
+    use super::*;
+    use crate::tools::seeds::generator;
+
+    const TURNS: u32 = 100;
+
+    /// Each pair has a `height`, and a peak at the `angle` by which its events miss each other on the sky.
+    fn background(pairs: &[[f64; 2]]) -> (Background, Vec<f64>) {
+        let score = |pair: usize, turn: u32| {
+            let [height, angle] = pairs[pair];
+            let ln_ratio =
+                height + 30.0 * ((angle + TAU * f64::from(turn) / f64::from(TURNS + 1)).cos() - 1.0);
+            Score { pair, ln_ratio, weight: 1.0, observed: turn == 0 }
+        };
+        let scores = (0..pairs.len()).flat_map(|pair| (0..=TURNS).map(move |turn| score(pair, turn)));
+        let observed = (0..pairs.len()).map(|pair| score(pair, 0).ln_ratio).collect();
+        (Background::new(scores.collect(), pairs.len(), TURNS, -1e3), observed)
+    }
+
+    #[test]
+    fn unrelated_pairs_reach_each_probability_as_often_as_it_says() {
+        let rng = &mut generator(1, "null catalogues");
+        let mut uniform = || -> f64 { Open01.sample(rng) };
+        for size in [1, 10, 45] {
+            let (mut best, mut each) = (Vec::new(), Vec::new());
+            for _ in 0..3000 {
+                // The heights differ so much that one pair holds most of the top, which is the hard case.
+                let pairs: Vec<_> = (0..size).map(|_| [-8.0 * uniform().ln(), TAU * uniform()]).collect();
+                let (background, observed) = background(&pairs);
+                let found: Vec<_> = observed.iter().map(|&value| background.false_alarm(value)).collect();
+                best.push(found.iter().map(|alarm| alarm.catalogue).fold(1.0, f64::min));
+                each.extend(found.iter().map(|alarm| alarm.pair));
+            }
+            for (values, level) in [(&best, 0.01), (&best, 0.05), (&best, 0.2), (&each, 0.01)] {
+                let (found, count) =
+                    (values.iter().filter(|&&value| value <= level).count() as f64, values.len() as f64);
+                let pull = (found - level * count) / (count * level * (1.0 - level)).sqrt();
+                assert!(pull.abs() < 3.5, "{size} pairs, level {level}: {found} of {count}");
+            }
+        }
+    }
+
+    #[test]
+    fn lensed_pairs_stand_out_together_and_get_bounds() {
+        let mut pairs: Vec<_> = (0..8).map(|pair| [60.0 - 4.0 * f64::from(pair), 0.02]).collect();
+        pairs.extend((1..40).map(|pair| [5.0, f64::from(pair)]));
+        let (background, observed) = background(&pairs);
+        for (pair, &value) in observed.iter().enumerate() {
+            let alarm = background.false_alarm(value).catalogue;
+            assert_eq!([alarm < NOTABLE, background.is_bound(pair)], [pair < 8; 2], "pair {pair}: {alarm}");
+        }
+    }
+}
