@@ -4,8 +4,10 @@ mod check;
 mod completions;
 mod outputs;
 mod reference;
+mod released;
 mod run;
 mod scan;
+mod trust;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;

@@ -1,6 +1,7 @@
 //! Reading back what the command wrote.
 
 use std::collections::HashMap;
+use std::fs;
 use std::path::Path;
 
 use serde_json::Value;
@@ -26,7 +27,7 @@ pub fn refuse(folder: &Path, line: &str, cause: &str) {
 }
 
 pub fn json(path: impl AsRef<Path>) -> Value {
-    serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap()
+    serde_json::from_slice(&fs::read(path).unwrap()).unwrap()
 }
 
 /// The number at a JSON pointer.
@@ -40,7 +41,7 @@ pub fn warns(result: &Value, words: &str) -> bool {
 
 /// A CSV file's columns, by name.
 pub fn columns(path: impl AsRef<Path>) -> HashMap<String, Vec<f64>> {
-    let text = std::fs::read_to_string(path).unwrap();
+    let text = fs::read_to_string(path).unwrap();
     let rows: Vec<Vec<&str>> = text.lines().map(|line| line.split(',').collect()).collect();
     let column = |place: usize| rows[1..].iter().map(|row| row[place].parse().unwrap()).collect();
     rows[0].iter().enumerate().map(|(place, name)| (name.to_string(), column(place))).collect()
@@ -49,4 +50,32 @@ pub fn columns(path: impl AsRef<Path>) -> HashMap<String, Vec<f64>> {
 /// The share of the `samples` below a value.
 pub fn level(samples: &[f64], value: f64) -> f64 {
     samples.iter().filter(|&&sample| sample < value).count() as f64 / samples.len() as f64
+}
+
+/// The cause and the event of each doubt of a result.
+pub fn causes(result: &Value) -> Vec<(String, Value)> {
+    let doubts = result["doubts"].as_array().unwrap().iter();
+    doubts.map(|doubt| (doubt["cause"].as_str().unwrap().into(), doubt["event"].clone())).collect()
+}
+
+pub type Row = HashMap<String, String>;
+
+pub fn rows(path: impl AsRef<Path>) -> Vec<Row> {
+    csv::Reader::from_path(path).unwrap().deserialize().map(Result::unwrap).collect()
+}
+
+pub fn value(row: &Row, column: &str) -> f64 {
+    row[column].parse().unwrap_or_else(|_| panic!("{column} of {row:?}"))
+}
+
+pub fn copy(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+        let (source, target) = (entry.path(), to.join(entry.file_name()));
+        if source.is_dir() {
+            copy(&source, &target);
+        } else {
+            fs::copy(source, target).unwrap();
+        }
+    }
 }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use serde_json::Value;
 use tempfile::tempdir;
 
-use crate::outputs::{columns, json, level, number, succeed};
+use crate::outputs::{causes, columns, json, level, number, succeed};
 
 fn reference(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/reference").join(name).canonicalize().unwrap()
@@ -80,7 +80,11 @@ fn the_papers_pair_has_the_reference_evidences() {
                 "{file}, {method}: {pointer} in {result:#}"
             );
         }
-        assert_eq!(result["images"][1]["evidence_imported"], file != "pair");
+        assert_eq!(result["images"][1]["imported_log_bayes_factor"].is_number(), file != "pair");
+        assert!(
+            result["images"][1]["evidence_imported"] == false
+                && (method == "paper" || causes(&result).is_empty())
+        );
     }
 }
 

@@ -12,25 +12,25 @@ use crate::outputs::{columns, json, level, number, refuse, succeed, warns};
 pub const QUICK: &str = "--prior chirp_mass=22:35 --prior a_1=0.4:0.4 --prior a_2=0.3:0.3 --prior tilt_1=0.5:0.5 \
     --prior tilt_2=1:1 --prior phi_12=1.7:1.7 --prior phi_jl=0.3:0.3 --prior ra=1.375:1.375 --prior dec=-1.2108:-1.2108";
 
-fn quick(flags: &str) -> TempDir {
+pub fn quick(flags: &str) -> TempDir {
     let folder = tempdir().unwrap();
     succeed(folder.path(), format!("inject --out . {QUICK} {flags}").trim());
     folder
 }
 
-fn run(folder: &Path, out: &str, flags: &str) -> Value {
+pub fn run(folder: &Path, out: &str, flags: &str) -> Value {
     succeed(folder, format!("run analysis.toml --out {out} {flags}").trim());
     json(folder.join(out).join("result.json"))
 }
 
-fn edit(folder: &Path, from: &str, to: &str) {
+pub fn edit(folder: &Path, from: &str, to: &str) {
     let text = fs::read_to_string(folder.join("analysis.toml")).unwrap();
     assert!(text.contains(from), "{text}");
     fs::write(folder.join("analysis.toml"), text.replacen(from, to, 1)).unwrap();
 }
 
 /// The difference of two results' ln C from `expected`, in combined errors.
-fn pull(first: &Value, second: &Value, expected: f64) -> f64 {
+pub fn pull(first: &Value, second: &Value, expected: f64) -> f64 {
     let [values, errors] = ["/log_coherence_ratio", "/log_coherence_ratio_err"]
         .map(|key| [number(first, key), number(second, key)]);
     (values[0] - values[1] - expected).abs() / errors[0].hypot(errors[1])

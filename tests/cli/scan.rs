@@ -1,6 +1,5 @@
 //! `scan`, the population that `inject` draws, and `run` without strain.
 
-use std::collections::HashMap;
 use std::fs;
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -10,7 +9,7 @@ use std::time::Duration;
 use tempfile::{TempDir, tempdir, tempdir_in};
 
 use crate::lensfold;
-use crate::outputs::{json, number, refuse, succeed};
+use crate::outputs::{Row, copy, json, number, refuse, rows, succeed, value};
 use crate::run::QUICK;
 
 /// Five heavy events without spins, of which three are images of one merger.
@@ -19,28 +18,6 @@ const CATALOGUE: &str = "inject --out . --population 5 --triples 1 --seed 2 --ap
     --maximum-frequency 300";
 const LIGHT: &str =
     "--target-error 0.3 --samples 1500 --converge 1 --joint 0 --sets 0 --turns 10 --background 10";
-
-type Row = HashMap<String, String>;
-
-fn rows(path: impl AsRef<Path>) -> Vec<Row> {
-    csv::Reader::from_path(path).unwrap().deserialize().map(Result::unwrap).collect()
-}
-
-fn value(row: &Row, column: &str) -> f64 {
-    row[column].parse().unwrap_or_else(|_| panic!("{column} of {row:?}"))
-}
-
-fn copy(from: &Path, to: &Path) {
-    fs::create_dir_all(to).unwrap();
-    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
-        let (source, target) = (entry.path(), to.join(entry.file_name()));
-        if source.is_dir() {
-            copy(&source, &target);
-        } else {
-            fs::copy(source, target).unwrap();
-        }
-    }
-}
 
 /// A copy of the catalogue, with its light scan in `out`.
 fn scanned() -> TempDir {

@@ -10,7 +10,7 @@ from ._core import VERSION, Error
 from ._data import Channel, Image
 from ._doubts import LensfoldWarning
 from ._likelihood import Likelihood
-from ._result import ImageResult, Interval, Result, StepResult, TypeTwo
+from ._result import Doubt, ImageResult, Interval, Result, StepResult, TypeTwo
 from ._waveform import Waveform, lens
 
 __version__ = VERSION
@@ -19,6 +19,7 @@ __all__ = [
     "Channel",
     "ConditionedEvidence",
     "ConditionedLikelihood",
+    "Doubt",
     "Error",
     "Image",
     "ImageResult",

@@ -24,6 +24,19 @@ class TypeTwo:
     log_bayes_factor_err: float
 
 
+@dataclass(frozen=True)
+class Doubt:
+    """One reason to doubt a result."""
+
+    cause: str
+    """Its kind, such as `"prior_edge"`."""
+    event: str | None
+    """The name of the event that it concerns, if it concerns one."""
+    unreliable: bool
+    """Whether it makes the result unreliable."""
+    message: str
+
+
 @dataclass(frozen=True, eq=False)
 class ImageResult:
     """One event alone and unlensed, and its type as an image."""
@@ -33,7 +46,7 @@ class ImageResult:
     log_bayes_factor: float
     log_bayes_factor_err: float
     evidence_imported: bool
-    """Whether that is the evidence that its imported posterior states."""
+    """Whether that is the evidence that its imported posterior states, which it is only without strain."""
     sky_area_90: float
     optimal_snr: float
     effective_samples: float
@@ -45,6 +58,9 @@ class ImageResult:
     type_ii_joint: TypeTwo | None
     """From all the images together."""
     posterior: dict[str, Floats] = field(repr=False)
+    imported_log_bayes_factor: float | None = None
+    """The evidence that its imported posterior states, as a cross-check. It does not enter ln C."""
+    imported_log_bayes_factor_err: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +101,8 @@ class Result:
     summary: dict[str, Any] = field(repr=False)
     """All that `result.json` holds."""
     _text: str = field(repr=False)
+    doubts: tuple[Doubt, ...] = field(default=(), repr=False)
+    """What is doubtful. The `warnings` are their messages."""
 
     @property
     def posterior(self) -> dict[str, Floats] | None:
@@ -105,6 +123,8 @@ def _arguments(of: Any, entry: dict[str, Any], **more: Any) -> dict[str, Any]:
             found[name] = Interval(**value)
         elif name == "parameters":
             found[name] = {parameter: Interval(**interval) for parameter, interval in value.items()}
+        elif name == "doubts":
+            found[name] = tuple(Doubt(**_arguments(Doubt, doubt)) for doubt in value)
         elif name.startswith("type_ii_") and value is not None:
             found[name] = TypeTwo(**_arguments(TypeTwo, value))
     return found | more

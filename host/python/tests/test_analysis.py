@@ -53,8 +53,11 @@ def test_a_bilby_result_is_read_as_its_file_is(images, detectors, tmp_path):
 
     in_memory = pair(bilby.read_in_result(str(path)))
     assert in_memory.summary == pair(path).summary
-    assert in_memory.images[0].evidence_imported
-    assert in_memory.images[0].log_bayes_factor == pytest.approx(alone.images[0].log_bayes_factor)
+    assert not in_memory.images[0].evidence_imported
+    assert [doubt.message for doubt in in_memory.doubts] == in_memory.warnings
+    first = in_memory.images[0]
+    assert first.imported_log_bayes_factor == pytest.approx(alone.images[0].log_bayes_factor)
+    assert abs(first.log_bayes_factor - first.imported_log_bayes_factor) < 4 * first.log_bayes_factor_err
 
 
 def test_posteriors_without_strain_give_their_overlap(result):

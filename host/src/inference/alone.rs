@@ -1,15 +1,12 @@
 //! One event by itself: from its strain or an imported posterior, and again once other events have led somewhere.
 
-use super::search::Search;
+use super::search::{FAINT, Search};
 use super::target::Target;
-use super::{Engine, EventAnalysis, diagnostics, image_types, imported};
+use super::{Engine, EventAnalysis, diagnostics, image_types, imported, paper};
 use crate::data::{Samples, quantiles};
 use crate::sampling::{Estimate, blend};
 use crate::{Cause, Doubt, ImportedPosterior, Method, Result};
 
-/// A log Bayes factor above this, about SNR 10, comes from a signal whose wings an exploration of the whole prior
-/// follows. Below it a light signal may have been missed, or caught only in part by a heavier template.
-const FAINT: f64 = 25.0;
 /// A log Bayes factor below this is what noise gives, so imported samples may have missed the signal.
 const NO_SIGNAL: f64 = 5.0;
 /// How many samples of a posterior show its typical likelihood.
@@ -27,7 +24,7 @@ impl Engine<'_> {
     pub fn analyse_event(&self, index: usize) -> Result<EventAnalysis> {
         let target = Target::event(self, index);
         let found = match &target.images[0].posterior {
-            Some(posterior) => from_posterior(&target, posterior)?,
+            Some(posterior) => from_posterior(&target, posterior, index == 0)?,
             None => from_prior(&target, None)?,
         };
         self.tracker.advance();
@@ -54,28 +51,35 @@ impl Engine<'_> {
         let (target, own) =
             (Target::event(self, index).part(&format!("cross-check {pass}")), &event.unlensed);
         let hints = promising(&target, &own.samples, hints)?;
-        let goal = self.event_goal(event.explored);
+        let mut goal = self.event_goal(event.explored);
         if hints.is_empty() && own.evidence.error <= goal.error {
             return Ok(false);
         }
-        let mut parts = vec![(&own.samples, 1.0)];
+        // One replica is enough to notice a mode. If it does, the event is explored after all.
+        goal.batch = if event.explored { goal.batch } else { 1 };
+        let mut parts = vec![(&own.samples, 2.0)];
         parts.extend(hints.iter().map(|&hint| (hint, 1.0 / hints.len() as f64)));
         let estimate = target.converge(&[blend(&parts)], Some(own.clone()), goal)?;
-        let (before, after, mut history) = (own.evidence, estimate.evidence, event.history.clone());
-        let missed = after.exceeds(before);
-        if missed && !event.explored {
+        let missed = estimate.evidence.exceeds(own.evidence);
+        if !missed && estimate.well_mixed == own.well_mixed {
+            event.unlensed = estimate;
+            return Ok(false);
+        }
+        let mut found = if event.explored {
+            Found { estimate, explored: true, history: Vec::new() }
+        } else {
+            from_prior(&target.part("explored"), Some(&estimate))?
+        };
+        if !event.explored && found.estimate.evidence.exceeds(own.evidence) {
             let message = format!(
                 "the imported posterior lacks a mode that the other events lead to. It was added, which raises ln B \
                  from {:.2} to {:.2}",
-                before.value, after.value
+                own.evidence.value, found.estimate.evidence.value
             );
-            history.push(target.blame(Doubt::remark(Cause::MissedMode, message)));
+            found.history.push(target.blame(Doubt::remark(Cause::MissedMode, message)));
         }
-        if missed || estimate.well_mixed != own.well_mixed {
-            *event = complete(&target, Found { estimate, explored: event.explored, history })?;
-        } else {
-            event.unlensed = estimate;
-        }
+        found.history.splice(..0, event.history.iter().cloned());
+        *event = complete(&target, found)?;
         Ok(missed)
     }
 
@@ -110,7 +114,7 @@ fn from_prior(target: &Target, known: Option<&Estimate>) -> Result<Found> {
 
 /// Another code's posterior was drawn under its own priors, waveform and data. So it only serves as the start from
 /// which the analysis' own posterior and evidence are reached. Then the two are compared.
-fn from_posterior(target: &Target, posterior: &ImportedPosterior) -> Result<Found> {
+fn from_posterior(target: &Target, posterior: &ImportedPosterior, is_first: bool) -> Result<Found> {
     let admitted = match imported::admitted(target, posterior)? {
         Ok(admitted) => admitted,
         Err(doubt) => {
@@ -119,7 +123,10 @@ fn from_posterior(target: &Target, posterior: &ImportedPosterior) -> Result<Foun
             return Ok(found);
         }
     };
-    let goal = target.engine.event_goal(false);
+    let mut goal = target.engine.event_goal(false);
+    if is_first && target.engine.options.method == Method::Paper {
+        goal.samples[0] = goal.samples[0].max(paper::SAMPLES).min(goal.samples[1]);
+    }
     let estimate = target.part("imported").converge(std::slice::from_ref(&admitted), None, goal)?;
     let mut contradiction = imported::contradiction(target, posterior, &admitted, &estimate)?;
     let is_whole = imported::covers_the_priors(posterior, &target.engine.analysis.priors);

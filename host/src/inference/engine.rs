@@ -17,6 +17,8 @@ const NESTED_ALLOWANCE: f64 = 2.8;
 pub(crate) struct Effort {
     /// The number of events that will enter ln C. Their evidences and the joint one share the target error equally.
     pub events: usize,
+    /// The most samples to keep of a posterior, unless the options give a number.
+    pub samples: usize,
     /// The effective samples that a joint posterior should have.
     pub effective_samples: f64,
     /// Whether [`Method::Joint`] takes each event alone by nested sampling too.
@@ -26,12 +28,12 @@ pub(crate) struct Effort {
 impl Effort {
     /// For a run, whose posteriors are kept. A thousand effective samples fix a 5% point to 0.07 of the width.
     pub const fn of_run(events: usize) -> Self {
-        Self { events, effective_samples: 1000.0, nests_events: true }
+        Self { events, samples: 6144, effective_samples: 1000.0, nests_events: true }
     }
 
     /// For a scan, which keeps only ln C and a few medians.
     pub const fn of_scan(events: usize) -> Self {
-        Self { events, effective_samples: 0.0, nests_events: false }
+        Self { events, samples: 2048, effective_samples: 0.0, nests_events: false }
     }
 }
 
@@ -78,33 +80,31 @@ impl<'a> Engine<'a> {
         NESTED_ALLOWANCE * self.error_share()
     }
 
-    /// For an event alone. If it was `explored` from the prior, twice the replicas add little to that cost.
-    pub(super) fn event_goal(&self, explored: bool) -> Goal {
-        let batch = if explored { 4 } else { 2 };
-        let is_paper = self.options.method == Method::Paper;
-        Goal {
-            // The paper's average adds an error several times the target, whatever the events' are.
-            error: if is_paper { self.nested_error_share() } else { self.error_share() },
-            batch,
-            replicas: if explored { 2 * batch } else { batch },
-            rounds: 4,
-            samples: self.options.samples,
-            effective_samples: if self.effort.events == 1 { self.effort.effective_samples } else { 0.0 },
+    /// For a posterior whose modes were `explored` from the prior, or else came from imported posteriors. A thorough
+    /// bridge adds little to the cost of exploring, but would be several times all the rest from posteriors.
+    pub(super) fn goal(&self, explored: bool) -> Goal {
+        let samples = self.options.samples.map_or([0, self.effort.samples], |samples| [samples; 2]);
+        // Nobody who asks for few samples expects many effective ones.
+        let effective_samples = self.effort.effective_samples.min(0.2 * samples[1] as f64);
+        let error = self.error_share();
+        let goal =
+            Goal { error, batch: 4, walkers: 128, thorough: true, rounds: 4, samples, effective_samples };
+        if explored {
+            return goal;
         }
+        Goal { batch: 3, walkers: 256, thorough: false, effective_samples: 0.4 * effective_samples, ..goal }
     }
 
-    /// For images together, of which some were `explored`. A round is about a tenth of the cost of a replica.
-    pub(super) fn joint_goal(&self, explored: bool) -> Goal {
-        let effective_samples = self.effort.effective_samples;
-        Goal {
-            error: self.error_share(),
-            batch: 4,
-            replicas: if explored { 8 } else { 4 },
-            rounds: if effective_samples > 0.0 && !explored { 8 } else { 5 },
-            samples: self.options.samples,
-            // Nobody who asks for few samples expects many effective ones.
-            effective_samples: effective_samples
-                .min(0.4 * self.options.samples.map_or(f64::MAX, |n| n as f64)),
+    /// The same for an event alone. Among others its own samples matter less, and it gets more replicas when it is
+    /// checked against them.
+    pub(super) fn event_goal(&self, explored: bool) -> Goal {
+        let among_others = Goal { walkers: 128, effective_samples: 0.0, ..self.goal(explored) };
+        match (explored, self.options.method) {
+            _ if self.effort.events == 1 => self.goal(explored),
+            (true, _) => among_others,
+            // The paper's average adds an error several times that of one replica.
+            (false, Method::Paper) => Goal { error: self.nested_error_share(), batch: 1, ..among_others },
+            (false, _) => Goal { batch: 2, ..among_others },
         }
     }
 }

@@ -44,7 +44,7 @@ pub(super) struct AsImage {
 
 /// Adds the image types to the `unlensed` estimate of an event.
 pub(super) fn alone(event: &Target, unlensed: &Estimate) -> Result<AsImage> {
-    let goal = Goal { batch: 4, effective_samples: 0.0, ..event.engine.event_goal(false) };
+    let goal = Goal { effective_samples: 0.0, ..event.engine.goal(false) };
     let of_type = |saddle: bool| {
         let target = event.supposing(Hypothesis::LensedWithType { image: 0, saddle });
         target.converge(&[blend(&[(&unlensed.samples, 1.0)])], None, goal)
@@ -89,7 +89,15 @@ pub(super) fn together(target: &Target, image: usize, joint: &Estimate) -> Resul
             LnEvidence { value: (saddles / others).ln(), error: (saddles.recip() + others.recip()).sqrt() };
         return Ok(Saddle::of_odds(ln_odds, image));
     }
-    let goal = Goal { error: RARE_TYPE_ERROR, samples: None, ..target.engine.event_goal(false) };
+    let goal = Goal {
+        error: RARE_TYPE_ERROR,
+        batch: 2,
+        walkers: 128,
+        thorough: false,
+        rounds: 3,
+        samples: [0, 1],
+        effective_samples: 0.0,
+    };
     let target = target.supposing(Hypothesis::LensedWithType { image, saddle: rare_is_saddle });
     let rare = target.converge(&[blend(&[(samples, 1.0)])], None, goal)?.evidence.over(joint.evidence);
     let ln_odds = rare.value - (-rare.value.exp().min(0.5)).ln_1p();

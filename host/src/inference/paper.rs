@@ -17,7 +17,7 @@ use crate::tools::arena;
 use crate::{Cause, Doubt, Result};
 
 /// The paper's number of samples.
-const SAMPLES: usize = 1000;
+pub(super) const SAMPLES: usize = 1000;
 const LIVE_POINTS: usize = 400;
 /// In three dimensions, short chains are enough.
 const MEMORY: f64 = 0.2;
@@ -58,7 +58,7 @@ pub(super) fn condition(target: &Target, so_far: &Estimate) -> Result<(Estimate,
     settings.memory = MEMORY;
     let likelihood = |point: &[f64]| bank.ln_likelihood_ratio(&lensing(priors, point));
     let threads = Threads::new(target.stage.clone(), || Ok(Box::new(likelihood)))?;
-    let (found, points) = nested::sample(&threads, &axes, settings, count, rng)?;
+    let (found, points) = nested::sample(&threads, &axes, settings, (count, &[1.0]), rng)?;
 
     let (mut sources, mut totals) = (Vec::new(), vec![0.0; chosen.len()]);
     let mut ln_likelihoods = vec![0.0; chosen.len()];
@@ -80,7 +80,8 @@ pub(super) fn condition(target: &Target, so_far: &Estimate) -> Result<(Estimate,
         merged.resize(merged.len().max(place + 1), 0.0);
         merged[place] += total;
     }
-    let variance = (effective_number(&merged).recip() - (chosen.len() as f64).recip()).max(0.0);
+    // Neighbouring samples are correlated, and worth about half of independent ones.
+    let variance = 2.0 * (effective_number(&merged).recip() - (chosen.len() as f64).recip()).max(0.0);
     let evidence = LnEvidence { value: found.ln_value, error: found.error }.widened(variance.sqrt());
     let mut estimate = Estimate::new(evidence, Samples::new(index + 1, sources), found.well_mixed);
     estimate.effective_samples = estimate.effective_samples.min(so_far.effective_samples);

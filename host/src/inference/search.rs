@@ -11,9 +11,14 @@ use crate::data::Samples;
 use crate::sampling::{Estimate, blend};
 use crate::{Cause, Doubt, Result};
 
+/// A log Bayes factor above this, about SNR 10, comes from a signal whose wings an exploration of the whole prior
+/// follows. Below it a light signal may have been missed, or caught only in part by a heavier template.
+pub(super) const FAINT: f64 = 25.0;
 /// The live points of an exploration. Its chance of finding a narrow mode grows about as its cost, so only their
 /// total matters. This is near the fewest to which a proposal with several components can be fitted.
 const LIVE_POINTS: usize = 250;
+/// Those of an exploration among the edge-on sources, which has a thousandth of the prior to cover.
+const EDGE_ON_LIVE_POINTS: usize = 200;
 /// In noise the likelihood is nearly flat and the walkers mix quickly, so this many times more cost about the same.
 const IN_NOISE: usize = 3;
 /// Explorations scatter by about 0.6 in log evidence, and one that is confined to a region may hold only a part of
@@ -69,29 +74,20 @@ impl<'t> Search<'t> {
         self.leads.iter().filter(move |lead| lead.ln_evidence > lowest)
     }
 
-    /// Whether any exploration found a mode that matters beside those that were known.
-    pub fn has_news(&self) -> bool {
-        self.within(WORTH_KEEPING).any(|lead| lead.guess.is_some())
-    }
-
     /// Explores a region `count` times.
     pub fn explore(&mut self, region: Region, count: usize) -> Result<()> {
-        self.explore_with(region, count, LIVE_POINTS)
+        self.explore_with(self.target, region, count, LIVE_POINTS)
     }
 
-    fn explore_with(&mut self, region: Region, count: usize, live_points: usize) -> Result<()> {
+    fn explore_with(
+        &mut self,
+        target: &Target,
+        region: Region,
+        count: usize,
+        live_points: usize,
+    ) -> Result<()> {
         let lead = |number: usize| {
-            let found = self.target.part(&format!("exploration {number}")).explore(&region, live_points)?;
-            if std::env::var_os("LFDEBUG").is_some() {
-                eprintln!(
-                    "{} x{number} share {:.1} lnZ {:.2} mc {:.1?} calls {}",
-                    self.target.stage.name,
-                    region.ln_share,
-                    found.evidence.value,
-                    found.samples.chirp_masses(0.05),
-                    self.target.stage.calls()
-                );
-            }
+            let found = target.part(&format!("exploration {number}")).explore(&region, live_points)?;
             Ok(Lead {
                 ln_evidence: found.evidence.value,
                 samples: found.samples,
@@ -104,27 +100,31 @@ impl<'t> Search<'t> {
         found.into_iter().try_for_each(|lead| lead.map(|lead| self.leads.push(lead)))
     }
 
-    /// Explores a region once, and again if it holds something that matters.
-    fn try_region(&mut self, region: Region, live_points: usize) -> Result<()> {
-        self.explore_with(region, 1, live_points)?;
-        if self.leads[self.leads.len() - 1].ln_evidence > self.ln_evidence() - WORTH_KEEPING {
-            self.explore_with(region, 1, live_points)?;
-        }
-        Ok(())
-    }
-
     /// Explores each octave of light chirp masses by itself.
     pub fn seek_light_signals(&mut self) -> Result<()> {
         let octaves = self.target.whole_prior().light_octaves();
-        octaves.into_iter().try_for_each(|octave| self.explore_with(octave, 1, IN_NOISE * LIVE_POINTS))
+        octaves
+            .into_iter()
+            .try_for_each(|octave| self.explore_with(self.target, octave, 1, IN_NOISE * LIVE_POINTS))
     }
 
     /// Explores the edge-on sources near the best mode's chirp mass, if the model shows precession or higher modes.
     pub fn seek_edge_on_sources(&mut self) -> Result<()> {
         let (model, near) = (&self.target.engine.model, self.target.whole_prior().near(&self.best().samples));
         let region = near.edge_on(model.precesses());
-        let is_rich = model.precesses() || model.harmonics().len() > 1;
-        if is_rich && region != near { self.try_region(region, LIVE_POINTS) } else { Ok(()) }
+        if region == near || !(model.precesses() || model.harmonics().len() > 1) {
+            return Ok(());
+        }
+        let target = match self.target.images {
+            [_] if self.ln_evidence() > FAINT => {
+                self.target.round_the_times_of([&self.best().samples].into_iter())
+            }
+            _ => self.target.clone(),
+        };
+        self.explore_with(&target, region, 1, EDGE_ON_LIVE_POINTS)?;
+        // If they matter, each of the two guesses gets an exploration of its own.
+        let matters = self.leads[self.leads.len() - 1].ln_evidence > self.ln_evidence() - WORTH_KEEPING;
+        self.explore_with(&target, region, usize::from(matters), EDGE_ON_LIVE_POINTS)
     }
 
     /// Explores round the best mode until it has been found twice. Returns the doubt that is left if it never is.

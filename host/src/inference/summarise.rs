@@ -85,7 +85,7 @@ fn saddles_together(
     // A rare type's evidence is divided by the joint one. The paper's is too rough for that, so it is redone.
     if engine.options.method == Method::Paper {
         let parts: Vec<_> = events.iter().map(|event| (&event.as_image().samples, 1.0)).collect();
-        estimate = target.converge(&[blend(&parts)], None, engine.joint_goal(false))?;
+        estimate = target.converge(&[blend(&parts)], None, engine.goal(false))?;
     }
     (0..events.len()).map(|image| image_types::together(&target, image, &estimate)).collect()
 }

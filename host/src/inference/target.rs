@@ -7,14 +7,14 @@ use lensfold_kernel::prior::Parameter;
 
 use super::Engine;
 use super::region::Region;
-use crate::data::Samples;
+use crate::data::{Samples, quantiles};
 use crate::sampling::{Estimate, Goal, Sampler, Stage};
 use crate::tools::{FastFft, arena};
 use crate::{Cause, Doubt, Error, Image, Result};
 
-/// How far the first image's merger may move from its own posterior when other images join it, in seconds:
-/// more than the Earth's radius.
-const TIME_MARGIN: f64 = 0.025;
+/// How far an image's merger may move from its own posterior when other images join it, in seconds. With the time in
+/// a detector fixed, another place on the sky moves it by at most the light travel time across the Earth.
+const TIME_MARGIN: f64 = 0.043;
 /// The samples that nested sampling gives, unless the options say.
 const NESTED_SAMPLES: usize = 4000;
 
@@ -32,8 +32,8 @@ pub(super) struct Target<'a> {
     hypothesis: Hypothesis,
     /// The best-measured image, to which the coordinates are fitted.
     anchor: usize,
-    /// The window of the later images' times, in seconds from their triggers.
-    later_times: [f64; 2],
+    /// Each image's earliest and latest merger, in seconds from its trigger.
+    windows: Vec<[f64; 2]>,
     pub stage: Stage<'a>,
 }
 
@@ -41,21 +41,28 @@ impl<'a> Target<'a> {
     /// One event, unlensed.
     pub fn event(engine: &'a Engine, index: usize) -> Self {
         let images = &engine.analysis.images[index..=index];
-        let later_times = engine.analysis.priors[Parameter::GeocentTime].bounds();
+        let windows = vec![engine.analysis.priors[Parameter::GeocentTime].bounds()];
         let stage = engine.stage(format!("{} alone", images[0].name));
-        Self { engine, images, hypothesis: Hypothesis::Unlensed, anchor: 0, later_times, stage }
+        Self { engine, images, hypothesis: Hypothesis::Unlensed, anchor: 0, windows, stage }
     }
 
     /// The first `count` events as images. The later ones' windows follow from the posterior of the `first`.
     pub fn lensed(engine: &'a Engine, count: usize, anchor: usize, first: &Samples) -> Self {
         let (images, priors) = (&engine.analysis.images[..count], &engine.analysis.priors);
         let (times, delays) = (priors[Parameter::GeocentTime], priors[Parameter::DeltaT]);
-        let offsets = first.image(0).map(|source| source.time_offset);
-        let earliest = (offsets.clone().fold(f64::MAX, f64::min) - TIME_MARGIN).max(times.minimum());
-        let latest = (offsets.fold(f64::MIN, f64::max) + TIME_MARGIN).min(times.maximum());
-        let later_times = [earliest + delays.minimum(), latest + delays.maximum()];
+        let [earliest, latest] = window_round(first, times.bounds());
+        let mut windows = vec![[earliest + delays.minimum(), latest + delays.maximum()]; count];
+        windows[0] = times.bounds();
         let stage = engine.stage(format!("adding {}", images[count - 1].name));
-        Self { engine, images, hypothesis: Hypothesis::Lensed, anchor, later_times, stage }
+        Self { engine, images, hypothesis: Hypothesis::Lensed, anchor, windows, stage }
+    }
+
+    /// The same, with only the times round each event's own posterior, which takes a third less work. They hold
+    /// the other modes of a loud signal, and the joint posterior of loud events that agree.
+    pub fn round_the_times_of<'s>(&self, posteriors: impl Iterator<Item = &'s Samples>) -> Self {
+        let windows =
+            posteriors.zip(&self.windows).map(|(posterior, &window)| window_round(posterior, window));
+        Self { windows: windows.collect(), ..self.clone() }
     }
 
     /// The same images under another hypothesis.
@@ -86,20 +93,19 @@ impl<'a> Target<'a> {
     /// The images, compressed for the signals of a region.
     pub fn compress<'m>(&self, region: &Region, memory: &'m Bump) -> Result<CompressedImages<'m>> {
         let Engine { analysis, options, model, .. } = self.engine;
-        let (first, later) = (region.priors[Parameter::GeocentTime].bounds(), self.later_times);
         let band = [analysis.waveform.minimum_frequency, analysis.waveform.maximum_frequency];
-        let half_window = 0.5 * f64::max(first[1] - first[0], later[1] - later[0]);
+        let half_window =
+            self.windows.iter().map(|[earliest, latest]| 0.5 * (latest - earliest)).fold(0.0, f64::max);
         let coverage = Coverage { half_window, ..Coverage::of_priors(&region.priors, &**model, band) };
         let mut nodes = arena(memory, Compression::size(&coverage)?);
         let compression =
             &*memory.alloc(Compression::new(&coverage, options.instructions, &FastFft, &mut nodes)?);
-        let compress = |(index, image): (usize, &Image)| {
-            let [earliest, latest] = if index == 0 { first } else { later };
+        let compress = |(image, [earliest, latest]): (&Image, &[f64; 2])| {
             let mut weights = arena(memory, CompressedImage::size(compression, image.detectors.len()));
             CompressedImage::new(compression, &image.observation()?, 0.5 * (earliest + latest), &mut weights)
                 .map_err(|cause| Error::Invalid(format!("image {}: {cause}", image.name)))
         };
-        let images = self.images.iter().enumerate().map(compress).collect::<Result<_>>()?;
+        let images = self.images.iter().zip(&self.windows).map(compress).collect::<Result<_>>()?;
         Ok(CompressedImages { compression, images })
     }
 
@@ -169,4 +175,11 @@ impl<'a> Target<'a> {
         let each = samples.iter().flat_map(|sample| images.iter().zip(sample));
         each.map(|(image, source)| Ok(filter.overlap(image, source)?)).collect()
     }
+}
+
+/// The times of a posterior's first image and the margin, within some `bounds`; or the bounds, if it lies outside.
+fn window_round(posterior: &Samples, bounds: [f64; 2]) -> [f64; 2] {
+    let [earliest, latest] = quantiles(posterior.image(0).map(|source| source.time_offset), [0.0, 1.0]);
+    let window = [(earliest - TIME_MARGIN).max(bounds[0]), (latest + TIME_MARGIN).min(bounds[1])];
+    if window[0] < window[1] { window } else { bounds }
 }

@@ -4,11 +4,11 @@ use rayon::prelude::*;
 
 use super::diagnostics::{self, Diagnostics};
 use super::event::best_measured;
-use super::search::Search;
+use super::search::{FAINT, Search};
 use super::target::Target;
 use super::{Engine, EventAnalysis, paper};
 use crate::data::{LnEvidence, Samples};
-use crate::sampling::{Estimate, blend};
+use crate::sampling::{Estimate, Goal, blend};
 use crate::{Cause, Doubt, Method, Result};
 
 /// If an image adds less than this to ln C, the joint posterior lies in the tails of the events' own. It may then
@@ -90,7 +90,7 @@ impl Engine<'_> {
     /// The first two images together, the first three, and so on. What an `earlier` pass found helps to start them.
     fn add_images(&self, events: &[EventAnalysis], earlier: &[Joint], pass: usize) -> Result<Vec<Joint>> {
         let mut joints = Vec::<Joint>::new();
-        for (last, event) in events.iter().enumerate().skip(1) {
+        for last in 1..events.len() {
             let target = self.lensed(events, last + 1).part(&format!("pass {pass}"));
             let so_far = joints.last().map_or(events[0].as_image(), |joint| &joint.estimate);
             joints.push(if self.options.method == Method::Paper {
@@ -99,9 +99,8 @@ impl Engine<'_> {
                 estimate.evidence = conditioned.times(so_far.evidence);
                 Joint { estimate, conditioned: Some(conditioned), doubts }
             } else {
-                let explored = events[..=last].iter().any(|event| event.explored);
                 let hint = earlier.get(last - 1).map(|joint| &joint.estimate.samples);
-                add_image(&target, [so_far, event.as_image()], hint, explored)?
+                add_image(&target, &events[..=last], so_far, hint)?
             });
             self.tracker.advance();
         }
@@ -204,22 +203,33 @@ impl Engine<'_> {
 /// The default method: the bridge from the posterior so far and the next image's to their joint one.
 ///
 /// A mode that is slight in each event can win in the joint posterior, which pays for its narrowness only once. So it
-/// is searched as the events were: if they were `explored`, or if they disagree.
+/// is searched as the events were: if they were explored, or if they disagree.
 fn add_image(
-    target: &Target,
-    [so_far, next]: [&Estimate; 2],
+    whole: &Target,
+    events: &[EventAnalysis],
+    so_far: &Estimate,
     hint: Option<&Samples>,
-    explored: bool,
 ) -> Result<Joint> {
+    let (next, explored) = (events[events.len() - 1].as_image(), events.iter().any(|event| event.explored));
     let share = if next.evidence.value > so_far.evidence.value { 1.0 - LESSER_SHARE } else { LESSER_SHARE };
     let mut parts = vec![(&so_far.samples, 1.0 - share), (&next.samples, share)];
     parts.extend(hint.map(|hint| (hint, 1.0)));
-    let goal = target.engine.joint_goal(explored);
-    let mut estimate = target.converge(&[blend(&parts)], None, goal)?;
+    let each = || events.iter().map(EventAnalysis::as_image);
+    let are_loud = each().all(|event| event.evidence.value > FAINT);
+    let near =
+        if are_loud { whole.round_the_times_of(each().map(|event| &event.samples)) } else { whole.clone() };
+    // One batch shows whether the events agree. With 15 axes, 128 walkers would fit poor proposals and cost as much.
+    let goal = |thorough: bool| Goal { walkers: 256, ..whole.engine.goal(thorough) };
+    let first = Goal { error: -TENSION / 4.0, thorough: false, effective_samples: 0.0, ..goal(explored) };
+    let mut estimate = near.converge(&[blend(&parts)], None, if explored { first } else { goal(false) })?;
 
+    // Events that disagree, now or at an earlier step, pull each other far from their own times too.
     let unrelated = so_far.evidence.value + next.evidence.value;
-    let (mut search, mut doubts) = (Search::new(target, Some(&estimate)), Vec::new());
     let gain = estimate.evidence.value - unrelated;
+    let disagree = gain < TENSION
+        || estimate.evidence.value - each().map(|event| event.evidence.value).sum::<f64>() < TENSION;
+    let target = if disagree { whole } else { &near };
+    let (mut search, mut doubts) = (Search::new(target, Some(&estimate)), Vec::new());
     if gain < TENSION {
         let region = target.whole_prior().spanning([&so_far.samples, &next.samples, &estimate.samples]);
         search.explore(region, EXPLORATIONS[usize::from(gain < HOPELESS)])?;
@@ -230,8 +240,8 @@ fn add_image(
     if (HOPELESS..TENSION).contains(&(search.ln_evidence() - unrelated)) {
         doubts.extend(search.confirm()?);
     }
-    if search.has_news() {
-        estimate = target.part("searched").converge(&search.guesses(), Some(estimate), goal)?;
+    if disagree || explored {
+        estimate = target.part("searched").converge(&search.guesses(), Some(estimate), goal(true))?;
     }
     if estimate.evidence.value - unrelated < TENSION {
         doubts.push(target.blame(lower_bound()));

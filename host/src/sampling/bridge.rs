@@ -16,33 +16,34 @@ use crate::tools::arena;
 use crate::tools::seeds::Generator;
 use crate::{Error, Result};
 
-/// The walkers of a replica: at first, when they are the fewest that the kernel takes for 16 axes, and at the most.
-/// They double whenever a batch fails, since more of them fit better proposals.
-const WALKERS: [usize; 2] = [128, 512];
-/// The most starting samples: enough for the kernel's guide to resolve a mode of 2%.
-const GUESS: usize = 4096;
+/// The most walkers in a replica. More walkers fit better proposals, and so reach further into a posterior's tails. On
+/// strongly precessing signals the log evidence is about 0.04 low with 128, and with 512 within 0.015 of that with 2,048.
+const MOST_WALKERS: usize = 512;
+/// The most starting samples: all that the kernel takes for the most walkers, and enough to fit a mode of 1%.
+const GUESS: usize = 16 * MOST_WALKERS;
 /// The work is given up after this many batches, which is about thirty times the cost of one.
 const MOST_BATCHES: usize = 8;
 /// More effective samples are sought only for this many batches, since a small number does no harm if it is stated.
-const BATCHES_FOR_SAMPLES: usize = 3;
+const BATCHES_FOR_SAMPLES: usize = 4;
 /// The share of a later batch's starting samples that are the caller's, so that a mode once lost can be found again.
 const CALLERS_SHARE: f64 = 0.25;
-/// An estimate keeps no more samples than this, unless its goal says.
-const MOST_SAMPLES: usize = 6144;
 
 /// When an estimate is good enough.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Goal {
     /// Of the log evidence.
     pub error: f64,
-    /// The replicas in one batch: at least 2.
+    /// The replicas in one batch.
     pub batch: usize,
-    /// The fewest replicas in all.
-    pub replicas: usize,
+    /// The walkers of each replica in the first batch.
+    pub walkers: usize,
+    /// Whether to run a second batch in any case, and to double the walkers in each. Otherwise they double only when
+    /// the error is too large.
+    pub thorough: bool,
     /// The samples that each walker gives.
     pub rounds: usize,
-    /// Exactly this many samples are wanted, and `rounds` is raised if need be.
-    pub samples: Option<usize>,
+    /// The fewest samples to give, for which `rounds` is raised if need be, and the most.
+    pub samples: [usize; 2],
     pub effective_samples: f64,
 }
 
@@ -74,6 +75,16 @@ impl Runs {
         4 * self.replicas.iter().filter(|replica| !replica.well_mixed).count() <= self.replicas.len()
     }
 
+    fn is_precise(&self, goal: Goal) -> bool {
+        self.well_mixed() && self.evidence().error <= goal.error
+    }
+
+    /// The walkers for the batch after these.
+    fn next_walkers(&self, goal: Goal) -> usize {
+        let latest = self.replicas.last().map_or(goal.walkers, |replica| replica.walkers);
+        if goal.thorough || !self.is_precise(goal) { MOST_WALKERS.min(2 * latest) } else { latest }
+    }
+
     fn joined(mut self, more: &Self) -> Self {
         self.replicas.extend_from_slice(&more.replicas);
         self.samples.extend(&more.samples);
@@ -89,9 +100,12 @@ impl Sampler<'_> {
     pub fn converge(&self, guesses: &[Samples], earlier: Option<Estimate>, goal: Goal) -> Result<Estimate> {
         let earlier = earlier.filter(|earlier| !earlier.replicas.is_empty());
         let mut known = earlier.map(|earlier| Runs { replicas: earlier.replicas, samples: earlier.samples });
-        let (mut starts, mut walkers, mut batches) = (guesses.to_vec(), WALKERS[0], 0);
+        let (mut starts, mut batches) = (guesses.to_vec(), 0);
         loop {
-            let batch = self.batch(batches, &starts, walkers, goal)?;
+            let walkers = known.as_ref().map_or(goal.walkers, |known| known.next_walkers(goal));
+            let number =
+                known.as_ref().and_then(|known| known.replicas.last()).map_or(0, |last| last.batch + 1);
+            let batch = self.batch(number, &starts, walkers, goal)?;
             batches += 1;
             let found = known.as_ref().map_or(&batch.samples, |known| &known.samples);
             let mut parts =
@@ -101,37 +115,13 @@ impl Sampler<'_> {
 
             let (runs, agreed) = match known {
                 Some(known) => merge(known, batch, goal),
-                None => (batch, true),
+                None => (batch, !goal.thorough),
             };
-            let precise = runs.well_mixed() && runs.evidence().error <= goal.error;
-            let settled = agreed && precise && runs.replicas.len() >= goal.replicas;
+            let settled = agreed && runs.is_precise(goal);
             let enough =
                 batches >= BATCHES_FOR_SAMPLES || effective_samples(&runs.replicas) >= goal.effective_samples;
-            if std::env::var_os("LFDEBUG").is_some() {
-                eprintln!(
-                    "{} b{batches} w{walkers} {:.3}±{:.3} ess {:.0} agreed {agreed} [{}] calls {}",
-                    self.threads.stage.name,
-                    runs.evidence().value,
-                    runs.evidence().error,
-                    effective_samples(&runs.replicas),
-                    runs.replicas
-                        .iter()
-                        .map(|r| format!(
-                            "{:.2}({:.2}){}",
-                            r.evidence.value,
-                            r.evidence.error,
-                            if r.well_mixed { "" } else { "!" }
-                        ))
-                        .collect::<Vec<_>>()
-                        .join(" "),
-                    self.threads.stage.calls()
-                );
-            }
             if settled && enough || batches == MOST_BATCHES {
                 return Ok(self.estimate(runs, agreed, goal));
-            }
-            if !precise {
-                walkers = WALKERS[1].min(2 * walkers);
             }
             known = Some(runs);
         }
@@ -139,7 +129,7 @@ impl Sampler<'_> {
 
     fn estimate(&self, runs: Runs, agreed: bool, goal: Goal) -> Estimate {
         let rng = &mut self.threads.stage.generator("thinning");
-        let samples = runs.samples.chosen(goal.samples.unwrap_or(MOST_SAMPLES), rng);
+        let samples = runs.samples.chosen(goal.samples[1], rng);
         // Keeping a random part of the samples adds the variance of drawing them.
         let drawing = (samples.len() as f64).recip() - (runs.samples.len() as f64).recip();
         Estimate {
@@ -158,7 +148,9 @@ impl Sampler<'_> {
         };
         let runs: Vec<Result<Runs>> = (0..goal.batch).into_par_iter().with_max_len(1).map(replica).collect();
         let none = Runs { replicas: Vec::new(), samples: Samples::new(self.integral.images(), Vec::new()) };
-        runs.into_iter().try_fold(none, |all, one| Ok(all.joined(&one?)))
+        let mut batch = runs.into_iter().try_fold(none, |all, one| one.map(|one| all.joined(&one)))?;
+        batch.replicas.iter_mut().for_each(|replica| replica.batch = number);
+        Ok(batch)
     }
 
     /// One run of the kernel's bridge.
@@ -173,14 +165,12 @@ impl Sampler<'_> {
                 stage.name
             )));
         }
-        let rounds =
-            goal.samples.map_or(0, |samples| samples.div_ceil(goal.batch * walkers)).max(goal.rounds);
-        // A little below its share, so that the replicas' scatter seldom takes their mean over the goal.
-        let error = 0.8 * goal.error * (goal.batch.max(goal.replicas) as f64).sqrt();
+        let rounds = goal.samples[0].div_ceil(goal.batch * walkers).max(goal.rounds);
+        let error = goal.error * (goal.batch as f64).sqrt();
         let mut settings = BridgeSettings::new(walkers, error);
         settings.minimum_rounds = rounds;
-        // The error falls as the root of the rounds. This allows ten times what a typical posterior needs.
-        settings.maximum_rounds = rounds.max((0.15 / (error * error)).clamp(10.0, 20_000.0) as usize);
+        // A typical posterior needs 1/(walkers · error²) rounds. One that needs over twice that gains more from a new batch.
+        settings.maximum_rounds = rounds.max((2.0 / (walkers as f64 * error * error)).min(20_000.0) as usize);
 
         let memory = Bump::new();
         let mut arena = arena(&memory, BridgeSampler::size(axes.len(), &settings));

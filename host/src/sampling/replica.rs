@@ -1,7 +1,8 @@
 //! Independent runs of one integral, and the errors that their scatter shows.
 //!
 //! The walkers of one run share ancestors. So they can all carry the same mistake, such as a wrong weight for a
-//! mode that they seldom enter or leave, and their own scatter cannot show it. The scatter between runs does.
+//! mode that they seldom enter or leave, and their own scatter cannot show it. The scatter between runs does. The runs
+//! of one batch still share their starting samples, and the scatter between batches shows what that costs.
 
 use lensfold_kernel::Source;
 use serde::{Deserialize, Serialize};
@@ -36,6 +37,9 @@ pub(super) struct Replica {
     /// With the error that its own walkers show.
     pub evidence: LnEvidence,
     pub well_mixed: bool,
+    pub walkers: usize,
+    /// From 0. Every batch but the first starts from the samples of those before it.
+    pub batch: usize,
     /// The number of its samples.
     weight: f64,
     moments: [Moments; WATCHED],
@@ -55,17 +59,17 @@ impl Replica {
             let (scatter, count) = (families.iter().map(|sum| sum * sum).sum::<f64>(), families.len() as f64);
             Moments { mean, variance: squares / weight, variance_of_mean: scatter * count / (count - 1.0) }
         });
-        Self { evidence, well_mixed, weight, moments }
+        Self { evidence, well_mixed, walkers, batch: 0, weight, moments }
     }
 }
 
-/// The weighted mean of one number over the replicas, and two measures of that mean's variance.
+/// The weighted mean of one number over the replicas, and three measures of that mean's variance.
 struct Pooled {
     mean: f64,
     /// From the replicas' own errors.
     within: f64,
-    /// From the scatter between them.
-    between: f64,
+    /// From the scatter between the replicas, and from that between the batches; each with its degrees of freedom.
+    between: [(f64, f64); 2],
 }
 
 impl Pooled {
@@ -74,16 +78,24 @@ impl Pooled {
         let total: f64 = replicas.iter().map(|replica| replica.weight).sum();
         let each = || replicas.iter().map(|replica| (replica.weight / total, number(replica)));
         let mean = each().map(|(share, (value, _))| share * value).sum::<f64>();
-        let scatter: f64 = each().map(|(share, (value, _))| share * (value - mean).powi(2)).sum();
+        let scatter = |together: fn(&Replica, &Replica) -> bool| {
+            let term = |group: &[Replica]| {
+                let offset: f64 =
+                    group.iter().map(|replica| replica.weight * (number(replica).0 - mean)).sum();
+                offset * offset / (total * group.iter().map(|replica| replica.weight).sum::<f64>())
+            };
+            let freedom = (replicas.chunk_by(together).count() as f64 - 1.0).max(1.0);
+            (replicas.chunk_by(together).map(term).sum::<f64>() / freedom, freedom)
+        };
         Self {
             mean,
             within: each().map(|(share, (_, variance))| share * share * variance).sum(),
-            between: scatter / (replicas.len() as f64 - 1.0).max(1.0),
+            between: [scatter(|_, _| false), scatter(|a, b| a.batch == b.batch)],
         }
     }
 }
 
-/// The mean evidence of some replicas. Its error is the larger of what they claim and what their scatter shows.
+/// The mean evidence of some replicas. Its error is the largest of what they claim and what their scatters show.
 ///
 /// The evidences are averaged, and not their logs: a run that meets a small mode by luck gives it too much weight,
 /// which makes up for the runs that do not.
@@ -91,7 +103,10 @@ pub(super) fn mean_evidence(replicas: &[Replica]) -> LnEvidence {
     let highest = replicas.iter().map(|replica| replica.evidence.value).fold(f64::MIN, f64::max);
     let linear = Pooled::of(replicas, |replica| ((replica.evidence.value - highest).exp(), 0.0));
     let logs = Pooled::of(replicas, |replica| (replica.evidence.value, replica.evidence.error.powi(2)));
-    LnEvidence { value: highest + linear.mean.ln(), error: logs.within.max(logs.between).sqrt() }
+    LnEvidence {
+        value: highest + linear.mean.ln(),
+        error: logs.between.iter().fold(logs.within, |most, &(variance, _)| most.max(variance)).sqrt(),
+    }
 }
 
 /// How many independent samples would fix the posterior's mean as well as the replicas do, for the parameter that
@@ -104,11 +119,17 @@ pub(super) fn effective_samples(replicas: &[Replica]) -> f64 {
         let spread =
             |replica: &Replica| moments(replica).variance + (moments(replica).mean - means.mean).powi(2);
         let variance = Pooled::of(replicas, |replica| (spread(replica), 0.0)).mean;
+        // Among so many parameters, a scatter with few degrees of freedom is high for one by luck. This takes out half.
+        let between = means.between.map(|(scatter, freedom)| scatter / (1.0 + 2.0 / freedom));
         // A parameter that the priors fix varies only by rounding.
-        (variance > 1e-20 * means.mean.powi(2)).then(|| variance / means.within.max(means.between))
+        (variance > 1e-20 * means.mean.powi(2))
+            .then(|| variance / between.into_iter().fold(means.within, f64::max))
     };
     let samples = replicas.iter().map(|replica| replica.weight).sum();
-    (0..WATCHED).filter_map(of_parameter).fold(samples, f64::min)
+    // Later batches all keep a part of any mistake in the first, and no scatter shows that part. It is taken to be
+    // as large as the part that shows.
+    let inherited = Pooled::of(replicas, |replica| (f64::from(replica.batch > 0), 0.0)).mean;
+    (0..WATCHED).filter_map(of_parameter).fold(samples, f64::min) / (1.0 + inherited)
 }
 
 /// The same for samples of a single run, from how far their means are from those of `others` by another method.

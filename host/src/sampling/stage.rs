@@ -74,8 +74,3 @@ impl Stage<'_> {
         }
     }
 }
-impl Stage<'_> {
-    pub fn calls(&self) -> u64 {
-        self.tracker.likelihood_calls()
-    }
-} // LFDEBUG
