@@ -1,6 +1,9 @@
-"""The figures of docs/catalogues.md: `python -m studies.catalogue accuracy | cost [EVENTS ...] | kills`.
+"""The figures of docs/catalogues.md: `python -m studies.catalogue STUDY`.
 
-`cost` needs the posteriors that `accuracy` leaves.
+accuracy [FLAG ...]    100 events from strain; the flags go to `lensfold scan`
+rejections [COUNT]     the pairs that tier 1 rejects most narrowly, converged; needs what `accuracy` leaves
+cost [EVENTS ...]      time and memory; needs the same
+kills                  whether kills change the table
 """
 
 import csv
@@ -21,7 +24,6 @@ from typing import Any
 from .command import BINARY, WORK, header, inject, row
 
 SIDEREAL_DAY = 86_164.0905
-NARROWLY_REJECTED = 500
 
 Row = dict[str, str]
 
@@ -71,11 +73,11 @@ def scan(file: Path, out: Path, *flags: object) -> Scan:
     return Scan(out, stages, kibibytes / 1024)
 
 
-def hundred() -> tuple[Path, set[tuple[str, str]], Scan]:
-    """100 events with 15 lensed pairs: their file, those pairs, and the scan from strain."""
+def hundred(flags: list[str]) -> tuple[set[tuple[str, str]], Scan]:
+    """The 15 lensed pairs among 100 events, and the scan from strain."""
     file, truth = inject("catalogue", "--population", 100, "--pairs", 15)
     lensed = {(event["image_of"], event["name"]) for event in truth if "image_of" in event}
-    return file, lensed, scan(file, WORK / "catalogue-scan")
+    return lensed, scan(file, WORK / "catalogue-scan", *flags)
 
 
 def names(pair: Row) -> tuple[str, str]:
@@ -103,11 +105,10 @@ def efficiencies(pairs: list[Row], lensed: set[tuple[str, str]]) -> None:
         row(tier, *(sum(scores[pair] > noise[count] for pair in lensed) for count in allowed))
 
 
-def accuracy() -> None:
-    """What tier 1 loses, how well each tier separates, and whether the background is right."""
-    file, lensed, found = hundred()
+def accuracy(flags: list[str]) -> None:
+    """How well each tier separates, and whether the background is right."""
+    lensed, found = hundred(flags)
     pairs, summary = found.pairs(), found.summary()
-    cut = summary["provenance"]["scan"]["cut"]
     print("CPU s:", {stage: round(seconds, 1) for stage, seconds in found.cpu_seconds.items()})
     print(summary["pairs"], summary["background"])
     header(
@@ -119,6 +120,10 @@ def accuracy() -> None:
             keys += ["false_alarm_probability", "catalogue_false_alarm_probability"]
             row(", ".join(names(pair)), rank, *(pair[key] for key in keys))
     efficiencies(pairs, lensed)
+    notable = [
+        names(pair) in lensed for pair in pairs if float(pair["catalogue_false_alarm_probability"]) < 0.05
+    ]
+    print(f"\nBelow 0.05 in the catalogue: {sum(notable)} lensed pairs, {notable.count(False)} unrelated")
 
     unrelated = [pair for pair in pairs if names(pair) not in lensed]
     levels = [3e-4, 1e-3, 3e-3, 1e-2]
@@ -126,28 +131,37 @@ def accuracy() -> None:
     row("Unrelated pairs expected", *(f"{level * len(unrelated):.1f}" for level in levels))
     row("Found", *(sum(float(p["false_alarm_probability"]) < level for p in unrelated) for level in levels))
 
-    by_overlap = sorted(pairs, key=lambda pair: -float(pair["log_overlap"]))
-    kept = summary["pairs"]["kept"]
-    named = WORK / "catalogue-also.csv"
-    named.write_text("".join(",".join(names(p)) + "\n" for p in by_overlap[kept : kept + NARROWLY_REJECTED]))
-    checked = WORK / "catalogue-checked"
-    shutil.copytree(found.out / "store", checked / "store", dirs_exist_ok=True)
-    ln_c = {names(p): p["log_converged"] for p in scan(file, checked, "--also", named).pairs()}
-
-    def converged(pair: Row) -> float:
-        return float(ln_c[names(pair)])
-
-    rejected = by_overlap[kept : kept + NARROWLY_REJECTED]
-    print(f"\nRejected, with overlaps from {cut} down to {rejected[-1]['log_overlap']}: ln C of")
-    print(spread([converged(p) for p in rejected]), f"median {median(map(converged, rejected)):.1f}")
-    positive = [pair for pair in by_overlap if pair["tier"] != "1" and float(pair["log_coherence_ratio"]) > 0]
-    print(f"{len(positive)} pairs have ln C > 0; their lowest overlap is {positive[-1]['log_overlap']}")
-    print("ln C less overlap:", spread([converged(p) - float(p["log_overlap"]) for p in positive]))
     both = [pair for pair in pairs if pair["log_converged"]]
-    gaps = [float(pair["log_first_pass"]) - converged(pair) for pair in both]
+    positive = [pair for pair in both if float(pair["log_converged"]) > 0]
+    lowest = min(float(pair["log_overlap"]) for pair in positive)
+    print(f"\n{len(positive)} converged pairs have ln C > 0; their lowest overlap is {lowest}")
+    print(
+        "ln C less overlap:", spread([float(p["log_converged"]) - float(p["log_overlap"]) for p in positive])
+    )
+    gaps = [float(pair["log_first_pass"]) - float(pair["log_converged"]) for pair in both]
     print("First pass less ln C:", spread(gaps))
     pulls = [gap / float(pair["log_first_pass_err"]) for gap, pair in zip(gaps, both, strict=True)]
     print("The same in stated errors:", spread(pulls))
+
+
+def rejections(count: int) -> None:
+    """Converges the pairs of `accuracy` that tier 1 rejects most narrowly."""
+    found, checked, named = (
+        Scan(WORK / "catalogue-scan", {}, 0),
+        WORK / "catalogue-checked",
+        WORK / "also.csv",
+    )
+    by_overlap = sorted(found.pairs(), key=lambda pair: -float(pair["log_overlap"]))
+    rejected = by_overlap[found.summary()["pairs"]["kept"] :][:count]
+    named.write_text("".join(",".join(names(pair)) + "\n" for pair in rejected))
+    shutil.copytree(found.out / "store", checked / "store", dirs_exist_ok=True)
+    flags = "--also", named, "--converge", 0, "--joint", 0, "--sets", 0
+    ln_c = {
+        names(p): p["log_converged"] for p in scan(WORK / "catalogue/analysis.toml", checked, *flags).pairs()
+    }
+    values = [float(ln_c[names(pair)]) for pair in rejected]
+    print(f"Rejected, with overlaps down to {rejected[-1]['log_overlap']}: ln C of")
+    print(spread(values), f"median {median(values):.1f}")
 
 
 def copies(count: int) -> Path:
@@ -227,8 +241,10 @@ def kills() -> None:
 def main() -> None:
     """Runs the study that the arguments name."""
     match sys.argv[1:]:
-        case ["accuracy"]:
-            accuracy()
+        case ["accuracy", *flags]:
+            accuracy(flags)
+        case ["rejections", *count]:
+            rejections(int(count[0]) if count else 500)
         case ["cost", *counts]:
             cost([int(count) for count in counts] or [100, 300, 1000])
         case ["kills"]:

@@ -1,9 +1,12 @@
 """Whether errors and effective samples hold on hard pairs: `python -m studies.errors [PAIR ...]`.
 
-The pairs are those of hard_pairs.toml. Two runs go at a time.
+The pairs are those of hard_pairs.toml. Two runs go at a time. Each is kept under the digest of the program, so a study
+that is stopped goes on where it was.
 """
 
+import hashlib
 import math
+import pickle
 import sys
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import geometric_mean, mean, median, pvariance, variance
 
-from .command import Run, header, inject, row, run
+from .command import BINARY, Run, header, inject, row, run
 
 TARGET_ERROR = 0.1
 MAIN_PARAMETERS = "chirp_mass mass_ratio luminosity_distance theta_jn ra dec mass_1 mass_2 chi_eff".split()
@@ -84,22 +87,35 @@ def summarise(kind: str, pairs: list[Pair]) -> None:
     )
 
 
+def kept_run(file: Path, seed: int) -> Run:
+    """A run, from an earlier study with the same program and data if there was one."""
+    digest = hashlib.sha256(BINARY.read_bytes() + file.with_name("truth.json").read_bytes()).hexdigest()
+    record = file.with_name(f"run-{digest:.12}-{seed}.pickle")
+    if not record.exists():
+        record.with_suffix(".part").write_bytes(pickle.dumps(run(file, "--seed", seed)))
+        record.with_suffix(".part").rename(record)
+    found: Run = pickle.loads(record.read_bytes())
+    return found
+
+
 def main() -> None:
-    """Prints a row for each pair as it ends, and then one for each kind."""
+    """Prints a row for each pair, and then one for each kind."""
     kinds = tomllib.loads(Path(__file__).with_name("hard_pairs.toml").read_text())
     listed = [(name, kind, flags) for kind, pairs in kinds.items() for name, flags in pairs.items()]
     header(
         "Pair", "ln C", "Error", "Scatter / error", "Pull", "Sound", "Samples", "Implied", "CPU s", "Doubts"
     )
     pairs = []
+    chosen = [
+        (name, kind, inject(name, *flags.split())[0], range(900, 908 if kind == "known" else 904))
+        for name, kind, flags in listed
+        if name in sys.argv[1:] or len(sys.argv) == 1
+    ]
     with ThreadPoolExecutor(2) as pool:
-        started = []
-        for name, kind, flags in listed:
-            if name in sys.argv[1:] or len(sys.argv) == 1:
-                file, seeds = inject(name, *flags.split())[0], range(900, 908 if kind == "known" else 904)
-                started.append((name, kind, [pool.submit(run, file, "--seed", seed) for seed in seeds]))
-        for name, kind, futures in started:
-            pair = Pair(name, kind, [future.result() for future in futures])
+        jobs = sorted((seed, file) for _, _, file, seeds in chosen for seed in seeds)
+        started = {(seed, file): pool.submit(kept_run, file, seed) for seed, file in jobs}
+        for name, kind, file, seeds in chosen:
+            pair = Pair(name, kind, [started[seed, file].result() for seed in seeds])
             pairs.append(pair)
             row(
                 name,

@@ -1,6 +1,7 @@
-"""Whether false-alarm probabilities hold among unrelated events: `python -m studies.false_alarms 1 | 2 [COUNT]`.
+"""Whether false-alarm probabilities hold among unrelated events: `python -m studies.false_alarms 1 | 2 [FLAG ...]`.
 
-The argument is the tier. Tier 1 takes the posteriors that `python -m studies.catalogue accuracy` leaves.
+The number is the tier, and the flags go to `lensfold scan`.
+Tier 1 takes the posteriors that `python -m studies.catalogue accuracy` leaves.
 """
 
 import csv
@@ -71,7 +72,7 @@ def from_posteriors() -> Draw:
     return draw
 
 
-def from_strain() -> Draw:
+def from_strain(flags: list[str]) -> Draw:
     """Catalogues drawn from 200 heavy events without spins. They share one store, so each event is analysed once."""
     fixed = [f"--prior={name}=0:0" for name in ("a_1", "a_2", "tilt_1", "tilt_2")]
     cheap = "--approximant", "IMRPhenomD", "--prior", "chirp_mass=25:100", "--maximum-frequency", 300
@@ -83,7 +84,7 @@ def from_strain() -> Draw:
         chosen = [images[place] for place in sorted(draws.sample(range(len(images)), size))]
         file.with_name("part.toml").write_text("[[image]]".join([settings, *chosen]))
         shutil.rmtree(out / "store" / "background", ignore_errors=True)
-        return scan(file.with_name("part.toml"), out, "--background", 200, "--converge", 8, "--samples", 500)
+        return scan(file.with_name("part.toml"), out, "--background", 200, "--samples", 500, *flags)
 
     return draw
 
@@ -105,10 +106,10 @@ def report(title: str, catalogues: list[Probabilities]) -> None:
 def main() -> None:
     """Runs the study that the arguments name."""
     match sys.argv[1:]:
-        case ["1", *count]:
-            draw, sizes, total = from_posteriors(), [5, 10, 20, 50], int(count[0]) if count else 1200
-        case ["2", *count]:
-            draw, sizes, total = from_strain(), [5, 10], int(count[0]) if count else 200
+        case ["1"]:
+            draw, counts = from_posteriors(), {5: 400, 10: 350, 20: 200, 50: 50}
+        case ["2", *flags]:
+            draw, counts = from_strain(flags), {5: 100, 10: 50}
         case _:
             sys.exit(__doc__)
     header(
@@ -118,9 +119,9 @@ def main() -> None:
         *(f"Pair ≤ {x}" for x in PAIR_LEVELS),
     )
     every: list[Probabilities] = []
-    for size in sizes:
+    for size, count in counts.items():
         draws = random.Random(size)
-        catalogues = [draw(size, draws) for _ in range(total // len(sizes))]
+        catalogues = [draw(size, draws) for _ in range(count)]
         report(str(size), catalogues)
         every += catalogues
     report("All", every)

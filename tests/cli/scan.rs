@@ -85,7 +85,9 @@ fn the_tiers_find_the_lens_and_agree_with_each_other_and_with_run() {
     let names: Vec<_> = names.collect();
     assert!(pairs.len() == 10 && pairs.is_sorted_by_key(|pair| -value(pair, "log_coherence_ratio")));
     assert!(pairs.is_sorted_by_key(|pair| value(pair, "false_alarm_probability")));
-    assert!(pairs.iter().all(|pair| pair["image_1"] < pair["image_2"]) && pairs[9]["tier"] == "1");
+    assert!(pairs.iter().all(|pair| pair["image_1"] < pair["image_2"]));
+    let is_cut = |pair: &Row| value(pair, "log_overlap") < -20.0;
+    assert!(pairs.iter().any(is_cut) && pairs.iter().all(|pair| is_cut(pair) == (pair["tier"] == "1")));
     assert_eq!(pairs.iter().filter(|pair| pair["tier"] == "3").count(), 1);
     for pair in &pairs[..3] {
         assert!(

@@ -34,7 +34,7 @@ pub(super) struct Settings {
     /// The error of ln C to work down to [default: the file's, or 0.1]
     #[arg(long, value_name = "E")]
     target_error: Option<f64>,
-    /// Posterior samples to give; with --method paper, to average over [default: 2,000 or more; 1,000]
+    /// Posterior samples to give; with --method paper, to average over [default: up to 6,144; 1,000]
     #[arg(long, value_name = "N")]
     samples: Option<usize>,
     /// Threads to use; the result does not depend on it [default: all cores]

@@ -41,7 +41,7 @@ pub(super) struct Arguments {
     /// The error of a converged ln C [default: the file's, or 0.1]
     #[arg(long, value_name = "E", value_parser = positive)]
     target_error: Option<f64>,
-    /// Posterior samples to keep of each event [default: 1,000 to 6,000]
+    /// Posterior samples to keep of each event [default: up to 2,048]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(500..=1_000_000))]
     samples: Option<u32>,
     /// Threads to use; the result does not depend on it [default: all cores]

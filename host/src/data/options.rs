@@ -61,7 +61,7 @@ pub struct Options {
     /// Replaces the analysis' target for the error of ln C.
     pub target_error: Option<f64>,
     /// How many posterior samples to give; for [`Method::Paper`], how many to average over. The defaults are
-    /// at least 2,000 of the joint posterior, and exactly 1,000.
+    /// 2,000 to 6,144 of the joint posterior, and exactly 1,000.
     pub samples: Option<usize>,
     /// How many threads to use; all cores by default.
     pub threads: Option<usize>,
