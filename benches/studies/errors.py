@@ -1,7 +1,7 @@
 """Whether errors and effective samples hold on hard pairs: `python -m studies.errors [PAIR ...]`.
 
-The pairs are those of hard_pairs.toml. Two runs go at a time. Each is kept under the digest of the program, so a study
-that is stopped goes on where it was.
+The pairs are those of hard_pairs.toml. Two runs go at a time.
+Each is kept under the digest of the program, so a study that is stopped goes on where it was.
 """
 
 import hashlib

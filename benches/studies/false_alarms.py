@@ -1,4 +1,4 @@
-"""Whether false-alarm probabilities hold among unrelated events: `python -m studies.false_alarms 1 | 2 [FLAG ...]`.
+"""Whether false-alarm probabilities hold: `python -m studies.false_alarms 1 | 2 [FLAG ...]`.
 
 The number is the tier, and the flags go to `lensfold scan`.
 Tier 1 takes the posteriors that `python -m studies.catalogue accuracy` leaves.
@@ -73,7 +73,7 @@ def from_posteriors() -> Draw:
 
 
 def from_strain(flags: list[str]) -> Draw:
-    """Catalogues drawn from 200 heavy events without spins. They share one store, so each event is analysed once."""
+    """Catalogues drawn from 200 heavy events without spins, each of which is analysed once."""
     fixed = [f"--prior={name}=0:0" for name in ("a_1", "a_2", "tilt_1", "tilt_2")]
     cheap = "--approximant", "IMRPhenomD", "--prior", "chirp_mass=25:100", "--maximum-frequency", 300
     file, _ = inject("unrelated", "--population", 200, "--seed", 3, *cheap, *fixed)
@@ -90,7 +90,7 @@ def from_strain(flags: list[str]) -> Draw:
 
 
 def report(title: str, catalogues: list[Probabilities]) -> None:
-    """Prints the shares at or below each level. A catalogue's pairs are not independent, so they count as one draw."""
+    """Prints the shares at or below each level. A catalogue's pairs are correlated, and count as one draw."""
     count, cells = len(catalogues), []
     for level in CATALOGUE_LEVELS:
         share = mean(min(alarm for _, alarm in pairs) <= level for pairs in catalogues)

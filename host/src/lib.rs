@@ -31,6 +31,8 @@ mod inference;
 
 mod sampling;
 
+mod survey;
+
 mod formats;
 mod inject;
 
@@ -47,7 +49,9 @@ pub use data::{
 #[doc(hidden)]
 pub use formats::in_memory;
 pub use formats::read_samples;
-pub use inference::{Outcome, Posterior, run};
+#[doc(hidden)]
+pub use inference::check_noise;
+pub use inference::{Outcome, Posterior, check, run};
 pub use inject::{InjectedEvent, Injection, Instrument};
 pub use lensfold_kernel as kernel;
 pub use output::Destination;

@@ -2,7 +2,9 @@
 
 mod check;
 mod completions;
+mod init;
 mod outputs;
+mod real;
 mod reference;
 mod released;
 mod run;

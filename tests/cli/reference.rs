@@ -8,7 +8,7 @@ use tempfile::tempdir;
 
 use crate::outputs::{causes, columns, json, level, number, succeed};
 
-fn reference(name: &str) -> PathBuf {
+pub fn reference(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/reference").join(name).canonicalize().unwrap()
 }
 

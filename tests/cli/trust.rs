@@ -67,13 +67,23 @@ fn a_wrong_imported_evidence_is_named_and_leaves_the_ratio_alone() {
 #[test]
 fn a_signal_that_outlasts_its_segment_is_unreliable_in_a_run_and_in_a_scan() {
     // The chirp lasts 7 s from 20 Hz. Every fourth frequency of 16 s of data is a segment of 4 s.
-    let folder = quick("--source chirp_mass=8 --prior chirp_mass=7.8:8.2 --snr 20 --maximum-frequency 256");
+    let folder = quick("--source chirp_mass=8 --prior chirp_mass=7.8:8.2 --snr 40 --maximum-frequency 256");
     let folder = folder.path();
     assert_eq!(causes(&run(folder, "whole", "")), []);
     for detector in ["H1", "L1", "V1"] {
         let file = folder.join(format!("simulated_image1_{detector}.dat"));
         let text = fs::read_to_string(&file).unwrap();
         fs::write(&file, text.lines().skip(1).step_by(4).collect::<Vec<_>>().join("\n") + "\n").unwrap();
+    }
+    // The noise of four segments now lies in one.
+    for detector in ["H1", "L1", "V1"] {
+        let name = format!("simulated_{detector}_psd_16s.dat");
+        let text = fs::read_to_string(folder.join(&name)).unwrap();
+        let rows = text.lines().skip(1).map(|line| line.split_once(' ').unwrap());
+        let rows =
+            rows.map(|(frequency, psd)| format!("{frequency} {:e}\n", 4.0 * psd.parse::<f64>().unwrap()));
+        fs::write(folder.join(format!("folded_{detector}.dat")), rows.collect::<String>()).unwrap();
+        edit(folder, &name, &format!("folded_{detector}.dat"));
     }
     edit(folder, "duration = 16.0", "duration = 4.0");
     let result = run(folder, "cut", "");
@@ -88,6 +98,77 @@ fn a_signal_that_outlasts_its_segment_is_unreliable_in_a_run_and_in_a_scan() {
     let (pair, summary) = (&rows(folder.join("scan/pairs.csv"))[0], json(folder.join("scan/scan.json")));
     assert!(pair["reliable"] == "false" && pair["warning"].contains("long signal"), "{pair:?}");
     assert!(summary["events"][0]["reliable"] == false && summary["events"][1]["reliable"] == true);
+}
+
+/// Rewrites each row of a file of frequency-domain strain.
+fn alter(file: &Path, change: impl Fn(f64, f64) -> f64) {
+    let text = fs::read_to_string(file).unwrap();
+    let rows = text
+        .lines()
+        .skip(1)
+        .map(|line| line.split(' ').map(|cell| cell.parse().unwrap()).collect::<Vec<f64>>());
+    let rows = rows.map(|row| format!("{} {:e} {:e}\n", row[0], change(row[0], row[1]), row[2]));
+    fs::write(file, rows.collect::<String>()).unwrap();
+}
+
+#[test]
+fn a_line_is_flagged_for_what_it_is_and_nothing_outside_a_band_or_in_a_notch_counts() {
+    let folder = quick("");
+    let folder = folder.path();
+    alter(
+        &folder.join("simulated_image2_L1.dat"),
+        |frequency, real| if frequency == 60.0 { 2e-21 } else { real },
+    );
+    let result = run(folder, "line", "--method paper");
+    let grave: Vec<_> = result["doubts"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .filter(|doubt| doubt["event"] == "image2" && doubt["cause"] != "few_samples")
+        .collect();
+    assert!(
+        matches!(grave[..], [only] if only["cause"] == "line" && only["detector"] == "L1" && only["unreliable"] == true),
+        "{result:#}"
+    );
+
+    let keys =
+        "name = \"image2\"\nnotches.L1 = [[59.5, 60.5]]\nminimum_frequency.L1 = 30\nmaximum_frequency = 400";
+    edit(folder, "name = \"image2\"", keys);
+    let notched = run(folder, "notched", "");
+    alter(&folder.join("simulated_image2_L1.dat"), |frequency, real| {
+        if (30.0..=400.0).contains(&frequency) { real } else { 1e-21 }
+    });
+    let with_junk = run(folder, "junk", "");
+    assert!(
+        causes(&notched).is_empty() && notched["log_coherence_ratio"] == with_junk["log_coherence_ratio"],
+        "{notched:#}"
+    );
+
+    succeed(folder, SCAN);
+    let pair = &rows(folder.join("scan/pairs.csv"))[0];
+    assert!(
+        (value(pair, "log_coherence_ratio") - number(&notched, "/log_coherence_ratio")).abs() < 0.2
+            && pair["warning"].is_empty()
+    );
+    // The settings that a result records give that result again.
+    fs::write(folder.join("analysis.toml"), notched["provenance"]["settings"].as_str().unwrap()).unwrap();
+    assert_eq!(run(folder, "again", "")["log_coherence_ratio"], notched["log_coherence_ratio"]);
+}
+
+#[test]
+fn a_default_prior_that_cuts_off_a_clear_signal_is_unreliable_and_a_chosen_one_is_not() {
+    let folder = quick("--source chirp_mass=9.95 --prior chirp_mass=10:100 --snr 16 --maximum-frequency 256");
+    let folder = folder.path();
+    let text = fs::read_to_string(folder.join("analysis.toml")).unwrap();
+    fs::write(folder.join("analysis.toml"), &text[..text.rfind("[[image]]").unwrap()]).unwrap();
+    let result = run(folder, "default", "");
+    assert!(
+        result["reliable"] == false && warns(&result, "set `chirp_mass = [7.0, 100.0]` under [prior]"),
+        "{result:#}"
+    );
+    edit(folder, "[10.0, 100.0]", "[10.001, 100.0]");
+    let result = run(folder, "chosen", "");
+    assert!(result["reliable"] == true && warns(&result, "piled against"), "{result:#}");
 }
 
 #[test]

@@ -151,8 +151,38 @@ fn time_series() {
 }
 
 #[test]
+fn frames_and_cogwheels_files() {
+    survives(
+        &bytes_of("first.gwf"),
+        Some(&one_image("strain.H1 = ['input', '@second.gwf']\npsd.H1 = '@psd.dat'")),
+    );
+    for (name, channel) in
+        [("compressions.gwf", "X1:f4-8"), ("compressions.gwf", "X1:f8-1"), ("framecpp.gwf", "X1:f8-10")]
+    {
+        let file = format!(
+            "waveform.maximum_frequency = 50\n[[image]]\ntrigger_time = 1126259446.5\nduration = 1\n\
+             post_trigger_duration = 0.5\nstrain.H1 = 'input'\nchannel = '{channel}'\npsd.H1 = '@psd.dat'"
+        );
+        survives(&without_checksums(bytes_of(name)), Some(&file));
+    }
+    for name in ["cogwheel.npz", "cogwheel_older.npz"] {
+        survives(&bytes_of(name), Some(&one_image("strain.L1 = 'input'")));
+    }
+}
+
+/// With its checksums turned off, so that the damage reaches the decompression.
+fn without_checksums(mut frames: Vec<u8>) -> Vec<u8> {
+    let mut at = 40;
+    while at < frames.len() {
+        frames[at + 8] = 0;
+        at += u64::from_le_bytes(frames[at..at + 8].try_into().unwrap()) as usize;
+    }
+    frames
+}
+
+#[test]
 fn posteriors_in_text() {
-    for name in ["bilby.json", "aligned.json.gz", "samples.csv", "lalinference.dat"] {
+    for name in ["bilby.json", "pesummary.json", "aligned.json.gz", "samples.csv", "lalinference.dat"] {
         survives(&bytes_of(name), Some(&one_image("posterior = 'input'")));
     }
 }
@@ -161,6 +191,9 @@ fn posteriors_in_text() {
 fn posteriors_in_hdf5() {
     for (name, keys) in [
         ("bilby.hdf5", ""),
+        ("nested.hdf5", ""),
+        ("pycbc.hdf", ""),
+        ("lalinference.hdf5", ""),
         ("gwtc1.hdf5", "posterior_label = 'Overall_posterior'"),
         ("pesummary.h5", "posterior_label = 'C01:Aligned'\nfrequency_domain_strain.H1 = '@strain.dat'"),
     ] {

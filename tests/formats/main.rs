@@ -1,6 +1,7 @@
 //! Everything that lensfold reads.
 
 mod analysis_file;
+mod bands;
 mod damage;
 mod posteriors;
 mod priors;

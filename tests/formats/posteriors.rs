@@ -5,6 +5,7 @@ use std::f64::consts::PI;
 use lensfold::kernel::Source;
 use lensfold::kernel::detector::GpsTime;
 use lensfold::kernel::prior::Parameter::{self, *};
+use lensfold::kernel::prior::{Prior, Shape};
 use lensfold::{ImportedPosterior, read_samples};
 
 use crate::priors::fixture_priors;
@@ -32,7 +33,10 @@ fn assert_samples(posterior: &ImportedPosterior) {
         let epoch = if parameter == GeocentTime { TRIGGER } else { 0.0 };
         for (sample, row) in posterior.samples.iter().zip(&rows[1..]) {
             let expected = row[column].parse::<f64>().unwrap() - epoch;
-            assert!((parameter.of(sample).unwrap() - expected).abs() < 1e-12, "{parameter:?}");
+            assert!(
+                (parameter.of(sample).unwrap() - expected).abs() < 1e-12 * expected.abs().max(1.0),
+                "{parameter:?}"
+            );
         }
     }
 }
@@ -45,6 +49,8 @@ fn every_format_gives_the_same_posterior() {
         ("bilby.json.gz", "", true),
         ("bilby.hdf5", "", true),
         ("pesummary.h5", "C01:Precessing", true),
+        ("pesummary.json", "", true),
+        ("nested.hdf5", "", true),
         ("samples.csv", "", false),
         ("lalinference.dat", "", false),
     ] {
@@ -58,6 +64,116 @@ fn every_format_gives_the_same_posterior() {
         let settings = [posterior.reference_frequency, posterior.minimum_frequency, posterior.duration];
         assert_eq!(settings, [25.0, 22.0, 4.0].map(|value| is_result.then_some(value)), "{name}");
     }
+}
+
+/// PyCBC's spins are in the orbit's frame, to which LALSuite turned them.
+#[test]
+fn pycbc_and_lalinference_give_the_same_posterior() {
+    for name in ["pycbc.hdf", "pycbc_cartesian.hdf", "lalinference.hdf5"] {
+        let posterior = fixture(name, "");
+        assert_samples(&posterior);
+        assert_eq!(
+            (&posterior.missing, posterior.approximant.as_deref()),
+            (&vec![], Some("IMRPhenomPv2")),
+            "{name}"
+        );
+        assert_eq!(
+            (posterior.reference_frequency, posterior.log_likelihood_ratios.unwrap()[3]),
+            (Some(25.0), 43.0)
+        );
+    }
+}
+
+#[test]
+fn masses_are_read_in_every_form_with_the_heavier_body_first() {
+    let first = |table: &str| load(&Scratch::with(table), "posterior = 'input'").samples[0].binary;
+    let (upright, exchanged) = ([0.1, 0.2, 1.0, 2.0], [0.2, 0.1, 2.0 * PI - 1.0, 2.0 + PI]);
+    for (names, values, expected) in [
+        ("m1,m2", "30,15", upright),
+        ("m1,m2", "15,30", exchanged),
+        ("m1,m2,q", "30,15,2", upright),
+        ("m1,q", "30,2", upright),
+        ("mtotal,inverted_mass_ratio", "45,2", upright),
+        ("srcmass1,srcmass2,redshift", "20,10,0.5", upright),
+        ("m1 [kg],mass_2_Msun", "5.965229612094153e31,15", upright),
+    ] {
+        let binary = first(&format!("{names},a1,a2,tilt1,tilt2,phi12,phase\n{values},0.1,0.2,1,1,1,2\n"));
+        let found = [binary.a_1, binary.a_2, binary.phi_12, binary.phase]
+            .into_iter()
+            .chain(binary.component_masses());
+        assert!(
+            found.zip(expected.into_iter().chain([30.0, 15.0])).all(|(a, b)| (a - b).abs() < 1e-9),
+            "{names}: {binary:?}"
+        );
+    }
+    assert_eq!(first("mc,eta\n30,0.2500001\n").mass_ratio, 1.0);
+    let file = one_image("posterior = 'input'");
+    Scratch::with("mc,eta\n30,0.26\n").refuses(&file, &["sample 1", "at most 0.25"]);
+    Scratch::with("mc,q\n30,0.5\n30,2\n").warns(&file, "both sides of 1");
+    Scratch::with("mass1,mass2,redshift\n30,20,0.1\n").warns(&file, "source's frame");
+}
+
+#[test]
+fn units_are_converted_or_refused_by_name() {
+    for table in [
+        "mc,q,distance [Gpc],ra (deg)\n30,1,1.5,90\n",
+        "mc/Msun,q,luminosity_distance_kpc,RA [h]\n30,1,1.5e6,6\n",
+        "mc,q,dist,ra\nMsun,-,Gpc,deg\n30,1,1.5,90\n",
+        "# - {name: dist, unit: Gpc, datatype: float64}\nmc q dist ra\n30 1 1.5 1.5707963267948966\n",
+    ] {
+        let source = load(&Scratch::with(table), "posterior = 'input'").samples[0];
+        assert!(
+            (source.binary.luminosity_distance - 1500.0).abs() < 1e-9 && (source.ra - PI / 2.0).abs() < 1e-12,
+            "{table}"
+        );
+    }
+    for name in ["dist [ly]", "ra [Mpc]", "m1 (source)", "a1 [%]"] {
+        Scratch::with(format!("mc,q,{name}\n30,1,1\n"))
+            .refuses(&one_image("posterior = 'input'"), &[&name.to_lowercase(), "unit"]);
+    }
+}
+
+#[test]
+fn waveform_arguments_that_are_not_followed_are_named() {
+    let with = |arguments: &str| {
+        Scratch::with(text_of("bilby.json").replacen(
+            "\"waveform_arguments\": {",
+            &format!("\"waveform_arguments\": {{ {arguments},"),
+            1,
+        ))
+    };
+    let file =
+        one_image("posterior = 'input'").replace("[waveform]", "[waveform]\napproximant = 'IMRPhenomXPHM'");
+    with(r#""PhenomXPrecVersion": 104, "lambda": 1"#).warns(&file, "PhenomXPrecVersion = 104, lambda = 1,");
+    let modes = with(r#""mode_array": [[2, 2], [2, -2]]"#);
+    modes.warns(&file, "`mode_array = [[2, 2]]`");
+    assert_eq!(
+        modes.load(&file.replace("[waveform]", "[waveform]\nmode_array = [[2, 2]]")).unwrap().warnings,
+        [""; 0]
+    );
+    let defaults = r#""PhenomXPrecVersion": 223, "mode_array": null, "pn_spin_order": -1, "catch_waveform_errors": true"#;
+    assert_eq!(with(defaults).load(&file).unwrap().warnings, [""; 0]);
+}
+
+#[test]
+fn a_reweighted_release_has_the_prior_that_it_was_reweighted_to() {
+    let with = |name: &str| {
+        let noted = format!(r#""meta_data": {{"reweighting": "{name}", "f_"#);
+        let text = text_of("pesummary.json");
+        let at = text.rfind(r#""meta_data": {""#).unwrap();
+        Scratch::with(format!("{}{noted}x\": 0, {}", &text[..at], &text[at + r#""meta_data": {"#.len()..]))
+    };
+    let posterior = load(&with("uniform_in_volume"), "posterior = 'input'");
+    let in_volume = Prior::new(Shape::PowerLaw { alpha: 2.0 }, 100.0, 5000.0).unwrap();
+    assert_eq!(
+        (posterior.priors.unwrap()[LuminosityDistance], posterior.log_bayes_factor),
+        (in_volume, None)
+    );
+    assert_eq!(
+        load(&with("uniform_in_comoving_volume"), "posterior = 'input'").priors,
+        Some(fixture_priors())
+    );
+    with("by_hand").warns(&one_image("posterior = 'input'"), "reweighted by \"by_hand\"");
 }
 
 #[test]
@@ -119,6 +235,12 @@ fn weighted_rows_are_resampled() {
     let samples = load(&Scratch::with(format!("mc,q,weights\n{rows}")), "posterior = 'input'").samples;
     let light = samples.iter().filter(|sample| sample.binary.chirp_mass == 10.0).count();
     assert_eq!((samples.len(), light), (320, 80));
+    let logs = rows.replace(",1\n", ",0\n").replace(",3\n", &format!(",{}\n", 3f64.ln()));
+    assert_eq!(load(&Scratch::with(format!("mc,q,logwt\n{logs}")), "posterior = 'input'").samples, samples);
+    for name in ["cosmo_weight", "w", "importance"] {
+        Scratch::with(format!("mc,q,{name}\n{rows}"))
+            .warns(&one_image("posterior = 'input'"), &format!("{name:?} looks like a weight"));
+    }
 }
 
 #[test]
@@ -147,7 +269,7 @@ fn bad_posteriors_are_refused() {
         (r#"{"posterior": {"content": {"mc": [], "q": []}}}"#, &["no samples"]),
         ("1,2\n", &["no header"]),
         ("mass_1_source,mass_2_source,ra\n30,20,1\n", &["detector-frame masses"]),
-        ("mc,q,ra (deg)\n30,1,100\n", &["radians"]),
+        ("mc,q,spin1x\n30,1,0.5\n", &["three components"]),
         ("mc,q,ra\n30,1,100\n", &["sample 1", "radians"]),
         ("mc,q,q\n30,1,0.5\n", &["two columns are named q"]),
         ("mc,q,ra\n30,1\n", &["line 2", "header names 3"]),

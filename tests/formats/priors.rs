@@ -3,7 +3,7 @@
 use std::f64::consts::{PI, TAU};
 
 use lensfold::kernel::prior::Parameter::{self, *};
-use lensfold::kernel::prior::{Prior, Priors, Shape};
+use lensfold::kernel::prior::{FlatCosmology, Prior, Priors, Shape};
 
 use crate::scratch::{DATA, Scratch, one_image};
 
@@ -106,6 +106,12 @@ fn a_typed_file_is_read() {
         ),
         ("cos_theta_jn = Uniform(0, 1)", (ThetaJn, Shape::Sine, 0.0, PI / 2.0)),
         ("chi_1 = AlignedSpin(a_prior=Uniform(0, 0.8))", (A1, Shape::Uniform, 0.0, 0.8)),
+        ("iota = Sine(name='iota')\nlambda_1 = 0", (ThetaJn, Shape::Sine, 0.0, PI)),
+        ("mass_1 = 30\nmass_2 = 15", (MassRatio, Shape::Fixed, 0.5, 0.5)),
+        (
+            "mass_1 = Uniform(10, 80)\nmass_2 = Uniform(10, 80)",
+            (MassRatio, Shape::UniformInComponents, 0.125, 1.0),
+        ),
         ("chi_1 = -0.5", (Tilt1, Shape::Fixed, PI, PI)),
         (
             "delta_t = Uniform(99.8, 100.3)\ndelta_n = MorseFactorDifference()",
@@ -122,6 +128,54 @@ fn a_typed_file_is_read() {
 }
 
 #[test]
+fn priors_on_the_component_masses_are_those_on_chirp_mass_and_mass_ratio() {
+    let priors = |text: &str| Scratch::with(text).load(&with_file("")).unwrap().priors;
+    assert_eq!(
+        priors(
+            "mass_1 = Uniform(10, 80)\nmass_2 = Uniform(10, 70)\nchirp_mass = Constraint(15, 60)\nmass_ratio = Constraint(0.2, 1)"
+        ),
+        priors(
+            "chirp_mass = UniformInComponentsChirpMass(15, 60)\nmass_ratio = UniformInComponentsMassRatio(0.2, 1)\n\
+             mass_1 = Constraint(10, 80)\nmass_2 = Constraint(10, 70)"
+        )
+    );
+}
+
+#[test]
+fn a_flat_cosmology_is_read_however_it_is_written() {
+    let shape = |h0, om0, w0| Shape::Cosmological {
+        cosmology: FlatCosmology::new(h0, om0, w0).unwrap(),
+        source_frame: true,
+    };
+    for (cosmology, shape) in [
+        (
+            "LambdaCDM(name=None, H0=50, Om0=0.25, Ode0=0.75, Tcmb0=0.0, Neff=3.04, m_nu=None, Ob0=None)",
+            shape(50.0, 0.25, -1.0),
+        ),
+        (
+            "FlatLambdaCDM(name='Planck15 (modified)', H0=<Quantity 50. km / (Mpc s)>, Om0=0.25)",
+            shape(50.0, 0.25, -1.0),
+        ),
+        ("astropy.cosmology.FlatwCDM(50 * u.km / u.s / u.Mpc, 0.25, -0.9)", shape(50.0, 0.25, -0.9)),
+        ("'WMAP9'", shape(69.32, 0.2865, -1.0)),
+        ("'Planck15_LAL'", Shape::UniformSourceFrame),
+    ] {
+        let text = format!(
+            "luminosity_distance = UniformSourceFrame(minimum=100, maximum=5000, cosmology={cosmology})"
+        );
+        assert_prior(
+            Scratch::with(text).load(&with_file("")).unwrap().priors,
+            (LuminosityDistance, shape, 100.0, 5000.0),
+        );
+    }
+    let table = with_table("luminosity_distance = { type = 'uniform-source-frame', H0 = 50, Om0 = 0.25 }");
+    assert_prior(
+        Scratch::new().load(&table).unwrap().priors,
+        (LuminosityDistance, shape(50.0, 0.25, -1.0), 100.0, 1e4),
+    );
+}
+
+#[test]
 fn what_a_file_cannot_say_is_named() {
     for (text, words) in [
         (
@@ -135,7 +189,11 @@ fn what_a_file_cannot_say_is_named() {
         ("ra = 1\nra = 2", &["line 2", "already"]),
         ("import os", &["line 1", "is not `name = Prior"]),
         ("ra = print('hello')", &["print is not supported"]),
-        ("luminosity_distance = UniformSourceFrame(1, 9, 'WMAP9')", &["WMAP9"]),
+        ("luminosity_distance = UniformSourceFrame(1, 9, 'mine')", &["\"mine\" is not known"]),
+        ("luminosity_distance = UniformSourceFrame(1, 9, LambdaCDM(70, 0.3, 0.5))", &["not flat"]),
+        ("luminosity_distance = Uniform(1, 9, unit='Gpc')", &["Gpc"]),
+        ("mass_1 = Uniform(30, 50)\nmass_2 = Uniform(20, 40)", &["line 1", "Constraint on mass_ratio"]),
+        ("iota = Uniform(0, 1)", &["isotropic", "theta_jn"]),
         (&format!("ra = {}1{}", "f(".repeat(99), ")".repeat(99)), &["limit of 32"]),
         (&format!("ra = {}1", "-".repeat(60_000)), &["neither a prior nor a number"]),
     ] {

@@ -2,13 +2,13 @@
 
 use std::f64::consts::{PI, TAU};
 
-use lensfold::DetectorData;
+use lensfold::{Analysis, Cause, DetectorData, check};
 use num_complex::Complex64;
 use rand_core::SeedableRng;
 use rand_distr::{Distribution, Normal};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::scratch::{DATA, Scratch, TRIGGER, one_image, text_of};
+use crate::scratch::{DATA, Scratch, TRIGGER, bytes_of, one_image, text_of};
 
 const START: f64 = 1126259446.0;
 const SIGMA: f64 = 1e-22;
@@ -36,6 +36,15 @@ fn load(scratch: &Scratch, keys: &str) -> DetectorData {
 fn assert_strain(found: &[Complex64], expected: &[Complex64]) {
     assert_eq!(found.len(), expected.len());
     assert!(found.iter().zip(expected).all(|(a, b)| (a - b).norm() < 1e-10 * SIGMA));
+}
+
+#[track_caller]
+fn assert_flagged(analysis: &Analysis, cause: Cause, words: &str) {
+    let doubts = check(analysis).unwrap();
+    assert!(
+        doubts.iter().any(|doubt| doubt.cause == cause && doubt.unreliable && doubt.message.contains(words)),
+        "{doubts:?}"
+    );
 }
 
 /// The noise curve with each value changed.
@@ -115,7 +124,13 @@ fn doubtful_strain_gets_a_warning() {
         "image1, H1: the segment fails the data-quality flags CBC_CAT2",
     );
     assert_eq!(scratch.load(&file.replace("462.413", "454.0")).unwrap().warnings, [""; 0]);
-    scratch.warns(&file.replace("H1", "L1"), "from \"H1\", not L1");
+    assert_flagged(
+        &scratch.load(&file.replace("H1", "L1")).unwrap(),
+        Cause::WrongDetector,
+        "from H1, not L1",
+    );
+    let gwpy = one_image("strain.L1 = '@gwpy.hdf5'\npsd.L1 = '@psd.dat'");
+    assert_flagged(&scratch.load(&gwpy).unwrap(), Cause::WrongDetector, "from H1, not L1");
     scratch.warns(&(file + "post_trigger_duration = 0.5"), "roll-off reaches the trigger");
     scratch.warns(&one_image("strain.H1 = 'input'"), "only 9 segments");
 }
@@ -138,7 +153,8 @@ fn bad_strain_is_refused() {
     scratch.refuses(&(one_image(DATA) + "duration = 2\npost_trigger_duration = 1"), &["steps of 0.5 Hz"]);
     scratch.refuses(&one_image(DATA).replace("= 64", "= 65"), &["ends at 64 Hz"]);
     for (text, words) in [
-        ("IGWD\0\x08", "convert it to HDF5 with gwpy"),
+        ("IGWD\0\x08", "cut short"),
+        (&format!("IGWD\0\x06{}", "1".repeat(40)), "version 6"),
         ("", "empty"),
         ("1e-21\n2e-21\n", "needs GWOSC's header"),
         ("1.12625946e9 0\n1.12625946e9 0\n", "too few digits"),
@@ -177,15 +193,88 @@ fn a_noise_curve_that_does_not_suit_the_strain_is_caught() {
     let file = one_image(&DATA.replace("@psd.dat", "input"));
     psd_with(f64::sqrt).refuses(&file, &["input", "was an ASD given as a PSD?"]);
     psd_with(|psd| psd).refuses(&file.replace("psd.H1", "asd.H1"), &["was a PSD given as an ASD?"]);
-    psd_with(|psd| psd * 5.0).warns(&file, "too high");
-    psd_with(|psd| psd / 8.0).warns(&file, "too low");
+    assert_flagged(&psd_with(|psd| psd * 5.0).load(&file).unwrap(), Cause::NoiseLevel, "too high");
+    assert_flagged(&psd_with(|psd| psd / 8.0).load(&file).unwrap(), Cause::NoiseLevel, "too low");
 }
 
 #[test]
 fn loud_signals_and_injections_without_noise_load() {
     let file = one_image(&DATA.replace("@strain.dat", "input"));
-    for (amplitude, words) in [(0.0, "without noise"), (1e-24, "without noise"), (1e-19, "very loud")] {
+    for amplitude in [0.0, 1e-24, 1e-19] {
         let row = |bin| format!("{} {:e} 0\n", f64::from(bin) / 4.0, if bin < 200 { amplitude } else { 0.0 });
-        Scratch::with((80..=256).map(row).collect::<String>()).warns(&file, words);
+        Scratch::with((80..=256).map(row).collect::<String>()).load(&file).unwrap();
     }
+}
+
+#[test]
+fn zeros_matter_only_inside_the_segment() {
+    for (second, is_inside) in [(15, true), (5, false)] {
+        let mut samples = noise(48 * 256);
+        samples[second * 256..][..20].fill(0.0);
+        let analysis =
+            Scratch::with(gwosc_text(&samples, 256)).load(&one_image("strain.H1 = 'input'")).unwrap();
+        if is_inside {
+            assert_flagged(&analysis, Cause::Gate, "zero from GPS 1126259461.000 to 1126259461.078");
+        } else {
+            assert_eq!(check(&analysis).unwrap(), []);
+        }
+    }
+}
+
+#[test]
+fn frames_in_a_row_give_the_strain_of_one_file() {
+    let whole = load(&Scratch::new(), "strain.H1 = '@gwpy.hdf5'\npsd.H1 = '@psd.dat'");
+    let file = one_image("strain.H1 = ['@second.gwf', '@first.gwf']\npsd.H1 = '@psd.dat'");
+    let scratch = Scratch::new();
+    for keys in ["", "channel.H1 = 'H1:LOSC-STRAIN'", "channel = 'LOSC-STRAIN'"] {
+        let data = &scratch.warns(&format!("{file}{keys}"), "fails the data-quality flags CBC_CAT2").images
+            [0]
+        .detectors[0];
+        assert_eq!((&data.strain, data.start), (&whole.strain, whole.start));
+    }
+    scratch
+        .refuses(&format!("{file}channel.H1 = 'GDS'"), &["no channel \"GDS\"", "H1:LOSC-STRAIN", "L1:OTHER"]);
+    scratch.refuses(&file.replace("'@second.gwf', ", ""), &["first.gwf", "outside the data"]);
+    scratch.refuses(&file.replace("@second.gwf", "@gwpy.txt.gz"), &["gwpy.txt.gz", "several files in a row"]);
+    scratch
+        .refuses(&one_image("strain.H1 = '@compressions.gwf'"), &["cannot tell which series", "channel.H1"]);
+
+    let mut altered = bytes_of("second.gwf");
+    let middle = altered.len() / 2;
+    altered[middle] ^= 1;
+    Scratch::with(altered).refuses(&file.replace("@second.gwf", "input"), &["input: byte ", "checksum"]);
+}
+
+/// The plain sum over the segment of the series that the file's frequencies make, with no window.
+#[test]
+fn cogwheels_file_gives_the_segment_of_its_series() {
+    let whole = "strain.H1 = '@gwosc.hdf5'\npsd.H1 = '@psd.dat'\ntukey_roll_off = 0\nduration = 4\n";
+    let expected = load(&Scratch::new(), whole);
+    for keys in ["strain.L1 = '@cogwheel.npz'", "frequency_domain_strain.L1 = '@cogwheel_older.npz'"] {
+        let data = load(&Scratch::new(), keys);
+        let shift = data.start - expected.start;
+        assert!(
+            shift.abs() <= 0.5 / 128.0 && (data.psd[40] / (2.0 * SIGMA * SIGMA / 512.0) - 1.0).abs() < 1e-12
+        );
+        // The two differ by the frequencies above 64 Hz that leak in from the edges.
+        let turned = (80..)
+            .zip(&expected.strain)
+            .map(|(bin, d)| d * Complex64::cis(TAU * f64::from(bin) / 4.0 * shift));
+        let misfit: f64 = turned.zip(&data.strain).take(140).map(|(a, b)| (a - b).norm_sqr()).sum();
+        assert!(misfit < 0.02 * data.strain.iter().map(Complex64::norm_sqr).sum::<f64>(), "{keys}");
+    }
+    let scratch = Scratch::new();
+    let beyond = scratch.load(&one_image("strain.L1 = '@cogwheel.npz'\nmaximum_frequency = 100")).unwrap();
+    assert_eq!(beyond.images[0].detectors[0].psd.iter().position(|psd| psd.is_infinite()), Some(176));
+    scratch.refuses(&one_image("strain.V1 = '@cogwheel.npz'"), &["no strain of V1", "H1, L1"]);
+    scratch.refuses(&one_image("strain.L1 = '@cogwheel.npz'\nduration = 8"), &["outside the data"]);
+}
+
+#[test]
+fn a_shorter_periodogram_serves_a_segment_that_fills_the_file() {
+    let scratch = Scratch::with(gwosc_text(&noise(20 * 256), 256));
+    scratch.refuses(&one_image("strain.H1 = 'input'\nduration = 16"), &["welch_duration"]);
+    let psd = load(&scratch, "strain.H1 = 'input'\nduration = 16\nwelch_duration = 2").psd;
+    let level = psd.iter().sum::<f64>() / psd.len() as f64 / (2.0 * SIGMA * SIGMA / 256.0);
+    assert!(psd.len() == 705 && (level - 1.0).abs() < 0.1, "{level}");
 }

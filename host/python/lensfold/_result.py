@@ -35,6 +35,8 @@ class Doubt:
     unreliable: bool
     """Whether it makes the result unreliable."""
     message: str
+    detector: str | None = None
+    """The name of the detector, if it concerns one."""
 
 
 @dataclass(frozen=True, eq=False)

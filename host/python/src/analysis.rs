@@ -43,14 +43,20 @@ struct Channel<'py> {
 }
 
 impl<'py> Channel<'py> {
-    fn new(py: Python<'py>, data: &DetectorData, band: Band) -> Self {
+    /// The arrays reach at least to the `top` frequency, with no weight where the detector has no data.
+    fn new(py: Python<'py>, data: &DetectorData, band: Band, top: f64) -> Self {
+        let above = ((top * band.duration()) as usize + 1).saturating_sub(band.bins().end);
         let (below, built_in) = (band.bins().start, Detector::named(&data.name) == Some(data.detector));
         Self {
             name: data.name.clone(),
             start_time: data.start.seconds(),
             duration: band.duration(),
-            strain: [&vec![Complex64::ZERO; below], &data.strain[..]].concat().into_pyarray(py),
-            psd: [&vec![f64::INFINITY; below], &data.psd[..]].concat().into_pyarray(py),
+            strain: [&vec![Complex64::ZERO; below], &data.strain[..], &vec![Complex64::ZERO; above]]
+                .concat()
+                .into_pyarray(py),
+            psd: [&vec![f64::INFINITY; below], &data.psd[..], &vec![f64::INFINITY; above]]
+                .concat()
+                .into_pyarray(py),
             geometry: (!built_in).then(|| data.detector.geometry()),
         }
     }
@@ -70,9 +76,9 @@ impl Analysis {
     ) -> Result<Self> {
         let (waveform, mut warnings, mut read) = (waveform.read()?, Vec::new(), Vec::new());
         for (image, posterior) in &images {
-            let mut image = image.read(&waveform, &mut warnings)?;
+            let mut image = image.read(&waveform)?;
             if let Some(posterior) = posterior.as_ref().map(Posterior::copy) {
-                py.detach(|| posterior.attach_to(&mut image, &mut warnings))?;
+                py.detach(|| posterior.attach_to(&mut image, &waveform, &mut warnings))?;
             }
             read.push(image);
         }
@@ -108,7 +114,10 @@ impl Analysis {
     /// Each image's name, trigger time and channels.
     fn images<'py>(&self, py: Python<'py>) -> Vec<(String, f64, Vec<Channel<'py>>)> {
         let describe = |image: &lensfold::Image| {
-            let channels = image.detectors.iter().map(|data| Channel::new(py, data, image.band));
+            let channels = image
+                .detectors
+                .iter()
+                .map(|data| Channel::new(py, data, image.band, self.0.waveform.maximum_frequency));
             (image.name.clone(), image.trigger_time.seconds(), channels.collect())
         };
         self.0.images.iter().map(describe).collect()

@@ -37,7 +37,7 @@ struct Pair {
 impl Pair {
     fn new(Arguments(later, samples, epoch, waveform, priors): Arguments) -> Result<Self> {
         let (waveform, epoch, mut warnings) = (waveform.read()?, GpsTime::new(epoch)?, Vec::new());
-        let later = later.read(&waveform, &mut warnings)?;
+        let later = later.read_alone(&waveform, &mut warnings)?;
         let delay = later.trigger_time - epoch;
         let priors = priors.read(epoch, delay, &mut warnings)?;
         Ok(Self { later, samples: samples.sources(epoch, &[])?, waveform, priors, delay, warnings })

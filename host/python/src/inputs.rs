@@ -148,8 +148,19 @@ pub(crate) struct Image<'py> {
 }
 
 impl Image<'_> {
+    /// The data for use outside an analysis, with what is doubtful in its noise.
+    pub fn read_alone(
+        &self,
+        waveform: &lensfold::Waveform,
+        warnings: &mut Vec<String>,
+    ) -> Result<lensfold::Image> {
+        let image = self.read(waveform)?;
+        warnings.extend(lensfold::check_noise(&image).into_iter().map(|doubt| doubt.message));
+        Ok(image)
+    }
+
     /// The data within the waveform's band, checked.
-    pub fn read(&self, waveform: &lensfold::Waveform, warnings: &mut Vec<String>) -> Result<lensfold::Image> {
+    pub fn read(&self, waveform: &lensfold::Waveform) -> Result<lensfold::Image> {
         let name = &self.name;
         let in_image = |cause| refuse(format_args!("image {name}: {cause}"));
         // The duration of an event that is known only by its posterior plays no part.
@@ -163,7 +174,7 @@ impl Image<'_> {
         });
         let trigger_time = GpsTime::new(self.trigger_time).map_err(in_image)?;
         let image = lensfold::Image::new(name, trigger_time, band, detectors.collect::<Result<_>>()?);
-        in_memory::check_data(&image, warnings)?;
+        in_memory::check_data(&image)?;
         Ok(image)
     }
 }

@@ -35,7 +35,7 @@ impl Likelihood {
     #[new]
     fn new(image: Image, waveform: Waveform) -> Result<Self> {
         let (waveform, mut warnings) = (waveform.read()?, Vec::new());
-        let image = image.read(&waveform, &mut warnings)?;
+        let image = image.read_alone(&waveform, &mut warnings)?;
         let (trigger_time, memory) =
             (image.trigger_time, vec![0; FullLikelihood::size(&image.observation()?)]);
         let owner = (image, waveform.model()?, MutBorrow::new(memory));

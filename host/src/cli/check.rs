@@ -3,28 +3,85 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use super::print;
-use crate::formats::describe;
-use crate::{Analysis, Result};
+use lensfold_kernel::inference::SourceLikelihood;
+use rayon::prelude::*;
 
-/// Read an analysis file and all its data, and say what was understood
+use super::print;
+use crate::formats::{Catalogue, Listed, describe, describe_event, describe_settings};
+use crate::{Analysis, Doubt, Error, Result, check};
+
+/// Read an analysis file or a catalogue with all its data, say what was understood, and check the data
 #[derive(clap::Args)]
 pub(super) struct Arguments {
-    /// The analysis file
+    /// The analysis file, which may include others
     file: PathBuf,
 }
 
 impl Arguments {
     pub fn execute(self) -> Result<()> {
-        let analysis = Analysis::from_file(&self.file)?;
-        print(describe(&analysis))?;
-        for warning in &analysis.warnings {
-            let _ = writeln!(std::io::stderr(), "warning: {warning}");
-        }
-        print(match analysis.warnings.len() {
+        let catalogue = Catalogue::read(&self.file)?;
+        let doubts =
+            match catalogue.as_analysis().filter(|file| file.images.len() <= SourceLikelihood::MAX_IMAGES) {
+                Some(file) => {
+                    let analysis = file.load()?;
+                    print(describe(&analysis))?;
+                    warn(check(&analysis)?)
+                }
+                None => each_event(&catalogue)?,
+            };
+        let unreliable =
+            if Doubt::allow_trust(&doubts) { "" } else { " As it stands, the result will not be reliable." };
+        print(match doubts.len() {
             0 => "Everything was read, without warnings.".into(),
-            1 => "Everything was read, with 1 warning.".into(),
-            count => format!("Everything was read, with {count} warnings."),
+            1 => format!("Everything was read, with 1 warning.{unreliable}"),
+            count => format!("Everything was read, with {count} warnings.{unreliable}"),
         })
+    }
+}
+
+fn warn(doubts: Vec<Doubt>) -> Vec<Doubt> {
+    for doubt in &doubts {
+        let _ = writeln!(std::io::stderr(), "warning: {}", doubt.message);
+    }
+    doubts
+}
+
+/// Checks a scan's events one by one, as the scan reads them. One that fails does not stop the rest.
+fn each_event(catalogue: &Catalogue) -> Result<Vec<Doubt>> {
+    let settings = &catalogue.settings;
+    let analysis = |images| Analysis {
+        seed: settings.seed,
+        target_error: settings.target_error,
+        ..Analysis::new(settings.waveform.clone(), settings.priors, images)
+    };
+    print(describe_settings(&analysis(Vec::new()), true))?;
+    let examine = |listed: &Listed| {
+        let mut loaded = settings.load_image(&listed.entry)?;
+        loaded.image.name.clone_from(&listed.name);
+        let description = describe_event(&loaded.image, None, &settings.priors);
+        Ok::<_, Error>((
+            description,
+            check(&Analysis { warnings: loaded.warnings, ..analysis(vec![loaded.image]) })?,
+        ))
+    };
+    let mut doubts = warn(settings.warnings.iter().map(Doubt::of_input).collect());
+    let mut failed = catalogue.unreadable.clone();
+    for (listed, found) in
+        catalogue.events.iter().zip(catalogue.events.par_iter().map(examine).collect::<Vec<_>>())
+    {
+        match found {
+            Ok((description, own)) => {
+                print(description)?;
+                doubts.extend(warn(own));
+            }
+            Err(cause) => failed.push((listed.name.clone(), cause.to_string())),
+        }
+    }
+    for (name, cause) in &failed {
+        let _ = writeln!(std::io::stderr(), "error: {name}: {cause}");
+    }
+    match failed.len() {
+        0 => Ok(doubts),
+        count => Err(Error::Invalid(format!("a scan would leave out {count} of the events or files"))),
     }
 }

@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use lensfold_kernel::detector::{Detector, GpsTime};
-use lensfold_kernel::prior::{Parameter, Priors};
+use lensfold_kernel::prior::{Parameter, Prior, Priors};
 use lensfold_kernel::{Band, Channel, Observation, Source};
 use num_complex::Complex64;
 
-use super::{Result, Waveform};
+use super::{Doubt, Result, Waveform};
 
 /// Everything that a run needs.
 #[derive(Clone, Debug)]
@@ -72,12 +72,14 @@ pub struct Image {
     pub name: String,
     /// Roughly when the merger reached the Earth's centre.
     pub trigger_time: GpsTime,
-    /// The frequencies of the data.
+    /// The frequencies of the data: all that any of its detectors has.
     pub band: Band,
     /// Each detector's data. It is empty for an event known only by its posterior.
     pub detectors: Vec<DetectorData>,
     /// A finished analysis of this event alone, which saves running one.
     pub posterior: Option<ImportedPosterior>,
+    /// What its files showed that makes it unreliable.
+    pub(crate) flaws: Vec<Doubt>,
 }
 
 impl Image {
@@ -88,7 +90,12 @@ impl Image {
         band: Band,
         detectors: Vec<DetectorData>,
     ) -> Self {
-        Self { name: name.into(), trigger_time, band, detectors, posterior: None }
+        Self { name: name.into(), trigger_time, band, detectors, posterior: None, flaws: Vec::new() }
+    }
+
+    /// Its lowest and its highest frequency, in Hz.
+    pub(crate) fn frequency_range(&self) -> [f64; 2] {
+        [self.band.bins().start, self.band.bins().end - 1].map(|bin| bin as f64 / self.band.duration())
     }
 
     /// The data as the kernel takes them.
@@ -115,7 +122,7 @@ pub struct DetectorData {
     pub start: GpsTime,
     /// `d(f)` in 1/Hz.
     pub strain: Vec<Complex64>,
-    /// The one-sided power spectral density in 1/Hz.
+    /// The one-sided power spectral density in 1/Hz. It is infinite outside the detector's own band, and in its notches.
     pub psd: Vec<f64>,
 }
 
@@ -147,6 +154,8 @@ pub struct ImportedPosterior {
     pub maximum_frequency: Option<f64>,
     /// The length of its segment, in seconds.
     pub duration: Option<f64>,
+    /// The prior on the distance that its samples were reweighted to. That may be known where the others are not.
+    pub(crate) distance_prior: Option<Prior>,
 }
 
 impl ImportedPosterior {

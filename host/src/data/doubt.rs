@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 pub enum Cause {
     /// Something was odd in a file or an array that was read.
     Input,
-    /// A posterior is piled against an edge of the prior.
+    /// A posterior is piled against an edge of the prior, or the signal lies beyond one.
     PriorEdge,
     /// The signal begins before its segment of data does.
     LongSignal,
@@ -35,12 +35,26 @@ pub enum Cause {
     MethodsDisagree,
     /// An event has no strain, so the number is only the overlap of the posteriors.
     NoStrain,
-    /// Two events of a scan are one signal, or one stretch of strain.
+    /// Two events are one signal, or two events or detectors have one stretch of strain.
     SameData,
     /// A tier of a scan failed, so the number is that of the tier before.
     TierFailed,
     /// One event of a scan's pair is unreliable by itself.
     DoubtfulEvent,
+    /// A noise curve is too high or too low for its strain.
+    NoiseLevel,
+    /// The strain has a spectral line that its noise curve lacks.
+    Line,
+    /// A part of the segment has been zeroed.
+    Gate,
+    /// One detector has a burst that is no part of the signal.
+    Glitch,
+    /// The segment holds a signal away from the trigger.
+    WrongTrigger,
+    /// A detector was given another's strain.
+    WrongDetector,
+    /// The best fit leaves more than noise.
+    Residual,
 }
 
 impl Cause {
@@ -64,6 +78,13 @@ impl Cause {
             Self::SameData => "same data",
             Self::TierFailed => "a higher tier failed",
             Self::DoubtfulEvent => "doubtful event",
+            Self::NoiseLevel => "noise level",
+            Self::Line => "line",
+            Self::Gate => "gate",
+            Self::Glitch => "glitch",
+            Self::WrongTrigger => "wrong trigger",
+            Self::WrongDetector => "wrong detector",
+            Self::Residual => "residual",
         }
     }
 }
@@ -76,6 +97,9 @@ pub struct Doubt {
     pub cause: Cause,
     /// The name of the event that it concerns, if it concerns one.
     pub event: Option<String>,
+    /// The name of the detector, if it concerns one.
+    #[serde(default)]
+    pub detector: Option<String>,
     /// Whether it makes the result unreliable. If not, the numbers and their errors still hold.
     pub unreliable: bool,
     /// The warning, in words.
@@ -85,7 +109,7 @@ pub struct Doubt {
 impl Doubt {
     /// Something that the reader should know, though the numbers hold.
     pub(crate) fn remark(cause: Cause, message: impl Into<String>) -> Self {
-        Self { cause, event: None, unreliable: false, message: message.into() }
+        Self { cause, event: None, detector: None, unreliable: false, message: message.into() }
     }
 
     /// Something that makes the result unreliable.
@@ -101,6 +125,12 @@ impl Doubt {
     /// The same, as a doubt of one event, whose name then starts the message.
     pub(crate) fn about(self, event: &str) -> Self {
         Self { event: Some(event.into()), message: format!("{event}: {}", self.message), ..self }
+    }
+
+    /// The same, as a doubt of one detector's data.
+    pub(crate) fn about_detector(self, event: &str, detector: &str) -> Self {
+        let message = format!("{event}, {detector}: {}", self.message);
+        Self { event: Some(event.into()), detector: Some(detector.into()), message, ..self }
     }
 
     /// Whether a result with these doubts is reliable.

@@ -16,6 +16,6 @@ pub use self::error::{Error, Result};
 pub(crate) use self::evidence::LnEvidence;
 pub use self::options::{Method, Options, Progress};
 pub(crate) use self::samples::{DERIVED, MAIN, Samples, identity};
-pub(crate) use self::statistics::{effective_number, quantiles, resample};
+pub(crate) use self::statistics::{effective_number, quantiles, resample, union};
 pub use self::summary::{ImageSummary, Interval, Provenance, StepSummary, Summary, TypeTwo};
 pub use self::waveform::{Approximant, Waveform};

@@ -1,4 +1,4 @@
-//! Weights and quantiles of lists of numbers.
+//! Weights, quantiles and ranges of lists of numbers.
 
 use rand_core::Rng;
 use rand_distr::{Distribution, StandardUniform};
@@ -36,4 +36,9 @@ pub(crate) fn quantiles<const N: usize>(
     probabilities.map(|probability| {
         *values.select_nth_unstable_by((probability * last as f64).round() as usize, f64::total_cmp).1
     })
+}
+
+/// The smallest range that holds some `ranges`, if there are any.
+pub(crate) fn union(ranges: impl IntoIterator<Item = [f64; 2]>) -> Option<[f64; 2]> {
+    ranges.into_iter().reduce(|[low, high], [a, b]| [low.min(a), high.max(b)])
 }

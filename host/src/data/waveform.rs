@@ -71,9 +71,9 @@ impl FromStr for Approximant {
 pub struct Waveform {
     /// The model.
     pub approximant: Approximant,
-    /// The bottom of the analysed band.
+    /// The bottom of the analysed band, unless an image has its own.
     pub minimum_frequency: f64,
-    /// The top of the analysed band.
+    /// The top of the analysed band, unless an image has its own.
     pub maximum_frequency: f64,
     /// Where the spins and the phase are defined.
     pub reference_frequency: f64,
@@ -82,6 +82,10 @@ pub struct Waveform {
 }
 
 impl Waveform {
+    pub(crate) const fn band(&self) -> [f64; 2] {
+        [self.minimum_frequency, self.maximum_frequency]
+    }
+
     /// The kernel's model for these settings.
     pub fn model(&self) -> Result<Box<dyn WaveformModel>> {
         let Self { approximant, reference_frequency: reference, .. } = *self;

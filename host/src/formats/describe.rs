@@ -2,12 +2,24 @@
 
 use lensfold_kernel::prior::{Parameter, Prior, Priors, Shape};
 
-use super::noise::{WhitenedVariance, median};
-use super::prior::table::{MASSES, shape_name};
+use super::noise::{median, whitened_variance};
+use super::prior::table::{MASSES, shape_name, shape_numbers};
 use crate::{Analysis, Image, ImportedPosterior};
 
 /// The settings, each image's data and posterior, and the files. The warnings are left to the caller.
 pub(crate) fn describe(analysis: &Analysis) -> String {
+    let mut text = describe_settings(analysis, analysis.images.len() > 1);
+    for (index, image) in analysis.images.iter().enumerate() {
+        let delay = (index > 0).then(|| image.trigger_time - analysis.images[0].trigger_time);
+        text += &format!("\n{}", describe_event(image, delay, &analysis.priors));
+    }
+    let files =
+        analysis.inputs.iter().map(|input| format!("  {:.12}  {}\n", input.sha256, input.path.display()));
+    text + "\nFiles (SHA-256)\n" + &files.collect::<String>()
+}
+
+/// The waveform and the priors, with those of later images if there are `several`.
+pub(crate) fn describe_settings(analysis: &Analysis, several: bool) -> String {
     let waveform = &analysis.waveform;
     let modes = waveform.modes.map(|modes| format!(" with the modes {:?}", modes.iter().collect::<Vec<_>>()));
     let mut lines = vec![
@@ -23,7 +35,7 @@ pub(crate) fn describe(analysis: &Analysis) -> String {
         String::new(),
         "Priors".into(),
     ];
-    let later = if analysis.images.len() > 1 { &Parameter::ALL[..] } else { Parameter::SOURCE };
+    let later = if several { &Parameter::ALL[..] } else { Parameter::SOURCE };
     lines.extend(
         later
             .iter()
@@ -34,20 +46,16 @@ pub(crate) fn describe(analysis: &Analysis) -> String {
             lines.push(format!("  {name:<24}confined to {low} to {high}"));
         }
     }
-    for (index, image) in analysis.images.iter().enumerate() {
-        let delay = image.trigger_time - analysis.images[0].trigger_time;
-        let delay = if index == 0 { String::new() } else { format!(", {delay:+.3} s from the first") };
-        lines.extend([
-            String::new(),
-            format!("Image {}: trigger at GPS {}{delay}", image.name, image.trigger_time.seconds()),
-        ]);
-        lines.extend(data(image));
-        lines.extend(image.posterior.iter().flat_map(|imported| posterior(imported, &analysis.priors)));
-    }
-    lines.extend([String::new(), "Files (SHA-256)".into()]);
-    lines.extend(
-        analysis.inputs.iter().map(|input| format!("  {:.12}  {}", input.sha256, input.path.display())),
-    );
+    lines.join("\n") + "\n"
+}
+
+/// One image's data and posterior, with its `delay` from the first if it is a later one.
+pub(crate) fn describe_event(image: &Image, delay: Option<f64>, priors: &Priors) -> String {
+    let delay = delay.map_or(String::new(), |delay| format!(", {delay:+.3} s from the first"));
+    let mut lines =
+        vec![format!("Image {}: trigger at GPS {}{delay}", image.name, image.trigger_time.seconds())];
+    lines.extend(data(image));
+    lines.extend(image.posterior.iter().flat_map(|imported| posterior(imported, priors)));
     lines.join("\n") + "\n"
 }
 
@@ -60,9 +68,12 @@ fn prior(priors: &Priors, parameter: Parameter) -> String {
     let prior: Prior = priors[parameter];
     let shape = match prior.shape() {
         Shape::Fixed => return format!("fixed at {}", short(prior.minimum())),
-        Shape::PowerLaw { alpha } => format!("power-law (alpha {alpha})"),
-        Shape::Gaussian { mu, sigma } => format!("gaussian (mu {mu}, sigma {sigma})"),
-        shape => shape_name(shape).into(),
+        shape if shape_numbers(shape).is_empty() => shape_name(shape).into(),
+        shape => {
+            let numbers: Vec<_> =
+                shape_numbers(shape).iter().map(|(key, value)| format!("{key} {}", short(*value))).collect();
+            format!("{} ({})", shape_name(shape), numbers.join(", "))
+        }
     };
     let remark = match parameter {
         Parameter::LuminosityDistance => " Mpc",
@@ -81,14 +92,16 @@ fn data(image: &Image) -> Vec<String> {
     let detectors = image.detectors.iter().map(|data| {
         let (quietest, psd) =
             image.band.frequencies().zip(&data.psd).min_by(|a, b| a.1.total_cmp(b.1)).unwrap_or((f64::NAN, &f64::NAN));
+        let used: Vec<_> = image.band.frequencies().zip(&data.psd).filter(|(_, psd)| psd.is_finite()).map(|(f, _)| f).collect();
+        let [low, high] = [used.first(), used.last()].map(|end| end.copied().unwrap_or_default());
         format!(
-            "  {}: {} s from GPS {:.6}, {} frequencies, lowest ASD {:.3e} at {quietest} Hz, whitened variance {:.3}",
+            "  {}: {} s from GPS {:.6}, {} frequencies from {low} to {high} Hz, lowest ASD {:.3e} at {quietest} Hz, whitened variance {:.3}",
             data.name,
             image.band.duration(),
             data.start.seconds(),
-            data.strain.len(),
+            used.len(),
             psd.sqrt(),
-            WhitenedVariance::of(data, image.band).mean
+            whitened_variance(data, image.band)[0]
         )
     });
     detectors.collect()

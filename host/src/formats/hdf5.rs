@@ -5,11 +5,14 @@ use std::path::Path;
 use std::sync::Arc;
 
 use hdf5_reader::error::Error;
+use hdf5_reader::group::Group;
 use hdf5_reader::{
-    ByteOrder, Datatype, FileStorage, H5Type, Hdf5File, OpenOptions, SliceInfo, SliceInfoElem,
+    Attribute, ByteOrder, Datatype, FileStorage, H5Type, Hdf5File, OpenOptions, SliceInfo, SliceInfoElem,
     dtype_element_size,
 };
+use serde_json::{Map, Value};
 
+use super::tree::Tree;
 use super::{Parsed, limits};
 
 /// A table is read in blocks of about this many bytes.
@@ -47,8 +50,7 @@ impl Hdf5 {
 
     /// The names of a group's groups and of its datasets; none if there is no such group.
     pub fn members(&self, group: &str) -> Parsed<(Vec<String>, Vec<String>)> {
-        let group = if group.is_empty() { self.0.root_group() } else { self.0.group(group) };
-        match group {
+        match self.group(group) {
             Err(cause) if is_absence(&cause) => Ok(Default::default()),
             group => group.and_then(|group| group.member_names()).map_err(damaged),
         }
@@ -67,28 +69,59 @@ impl Hdf5 {
         self.dataset(path)?.ok_or_else(|| format!("the dataset {path} is missing"))
     }
 
-    /// The one string at `path`, unless it stands for Python's `None`.
-    pub fn text(&self, path: &str) -> Parsed<Option<String>> {
-        let text = self.dataset(path)?.and_then(|dataset| <[String; 1]>::try_from(dataset.strings()?).ok());
-        Ok(text.map(|[text]| text).filter(|text| !["None", "__none__"].contains(&text.as_str())))
-    }
-
-    /// The one finite number at `path`, which may be written as a string.
-    pub fn number(&self, path: &str) -> Parsed<Option<f64>> {
-        let number = match self.dataset(path)? {
-            Some(Dataset(dataset)) if matches!(dataset.shape(), [] | [1]) && is_real(dataset.dtype()) => {
-                dataset.read_array::<Real>().map_err(damaged)?.first().map(|&Real(number)| number)
+    /// The groups at the shallowest depth at which `recognise` finds anything in one, with what it found. The root is
+    /// `""`, and any other path ends in `/`.
+    pub fn search<T>(&self, recognise: impl Fn(&str) -> Parsed<Vec<T>>) -> Parsed<Vec<T>> {
+        let mut level = vec![String::new()];
+        for _ in 0..limits::HDF5_DEPTH {
+            let (mut found, mut deeper) = (Vec::new(), Vec::new());
+            for group in level.iter().take(limits::HDF5_MEMBERS) {
+                found.extend(recognise(group)?);
+                let names = self.members(group)?.0.into_iter().take(limits::HDF5_MEMBERS);
+                deeper.extend(names.map(|name| format!("{group}{name}/")));
             }
-            _ => self.text(path)?.and_then(|text| text.trim().parse().ok()),
-        };
-        Ok(number.filter(|number| number.is_finite()))
+            if !found.is_empty() {
+                return Ok(found);
+            }
+            level = deeper;
+        }
+        Ok(Vec::new())
     }
 
-    /// The one boolean at `path`, which may be written as a string.
-    pub fn flag(&self, path: &str) -> Parsed<Option<bool>> {
-        let written = self.text(path)?.and_then(|text| text.to_lowercase().parse().ok());
-        Ok(written.or(self.number(path)?.map(|number| number != 0.0)))
+    /// A group's attributes.
+    pub fn attributes(&self, group: &str) -> Parsed<Value> {
+        Ok(attribute_tree(self.group(group).and_then(|group| group.attributes()).map_err(damaged)?))
     }
+
+    fn group(&self, path: &str) -> Result<Group, Error> {
+        if path.is_empty() { self.0.root_group() } else { self.0.group(path.trim_end_matches('/')) }
+    }
+}
+
+impl Tree for Hdf5 {
+    /// A small dataset, or the small datasets of a group.
+    fn stored(&self, path: &str) -> Parsed<Value> {
+        if let Some(dataset) = self.dataset(path)? {
+            return dataset.value();
+        }
+        let names = self.members(path)?.1.into_iter().take(limits::HDF5_MEMBERS);
+        let entries = names.map(|name| Ok((name.clone(), self.require(&format!("{path}/{name}"))?.value()?)));
+        let entries: Map<_, _> = entries.collect::<Parsed<_>>()?;
+        Ok(if entries.is_empty() { Value::Null } else { entries.into() })
+    }
+}
+
+/// The attributes that are one number, or strings.
+fn attribute_tree(attributes: Vec<Attribute>) -> Value {
+    let value = |attribute: &Attribute| match attribute.read_as_f64() {
+        Ok(number) => number.into(),
+        Err(_) => attribute
+            .read_strings()
+            .map(Value::from)
+            .or(attribute.read_string().map(Value::from))
+            .unwrap_or_default(),
+    };
+    attributes.iter().map(|attribute| (attribute.name.clone(), value(attribute))).collect()
 }
 
 /// An array in a file.
@@ -108,6 +141,20 @@ impl Dataset {
     /// A numerical attribute.
     pub fn attribute(&self, name: &str) -> Option<f64> {
         self.0.attribute(name).and_then(|attribute| attribute.read_as_f64()).ok()
+    }
+
+    pub fn attributes(&self) -> Value {
+        attribute_tree(self.0.attributes())
+    }
+
+    /// Its strings or numbers as one list; null if it is large, or of another kind.
+    fn value(&self) -> Parsed<Value> {
+        if !is_real(self.0.dtype()) {
+            return Ok(self.strings().into());
+        } else if !self.0.num_elements().is_ok_and(|count| count <= 64) {
+            return Ok(Value::Null);
+        }
+        Ok(self.0.read_array::<Real>().map_err(damaged)?.iter().map(|&Real(number)| number).collect())
     }
 
     fn expect(&self, holds: bool, kind: &str) -> Parsed<()> {

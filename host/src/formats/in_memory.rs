@@ -10,8 +10,8 @@ use lensfold_kernel::prior::{Parameter, Priors};
 use toml::Table;
 
 use super::analysis_file::{EARTH_RADIUS, waveform_table};
-use super::noise::{WhitenedVariance, median};
-use super::posterior::{PosteriorFile, Run, columns, json};
+use super::noise::{check_units, median};
+use super::posterior::{Context, Label, PosteriorFile, Run, columns, json};
 use super::prior::bilby::Converted;
 use super::section::{self, Section};
 use super::{Parsed, prior};
@@ -33,7 +33,8 @@ fn recognised(given: Columns) -> Parsed<columns::Columns> {
 
 /// One source a row, with times counted from `epoch`. The `unused` parameters need no column.
 pub fn sources(columns: Columns, epoch: GpsTime, unused: &[Parameter]) -> Result<Vec<Source>> {
-    recognised(columns).and_then(|columns| columns.whole_sources(epoch, unused)).map_err(Error::Invalid)
+    let context = Context { trigger_time: epoch, reference_frequency: None, fixed: &[] };
+    recognised(columns).and_then(|columns| columns.whole_sources(context, unused)).map_err(Error::Invalid)
 }
 
 /// Another code's posterior.
@@ -57,10 +58,10 @@ pub enum Posterior {
 impl Posterior {
     fn read<T>(self, understand: impl FnOnce(Run) -> Parsed<T>) -> Result<T> {
         match self {
-            Self::File { path, label } => Run::read(&path, label.as_deref())
+            Self::File { path, label } => Run::read(&path, Label::of(label.as_deref()))
                 .and_then(understand)
                 .map_err(|cause| Error::file(&path, cause)),
-            Self::Memory { columns, description } => json::parse(description.into_bytes())
+            Self::Memory { columns, description } => json::parse(description.into_bytes(), Label::Only)
                 .and_then(|mut run| {
                     run.columns = recognised(columns)?;
                     understand(run)
@@ -70,9 +71,9 @@ impl Posterior {
     }
 
     /// Makes it an image's own.
-    pub fn attach_to(self, image: &mut Image, warnings: &mut Vec<String>) -> Result<()> {
+    pub fn attach_to(self, image: &mut Image, waveform: &Waveform, warnings: &mut Vec<String>) -> Result<()> {
         let file = self
-            .read(|run| PosteriorFile::of_run(run, image.trigger_time))
+            .read(|run| PosteriorFile::of_run(run, image.trigger_time, waveform))
             .map_err(|cause| Error::Invalid(format!("image {}: {cause}", image.name)))?;
         warnings.extend(file.warnings.iter().map(|doubt| format!("{}: {doubt}", image.name)));
         image.posterior = Some(file.posterior);
@@ -82,11 +83,13 @@ impl Posterior {
     /// Every parameter of its samples, at equal weights, to be used as they are with a `waveform`.
     pub fn whole_samples(self, waveform: &Waveform, warnings: &mut Vec<String>) -> Result<Columns> {
         let (epoch, sources, posterior) = self.read(|mut run| {
-            run.columns.resample()?;
-            let times = run.columns.get("geocent_time").filter(|times| !times.is_empty());
-            let epoch = GpsTime::new(times.map_or(0.0, |times| median(&mut times.to_vec())))
+            run.columns.resample(warnings)?;
+            let times = run.columns.times().filter(|times| !times.is_empty());
+            let epoch = GpsTime::new(times.map_or(0.0, |mut times| median(&mut times)))
                 .map_err(|cause| format!("geocent_time: {cause}"))?;
-            Ok((epoch, run.columns.whole_sources(epoch, &[])?, PosteriorFile::of_run(run, epoch)?.posterior))
+            let sources =
+                run.columns.whole_sources(run.context(epoch, Some(waveform.reference_frequency)), &[])?;
+            Ok((epoch, sources, PosteriorFile::of_run(run, epoch, waveform)?.posterior))
         })?;
         for parameter in [Parameter::Phase, Parameter::GeocentTime, Parameter::LuminosityDistance] {
             if posterior.missing.contains(&parameter) {
@@ -145,19 +148,15 @@ pub fn priors(
     read().map_err(|cause: String| Error::Invalid(format!("the priors: {cause}")))
 }
 
-/// Checks an image's data, if it has any, and that its noise curves suit its strain.
-pub fn check_data(image: &Image, warnings: &mut Vec<String>) -> Result<()> {
+/// Refuses an image's data if they are not valid, or if a noise curve is in other units than its strain.
+pub fn check_data(image: &Image) -> Result<()> {
     if !image.detectors.is_empty() {
         image.observation()?;
     }
-    for data in &image.detectors {
-        let (place, mut doubts) = (format!("{}, {}", image.name, data.name), Vec::new());
-        WhitenedVariance::of(data, image.band)
-            .check(1.0, &mut doubts)
-            .map_err(|cause| Error::Invalid(format!("image {place}: {cause}")))?;
-        warnings.extend(doubts.iter().map(|doubt| format!("{place}: {doubt}")));
-    }
-    Ok(())
+    image.detectors.iter().try_for_each(|data| {
+        check_units(data, image.band)
+            .map_err(|cause| Error::Invalid(format!("image {}, {}: {cause}", image.name, data.name)))
+    })
 }
 
 /// Checks that an image's segments hold every merger between two times, in seconds from its trigger.

@@ -1,7 +1,7 @@
 //! Opens a file by what it holds, and turns text, however it was saved, into UTF-8.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::io::{self, BufRead, BufReader, Cursor, Read, Seek, SeekFrom};
 use std::path::Path;
 
 use flate2::bufread::MultiGzDecoder;
@@ -11,15 +11,10 @@ use super::{Parsed, limits};
 use crate::{Error, InputFile, Result};
 
 const BUFFER_BYTES: usize = 1 << 16;
+const HDF5_SIGNATURE: &[u8; 8] = b"\x89HDF\r\n\x1A\n";
 
 /// The first bytes of files that users may have and lensfold cannot read, and what to do about each.
 const UNREADABLE: &[(&[u8], &str)] = &[
-    (
-        b"IGWD\0",
-        "this is a .gwf frame file; convert it to HDF5 with gwpy: \
-         TimeSeries.read(\"FILE.gwf\", \"CHANNEL\").write(\"FILE.hdf5\")",
-    ),
-    (b"PK\x03\x04", "this is a zip archive or a spreadsheet; unpack it, or save it as CSV"),
     (b"\xD0\xCF\x11\xE0", "this is a spreadsheet; save it as CSV"),
     (b"\x93NUMPY", "this is a NumPy array; save it as text with numpy.savetxt"),
     (b"\x80\x04\x95", "this is a Python pickle; save it as JSON or HDF5"),
@@ -32,20 +27,41 @@ const UNREADABLE: &[(&[u8], &str)] = &[
 /// What a file holds.
 pub(super) enum Input {
     Hdf5,
+    /// A `.gwf` file.
+    Frames,
+    /// Such as a `.npz` file.
+    Zip,
     Text(Text),
 }
 
 impl Input {
+    /// Why it will not do where something else is `needed`.
+    pub fn unfit(&self, needed: &str) -> String {
+        match self {
+            Self::Hdf5 => format!("this is HDF5, where {needed} is needed"),
+            Self::Frames => format!("this is a .gwf file of strain, where {needed} is needed"),
+            Self::Zip => format!(
+                "this is a zip archive or a spreadsheet, where {needed} is needed; unpack it, or save it as CSV"
+            ),
+            Self::Text(_) => format!("this is text, where {needed} is needed"),
+        }
+    }
+
     pub fn open(path: &Path) -> Parsed<Self> {
-        let file = File::open(path).map_err(|cause| format!("cannot be opened: {cause}"))?;
+        let mut file = open(path)?;
         let size = file.metadata().map_or(0, |metadata| metadata.len());
+        if has_user_block(&mut file, size).map_err(unreadable)? {
+            return Ok(Self::Hdf5);
+        }
         let (mut head, mut stream) = peek(Box::new(BufReader::with_capacity(BUFFER_BYTES, file)))?;
         let compressed = head.starts_with(b"\x1F\x8B");
         if compressed {
             (head, stream) = peek(Box::new(BufReader::new(MultiGzDecoder::new(stream))))?;
         }
-        if head.starts_with(b"\x89HDF\r\n\x1A\n") {
-            return if compressed { Err("this is gzipped HDF5; gunzip it".into()) } else { Ok(Self::Hdf5) };
+        let binary =
+            [(&HDF5_SIGNATURE[..], Self::Hdf5), (b"IGWD\0", Self::Frames), (b"PK\x03\x04", Self::Zip)];
+        if let Some((_, input)) = binary.into_iter().find(|(magic, _)| head.starts_with(magic)) {
+            return if compressed { Err("this binary file is gzipped; gunzip it".into()) } else { Ok(input) };
         }
         if let Some((_, advice)) = UNREADABLE.iter().find(|(magic, _)| head.starts_with(magic)) {
             return Err((*advice).into());
@@ -60,7 +76,9 @@ impl Input {
             [0xFE, 0xFF, ..] => (2, 2, true),
             [1..=0x7F, 0, 1..=0x7F, 0, ..] => (0, 2, false),
             [0, 1..=0x7F, 0, 1..=0x7F, ..] => (0, 2, true),
-            _ if head.contains(&0) => return Err("this is neither text nor HDF5".into()),
+            _ if head.contains(&0) => {
+                return Err("this is neither text nor a binary format that lensfold reads".into());
+            }
             _ => (0, 1, false),
         };
         stream.consume(mark);
@@ -77,6 +95,24 @@ impl Input {
     }
 }
 
+pub(super) fn open(path: &Path) -> Parsed<File> {
+    File::open(path).map_err(|cause| format!("cannot be opened: {cause}"))
+}
+
+/// Whether HDF5 begins after a user block, which is 512 bytes times a power of two. The file is left at its start.
+fn has_user_block(file: &mut File, size: u64) -> io::Result<bool> {
+    let mut signature = [0; 8];
+    for offset in (9..63).map(|power| 1 << power).take_while(|offset| offset + 8 <= size) {
+        file.seek(SeekFrom::Start(offset))?;
+        file.read_exact(&mut signature)?;
+        file.rewind()?;
+        if signature == *HDF5_SIGNATURE {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
 /// A stream's first bytes, and the whole stream again.
 fn peek(mut stream: Box<dyn BufRead>) -> Parsed<(Vec<u8>, Box<dyn BufRead>)> {
     let mut head = Vec::new();
@@ -84,7 +120,7 @@ fn peek(mut stream: Box<dyn BufRead>) -> Parsed<(Vec<u8>, Box<dyn BufRead>)> {
     Ok((head.clone(), Box::new(Cursor::new(head).chain(stream))))
 }
 
-fn unreadable(cause: io::Error) -> String {
+pub(super) fn unreadable(cause: io::Error) -> String {
     match cause.kind() {
         io::ErrorKind::UnexpectedEof => "the file is cut short".into(),
         _ => format!("cannot be read: {cause}"),
@@ -141,7 +177,7 @@ impl Text {
     pub fn open(path: &Path) -> Parsed<Self> {
         match Input::open(path)? {
             Input::Text(text) => Ok(text),
-            Input::Hdf5 => Err("this is HDF5, where a text file is needed".into()),
+            other => Err(other.unfit("a text file")),
         }
     }
 

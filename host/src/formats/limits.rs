@@ -18,6 +18,16 @@ pub(super) const SAMPLES: usize = 2_000_000;
 pub(super) const SERIES: usize = 1 << 25;
 /// Bytes in one chunk of an HDF5 dataset, and in one read.
 pub(super) const HDF5_BYTES: usize = 256 << 20;
+/// Levels of groups that are searched in an HDF5 file.
+pub(super) const HDF5_DEPTH: usize = 5;
+/// Groups that are searched at one level, and settings that are read from one group.
+pub(super) const HDF5_MEMBERS: usize = 1000;
+/// Bytes in a `.npz` file, and in one of its arrays.
+pub(super) const NPZ_BYTES: usize = 128 << 20;
+/// Vectors in a frame file: its channels times its frames.
+pub(super) const FRAME_VECTORS: usize = 1 << 20;
+/// Samples in one of them. 4,096 s at 16 kHz are a quarter of this.
+pub(super) const FRAME_SAMPLES: u64 = 1 << 28;
 /// Priors in a prior file.
 pub(super) const PRIORS: usize = 10_000;
 /// Bytes in one of them.

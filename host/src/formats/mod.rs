@@ -1,25 +1,37 @@
 //! Everything that lensfold reads: the analysis file, strain, noise curves, posteriors and priors.
 
 mod analysis_file;
+mod bands;
+mod contents;
 mod describe;
 mod hdf5;
 pub mod in_memory;
 mod input;
 mod limits;
 mod noise;
+mod npz;
 mod pair_list;
+mod pipe_settings;
 mod posterior;
 mod prior;
 mod section;
 mod strain;
 mod table;
+mod tree;
 
-pub(crate) use self::analysis_file::{AnalysisFile, Catalogue, Detectors, Listed, waveform_table};
-pub(crate) use self::describe::describe;
+pub(crate) use self::analysis_file::{
+    AnalysisFile, Catalogue, Detectors, Listed, LoadedImage, time_from_text, utc_name, waveform_table,
+};
+pub(crate) use self::bands::Bands;
+pub(crate) use self::contents::{Contents, PosteriorFacts};
+pub(crate) use self::describe::{describe, describe_event, describe_settings};
 pub(crate) use self::noise::{Density, NoiseCurve};
 pub(crate) use self::pair_list::{as_text, read_named_pairs};
+pub(crate) use self::pipe_settings::PipeSettings;
 pub use self::posterior::read_samples;
+pub(crate) use self::posterior::read_samples_at;
 pub(crate) use self::prior::table::prior_table;
+pub(crate) use self::strain::{Extent, detector_of};
 
 /// A commented analysis file, for a user to fill in.
 pub(crate) const TEMPLATE: &str = include_str!("template.toml");

@@ -211,6 +211,22 @@ impl Table {
         })
     }
 
+    /// What the preamble says of one column of the `header` and may be its unit: its cell in any other line, and its
+    /// `unit` in the header of astropy's ECSV.
+    pub fn remarks_on(&self, header: &[String], column: usize) -> Vec<String> {
+        let (name, mut remarks) = (&header[column], Vec::new());
+        for line in self.preamble().map(str::to_lowercase) {
+            let stated =
+                line.split_once(&format!("{{name: {name},")).and_then(|(_, rest)| rest.split_once("unit:"));
+            let cells = self.delimiter.cells(&line);
+            let below = Some(&cells).filter(|cells| cells.len() >= header.len()).map(|cells| cells[column]);
+            remarks.extend(
+                stated.and_then(|(_, rest)| rest.split([',', '}']).next()).or(below).map(str::to_owned),
+            );
+        }
+        remarks
+    }
+
     /// The current row's columns, less any empty ones at either end.
     pub fn filled(&self) -> Range<usize> {
         let filled = |cell: &Range<usize>| !bare(&self.line[cell.clone()]).is_empty();

@@ -2,7 +2,7 @@
 
 use super::search::{FAINT, Search};
 use super::target::Target;
-use super::{Engine, EventAnalysis, diagnostics, image_types, imported, paper};
+use super::{Engine, EventAnalysis, checks, diagnostics, image_types, imported, paper};
 use crate::data::{Samples, quantiles};
 use crate::sampling::{Estimate, blend};
 use crate::{Cause, Doubt, ImportedPosterior, Method, Result};
@@ -23,12 +23,16 @@ impl Engine<'_> {
     /// Analyses one event of the analysis, which has strain.
     pub fn analyse_event(&self, index: usize) -> Result<EventAnalysis> {
         let target = Target::event(self, index);
-        let found = match &target.images[0].posterior {
+        let image = &target.images[0];
+        // An imported posterior shows where the signal is, and is itself checked against the strain.
+        let flaws =
+            checks::before_sampling(image, &self.analysis.priors, &*self.model, image.posterior.is_none())?;
+        let found = match &image.posterior {
             Some(posterior) => from_posterior(&target, posterior, index == 0)?,
             None => from_prior(&target, None)?,
         };
         self.tracker.advance();
-        complete(&target, found)
+        complete(&target, found, flaws)
     }
 
     /// An event from `start` alone, with no search for other modes.
@@ -36,7 +40,7 @@ impl Engine<'_> {
     pub(super) fn analyse_event_from(&self, index: usize, start: Samples) -> Result<EventAnalysis> {
         let target = Target::event(self, index);
         let estimate = target.converge(&[start], None, self.event_goal(false))?;
-        complete(&target, Found { estimate, explored: false, history: Vec::new() })
+        complete(&target, Found { estimate, explored: false, history: Vec::new() }, Vec::new())
     }
 
     /// Checks an event against `hints`: posteriors in which it shares its source with others. They show where its own
@@ -79,7 +83,7 @@ impl Engine<'_> {
             found.history.push(target.blame(Doubt::remark(Cause::MissedMode, message)));
         }
         found.history.splice(..0, event.history.iter().cloned());
-        *event = complete(&target, found)?;
+        *event = complete(&target, found, event.flaws.clone())?;
         Ok(missed)
     }
 
@@ -88,15 +92,34 @@ impl Engine<'_> {
         let target = Target::event(self, index);
         let (estimate, doubt) = target.nest(&event.unlensed, self.nested_error_share())?;
         let history = event.history.iter().cloned().chain(doubt).collect();
-        complete(&target, Found { estimate, explored: true, history })
+        complete(&target, Found { estimate, explored: true, history }, event.flaws.clone())
     }
 }
 
-/// Adds the image types and the checks.
-fn complete(target: &Target, Found { estimate, explored, history }: Found) -> Result<EventAnalysis> {
+/// Adds the image types and the checks of the posterior to the `flaws` of the data.
+fn complete(
+    target: &Target,
+    Found { estimate, explored, history }: Found,
+    flaws: Vec<Doubt>,
+) -> Result<EventAnalysis> {
     let lensed = target.engine.distinguishes_image_types().then(|| image_types::alone(target, &estimate));
-    let diagnostics = diagnostics::examine(target, &estimate)?;
-    Ok(EventAnalysis { unlensed: estimate, lensed: lensed.transpose()?, explored, history, diagnostics })
+    let diagnostics = diagnostics::examine(target, &estimate, None)?;
+    let mut event = EventAnalysis {
+        unlensed: estimate,
+        lensed: lensed.transpose()?,
+        explored,
+        flaws,
+        history,
+        diagnostics,
+    };
+    // A fit that is known to be wrong leaves a residual, which would only repeat that.
+    if Doubt::allow_trust(&event.flaws)
+        && !event.doubts().iter().any(|doubt| doubt.unreliable && doubt.cause == Cause::LongSignal)
+    {
+        let left = diagnostics::residual(target, &event.as_image().samples, explored)?;
+        event.diagnostics.doubts.extend(left);
+    }
+    Ok(event)
 }
 
 /// Seeks an event's modes in all of the prior, beside any that are `known`.

@@ -2,9 +2,10 @@
 
 use lensfold_kernel::Source;
 use lensfold_kernel::likelihood::{FullLikelihood, Overlap};
-use lensfold_kernel::prior::{Parameter, Prior, Priors};
+use lensfold_kernel::prior::Parameter;
 use serde::{Deserialize, Serialize};
 
+use super::checks::{self, Edge, piled_edges};
 use super::target::Target;
 use crate::data::{Samples, quantiles};
 use crate::sampling::Estimate;
@@ -15,10 +16,8 @@ use crate::{Cause, Doubt, Image, Result};
 const CHECKED: usize = 100;
 /// A larger difference between the compressed and full log likelihoods gets a warning. Its mean is in the error.
 const COMPRESSION_TOLERANCE: f64 = 0.1;
-/// The share of a posterior's 90% range that counts as near an edge, and the share of the samples there that
-/// counts as piled. A flat posterior has 9% there, and one that has fallen to half its height about 5%.
-const NEAR_EDGE: f64 = 0.1;
-const PILED: f64 = 0.06;
+/// A log Bayes factor above this, about SNR 8, is a clear signal.
+const CLEAR: f64 = 10.0;
 /// Two signals can be told apart if the squared SNR of their difference is above this (Lindblom, Owen and Brown
 /// 2008, arXiv:0809.3844).
 const DISTINGUISHABLE: f64 = 1.0;
@@ -40,8 +39,8 @@ pub(super) struct CompressionError {
     pub largest: f64,
 }
 
-/// Checks the `estimate` of a target.
-pub(super) fn examine(target: &Target, estimate: &Estimate) -> Result<Diagnostics> {
+/// Checks the `estimate` of a target. For several images, `gain` is what the last adds to ln C.
+pub(super) fn examine(target: &Target, estimate: &Estimate, gain: Option<f64>) -> Result<Diagnostics> {
     let (analysis, mut doubts) = (target.engine.analysis, Vec::new());
     let checked =
         Samples::new(target.images.len(), estimate.samples.spread(CHECKED).flatten().copied().collect());
@@ -53,10 +52,21 @@ pub(super) fn examine(target: &Target, estimate: &Estimate) -> Result<Diagnostic
             "the sampler mixed too slowly for its error to be trusted",
         ));
     }
-    if !piled.is_empty() {
+    // A joint posterior has the events' own edges again, and that of unrelated events is driven to any.
+    let matters = |edge: &&Edge| match gain {
+        None => estimate.evidence.value > CLEAR,
+        Some(gain) => {
+            gain > 0.0 && edge.cuts_off.is_some_and(|parameter| !Parameter::SOURCE.contains(&parameter))
+        }
+    };
+    let cut_off: Vec<_> =
+        piled.iter().filter(matters).filter_map(|edge| edge.doubt(&analysis.priors)).collect();
+    let piled: Vec<_> = piled.iter().map(Edge::to_string).collect();
+    if piled.len() > cut_off.len() {
         let message = format!("the posterior is piled against the prior's edge at {}", piled.join(" and "));
         doubts.push(Doubt::remark(Cause::PriorEdge, message));
     }
+    doubts.extend(cut_off);
     if compression.largest > COMPRESSION_TOLERANCE {
         let message =
             format!("the compressed log likelihood is up to {:.2} from the full one", compression.largest);
@@ -65,12 +75,20 @@ pub(super) fn examine(target: &Target, estimate: &Estimate) -> Result<Diagnostic
     let mut doubts: Vec<_> = doubts.into_iter().map(|doubt| target.blame(doubt)).collect();
     for (index, image) in target.images.iter().enumerate() {
         let sources: Vec<Source> = checked.image(index).copied().collect();
-        let lowest = analysis.waveform.minimum_frequency;
         doubts.extend(with_full_likelihood(image, &analysis.waveform, |full| {
-            long_signal(image, lowest, full, &sources)
+            long_signal(image, full, &sources)
         })?);
     }
     Ok(Diagnostics { compression, piled, doubts })
+}
+
+/// The checks of what the best of some of an event's `samples` leaves in its data.
+pub(super) fn residual(target: &Target, samples: &Samples, thorough: bool) -> Result<Vec<Doubt>> {
+    let tried = Samples::new(1, samples.spread(CHECKED).flatten().copied().collect());
+    let fits =
+        target.overlaps(&tried)?.into_iter().map(|overlap| overlap.ln_likelihood_ratio()).zip(tried.image(0));
+    let Some((_, best)) = fits.max_by(|a, b| a.0.total_cmp(&b.0)) else { return Ok(Vec::new()) };
+    checks::residual(&target.images[0], &target.engine.analysis.waveform, best, thorough)
 }
 
 fn compression_error(target: &Target, samples: &Samples) -> Result<CompressionError> {
@@ -92,59 +110,10 @@ fn compression_error(target: &Target, samples: &Samples) -> Result<CompressionEr
     })
 }
 
-/// The edges of the priors that a posterior is piled against, such as `"chirp_mass = 10"`. The lensing
-/// parameters are those of its last image.
-pub(super) fn piled_edges(priors: &Priors, samples: &Samples) -> Vec<String> {
-    let lensing = samples.lensing(samples.images() - 1);
-    let mut edges = Vec::new();
-    for parameter in Parameter::ALL {
-        let (prior, domain) = (priors[parameter], parameter.domain().0);
-        let whole_circle =
-            parameter.period().is_some_and(|period| prior.maximum() - prior.minimum() > 0.99 * period);
-        let values: Vec<f64> = match parameter {
-            _ if prior.is_fixed() || whole_circle => continue,
-            Parameter::RelativeMagnification | Parameter::DeltaT if samples.images() == 1 => continue,
-            Parameter::RelativeMagnification => {
-                lensing.clone().map(|lensing| lensing.relative_magnification).collect()
-            }
-            Parameter::DeltaT => lensing.clone().map(|lensing| lensing.delay_offset).collect(),
-            _ => samples.image(0).filter_map(|source| parameter.of(source)).collect(),
-        };
-        // Nothing lies beyond an equal mass, a pole, or a spin of 0 or 1.
-        let is_spin = matches!(parameter, Parameter::A1 | Parameter::A2);
-        let chosen =
-            |bound: &f64| bound != domain.start() && bound != domain.end() && !(is_spin && *bound > 0.98);
-        let piled =
-            prior.bounds().into_iter().filter(chosen).filter(|&bound| is_piled(&values, bound, Some(&prior)));
-        edges.extend(piled.map(|bound| format!("{} = {bound}", parameter.name())));
-    }
-    for (index, bounds) in priors.mass_bounds().into_iter().enumerate() {
-        let masses: Vec<f64> =
-            samples.image(0).map(|source| source.binary.component_masses()[index]).collect();
-        let piled = bounds.into_iter().filter(|&bound| bound > 0.0 && is_piled(&masses, bound, None));
-        edges.extend(piled.map(|bound| format!("mass_{} = {bound}", index + 1)));
-    }
-    edges
-}
-
-/// Whether many `values` lie near a `bound`, and more than the `prior` alone would put there.
-pub(super) fn is_piled(values: &[f64], bound: f64, prior: Option<&Prior>) -> bool {
-    let [low, high] = quantiles(values.iter().copied(), [0.05, 0.95]);
-    let reach = NEAR_EDGE * (high - low);
-    let share =
-        values.iter().filter(|&value| (value - bound).abs() <= reach).count() as f64 / values.len() as f64;
-    share > PILED
-        && share > 2.0 * prior.map_or(0.0, |prior| prior.cdf(bound + reach) - prior.cdf(bound - reach))
-}
-
 /// A doubt if the typical signal of a posterior begins before an image's segment does. Its start then wraps round to
 /// the segment's end, where the data do not have it. That makes the result unreliable if the start could be seen.
-fn long_signal(
-    image: &Image,
-    lowest_frequency: f64,
-    full: &mut FullLikelihood,
-    sources: &[Source],
-) -> Result<Option<Doubt>> {
+fn long_signal(image: &Image, full: &mut FullLikelihood, sources: &[Source]) -> Result<Option<Doubt>> {
+    let lowest_frequency = image.frequency_range()[0];
     let lead = image.detectors.iter().map(|data| image.trigger_time - data.start).fold(f64::MAX, f64::min);
     let length = |source: &Source| source.binary.chirp_time(lowest_frequency) - source.time_offset;
     let [typical, longest] = quantiles(sources.iter().map(length), [0.5, 0.95]);

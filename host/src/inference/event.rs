@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::checks::is_symptom;
 use super::diagnostics::Diagnostics;
 use super::image_types::AsImage;
 use crate::Doubt;
@@ -16,6 +17,8 @@ pub(crate) struct EventAnalysis {
     pub(super) lensed: Option<AsImage>,
     /// Whether its modes were sought from the prior. If not, they are those of an imported posterior.
     pub(super) explored: bool,
+    /// What the checks of its data found before sampling.
+    pub(super) flaws: Vec<Doubt>,
     /// What was doubtful on the way to the estimate.
     pub(super) history: Vec<Doubt>,
     /// What the estimate's own checks found.
@@ -29,7 +32,13 @@ impl EventAnalysis {
     }
 
     pub fn doubts(&self) -> Vec<Doubt> {
-        [&self.history[..], &self.diagnostics.doubts].concat()
+        let later = self.history.iter().chain(&self.diagnostics.doubts).filter(|doubt| !self.explains(doubt));
+        self.flaws.iter().chain(later).cloned().collect()
+    }
+
+    /// Whether a doubt is only a symptom of what is wrong with this event's data.
+    pub(super) fn explains(&self, doubt: &Doubt) -> bool {
+        is_symptom(doubt, &self.flaws)
     }
 
     /// Turns its posteriors on the sky, by adding an `angle` to the right ascension.

@@ -15,6 +15,7 @@ use rand_core::Rng;
 use rand_distr::{Distribution, Open01};
 use serde::{Deserialize, Serialize};
 
+use super::target::covered_band;
 use crate::data::LnEvidence;
 use crate::tools::{FastFft, arena};
 use crate::{Cause, Doubt, Error, Image, Result, Waveform};
@@ -157,7 +158,7 @@ impl SampleAverage<'_> {
             ..Coverage::of_priors(
                 priors,
                 model,
-                [self.waveform.minimum_frequency, self.waveform.maximum_frequency],
+                covered_band(std::slice::from_ref(self.image), self.waveform),
             )
         };
         (coverage, 0.5 * (earliest + latest))

@@ -3,7 +3,7 @@
 use lensfold_kernel::prior::{Parameter, Priors};
 use rand_distr::{Distribution, Open01};
 
-use super::diagnostics::is_piled;
+use super::checks::is_piled;
 use super::target::Target;
 use crate::data::{LnEvidence, Samples, quantiles};
 use crate::sampling::Estimate;
@@ -68,7 +68,12 @@ pub(super) fn compare_evidence(
 
 /// What the posterior's file states that is not as in the analysis.
 fn differences(target: &Target, posterior: &ImportedPosterior) -> Vec<&'static str> {
-    let (waveform, priors) = (&target.engine.analysis.waveform, &target.engine.analysis.priors);
+    let (image, priors) = (&target.images[0], &target.engine.analysis.priors);
+    let ends =
+        [posterior.minimum_frequency, posterior.maximum_frequency].into_iter().zip(image.frequency_range());
+    let other_band = ends.into_iter().any(|(stated, own)| {
+        stated.is_some_and(|stated| (stated - own).abs() * image.band.duration() >= 1.0)
+    });
     let differs =
         |stated: Option<f64>, own: f64| stated.is_some_and(|stated| (stated - own).abs() > 1e-6 * own);
     let other_model = posterior
@@ -78,12 +83,8 @@ fn differences(target: &Target, posterior: &ImportedPosterior) -> Vec<&'static s
     [
         (other_model || posterior.aligned_spins == target.engine.model.precesses(), "waveform model"),
         (posterior.priors.is_some_and(|stated| !same_priors(&stated, priors)), "prior"),
-        (
-            differs(posterior.minimum_frequency, waveform.minimum_frequency)
-                || differs(posterior.maximum_frequency, waveform.maximum_frequency),
-            "band",
-        ),
-        (differs(posterior.duration, target.images[0].band.duration()), "duration"),
+        (other_band, "band"),
+        (differs(posterior.duration, image.band.duration()), "duration"),
     ]
     .into_iter()
     .filter_map(|(differs, what)| differs.then_some(what))

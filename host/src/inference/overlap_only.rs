@@ -4,8 +4,9 @@ use lensfold_kernel::Source;
 use lensfold_kernel::prior::{Parameter, Priors};
 use rand_distr::{Distribution, Open01};
 
+use super::checks::{Edge, Overhang, piled_edges};
 use super::summarise::{event_summary, posterior_summary};
-use super::{Engine, Outcome, Posterior, diagnostics};
+use super::{Engine, Outcome, Posterior};
 use crate::data::{Samples, effective_number, resample};
 use crate::tools::overlap::{Overlaps, SCATTER};
 use crate::tools::seeds::generator;
@@ -40,7 +41,12 @@ pub(crate) fn reweighted(image: &Image, priors: &Priors, seed: u64) -> Result<(S
             parameter.period().map_or(value, |turn| own.minimum() + (value - own.minimum()).rem_euclid(turn));
         let is_spin =
             matches!(parameter, Parameter::A1 | Parameter::A2 | Parameter::Tilt1 | Parameter::Tilt2);
-        let stated = posterior.priors.map(|stated| stated[parameter].ln_density(value));
+        let reweighted = posterior.distance_prior.filter(|_| parameter == Parameter::LuminosityDistance);
+        let stated = posterior
+            .priors
+            .map(|stated| stated[parameter])
+            .or(reweighted)
+            .map(|stated| stated.ln_density(value));
         match stated.filter(|stated| stated.is_finite()) {
             _ if own.is_fixed()
                 || posterior.missing.contains(&parameter)
@@ -57,18 +63,23 @@ pub(crate) fn reweighted(image: &Image, priors: &Priors, seed: u64) -> Result<(S
         f64::from(priors.admits_masses(&source.binary)) * ln_weight.exp()
     };
     let weights: Vec<f64> = samples.iter().map(weight).collect();
+    let overhang = Overhang::of(posterior, priors, false);
     let Some(effective) = Some(effective_number(&weights)).filter(|&effective| effective >= FEWEST) else {
-        return Err(refuse(
-            "it has no strain, and under 50 effective samples of its posterior lie within the priors",
-        ));
+        let cause = overhang
+            .map_or(format!("it has {} in all", samples.len()), |overhang| overhang.with_advice(priors));
+        return Err(refuse(&format!(
+            "it has no strain, and under 50 effective samples of its posterior lie within the priors: {cause}"
+        )));
     };
 
-    let mut doubts = Vec::new();
+    let cut_off = overhang.as_ref().and_then(|overhang| overhang.doubt(priors));
+    let (is_cut_off, mut doubts) =
+        (cut_off.is_some(), Vec::from_iter(cut_off.map(|doubt| doubt.about(&image.name))));
     let mut remark =
         |message: String| doubts.push(Doubt::remark(Cause::ImportedPosterior, message).about(&image.name));
     let outside = weights.iter().filter(|&&weight| weight == 0.0).count() as f64 / weights.len() as f64;
-    if outside > 0.05 {
-        remark(format!("{:.0}% of its posterior lies outside the priors", 100.0 * outside));
+    if let Some(overhang) = overhang.filter(|_| outside > 0.05 && !is_cut_off) {
+        remark(overhang.with_advice(priors));
     }
     let lacking = COMPARED.iter().filter(|parameter| posterior.missing.contains(parameter));
     let lacking: Vec<_> =
@@ -105,9 +116,11 @@ pub(super) fn outcome(engine: &Engine) -> Result<Outcome> {
         let posterior = Posterior::new(std::slice::from_ref(image), samples, Vec::new());
         images.push(match &event {
             Some(event) => event_summary(image, event, &posterior),
-            None => {
-                posterior_summary(image, &posterior, diagnostics::piled_edges(priors, &posterior.samples))
-            }
+            None => posterior_summary(
+                image,
+                &posterior,
+                piled_edges(priors, &posterior.samples).iter().map(Edge::to_string).collect(),
+            ),
         });
         alone.push(posterior);
     }

@@ -7,10 +7,10 @@ use lensfold_kernel::prior::Parameter;
 
 use super::Engine;
 use super::region::Region;
-use crate::data::{Samples, quantiles};
+use crate::data::{Samples, quantiles, union};
 use crate::sampling::{Estimate, Goal, Sampler, Stage};
 use crate::tools::{FastFft, arena};
-use crate::{Cause, Doubt, Error, Image, Result};
+use crate::{Cause, Doubt, Error, Image, Result, Waveform};
 
 /// How far an image's merger may move from its own posterior when other images join it, in seconds. With the time in
 /// a detector fixed, another place on the sky moves it by at most the light travel time across the Earth.
@@ -93,7 +93,7 @@ impl<'a> Target<'a> {
     /// The images, compressed for the signals of a region.
     pub fn compress<'m>(&self, region: &Region, memory: &'m Bump) -> Result<CompressedImages<'m>> {
         let Engine { analysis, options, model, .. } = self.engine;
-        let band = [analysis.waveform.minimum_frequency, analysis.waveform.maximum_frequency];
+        let band = covered_band(self.images, &analysis.waveform);
         let half_window =
             self.windows.iter().map(|[earliest, latest]| 0.5 * (latest - earliest)).fold(0.0, f64::max);
         let coverage = Coverage { half_window, ..Coverage::of_priors(&region.priors, &**model, band) };
@@ -175,6 +175,13 @@ impl<'a> Target<'a> {
         let each = samples.iter().flat_map(|sample| images.iter().zip(sample));
         each.map(|(image, source)| Ok(filter.overlap(image, source)?)).collect()
     }
+}
+
+/// The frequencies that a compression of some images has to cover, in Hz.
+pub(super) fn covered_band(images: &[Image], waveform: &Waveform) -> [f64; 2] {
+    let [low, high] = union(images.iter().map(Image::frequency_range)).unwrap_or(waveform.band());
+    // On the grid of frequencies a band can be narrower than the 2 Hz that it must have.
+    [low, high.max(low + 2.0)]
 }
 
 /// The times of a posterior's first image and the margin, within some `bounds`; or the bounds, if it lies outside.

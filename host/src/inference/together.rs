@@ -6,7 +6,7 @@ use super::diagnostics::{self, Diagnostics};
 use super::event::best_measured;
 use super::search::{FAINT, Search};
 use super::target::Target;
-use super::{Engine, EventAnalysis, paper};
+use super::{Engine, EventAnalysis, checks, paper};
 use crate::data::{LnEvidence, Samples};
 use crate::sampling::{Estimate, Goal, blend};
 use crate::{Cause, Doubt, Method, Result};
@@ -157,8 +157,13 @@ impl Engine<'_> {
             _ => LnEvidence::default(),
         };
         for (count, Joint { mut estimate, conditioned, doubts: history }) in (2..).zip(joints) {
-            let diagnostics = diagnostics::examine(&self.lensed(&events, count), &estimate)?;
-            doubts.extend(history.into_iter().chain(diagnostics.doubts.iter().cloned()));
+            let gain = estimate.evidence.value - joint.value - events[count - 1].unlensed.evidence.value;
+            let diagnostics = diagnostics::examine(&self.lensed(&events, count), &estimate, Some(gain))?;
+            let found = diagnostics
+                .doubts
+                .iter()
+                .filter(|doubt| !events[..count].iter().any(|event| event.explains(doubt)));
+            doubts.extend(history.into_iter().chain(found.cloned()));
             (estimate.evidence, joint) =
                 (conditioned.unwrap_or(estimate.evidence.over(joint)), estimate.evidence);
             conditioned_on_first = conditioned_on_first.times(estimate.evidence);
@@ -174,7 +179,8 @@ impl Engine<'_> {
         let later = events[1..].iter().map(|event| event.unlensed.evidence);
         let ln_coherence_ratio = later.fold(over_first, LnEvidence::over).widened(bias);
 
-        let own: Vec<Doubt> = events.iter().flat_map(EventAnalysis::doubts).collect();
+        let own = events.iter().flat_map(EventAnalysis::doubts);
+        let own: Vec<Doubt> = own.chain(checks::repeated_strain(&self.analysis.images)).collect();
         // A joint posterior finds a long signal again in an event that has it alone.
         let mut doubts = doubts.into_iter().fold(own, |mut all, doubt| {
             let is_known = |known: &Doubt| {

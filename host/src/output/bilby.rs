@@ -178,6 +178,20 @@ fn class_and_arguments(parameter: Parameter, prior: Prior, epoch: f64) -> (&'sta
         Shape::Gaussian { mu, sigma } => ("TruncatedGaussian", json!({ "mu": mu, "sigma": sigma })),
         Shape::UniformComovingVolume => ("UniformComovingVolume", json!({ "cosmology": "Planck15" })),
         Shape::UniformSourceFrame => ("UniformSourceFrame", json!({ "cosmology": "Planck15" })),
+        Shape::Cosmological { cosmology, source_frame } => {
+            let hubble_constant = json!({ "__astropy_quantity__": true, "value": cosmology.hubble_constant, "unit": "km / (Mpc s)" });
+            let cosmology = json!({
+                "__cosmology__": true,
+                "__name__": "FlatwCDM",
+                "H0": hubble_constant,
+                "Om0": cosmology.matter_density,
+                "w0": cosmology.equation_of_state,
+            });
+            (
+                if source_frame { "UniformSourceFrame" } else { "UniformComovingVolume" },
+                json!({ "cosmology": cosmology }),
+            )
+        }
         // bilby's base class, which states the bounds alone.
         _ => ("Prior", json!({})),
     };

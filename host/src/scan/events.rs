@@ -12,7 +12,7 @@ use toml::Value;
 use super::store::Key;
 use super::{Scan, Shard};
 use crate::data::Samples;
-use crate::formats::Listed;
+use crate::formats::{Listed, LoadedImage};
 use crate::inference::first_pass::Evidences;
 use crate::inference::{Effort, Engine, EventAnalysis, overlap_only};
 use crate::tools::overlap::MixtureSummary;
@@ -40,8 +40,8 @@ pub(crate) struct Findings {
     pub doubts: Vec<Doubt>,
 }
 
-/// The segment's duration, and for each detector the start and, at each frequency, `[Re d, Im d, S]`.
-type StoredStrain = (f64, Vec<(f64, Vec<[f64; 3]>)>);
+/// The segment's duration and band, and for each detector the start and, at each frequency, `[Re d, Im d, S]`.
+type StoredStrain = ((f64, [f64; 2]), Vec<(f64, Vec<[f64; 3]>)>);
 
 /// An event that has been analysed.
 pub(crate) struct Event<'a> {
@@ -113,7 +113,7 @@ impl Scan<'_> {
                 Ok(_) if matches!(duty, Duty::None) => {
                     missing.lock().unwrap_or_else(PoisonError::into_inner).push(place)
                 }
-                Ok((image, warnings)) => self.analyse(image, warnings, keys[task])?,
+                Ok(LoadedImage { image, warnings, .. }) => self.analyse(image, warnings, keys[task])?,
             }
             Ok(())
         };
@@ -151,7 +151,11 @@ impl Scan<'_> {
         let mut table = listed.entry.table();
         for (key, value) in &mut table {
             match value {
-                Value::Table(paths) => paths.iter_mut().for_each(|(_, path)| *path = "".into()),
+                Value::Table(paths)
+                    if ["strain", "frequency_domain_strain", "psd", "asd"].contains(&key.as_str()) =>
+                {
+                    paths.iter_mut().for_each(|(_, path)| *path = "".into())
+                }
                 path if key == "posterior" => *path = "".into(),
                 _ => {}
             }
@@ -169,12 +173,8 @@ impl Scan<'_> {
     }
 
     /// Reads an event's data, and makes sure that they are those of the checksums.
-    fn load(
-        &self,
-        listed: &Listed,
-        checksums: &BTreeMap<&Path, Result<InputFile>>,
-    ) -> Result<(Image, Vec<String>)> {
-        let loaded = listed.load(&self.catalogue.settings.waveform, &self.catalogue.settings.priors)?;
+    fn load(&self, listed: &Listed, checksums: &BTreeMap<&Path, Result<InputFile>>) -> Result<LoadedImage> {
+        let loaded = self.catalogue.settings.load_image(&listed.entry)?;
         for path in listed.entry.files() {
             if checksums[path].as_ref().ok() != Some(&InputFile::of(path)?) {
                 return Err(Error::file(path, "it changed while the scan was running"));
@@ -226,10 +226,11 @@ impl Scan<'_> {
 
     /// An event's data, as if they had been taken a `delay` of whole seconds later.
     pub(super) fn image(&self, event: &Event, delay: f64) -> Result<Image> {
-        let ((duration, channels), entry): (StoredStrain, _) =
+        let (((duration, [low, high]), channels), entry): (StoredStrain, _) =
             (self.store.read_again(STRAIN, event.key)?, &event.listed.entry);
-        let waveform = &self.catalogue.settings.waveform;
-        let band = Band::new(duration, waveform.minimum_frequency, waveform.maximum_frequency)?;
+        // A band is at least 2 Hz wide before it is put on the grid, so its ends there are widened by under a bin.
+        let band =
+            Band::new(duration, (low - 0.99 / duration).max(2.0), (high + 0.99 / duration).min(8192.0))?;
         let detectors = entry.detectors().zip(channels).map(|((name, detector), (start, values))| {
             Ok(DetectorData {
                 name: name.into(),
@@ -267,5 +268,5 @@ fn stored_strain(image: &Image) -> StoredStrain {
     let channel = |data: &DetectorData| {
         (data.start.seconds(), data.strain.iter().zip(&data.psd).map(|(d, &psd)| [d.re, d.im, psd]).collect())
     };
-    (image.band.duration(), image.detectors.iter().map(channel).collect())
+    ((image.band.duration(), image.frequency_range()), image.detectors.iter().map(channel).collect())
 }

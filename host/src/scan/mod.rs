@@ -113,7 +113,14 @@ impl<'a> Scan<'a> {
         let tables =
             [waveform_table(&shared.waveform), prior_table(&shared.priors)].map(|table| table.to_string());
         let version = (env!("CARGO_PKG_VERSION"), instructions.map(InstructionSet::name));
-        let key = Key::of(&(version, tables, shared.seed, shared.target_error, options.samples));
+        let key = Key::of(&(
+            version,
+            tables,
+            shared.states_band,
+            shared.seed,
+            shared.target_error,
+            options.samples,
+        ));
         let threads =
             options.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
         let overlaps = Overlaps::new(&shared.priors)?;

@@ -93,6 +93,9 @@ impl Scan<'_> {
             table
         };
         let mut settings = self.catalogue.settings.table();
+        if self.catalogue.events.iter().any(|listed| listed.entry.has_posterior()) {
+            self.catalogue.settings.leave_band_to_posteriors(&mut settings);
+        }
         settings.insert("image".into(), self.catalogue.events.iter().map(image).collect::<Vec<_>>().into());
         let whole = Analysis { settings, inputs: events.inputs.clone(), ..self.analysis(Vec::new()) };
         let provenance = Provenance::new(&whole, &self.options, 0);

@@ -23,3 +23,10 @@ impl Fft for FastFft {
         plan(values.len()).process_with_scratch(values, scratch);
     }
 }
+
+/// Transforms `values`, whose length is a power of two, with any `scratch`.
+pub(super) fn forward(values: &mut [Complex32], scratch: &mut Vec<Complex32>) {
+    let plan = plan(values.len());
+    scratch.resize(scratch.len().max(plan.get_inplace_scratch_len()), Complex32::ZERO);
+    plan.process_with_scratch(values, scratch);
+}

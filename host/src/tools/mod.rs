@@ -1,11 +1,13 @@
 //! Self-contained calculations and services. None of them knows what a run is.
 
+pub(crate) mod chirps;
 mod fft;
 pub(crate) mod folder;
 pub(crate) mod full_likelihood;
 pub(crate) mod overlap;
 pub(crate) mod seeds;
 pub(crate) mod sky;
+pub(crate) mod whitened;
 
 use bumpalo::Bump;
 use lensfold_kernel::Arena;

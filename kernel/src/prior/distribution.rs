@@ -4,7 +4,7 @@ use core::f64::consts::{FRAC_PI_2, PI};
 
 use num_traits::Float;
 
-use super::cosmology;
+use super::cosmology::{self, FlatCosmology};
 use crate::Error;
 use crate::math::{normal, quadrature};
 
@@ -40,6 +40,13 @@ pub enum Shape {
     UniformInComponents,
     /// One value: both bounds.
     Fixed,
+    /// A luminosity distance in Mpc, uniform in the comoving volume of any flat cosmology.
+    Cosmological {
+        /// The universe.
+        cosmology: FlatCosmology,
+        /// Whether it is uniform in source-frame time too.
+        source_frame: bool,
+    },
 }
 
 /// A Gaussian is cut this many standard deviations from its peak, which drops 1e-15 of it.
@@ -100,7 +107,7 @@ impl Prior {
                 low = minimum.max(peak - GAUSSIAN_REACH * sigma);
                 high = maximum.min(peak + GAUSSIAN_REACH * sigma);
             }
-            Shape::UniformComovingVolume | Shape::UniformSourceFrame => {
+            Shape::UniformComovingVolume | Shape::UniformSourceFrame | Shape::Cosmological { .. } => {
                 Error::check("the minimum", minimum, minimum >= 0.0, "at least 0")?;
                 Error::check(
                     "the maximum",
@@ -184,9 +191,10 @@ impl Prior {
             Shape::Cosine => level.clamp(-1.0, 1.0).asin(),
             Shape::Gaussian { mu, sigma } if self.minimum > mu => mu - sigma * normal::quantile(-level),
             Shape::Gaussian { mu, sigma } => mu + sigma * normal::quantile(level),
-            Shape::UniformComovingVolume | Shape::UniformSourceFrame | Shape::UniformInComponents => {
-                self.solve_primitive(level)
-            }
+            Shape::UniformComovingVolume
+            | Shape::UniformSourceFrame
+            | Shape::Cosmological { .. }
+            | Shape::UniformInComponents => self.solve_primitive(level),
         };
         x.clamp(self.minimum, self.maximum)
     }
@@ -215,6 +223,7 @@ impl Prior {
             Shape::UniformInComponents => 0.4 * x.ln_1p() - 1.2 * x.ln(),
             Shape::UniformComovingVolume => cosmology::ln_density(&cosmology::COMOVING_VOLUME, x),
             Shape::UniformSourceFrame => cosmology::ln_density(&cosmology::SOURCE_FRAME, x),
+            Shape::Cosmological { cosmology, source_frame } => cosmology.ln_density(source_frame, x),
         }
     }
 
@@ -231,11 +240,12 @@ impl Prior {
             Shape::Gaussian { mu, sigma } if self.minimum > mu => -normal::cdf((mu - x) / sigma),
             Shape::Gaussian { mu, sigma } => normal::cdf((x - mu) / sigma),
             // The integrand is smoother in the square root of the parameter.
-            Shape::UniformComovingVolume | Shape::UniformSourceFrame | Shape::UniformInComponents => {
-                quadrature::integrate(self.minimum.sqrt(), x.sqrt(), 2, |root| {
-                    2.0 * root * self.ln_slope(root * root).exp()
-                })
-            }
+            Shape::UniformComovingVolume
+            | Shape::UniformSourceFrame
+            | Shape::Cosmological { .. }
+            | Shape::UniformInComponents => quadrature::integrate(self.minimum.sqrt(), x.sqrt(), 2, |root| {
+                2.0 * root * self.ln_slope(root * root).exp()
+            }),
         }
     }
 
@@ -296,6 +306,24 @@ mod tests {
             for (distance, density) in [500.0, 2000.0, 8000.0].into_iter().zip(densities) {
                 assert!((prior.ln_density(distance) - density.ln()).abs() < 5e-4, "{shape:?} at {distance}");
             }
+        }
+    }
+
+    /// The same densities for astropy's `FlatwCDM(H0, Om0, w0)`.
+    #[test]
+    fn priors_in_any_flat_cosmology_are_bilbys() {
+        for ([h0, om0, w0], source_frame, densities) in [
+            ([67.9, 0.3065, -1.0], true, [1.149508e-5, 6.716180e-5, 1.298410e-4]),
+            ([50.0, 1.0, -1.0], false, [7.348208e-6, 5.508544e-5, 1.399947e-4]),
+            ([90.0, 0.15, -0.7], true, [1.319919e-5, 6.819864e-5, 1.300600e-4]),
+        ] {
+            let shape =
+                Shape::Cosmological { cosmology: FlatCosmology::new(h0, om0, w0).unwrap(), source_frame };
+            let prior = Prior::new(shape, 100.0, 1e4).unwrap();
+            for (distance, density) in [500.0, 2000.0, 8000.0].into_iter().zip::<[f64; 3]>(densities) {
+                assert!((prior.ln_density(distance) - density.ln()).abs() < 5e-4, "{shape:?} at {distance}");
+            }
+            assert!((prior.cdf(prior.quantile(0.3)) - 0.3).abs() < 1e-10);
         }
     }
 

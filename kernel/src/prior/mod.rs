@@ -6,6 +6,7 @@ mod distribution;
 use core::f64::consts::{FRAC_PI_2, PI, TAU};
 use core::ops::{Index, RangeInclusive};
 
+pub use self::cosmology::FlatCosmology;
 pub use self::distribution::{Prior, Shape};
 use crate::math::quadrature;
 use crate::{Binary, Error, Source};

@@ -3,14 +3,13 @@
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
-use lensfold_kernel::prior::Priors;
 use toml::Table;
 
 use super::{AnalysisFile, ImageEntry, read_path};
 use crate::formats::Parsed;
 use crate::formats::input::Text;
 use crate::formats::section::{self, Item, Section};
-use crate::{Error, Image, Result, Waveform};
+use crate::{Error, Result};
 
 /// The events of a scan, and the settings that they share.
 pub(crate) struct Catalogue {
@@ -22,6 +21,8 @@ pub(crate) struct Catalogue {
     pub files: Vec<PathBuf>,
     /// The included files that could not be read, each with the message.
     pub unreadable: Vec<(String, String)>,
+    /// Whether its file includes others.
+    includes: bool,
 }
 
 /// One event of a catalogue.
@@ -58,9 +59,16 @@ impl Catalogue {
         text.and_then(|text| Self::parse(&text, path)).map_err(|cause| Error::file(path, cause))
     }
 
+    /// The analysis, if the file names all its events itself, and so is one that `run` reads too.
+    pub fn as_analysis(&self) -> Option<AnalysisFile> {
+        let images = self.events.iter().map(|event| event.entry.clone()).collect();
+        (!self.includes).then(|| AnalysisFile { images, ..self.settings.clone() })
+    }
+
     fn parse(text: &str, path: &Path) -> Parsed<Self> {
         let document = section::parse(text)?;
         let mut root = Section::root(text, document.get_ref());
+        let includes = root.keys().iter().any(|key| ["include", "subthreshold"].contains(key));
         let [states_waveform, states_priors] = stated(&root);
         let mut includer = Includer {
             folder: path.parent().unwrap_or(Path::new("")),
@@ -92,6 +100,7 @@ impl Catalogue {
                 agreed("waveform", all().filter(|each| each.states_waveform), |file| &file.waveform)?
         {
             settings.waveform = AnalysisFile::read(&first.path).map_err(|error| error.to_string())?.waveform;
+            settings.states_band = first.states_band;
         }
         if !states_priors
             && let Some(first) =
@@ -117,14 +126,7 @@ impl Catalogue {
             start = end;
         }
         settings.images.clear();
-        Ok(Self { settings, events, files: paths, unreadable: includer.unreadable })
-    }
-}
-
-impl Listed {
-    /// Reads the data, and says what was doubtful in them.
-    pub fn load(&self, waveform: &Waveform, priors: &Priors) -> Result<(Image, Vec<String>)> {
-        self.entry.load(&self.entry.segment(waveform, priors).map_err(Error::Invalid)?)
+        Ok(Self { settings, events, files: paths, unreadable: includer.unreadable, includes })
     }
 }
 

@@ -7,36 +7,24 @@ use lensfold_kernel::detector::{Detector, GpsTime, MAX_DETECTORS};
 use lensfold_kernel::prior::{Parameter, Priors};
 use toml::{Table, Value};
 
+use super::channel::{ChannelEntry, Domain};
 use super::detectors::Detectors;
+use super::frequencies::{Frequencies, by_detector};
 use super::{read_path, time};
 use crate::formats::Parsed;
-use crate::formats::noise::{Density, NoiseCurve, WhitenedVariance};
-use crate::formats::posterior::PosteriorFile;
-use crate::formats::section::Section;
-use crate::formats::strain::{self, Segment};
-use crate::{DetectorData, Error, Image, Result, Waveform};
+use crate::formats::bands::Bands;
+use crate::formats::noise::Density;
+use crate::formats::posterior::{Label, PosteriorFile, Run};
+use crate::formats::section::{Item, Section};
+use crate::formats::strain::Segment;
+use crate::{Error, Image, Result, Waveform};
 
 /// The light travel time from the Earth's centre to a detector, in seconds, rounded up.
 pub(in crate::formats) const EARTH_RADIUS: f64 = 0.022;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Domain {
-    Time,
-    Frequency,
-}
-
 const STRAIN_KEYS: [(&str, Domain); 2] =
     [("strain", Domain::Time), ("frequency_domain_strain", Domain::Frequency)];
 const NOISE_KEYS: [(&str, Density); 2] = [("psd", Density::Power), ("asd", Density::Amplitude)];
-
-/// One detector's files.
-#[derive(Clone, Debug)]
-struct ChannelEntry {
-    name: String,
-    detector: Detector,
-    strain: (Domain, PathBuf),
-    noise: Option<(Density, PathBuf)>,
-}
 
 /// What the analysis file says of one image.
 #[derive(Clone, Debug)]
@@ -46,9 +34,21 @@ pub(crate) struct ImageEntry {
     duration: f64,
     post_trigger_duration: f64,
     tukey_roll_off: f64,
+    /// Of each periodogram of a Welch estimate, if it is not the segment's.
+    welch_duration: Option<f64>,
     channels: Vec<ChannelEntry>,
+    frequencies: Frequencies,
     posterior: Option<PathBuf>,
     posterior_label: Option<String>,
+}
+
+/// An image with its data.
+pub(crate) struct LoadedImage {
+    pub image: Image,
+    /// What was doubtful in its files.
+    pub warnings: Vec<String>,
+    /// Each detector's band in Hz.
+    pub(super) bands: Vec<[f64; 2]>,
 }
 
 impl ImageEntry {
@@ -70,6 +70,8 @@ impl ImageEntry {
         let duration = section.number_or("duration", 4.0)?;
         let post_trigger_duration = section.number_or("post_trigger_duration", 2.0)?;
         let tukey_roll_off = section.number_or("tukey_roll_off", 1f64.min(duration / 2.0))?;
+        let welch_duration = section.get("welch_duration");
+        let (frequencies, channel) = (Frequencies::keys(&mut section), section.get("channel"));
         let strains = STRAIN_KEYS.map(|(key, domain)| (section.get(key), domain));
         let noises = NOISE_KEYS.map(|(key, density)| (section.get(key), density));
         let posterior = section.get("posterior").map(|item| read_path(&item, folder)).transpose()?;
@@ -90,12 +92,8 @@ impl ImageEntry {
                     return Err(item.refuse(format!("an image can have at most {MAX_DETECTORS} detectors")));
                 }
                 let detector = detectors.get(&name).map_err(|cause| item.refuse(cause))?;
-                channels.push(ChannelEntry {
-                    name,
-                    detector,
-                    strain: (domain, read_path(&item, folder)?),
-                    noise: None,
-                });
+                let strain = read_paths(&item, domain, folder)?;
+                channels.push(ChannelEntry { name, detector, domain, strain, channel: None, noise: None });
             }
         }
         // One order, so that the result does not depend on that of the keys.
@@ -116,6 +114,20 @@ impl ImageEntry {
             }
         }
 
+        let names: Vec<String> = channels.iter().map(|channel| channel.name.clone()).collect();
+        let names: Vec<_> = names.iter().map(String::as_str).collect();
+        for (detector, item) in by_detector(channel, &names)? {
+            for entry in
+                channels.iter_mut().filter(|entry| detector.as_ref().is_none_or(|name| *name == entry.name))
+            {
+                entry.channel = Some(item.text()?.trim().into());
+            }
+        }
+        let welch_duration = welch_duration.map(|item| match item.number()? {
+            seconds if (1.0..=duration).contains(&seconds) => Ok(seconds),
+            _ => Err(item.refuse("must be between 1 s and the duration")),
+        });
+
         if channels.is_empty() && posterior.is_none() {
             return Err(
                 section.refuse(format!("{name} needs strain, frequency_domain_strain or a posterior"))
@@ -129,6 +141,8 @@ impl ImageEntry {
             duration,
             post_trigger_duration,
             tukey_roll_off,
+            welch_duration: welch_duration.transpose()?,
+            frequencies: Frequencies::read(frequencies, &names)?,
             channels,
             posterior,
             posterior_label,
@@ -162,9 +176,17 @@ impl ImageEntry {
         self.channels.iter().map(|channel| (channel.name.as_str(), channel.detector))
     }
 
+    fn detector_names(&self) -> Vec<&str> {
+        self.detectors().map(|(name, _)| name).collect()
+    }
+
+    pub fn has_posterior(&self) -> bool {
+        self.posterior.is_some()
+    }
+
     /// The files that the image is read from.
     pub fn files(&self) -> impl Iterator<Item = &Path> {
-        let strains = self.channels.iter().map(|channel| &channel.strain.1);
+        let strains = self.channels.iter().flat_map(|channel| &channel.strain);
         let noises = self.channels.iter().filter_map(|channel| Some(&channel.noise.as_ref()?.1));
         strains.chain(noises).chain(&self.posterior).map(PathBuf::as_path)
     }
@@ -184,22 +206,30 @@ impl ImageEntry {
         ] {
             table.insert(key.into(), seconds.into());
         }
-        let mut add = |key: &str, path: &dyn Fn(&ChannelEntry) -> Option<&PathBuf>| {
-            let files = self
+        table.extend(self.welch_duration.map(|seconds| ("welch_duration".into(), seconds.into())));
+        self.frequencies.write(&mut table, &self.detector_names());
+        let mut add = |key: &str, value: &dyn Fn(&ChannelEntry) -> Option<Value>| {
+            let files: Table = self
                 .channels
                 .iter()
-                .filter_map(|channel| Some((channel.name.clone(), absolute(path(channel)?))));
-            let files: Table = files.collect();
+                .filter_map(|channel| Some((channel.name.clone(), value(channel)?)))
+                .collect();
             if !files.is_empty() {
                 table.insert(key.into(), files.into());
             }
         };
         for (key, domain) in STRAIN_KEYS {
-            add(key, &|channel| (channel.strain.0 == domain).then_some(&channel.strain.1));
+            add(key, &|channel| {
+                (channel.domain == domain).then(|| match &channel.strain[..] {
+                    [only] => absolute(only),
+                    several => several.iter().map(|path| absolute(path)).collect::<Vec<_>>().into(),
+                })
+            });
         }
+        add("channel", &|channel| channel.channel.as_deref().map(Value::from));
         for (key, density) in NOISE_KEYS {
             add(key, &|channel| {
-                channel.noise.as_ref().filter(|noise| noise.0 == density).map(|noise| &noise.1)
+                channel.noise.as_ref().filter(|noise| noise.0 == density).map(|noise| absolute(&noise.1))
             });
         }
         table.extend(self.posterior.as_deref().map(|path| ("posterior".to_owned(), absolute(path))));
@@ -209,46 +239,99 @@ impl ImageEntry {
         table
     }
 
+    /// States the `bands` that the detectors turned out to have, where they are not the `shared` one.
+    pub(super) fn state_bands(&mut self, bands: &[[f64; 2]], shared: [f64; 2]) {
+        let mut stated = Bands::default();
+        for end in (0..2).filter(|&end| bands.iter().any(|band| band[end] != shared[end])) {
+            self.channels
+                .iter()
+                .zip(bands)
+                .for_each(|(channel, band)| stated.limit(end, Some(&channel.name), band[end]));
+        }
+        self.frequencies.bands = stated;
+    }
+
     /// Reads the posterior's file, if there is one.
-    pub(super) fn read_posterior(&self) -> Result<Option<PosteriorFile>> {
+    pub(super) fn read_posterior(&self, waveform: &Waveform) -> Result<Option<PosteriorFile>> {
         let read = |path: &Path| {
-            PosteriorFile::read(path, self.posterior_label.as_deref(), self.trigger_time)
+            Run::read(path, Label::of(self.posterior_label.as_deref()))
+                .and_then(|run| PosteriorFile::of_run(run, self.trigger_time, waveform))
                 .map_err(|cause| Error::file(path, cause))
         };
         self.posterior.as_deref().map(read).transpose()
     }
 
-    /// Reads the data, and says what was doubtful in them.
-    pub(super) fn load(&self, segment: &Segment) -> Result<(Image, Vec<String>)> {
-        let mut posterior = self.read_posterior()?;
-        let doubts = posterior.as_mut().map(|file| std::mem::take(&mut file.warnings)).unwrap_or_default();
-        let mut warnings: Vec<_> = doubts.iter().map(|doubt| format!("{}: {doubt}", self.name)).collect();
-        let mut detectors = Vec::new();
-        for channel in &self.channels {
-            let mut doubts = Vec::new();
+    /// Reads the data. `states_band` says which ends of the `waveform`'s band the user has chosen.
+    pub(super) fn load(
+        &self,
+        waveform: &Waveform,
+        states_band: [bool; 2],
+        priors: &Priors,
+    ) -> Result<LoadedImage> {
+        let refuse = |cause: String| Error::Invalid(format!("image {}: {cause}", self.name));
+        let segment = self.segment(waveform, priors).map_err(refuse)?;
+        let posterior = self.read_posterior(waveform)?;
+        let mut warnings: Vec<_> = posterior
+            .iter()
+            .flat_map(|file| &file.warnings)
+            .map(|warning| format!("{}: {warning}", self.name))
+            .collect();
+
+        let (names, drawn) =
+            (self.detector_names(), posterior.as_ref().map(|file| file.bands.clone()).unwrap_or_default());
+        let band_of = |name: &&str| self.frequencies.band(name, &names, &drawn, waveform.band(), states_band);
+        let bands: Vec<_> = names.iter().map(band_of).collect();
+        let on_grid = |name: &str, [low, high]: [f64; 2]| {
+            Band::new(self.duration, low, high).map_err(|cause| refuse(format!("{name}'s band: {cause}")))
+        };
+        let own: Vec<_> =
+            names.iter().zip(&bands).map(|(name, &band)| on_grid(name, band)).collect::<Result<_>>()?;
+        let whole = crate::data::union(bands.iter().copied())
+            .map_or(Ok(segment.band), |band| on_grid(&self.name, band))?;
+
+        let mut image = Image::new(&self.name, self.trigger_time, whole, Vec::new());
+        for (channel, band) in self.channels.iter().zip(own) {
             let embedded = posterior
                 .as_ref()
                 .and_then(|file| file.noise_curve(&channel.name))
                 .zip(self.posterior.as_deref());
-            detectors.push(channel.load(segment, embedded, &mut doubts)?);
-            if channel.strain.0 == Domain::Time
+            let (welch_duration, notched) =
+                (self.welch_duration.unwrap_or(self.duration), self.frequencies.notched(&channel.name, band));
+            let mut loaded =
+                channel.load(&Segment { band, ..segment }, welch_duration, &notched, embedded)?;
+            loaded.widen(band, whole);
+            if loaded.windowed
                 && self.post_trigger_duration.min(self.duration - self.post_trigger_duration)
                     < self.tukey_roll_off
             {
-                doubts.push(
+                loaded.warnings.push(
                     "the window's roll-off reaches the trigger and weakens the signal; lower tukey_roll_off"
                         .into(),
                 );
             }
-            warnings.extend(doubts.iter().map(|doubt| format!("{}, {}: {doubt}", self.name, channel.name)));
+            warnings.extend(
+                loaded.warnings.iter().map(|warning| format!("{}, {}: {warning}", self.name, channel.name)),
+            );
+            image
+                .flaws
+                .extend(loaded.flaws.into_iter().map(|flaw| flaw.about_detector(&self.name, &channel.name)));
+            image.detectors.push(loaded.data);
         }
-        let mut image = Image::new(&self.name, self.trigger_time, segment.band, detectors);
         image.posterior = posterior.map(|file| file.posterior);
         if !image.detectors.is_empty() {
             image.observation()?;
         }
-        Ok((image, warnings))
+        Ok(LoadedImage { image, warnings, bands })
     }
+}
+
+/// One path or, for a time series, a list of them.
+fn read_paths(item: &Item, domain: Domain, folder: &Path) -> Parsed<Vec<PathBuf>> {
+    if domain == Domain::Frequency || !item.is_list() {
+        return Ok(vec![read_path(item, folder)?]);
+    }
+    let paths: Vec<_> = item.list()?.iter().map(|each| read_path(each, folder)).collect::<Parsed<_>>()?;
+    if paths.is_empty() { Err(item.refuse("the list of files is empty")) } else { Ok(paths) }
 }
 
 /// The earliest and latest arrival at a detector, in seconds from the trigger, of a first or a later image.
@@ -258,54 +341,4 @@ fn arrivals(priors: &Priors) -> [f64; 2] {
         time.minimum() + delay.minimum().min(0.0) - EARTH_RADIUS,
         time.maximum() + delay.maximum().max(0.0) + EARTH_RADIUS,
     ]
-}
-
-impl ChannelEntry {
-    /// The noise curve is the one given, else the one `embedded` in the posterior's file, else Welch's.
-    fn load(
-        &self,
-        segment: &Segment,
-        embedded: Option<(&Parsed<NoiseCurve>, &Path)>,
-        warnings: &mut Vec<String>,
-    ) -> Result<DetectorData> {
-        let (domain, strain_path) = &self.strain;
-        let given =
-            self.noise.as_ref().map(|(density, path)| (NoiseCurve::read(path, *density), path.as_path()));
-        let curve = given.as_ref().map(|(curve, path)| (curve, *path)).or(embedded);
-        let curve = curve
-            .map(|(curve, path)| {
-                Ok::<_, Error>((curve.as_ref().map_err(|cause| Error::file(path, cause))?, path))
-            })
-            .transpose()?;
-        let (strain, window) = match domain {
-            Domain::Time => (
-                strain::read_time_domain(strain_path, &self.name, segment, curve.is_none(), warnings),
-                strain::tukey_mean_square(segment),
-            ),
-            Domain::Frequency => (strain::read_frequency_domain(strain_path, segment), 1.0),
-        };
-        let strain = strain.map_err(|cause| Error::file(strain_path, cause))?;
-        let (psd, noise_path) = match (curve, strain.psd) {
-            (Some((curve, path)), _) => {
-                (curve.on(segment.band, warnings).map_err(|cause| Error::file(path, cause))?, path)
-            }
-            (None, Some(psd)) => (psd, strain_path.as_path()),
-            (None, None) => {
-                let cause =
-                    format!("frequency-domain strain needs its noise curve: psd.{0} or asd.{0}", self.name);
-                return Err(Error::file(strain_path, cause));
-            }
-        };
-        let data = DetectorData {
-            name: self.name.clone(),
-            detector: self.detector,
-            start: strain.start,
-            strain: strain.values,
-            psd,
-        };
-        WhitenedVariance::of(&data, segment.band)
-            .check(window, warnings)
-            .map_err(|cause| Error::file(noise_path, format!("with {}, {cause}", strain_path.display())))?;
-        Ok(data)
-    }
 }

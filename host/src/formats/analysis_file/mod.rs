@@ -1,7 +1,9 @@
 //! The analysis file, read in two steps: its settings, then each image's data.
 
 mod catalogue;
+mod channel;
 mod detectors;
+mod frequencies;
 mod image;
 mod time;
 
@@ -18,17 +20,17 @@ use toml::{Table, Value};
 pub(crate) use self::catalogue::{Catalogue, Listed};
 pub(crate) use self::detectors::Detectors;
 pub(super) use self::image::EARTH_RADIUS;
-pub(crate) use self::image::ImageEntry;
+pub(crate) use self::image::{ImageEntry, LoadedImage};
+pub(crate) use self::time::{from_text as time_from_text, utc_name};
 use super::Parsed;
+use super::bands::ENDS;
 use super::input::Text;
-use super::posterior::PosteriorFile;
 use super::prior;
 use super::section::{self, Item, Section};
-use crate::{Analysis, Error, Image, InputFile, Result, Waveform};
+use crate::{Analysis, Error, InputFile, Result, Waveform};
 
 /// The newest `format_version` that is read.
 const FORMAT_VERSION: u64 = 1;
-const FREQUENCIES: [&str; 3] = ["minimum_frequency", "maximum_frequency", "reference_frequency"];
 /// In Hz.
 const REFERENCE_FREQUENCIES: RangeInclusive<f64> = 1.0..=8192.0;
 
@@ -37,6 +39,8 @@ const REFERENCE_FREQUENCIES: RangeInclusive<f64> = 1.0..=8192.0;
 pub(crate) struct AnalysisFile {
     pub path: PathBuf,
     pub waveform: Waveform,
+    /// Whether the user chose each end of its band. One that is left out follows each event's posterior.
+    pub states_band: [bool; 2],
     pub priors: Priors,
     /// The bilby prior file that went into `priors`.
     pub prior_file: Option<PathBuf>,
@@ -70,13 +74,14 @@ impl AnalysisFile {
         text.and_then(|text| Self::parse(&text, path)).map_err(|cause| Error::file(path, cause))
     }
 
-    fn parse(text: &str, path: &Path) -> Parsed<Self> {
+    /// Reads the `text` of a file that is, or would be, at a `path`.
+    pub fn parse(text: &str, path: &Path) -> Parsed<Self> {
         let document = section::parse(text)?;
         Self::of_root(Section::root(text, document.get_ref()), path, Vec::new(), true)
     }
 
-    /// From a file's top level. The `included` images follow its own. Frequencies that it leaves out are those
-    /// of the first posterior if it `follows` that, and otherwise the defaults.
+    /// From a file's top level. The `included` images follow its own. A reference frequency that it leaves out is
+    /// that of the first posterior if it `follows` that, and otherwise the default.
     fn of_root(mut root: Section, path: &Path, included: Vec<ImageEntry>, follows: bool) -> Parsed<Self> {
         let folder = path.parent().unwrap_or(Path::new(""));
         if let Some(item) = root.get("format_version")
@@ -102,6 +107,7 @@ impl AnalysisFile {
         let mut file = Self {
             path: path.to_owned(),
             waveform: default_waveform,
+            states_band: [false; 2],
             priors,
             detectors: detector.map_or(Ok(Detectors::default()), |item| Detectors::read(&item.section()?))?,
             prior_file: prior_file.as_ref().map(|item| read_path(item, folder)).transpose()?,
@@ -137,8 +143,9 @@ impl AnalysisFile {
         file.images.extend(included);
 
         let waveform = waveform.map(|item| item.section()).transpose()?;
-        let states_all = |section: &Section| FREQUENCIES.iter().all(|key| section.keys().contains(key));
-        if follows && !waveform.as_ref().is_some_and(states_all) {
+        let states = |key| waveform.as_ref().is_some_and(|section| section.keys().contains(&key));
+        file.states_band = ENDS.map(states);
+        if follows && !states("reference_frequency") {
             file.follow_first_posterior();
         }
         if let Some(section) = waveform {
@@ -164,35 +171,39 @@ impl AnalysisFile {
         Ok(file)
     }
 
-    /// Takes the first posterior's reference frequency, and narrows the band to its own. A posterior that
-    /// cannot be read changes nothing here, and is refused when its image is loaded.
+    /// Takes the first posterior's reference frequency. A posterior that cannot be read changes nothing here, and is
+    /// refused when its image is loaded.
     fn follow_first_posterior(&mut self) {
-        let first = self.images.iter().find_map(|image| image.read_posterior().transpose());
-        let Some(Ok(PosteriorFile { posterior, .. })) = first else { return };
-        let waveform = &mut self.waveform;
-        let low = waveform.minimum_frequency.max(posterior.minimum_frequency.unwrap_or(0.0));
-        let high = waveform.maximum_frequency.min(posterior.maximum_frequency.unwrap_or(f64::INFINITY));
-        if Band::new(1.0, low, high).is_ok() {
-            (waveform.minimum_frequency, waveform.maximum_frequency) = (low, high);
+        let first = self.images.iter().find_map(|image| image.read_posterior(&self.waveform).transpose());
+        let stated = first.and_then(|file| file.ok()?.posterior.reference_frequency);
+        if let Some(frequency) = stated.filter(|frequency| REFERENCE_FREQUENCIES.contains(frequency)) {
+            self.waveform.reference_frequency = frequency;
         }
-        let reference =
-            posterior.reference_frequency.filter(|frequency| REFERENCE_FREQUENCIES.contains(frequency));
-        waveform.reference_frequency = reference.unwrap_or(waveform.reference_frequency);
     }
 
-    /// Reads one image's data, and says what was doubtful in them.
-    pub fn load_image(&self, index: usize) -> Result<(Image, Vec<String>)> {
-        let image = &self.images[index];
-        image.load(
-            &image.segment(&self.waveform, &self.priors).map_err(|cause| Error::file(&self.path, cause))?,
-        )
+    /// Reads an image's data under these settings.
+    pub fn load_image(&self, entry: &ImageEntry) -> Result<LoadedImage> {
+        entry.load(&self.waveform, self.states_band, &self.priors)
     }
 
     /// Reads every image's data, and takes the checksums. Of several errors it gives the file's first.
-    pub fn load(self) -> Result<Analysis> {
-        let loaded: Vec<_> =
-            (0..self.images.len()).into_par_iter().map(|index| self.load_image(index)).collect();
-        let (images, warnings): (Vec<_>, Vec<_>) = loaded.into_iter().collect::<Result<_>>()?;
+    pub fn load(mut self) -> Result<Analysis> {
+        let loaded: Vec<_> = self.images.par_iter().map(|entry| self.load_image(entry)).collect();
+        let loaded: Vec<_> = loaded.into_iter().collect::<Result<_>>()?;
+        // An end that was left out is shown as the furthest that any detector reaches.
+        if let Some(reached) = crate::data::union(loaded.iter().flat_map(|each| each.bands.iter().copied())) {
+            let [low, high] = [0, 1]
+                .map(|end| if self.states_band[end] { self.waveform.band()[end] } else { reached[end] });
+            if Band::new(1.0, low, high).is_ok() {
+                (self.waveform.minimum_frequency, self.waveform.maximum_frequency) = (low, high);
+            }
+        }
+        self.images
+            .iter_mut()
+            .zip(&loaded)
+            .for_each(|(entry, each)| entry.state_bands(&each.bands, self.waveform.band()));
+        let (images, warnings): (Vec<_>, Vec<_>) =
+            loaded.into_iter().map(|each| (each.image, each.warnings)).unzip();
         let mut seen = HashSet::new();
         // A file of settings that came through a pipe cannot be read again.
         let settings =
@@ -210,6 +221,13 @@ impl AnalysisFile {
             warnings: [self.warnings, warnings.concat()].concat(),
             ..Analysis::new(self.waveform, self.priors, images)
         })
+    }
+
+    /// Takes the ends of the band that the user left out from its `table` again, so that each posterior sets them.
+    pub fn leave_band_to_posteriors(&self, table: &mut Table) {
+        if let Some(Value::Table(waveform)) = table.get_mut("waveform") {
+            waveform.retain(|key, _| !(0..2).any(|end| key == ENDS[end] && !self.states_band[end]));
+        }
     }
 
     /// An analysis file that gives this analysis from any folder: every default filled in, paths absolute.
@@ -312,12 +330,15 @@ mod tests {
             [prior]
             chirp_mass = { type = "gaussian", mu = 30, sigma = 2 }
             mass_ratio = { type = "power-law", alpha = 1.5 }
-            luminosity_distance = { type = "uniform-source-frame" }
+            luminosity_distance = { type = "uniform-source-frame", H0 = 70, Om0 = 0.3 }
             a_1 = 0
             mass_2 = [5, inf]
             [[image]]
             trigger_time = 2015-09-14T09:50:45.413Z
-            strain.x1 = "a"
+            strain.x1 = ["a", "d"]
+            channel.x1 = "X1:STRAIN"
+            minimum_frequency.x2 = 30
+            notches = [[59.5, 60.5]]
             frequency_domain_strain.X2 = "b"
             asd.X2 = "c"
             "#,
@@ -326,7 +347,7 @@ mod tests {
         assert_eq!((again.seed, again.priors, again.table()), (u64::MAX, file.priors, file.table()));
         assert_eq!(again.waveform.modes, Modes::new(&[[2, 2], [3, 3]]).ok());
         assert_eq!(again.detectors.get("X1"), file.detectors.get("X1"));
-        assert_eq!(again.images[0].files().count(), 3);
+        assert_eq!(again.images[0].files().count(), 4);
     }
 
     #[test]

@@ -1,55 +1,57 @@
-//! Posteriors in HDF5: bilby's results, PESummary's labelled analyses and GWTC-1's tables.
+//! Posteriors in HDF5: those of bilby, PESummary, LALInference and PyCBC Inference, and GWTC-1's tables.
 
 use serde_json::Value;
 
 use super::columns::{self, Columns};
-use super::{MARGINALISATIONS, Run, RunSettings, json};
+use super::json;
+use super::run::{Label, Run};
 use crate::formats::Parsed;
 use crate::formats::hdf5::{Dataset, Hdf5};
-use crate::formats::noise::NoiseCurve;
-use crate::formats::prior::python;
+use crate::formats::tree::{Tree, entries, number};
 
-pub(super) fn read(file: &Hdf5, label: Option<&str>) -> Parsed<Run> {
-    let (groups, datasets) = file.members("")?;
-    let mut analyses = Vec::new();
-    for group in &groups {
-        if file.dataset(&format!("{group}/posterior_samples"))?.is_some() {
-            analyses.push(group.as_str());
-        }
+/// LALSuite's numbers for the approximants that lensfold has.
+const APPROXIMANTS: [(f64, &str); 6] = [
+    (73.0, "IMRPhenomD"),
+    (79.0, "IMRPhenomPv2"),
+    (96.0, "IMRPhenomXAS"),
+    (97.0, "IMRPhenomXHM"),
+    (100.0, "IMRPhenomXP"),
+    (101.0, "IMRPhenomXPHM"),
+];
+
+/// Reads the posterior that is under a path.
+type Reader = fn(&Hdf5, &str) -> Parsed<Run>;
+
+pub(super) fn read(file: &Hdf5, label: Label) -> Parsed<Run> {
+    let found = file.search(|group| recognise(file, group))?;
+    if found.is_empty() {
+        return Err("no posterior here: this is no result of bilby, PESummary, LALInference or PyCBC Inference, nor one \
+                    of GWTC-1"
+            .into());
     }
-    let tables: Vec<_> =
-        datasets.iter().map(String::as_str).filter(|name| name.ends_with("_posterior")).collect();
-    if !analyses.is_empty() {
-        pesummary(file, choose(&analyses, label)?)
-    } else if groups.iter().any(|group| group == "posterior") {
-        super::refuse_label(label)?;
-        bilby(file)
-    } else if !tables.is_empty() {
-        let table = choose(&tables, label)?;
-        let approximant =
-            table.strip_suffix("_posterior").filter(|&name| name != "Overall").map(str::to_owned);
-        let settings = RunSettings { approximant, ..RunSettings::default() };
-        Ok(Run { columns: records(&file.require(table)?)?, settings, ..Run::default() })
-    } else {
-        Err("no posterior here: this is not a result of bilby or PESummary, nor one of GWTC-1".into())
-    }
+    let labels: Vec<_> = found.iter().map(|(path, _)| path.trim_end_matches('/')).collect();
+    let chosen = label.choose(&labels)?;
+    let (path, reader) = &found[chosen];
+    Ok(Run { label: (found.len() > 1).then(|| labels[chosen].into()), ..reader(file, path)? })
 }
 
-/// The label that was asked for, or the only one.
-fn choose<'a>(labels: &[&'a str], wanted: Option<&str>) -> Parsed<&'a str> {
-    match (wanted, labels) {
-        (None, [only]) => Ok(only),
-        (None, _) => {
-            Err(format!("the file holds several posteriors; set posterior_label to one of {labels:?}"))
-        }
-        (Some(wanted), _) => {
-            let exact = labels.iter().find(|&&label| label == wanted);
-            let found = exact.or_else(|| labels.iter().find(|label| label.eq_ignore_ascii_case(wanted)));
-            found
-                .copied()
-                .ok_or_else(|| format!("no posterior has the label {wanted:?}; the labels are {labels:?}"))
-        }
-    }
+/// The posteriors that a group is, or holds as tables.
+fn recognise(file: &Hdf5, group: &str) -> Parsed<Vec<(String, Reader)>> {
+    let (groups, datasets) = file.members(group)?;
+    let has = |members: &[String], name: &str| members.iter().any(|member| member == name);
+    let reader: Reader = if has(&datasets, "posterior_samples") {
+        if group.contains("lalinference_") { lalinference } else { pesummary }
+    } else if has(&groups, "posterior") {
+        bilby
+    } else if has(&groups, "samples")
+        && file.members(&format!("{group}samples"))?.1.iter().any(|name| columns::is_read(name))
+    {
+        pycbc
+    } else {
+        let tables = datasets.iter().filter(|name| name.ends_with("_posterior"));
+        return Ok(tables.map(|name| (format!("{group}{name}"), gwtc1 as Reader)).collect());
+    };
+    Ok(vec![(group.into(), reader)])
 }
 
 /// The columns of a table with named fields.
@@ -62,83 +64,105 @@ fn records(table: &Dataset) -> Parsed<Columns> {
     Ok(columns)
 }
 
-fn bilby(file: &Hdf5) -> Parsed<Run> {
+/// The columns of a group that has a dataset for each. `meaning` gives the name that a dataset stands for.
+fn datasets(file: &Hdf5, group: &str, meaning: impl Fn(&str) -> String) -> Parsed<Columns> {
     let mut columns = Columns::default();
-    for name in file.members("posterior")?.1.iter().filter(|name| columns::is_read(name)) {
-        let column = file.require(&format!("posterior/{name}"))?;
+    for name in file.members(group)?.1.iter().filter(|name| columns::is_read(name)) {
+        let column = file.require(&format!("{group}/{name}"))?;
         columns::check_count(column.len())?;
-        columns.insert(name, column.slice(0..column.len())?)?;
+        let attributes = column.attributes();
+        let unit = attributes.text("unit")?.or(attributes.text("units")?);
+        let name = meaning(name) + &unit.map_or(String::new(), |unit| format!(" [{unit}]"));
+        columns.insert(&name, column.slice(0..column.len())?)?;
     }
-    Ok(Run {
-        columns,
-        priors: super::prior_dict(file.text("priors")?.map_or(Value::Null, |priors| json::metadata(&priors))),
-        log_bayes_factor: file.number("log_bayes_factor")?,
-        log_evidence: file.number("log_evidence")?,
-        log_evidence_err: file.number("log_evidence_err")?,
-        log_noise_evidence: file.number("log_noise_evidence")?,
-        use_ratio: file.flag("use_ratio")?,
-        settings: likelihood_settings(file, "meta_data/likelihood")?,
-        ..Run::default()
-    })
+    Ok(columns)
 }
 
-/// bilby's record of its likelihood, which PESummary copies.
-fn likelihood_settings(file: &Hdf5, group: &str) -> Parsed<RunSettings> {
-    let argument = |name| format!("{group}/waveform_arguments/{name}");
-    let mut marginalised = [None; 3];
-    for (flag, (name, _)) in marginalised.iter_mut().zip(MARGINALISATIONS) {
-        *flag = file.flag(&format!("{group}/{name}"))?;
-    }
-    Ok(RunSettings {
-        approximant: file.text(&argument("waveform_approximant"))?,
-        reference_frequency: file.number(&argument("reference_frequency"))?,
-        minimum_frequency: file.number(&argument("minimum_frequency"))?,
-        maximum_frequency: file.number(&argument("maximum_frequency"))?,
-        duration: file.number(&format!("{group}/duration"))?,
-        marginalised,
-    })
+/// Adds the parameters that were held fixed, which are `attributes`.
+fn add_constants(columns: &mut Columns, attributes: &Value) -> Parsed<()> {
+    let numbers = entries(attributes).into_iter().filter_map(|(name, value)| Some((name, number(&value)?)));
+    numbers.into_iter().try_for_each(|(name, value)| columns.insert_constant(&name, value))
 }
 
-fn pesummary(file: &Hdf5, label: &str) -> Parsed<Run> {
-    let setting = |name| file.number(&format!("{label}/meta_data/meta_data/{name}"));
-    let sampler = |name| file.number(&format!("{label}/meta_data/sampler/{name}"));
-    let bilby = likelihood_settings(file, &format!("{label}/meta_data/other/likelihood"))?;
-    let approximant = file.text(&format!("{label}/approximant"))?;
-    // Each end of the band is set by the data or by the waveform, whichever stops first.
-    let both = |data: Option<f64>, waveform| data.into_iter().chain(waveform);
+fn gwtc1(file: &Hdf5, table: &str) -> Parsed<Run> {
+    let mut run = Run::new(records(&file.require(table)?)?);
+    let model = table.rsplit('/').next().and_then(|name| name.strip_suffix("_posterior"));
+    run.settings.approximant = model.filter(|&name| name != "Overall").map(str::to_owned);
+    Ok(run)
+}
+
+fn bilby(file: &Hdf5, group: &str) -> Parsed<Run> {
+    let path = |name: &str| format!("{group}{name}");
     let mut run = Run {
-        columns: records(&file.require(&format!("{label}/posterior_samples"))?)?,
-        log_bayes_factor: sampler("ln_bayes_factor")?,
-        log_evidence: sampler("ln_evidence")?,
-        log_evidence_err: sampler("ln_evidence_error")?,
-        log_noise_evidence: sampler("ln_noise_evidence")?,
-        settings: RunSettings {
-            approximant: approximant.or(file.text(&format!("{label}/meta_data/meta_data/approximant"))?),
-            reference_frequency: setting("f_ref")?.or(bilby.reference_frequency),
-            minimum_frequency: both(setting("f_low")?, bilby.minimum_frequency).reduce(f64::max),
-            maximum_frequency: both(setting("f_final")?, bilby.maximum_frequency).reduce(f64::min),
-            duration: setting("duration")?.or(bilby.duration),
-            marginalised: bilby.marginalised,
-        },
-        ..Run::default()
+        log_bayes_factor: file.number(&path("log_bayes_factor"))?,
+        log_evidence: file.number(&path("log_evidence"))?,
+        log_evidence_err: file.number(&path("log_evidence_err"))?,
+        log_noise_evidence: file.number(&path("log_noise_evidence"))?,
+        use_ratio: file.flag(&path("use_ratio"))?,
+        ..Run::new(datasets(file, &path("posterior"), str::to_owned)?)
     };
-    let priors = format!("{label}/priors/analytic");
-    for name in file.members(&priors)?.1 {
-        // A prior that cannot be parsed is kept as null, which is reported as not supported.
-        let prior = file.text(&format!("{priors}/{name}"))?.and_then(|text| python::parse(&text).ok());
-        run.priors.insert(name, prior.unwrap_or_default());
-    }
-    let psds = format!("{label}/psds");
-    for detector in file.members(&psds)?.1 {
-        let curve = noise_curve(&file.require(&format!("{psds}/{detector}"))?);
-        let curve = curve.map_err(|cause| format!("the PSD of {detector}: {cause}"));
-        run.noise_curves.push((detector, curve));
+    run.set_priors(file.text(&path("priors"))?.map_or(Value::Null, |priors| json::metadata(&priors)));
+    run.read_bilby_settings(file, &path("meta_data"))?;
+    Ok(run)
+}
+
+fn pesummary(file: &Hdf5, group: &str) -> Parsed<Run> {
+    let mut run = Run::new(records(&file.require(&format!("{group}posterior_samples"))?)?);
+    run.read_pesummary_settings(file, group.trim_end_matches('/'))?;
+    for detector in file.members(&format!("{group}psds"))?.1 {
+        let rows = file.require(&format!("{group}psds/{detector}"))?.pairs();
+        run.add_noise_curve(detector, rows);
     }
     Ok(run)
 }
 
-fn noise_curve(dataset: &Dataset) -> Parsed<NoiseCurve> {
-    let mut curve = NoiseCurve::default();
-    dataset.pairs()?.into_iter().try_for_each(|[frequency, psd]| curve.push(frequency, psd))?;
-    Ok(curve)
+fn lalinference(file: &Hdf5, group: &str) -> Parsed<Run> {
+    let table = file.require(&format!("{group}posterior_samples"))?;
+    let (mut run, fixed) = (Run::new(records(&table)?), table.attributes());
+    add_constants(&mut run.columns, &fixed)?;
+    run.settings.approximant = fixed.number("LAL_APPROXIMANT")?.map(|stated| {
+        let known = APPROXIMANTS.iter().find(|(number, _)| *number == stated);
+        known.map_or(format!("LALSuite's approximant {stated}"), |(_, name)| (*name).into())
+    });
+    Ok(run)
+}
+
+fn pycbc(file: &Hdf5, group: &str) -> Parsed<Run> {
+    let (samples, attributes) = (format!("{group}samples"), file.attributes(group)?);
+    let names = file.members(&samples)?.1;
+    if !file.require(&format!("{samples}/{}", names[0]))?.is_list() {
+        return Err(
+            "these are a sampler's chains; make a posterior with pycbc_inference_extract_samples".into()
+        );
+    }
+    // Samples can be renamed as they are extracted. 2-OGC's `srcmass1` became `mass1`, and is still the source's mass.
+    let list = |key: &str| {
+        attributes[key].as_array().into_iter().flatten().filter_map(Value::as_str).collect::<Vec<_>>()
+    };
+    let (renamed, sampled) = (list("remapped_params"), list("variable_params"));
+    let meaning = |name: &str| {
+        let in_source = format!("src{name}");
+        let is_of_source = renamed.as_chunks().0.contains(&[&*in_source, name]);
+        if is_of_source || renamed.is_empty() && sampled.contains(&&*in_source) && !names.contains(&in_source)
+        {
+            in_source
+        } else {
+            name.into()
+        }
+    };
+    let mut run = Run::new(datasets(file, &samples, meaning)?);
+    add_constants(&mut run.columns, &attributes)?;
+    (run.use_ratio, run.log_noise_evidence) = (Some(false), file.attributes(&samples)?.number("lognl")?);
+    run.settings.approximant = attributes.text("approximant")?;
+    for (name, value) in entries(&attributes) {
+        for (end, suffix) in ["_likelihood_low_freq", "_likelihood_high_freq"].into_iter().enumerate() {
+            if let Some((detector, frequency)) = name.strip_suffix(suffix).zip(number(&value)) {
+                run.settings.bands.limit(end, Some(detector), frequency);
+            }
+        }
+        if name == "mode_array" || name.starts_with("Phenom") {
+            run.settings.arguments.push((name, value));
+        }
+    }
+    Ok(run)
 }

@@ -1,16 +1,16 @@
-//! A bilby result in JSON.
+//! The results of bilby and PESummary in JSON.
 
+use std::collections::BTreeMap;
 use std::fmt::{self, Formatter};
 
 use serde::de::{Error, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
-use serde_json::Value;
 use serde_json::value::RawValue;
+use serde_json::{Value, json};
 
 use super::columns::{self, Columns};
-use super::{Run, RunSettings};
+use super::run::{Label, Run};
 use crate::formats::input::Text;
-use crate::formats::prior::bilby::number;
 use crate::formats::{Parsed, limits};
 
 /// The parts of a result that are read. The rest is skipped without being stored.
@@ -32,6 +32,32 @@ struct BilbyResult<'a> {
 struct MetaData<'a> {
     #[serde(borrow)]
     likelihood: Option<&'a RawValue>,
+    #[serde(borrow)]
+    command_line_args: Option<&'a RawValue>,
+}
+
+/// The same of one of PESummary's analyses.
+#[derive(Deserialize)]
+struct LabelledAnalysis<'a> {
+    #[serde(borrow)]
+    posterior_samples: Rows<'a>,
+    #[serde(borrow)]
+    approximant: Option<&'a RawValue>,
+    #[serde(borrow)]
+    meta_data: Option<&'a RawValue>,
+    #[serde(borrow)]
+    config_file: Option<&'a RawValue>,
+    #[serde(borrow)]
+    priors: Option<&'a RawValue>,
+    #[serde(borrow)]
+    psds: Option<&'a RawValue>,
+}
+
+#[derive(Deserialize)]
+struct Rows<'a> {
+    parameter_names: Vec<String>,
+    #[serde(borrow)]
+    samples: Vec<&'a RawValue>,
 }
 
 #[derive(Deserialize)]
@@ -169,43 +195,97 @@ pub(in crate::formats) fn metadata(json: &str) -> Value {
     serde_json::from_slice(&json).unwrap_or_default()
 }
 
-pub(super) fn read(text: Text) -> Parsed<Run> {
-    parse(text.into_bytes(limits::JSON_BYTES)?)
+fn tree(raw: Option<&RawValue>) -> Value {
+    raw.map_or(Value::Null, |raw| metadata(raw.get()))
 }
 
-pub(in crate::formats) fn parse(mut json: Vec<u8>) -> Parsed<Run> {
-    quote_non_finite(&mut json);
-    let result: BilbyResult = serde_json::from_slice(&json).map_err(|cause| {
-        if cause.is_eof() {
-            format!("the file is cut short: {cause}")
-        } else {
-            format!("this is not a valid bilby result: {cause}")
-        }
-    })?;
-    let frame = result
-        .posterior
-        .ok_or("this is not a bilby result: it has no posterior (PESummary's results are read from HDF5)")?;
+/// The members of an object, unparsed; none if it is no object.
+fn members(raw: Option<&RawValue>) -> BTreeMap<String, &RawValue> {
+    raw.and_then(|raw| serde_json::from_str(raw.get()).ok()).unwrap_or_default()
+}
 
-    let tree = |raw: Option<&RawValue>| raw.map_or(Value::Null, |raw| metadata(raw.get()));
-    let likelihood = tree(result.meta_data.and_then(|meta_data| meta_data.likelihood));
+fn invalid(cause: serde_json::Error) -> String {
+    if cause.is_eof() {
+        format!("the file is cut short: {cause}")
+    } else {
+        format!("this is not a valid result of bilby or PESummary: {cause}")
+    }
+}
+
+pub(super) fn read(text: Text, label: Label) -> Parsed<Run> {
+    parse(text.into_bytes(limits::JSON_BYTES)?, label)
+}
+
+pub(in crate::formats) fn parse(mut json: Vec<u8>, label: Label) -> Parsed<Run> {
+    quote_non_finite(&mut json);
+    let result: BilbyResult = serde_json::from_slice(&json).map_err(invalid)?;
+    let Some(frame) = result.posterior else { return pesummary(&json, label) };
+    label.choose(&[""])?;
     let finite = |number: Option<Number>| number.map(|Number(value)| value).filter(|value| value.is_finite());
-    let arguments = &likelihood["waveform_arguments"];
-    Ok(Run {
-        columns: frame.content,
-        priors: super::prior_dict(tree(result.priors)),
+    let mut run = Run {
         log_bayes_factor: finite(result.log_bayes_factor),
         log_evidence: finite(result.log_evidence),
         log_evidence_err: finite(result.log_evidence_err),
         log_noise_evidence: finite(result.log_noise_evidence),
         use_ratio: result.use_ratio,
-        settings: RunSettings {
-            approximant: arguments["waveform_approximant"].as_str().map(str::to_owned),
-            reference_frequency: number(&arguments["reference_frequency"]),
-            minimum_frequency: number(&arguments["minimum_frequency"]),
-            maximum_frequency: number(&arguments["maximum_frequency"]),
-            duration: number(&likelihood["duration"]),
-            marginalised: super::MARGINALISATIONS.map(|(key, _)| likelihood[key].as_bool()),
-        },
-        ..Run::default()
-    })
+        ..Run::new(frame.content)
+    };
+    run.set_priors(tree(result.priors));
+    let settings = result.meta_data.map(|stated| {
+        json!({ "likelihood": tree(stated.likelihood), "command_line_args": tree(stated.command_line_args) })
+    });
+    run.read_bilby_settings(&json!({ "meta_data": settings }), "meta_data")?;
+    Ok(run)
+}
+
+fn pesummary(json: &[u8], label: Label) -> Parsed<Run> {
+    let mut analyses: BTreeMap<String, &RawValue> = serde_json::from_slice(json).map_err(invalid)?;
+    analyses.retain(|_, raw| members(Some(raw)).contains_key("posterior_samples"));
+    let labels: Vec<_> = analyses.keys().map(String::as_str).collect();
+    if labels.is_empty() {
+        return Err("this is no result of bilby or PESummary: it has no posterior".into());
+    }
+    let name = labels[label.choose(&labels)?];
+    let analysis: LabelledAnalysis =
+        serde_json::from_str(analyses[name].get()).map_err(|cause| format!("{name}: {}", invalid(cause)))?;
+    let mut run = Run {
+        label: (labels.len() > 1).then(|| name.into()),
+        ..Run::new(analysis.posterior_samples.columns()?)
+    };
+    let settings = json!({
+        "approximant": tree(analysis.approximant),
+        "meta_data": tree(analysis.meta_data),
+        "config_file": tree(analysis.config_file),
+        "priors": { "analytic": tree(members(analysis.priors).remove("analytic")) },
+    });
+    run.read_pesummary_settings(&json!({ "analysis": settings }), "analysis")?;
+    for (detector, raw) in members(analysis.psds) {
+        let rows = serde_json::from_str::<Vec<[Number; 2]>>(raw.get()).map_err(invalid);
+        run.add_noise_curve(
+            detector,
+            rows.map(|rows| rows.iter().map(|row| row.map(|Number(value)| value)).collect()),
+        );
+    }
+    Ok(run)
+}
+
+impl Rows<'_> {
+    fn columns(&self) -> Parsed<Columns> {
+        columns::check_count(self.samples.len())?;
+        let named = self.parameter_names.iter().enumerate().filter(|(_, name)| columns::is_read(name));
+        let mut wanted: Vec<_> = named.map(|(place, name)| (place, name, Vec::new())).collect();
+        for (number, row) in (1..).zip(&self.samples) {
+            let cells = serde_json::from_str::<Vec<&RawValue>>(row.get()).ok();
+            let cells = cells.filter(|cells| cells.len() == self.parameter_names.len());
+            let cells = cells
+                .ok_or_else(|| format!("sample {number} is not a list with a value for each parameter"))?;
+            for (place, _, values) in &mut wanted {
+                values
+                    .push(serde_json::from_str(cells[*place].get()).map_or(f64::NAN, |Number(value)| value));
+            }
+        }
+        let mut columns = Columns::default();
+        wanted.into_iter().try_for_each(|(_, name, values)| columns.insert(name, values))?;
+        Ok(columns)
+    }
 }

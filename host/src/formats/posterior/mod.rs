@@ -1,99 +1,81 @@
 //! Other codes' posteriors, and tables of samples.
 
+pub(super) mod arguments;
 pub(super) mod columns;
 mod hdf5;
 pub(super) mod json;
+mod names;
+mod orbit;
+mod run;
+mod sources;
 
 use std::path::Path;
 
 use lensfold_kernel::Source;
 use lensfold_kernel::detector::GpsTime;
-use lensfold_kernel::prior::Parameter;
-use serde_json::Value;
+use lensfold_kernel::prior::{Parameter, Prior, Shape};
 
-use self::columns::{Columns, Samples};
-use super::Parsed;
+use self::columns::Columns;
+use self::run::MARGINALISATIONS;
+pub(super) use self::run::{Label, Run};
+pub(super) use self::sources::Context;
+use self::sources::Samples;
+use super::bands::Bands;
 use super::hdf5::Hdf5;
 use super::input::Input;
 use super::noise::{NoiseCurve, median};
-use super::prior::bilby::{Converted, PriorDict};
-use crate::{Error, ImportedPosterior, Result};
-
-/// bilby's flag for each parameter that its likelihood can integrate out.
-const MARGINALISATIONS: [(&str, Parameter); 3] = [
-    ("phase_marginalization", Parameter::Phase),
-    ("time_marginalization", Parameter::GeocentTime),
-    ("distance_marginalization", Parameter::LuminosityDistance),
-];
-
-/// How a run was set up, as far as its file says.
-#[derive(Debug, Default)]
-struct RunSettings {
-    approximant: Option<String>,
-    reference_frequency: Option<f64>,
-    minimum_frequency: Option<f64>,
-    maximum_frequency: Option<f64>,
-    duration: Option<f64>,
-    /// The flags of [`MARGINALISATIONS`].
-    marginalised: [Option<bool>; 3],
-}
-
-/// What a file holds, whatever its format.
-#[derive(Debug, Default)]
-pub(super) struct Run {
-    pub columns: Columns,
-    priors: PriorDict,
-    log_bayes_factor: Option<f64>,
-    log_evidence: Option<f64>,
-    log_evidence_err: Option<f64>,
-    log_noise_evidence: Option<f64>,
-    /// Whether the column `log_likelihood` is a ratio to noise.
-    use_ratio: Option<bool>,
-    settings: RunSettings,
-    /// Each detector's PSD, or what is wrong with it, which matters only if it is used.
-    noise_curves: Vec<(String, Parsed<NoiseCurve>)>,
-}
+use super::prior::bilby::Converted;
+use super::prior::cosmology;
+use super::{Parsed, excerpt};
+use crate::{Error, ImportedPosterior, Result, Waveform};
 
 impl Run {
-    pub fn read(path: &Path, label: Option<&str>) -> Parsed<Self> {
+    pub fn read(path: &Path, label: Label) -> Parsed<Self> {
         match Input::open(path)? {
             Input::Hdf5 => hdf5::read(&Hdf5::open(path)?, label),
             Input::Text(mut text) => {
-                refuse_label(label)?;
                 if text.is_json()? {
-                    json::read(text)
-                } else {
-                    Ok(Self { columns: Columns::from_text(text)?, ..Self::default() })
+                    return json::read(text, label);
                 }
+                label.choose(&[""])?;
+                Columns::from_text(text).map(Self::new)
             }
+            other => Err(other.unfit("a posterior")),
         }
     }
 
-    /// Each sample's log likelihood ratio, if the file has them in a form that can be told.
-    fn log_likelihood_ratios(&self) -> Option<Vec<f64>> {
-        let values = self.columns.get("log_likelihood_ratio").map(<[f64]>::to_vec).or_else(|| {
-            let values = self.columns.get("log_likelihood")?;
-            // The likelihood of noise is below exp(-1000), so a positive value is a ratio.
-            let is_ratio = self.use_ratio.unwrap_or_else(|| median(&mut values.to_vec()) > 0.0);
-            let noise = if is_ratio { 0.0 } else { self.log_noise_evidence? };
-            Some(values.iter().map(|value| value - noise).collect())
-        })?;
-        (values.iter().all(|value| value.is_finite()) && values.iter().any(|&value| value != values[0]))
-            .then_some(values)
+    /// The context of its samples. Where it states no reference frequency, the one given holds.
+    pub fn context(&self, trigger_time: GpsTime, reference_frequency: Option<f64>) -> Context<'static> {
+        Context {
+            trigger_time,
+            reference_frequency: self.settings.reference_frequency.or(reference_frequency),
+            fixed: &[],
+        }
     }
-}
 
-fn refuse_label(label: Option<&str>) -> Parsed<()> {
-    label.map_or(Ok(()), |_| {
-        Err("the file holds one posterior, without a label; remove posterior_label".into())
-    })
-}
-
-/// The priors in bilby's JSON, with or without its wrapper.
-fn prior_dict(mut priors: Value) -> PriorDict {
-    match priors.get_mut("content").map(Value::take).unwrap_or(priors) {
-        Value::Object(dict) => dict,
-        _ => PriorDict::new(),
+    /// The prior on the distance that PESummary has reweighted the samples to. It leaves the stored prior as it was.
+    fn reweighted_distance(&self, converted: &Converted) -> Parsed<Option<Prior>> {
+        let Some((name, cosmology)) = &self.settings.reweighting else { return Ok(None) };
+        let (in_volume, in_comoving_volume) =
+            (Shape::PowerLaw { alpha: 2.0 }, cosmology::shape(cosmology, true)?);
+        let shape = match name.as_str() {
+            "uniform_in_comoving_volume" => in_comoving_volume,
+            "uniform_in_volume" => in_volume,
+            _ => return Err(format!("the samples were reweighted by {}, which is not known", excerpt(name))),
+        };
+        let distance = Parameter::LuminosityDistance;
+        let stored = Some(converted.priors[distance]).filter(|_| converted.stated.contains(&distance));
+        let is_expected = |shape| {
+            shape == in_volume
+                || matches!(shape, Shape::UniformSourceFrame | Shape::Cosmological { source_frame: true, .. })
+        };
+        if stored.is_some_and(|stored| !is_expected(stored.shape())) {
+            return Err(format!(
+                "the samples were reweighted to {name}, from a prior that is not the one that assumes"
+            ));
+        }
+        let [low, high] = stored.map_or(distance.domain().0.into_inner().into(), |stored| stored.bounds());
+        Prior::new(shape, low, high).map(Some).map_err(|cause| cause.to_string())
     }
 }
 
@@ -101,21 +83,27 @@ fn prior_dict(mut priors: Value) -> PriorDict {
 #[derive(Debug)]
 pub(super) struct PosteriorFile {
     pub posterior: ImportedPosterior,
+    /// The band of each detector's data.
+    pub bands: Bands,
+    /// Of its segment, in GPS seconds.
+    pub start_time: Option<f64>,
     pub warnings: Vec<String>,
-    noise_curves: Vec<(String, Parsed<NoiseCurve>)>,
+    pub noise_curves: Vec<(String, Parsed<NoiseCurve>)>,
 }
 
 impl PosteriorFile {
-    /// Reads the posterior, or the one with this `label`.
-    pub fn read(path: &Path, label: Option<&str>, trigger_time: GpsTime) -> Parsed<Self> {
-        Self::of_run(Run::read(path, label)?, trigger_time)
-    }
-
-    pub fn of_run(mut run: Run, trigger_time: GpsTime) -> Parsed<Self> {
-        run.columns.resample()?;
+    /// Understands a run, for an analysis with this `waveform`.
+    pub fn of_run(mut run: Run, trigger_time: GpsTime, waveform: &Waveform) -> Parsed<Self> {
+        let mut warnings = std::mem::take(&mut run.warnings);
+        run.columns.resample(&mut warnings)?;
         let mut converted = Converted::new(&run.priors, trigger_time, 0.0);
-        let Samples { sources: mut samples, absent: mut missing, aligned } =
-            run.columns.samples(trigger_time, &converted.fixed)?;
+        let context = Context {
+            fixed: &converted.fixed,
+            ..run.context(trigger_time, Some(waveform.reference_frequency))
+        };
+        let Samples { sources: mut samples, absent: mut missing, aligned, warnings: odd } =
+            run.columns.samples(context)?;
+        warnings.extend(odd.into_iter().chain(arguments::warnings(&run.settings.arguments, waveform)));
 
         // Marginalisation leaves a constant column, and a fixed prior that is not the one integrated over.
         let varies = |samples: &[Source], parameter: Parameter| {
@@ -161,7 +149,16 @@ impl PosteriorFile {
             ));
         }
 
-        let mut warnings = Vec::new();
+        let distance_prior = run.reweighted_distance(&converted).unwrap_or_else(|cause| {
+            converted.unsupported.push((Parameter::LuminosityDistance.name().into(), cause));
+            None
+        });
+        if let Some(prior) = distance_prior {
+            converted.priors.set(Parameter::LuminosityDistance, prior).map_err(|cause| cause.to_string())?;
+            // The evidence is still that of the prior before.
+            run.log_evidence_err = None;
+        }
+
         let no_spin = |size: Parameter| samples.iter().all(|sample| size.of(sample) == Some(0.0));
         let irrelevant = |parameter| match parameter {
             Parameter::Phi12 | Parameter::PhiJl => aligned,
@@ -192,8 +189,15 @@ impl PosteriorFile {
             run.log_bayes_factor.or_else(|| Some(run.log_evidence? - run.log_noise_evidence?));
         let from_column = |name| run.columns.get(name).map(|values| values[0]);
         let frequency = |value: Option<f64>| value.filter(|value| value.is_finite() && *value > 0.0);
+        let mut bands = std::mem::take(&mut run.settings.bands);
+        if let Some(lowest) =
+            frequency(from_column("minimum_frequency")).filter(|_| bands.of(0, None).is_none())
+        {
+            bands.limit(0, None, lowest);
+        }
         let posterior = ImportedPosterior {
             samples,
+            distance_prior,
             missing,
             aligned_spins: aligned,
             log_likelihood_ratios: run.log_likelihood_ratios(),
@@ -202,12 +206,18 @@ impl PosteriorFile {
             reference_frequency: frequency(
                 run.settings.reference_frequency.or(from_column("reference_frequency")),
             ),
-            minimum_frequency: frequency(run.settings.minimum_frequency.or(from_column("minimum_frequency"))),
-            maximum_frequency: frequency(run.settings.maximum_frequency),
+            minimum_frequency: bands.widest(0),
+            maximum_frequency: bands.widest(1),
             duration: run.settings.duration,
             approximant: run.settings.approximant,
         };
-        Ok(Self { posterior, warnings, noise_curves: run.noise_curves })
+        Ok(Self {
+            posterior,
+            bands,
+            start_time: run.settings.start_time,
+            warnings,
+            noise_curves: run.noise_curves,
+        })
     }
 
     /// The PSD that the file holds for a detector.
@@ -222,7 +232,16 @@ impl PosteriorFile {
 /// and aligned spins `chi_1` and `chi_2`. Other columns are ignored, a missing `n_phase` is 0, and any
 /// other missing parameter is an error.
 pub fn read_samples(path: impl AsRef<Path>, trigger_time: GpsTime) -> Result<Vec<Source>> {
-    Run::read(path.as_ref(), None)
-        .and_then(|run| run.columns.whole_sources(trigger_time, &[]))
-        .map_err(|cause| Error::file(path.as_ref(), cause))
+    read_samples_at(path.as_ref(), trigger_time, None)
+}
+
+/// The same, with a reference frequency for spins in the orbit's frame, if the table states none.
+pub(crate) fn read_samples_at(
+    path: &Path,
+    trigger_time: GpsTime,
+    reference_frequency: Option<f64>,
+) -> Result<Vec<Source>> {
+    Run::read(path, Label::Only)
+        .and_then(|run| run.columns.whole_sources(run.context(trigger_time, reference_frequency), &[]))
+        .map_err(|cause| Error::file(path, cause))
 }

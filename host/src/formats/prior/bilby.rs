@@ -7,15 +7,16 @@ use lensfold_kernel::prior::{Parameter, Prior, Priors, Shape};
 use serde_json::{Map, Value};
 
 use super::table::MASSES;
+use super::{cosmology, masses};
 use crate::formats::Parsed;
+use crate::formats::tree::number;
+
+/// The parameters that a black-hole binary on a circular orbit has only at zero, and what they describe.
+const ABSENT: [(&str, &str); 2] =
+    [("lambda", "a neutron star's tides"), ("eccentricity", "an eccentric orbit")];
 
 /// Priors by parameter, as bilby writes them in JSON: `{"__name__": class, "kwargs": {…}}`, or a number.
 pub(in crate::formats) type PriorDict = Map<String, Value>;
-
-/// A number, which may be in quotes, as one that is not finite has to be.
-pub(in crate::formats) fn number(value: &Value) -> Option<f64> {
-    value.as_f64().or_else(|| value.as_str()?.parse().ok())
-}
 
 /// A prior's class and arguments.
 struct Call<'a> {
@@ -49,15 +50,13 @@ impl<'a> Call<'a> {
         Ok([self.number("minimum")?, self.number("maximum")?])
     }
 
-    /// LAL's variant of Planck15, whose H₀ is 0.2% higher, counts as Planck15.
-    fn planck15(&self, shape: Shape) -> Parsed<Shape> {
-        let cosmology = &self.arguments["cosmology"];
-        let name = cosmology.as_str().or(cosmology["name"].as_str()).or(cosmology["kwargs"]["name"].as_str());
-        if cosmology.is_null() || name.is_some_and(|name| name.to_lowercase().starts_with("planck15")) {
-            Ok(shape)
-        } else {
-            Err(format!("the cosmology {} is not supported; Planck15 is", name.unwrap_or("given")))
-        }
+    fn in_volume(&self, source_frame: bool) -> Parsed<(Shape, [f64; 2])> {
+        Ok((cosmology::shape(&self.arguments["cosmology"], source_frame)?, self.bounds()?))
+    }
+
+    /// The bounds of a `Constraint`; `None` for any other prior.
+    fn constraint(prior: &'a Value) -> Option<Parsed<[f64; 2]>> {
+        Self::new(prior).ok().filter(|call| call.class == "Constraint").map(|call| call.bounds())
     }
 }
 
@@ -67,6 +66,12 @@ fn convert(prior: &Value, parameter: Parameter) -> Parsed<Prior> {
         return Prior::fixed(value).map_err(|cause| cause.to_string());
     }
     let call = Call::new(prior)?;
+    if let Some(unit) = call.arguments["unit"].as_str()
+        && parameter == Parameter::LuminosityDistance
+        && ["Gpc", "kpc"].iter().any(|other| unit.contains(other))
+    {
+        return Err(format!("the unit is {unit}; give the distances in Mpc"));
+    }
     let (shape, [minimum, maximum]) = match call.class {
         "Uniform" => (Shape::Uniform, call.bounds()?),
         "LogUniform" => (Shape::LogUniform, call.bounds()?),
@@ -79,8 +84,8 @@ fn convert(prior: &Value, parameter: Parameter) -> Parsed<Prior> {
             Shape::Gaussian { mu: call.number("mu")?, sigma: call.number("sigma")? },
             call.bounds_or(parameter.domain().0.into_inner().into())?,
         ),
-        "UniformComovingVolume" => (call.planck15(Shape::UniformComovingVolume)?, call.bounds()?),
-        "UniformSourceFrame" => (call.planck15(Shape::UniformSourceFrame)?, call.bounds()?),
+        "UniformComovingVolume" => call.in_volume(false)?,
+        "UniformSourceFrame" => call.in_volume(true)?,
         "DeltaFunction" => (Shape::Fixed, [call.number("peak")?; 2]),
         class => return Err(format!("the class {class} is not supported")),
     };
@@ -141,7 +146,15 @@ impl Converted {
     /// are offsets already.
     pub fn new(dict: &PriorDict, trigger_time: GpsTime, delay: f64) -> Self {
         let mut converted = Self::default();
-        for (name, prior) in dict {
+        let components = MASSES.map(|name| dict.get(name).filter(|prior| Call::constraint(prior).is_none()));
+        let mut taken: &[&str] = &[];
+        if let [Some(first), Some(second)] = components {
+            taken = &["mass_1", "mass_2", "chirp_mass", "mass_ratio"];
+            if let Err(cause) = converted.add_components([first, second], dict) {
+                converted.unsupported.push((MASSES[0].into(), cause));
+            }
+        }
+        for (name, prior) in dict.iter().filter(|(name, _)| !taken.contains(&name.as_str())) {
             if let Err(cause) = converted.add(name, prior, trigger_time, delay) {
                 converted.unsupported.push((name.clone(), cause));
             }
@@ -156,27 +169,47 @@ impl Converted {
         self.priors.set(parameter, Priors::default()[parameter]).expect("the default priors are valid");
     }
 
+    fn add_components(&mut self, [first, second]: [&Value; 2], dict: &PriorDict) -> Parsed<()> {
+        let derived = [Parameter::ChirpMass, Parameter::MassRatio];
+        let [chirp_mass, mass_ratio] = derived.map(|parameter| {
+            let refusal =
+                || Err(format!("beside these priors, {} can only have a Constraint", parameter.name()));
+            dict.get(parameter.name())
+                .map(|prior| Call::constraint(prior).unwrap_or_else(refusal))
+                .transpose()
+        });
+        let components = [convert(first, derived[0])?, convert(second, derived[0])?];
+        masses::set_from_components(&mut self.priors, components, [chirp_mass?, mass_ratio?])?;
+        self.stated.extend(derived);
+        Ok(())
+    }
+
     fn add(&mut self, name: &str, prior: &Value, trigger_time: GpsTime, delay: f64) -> Parsed<()> {
         use Parameter::{A1, A2, Dec, DeltaT, GeocentTime, Ra, ThetaJn, Tilt1, Tilt2};
         let one = |parameter| Ok::<_, String>(vec![(parameter, convert(prior, parameter)?)]);
         let angle = |parameter| Ok::<_, String>(vec![(parameter, of_angle(prior, parameter)?)]);
-        let isotropic = |local: Parameter, sky: Parameter| {
-            let (found, defaults) = (convert(prior, local)?, Priors::default());
+        // An angle of another frame is isotropic if it has the default prior of a `like` one.
+        let isotropic = |found: Prior, like: Parameter, own: Parameter| {
+            let defaults = Priors::default();
             let near = |a: f64, b: f64| (a - b).abs() < 1e-3;
-            let whole = defaults[local];
+            let whole = defaults[like];
             (found.shape() == whole.shape()
                 && near(found.minimum(), whole.minimum())
                 && near(found.maximum(), whole.maximum()))
-            .then(|| vec![(sky, defaults[sky])])
-            .ok_or("only an isotropic sky is supported in the detectors' frame".to_owned())
+            .then(|| vec![(own, defaults[own])])
+            .ok_or(format!("only an isotropic prior is supported here; put any other on {}", own.name()))
         };
         if let Some(index) = MASSES.iter().position(|&mass| mass == name) {
-            let call = Call::new(prior).ok().filter(|call| call.class == "Constraint");
-            let call =
-                call.ok_or("only a Constraint is supported; put the priors on chirp_mass and mass_ratio")?;
             let mut bounds = self.priors.mass_bounds();
-            bounds[index] = call.bounds()?;
+            bounds[index] = Call::constraint(prior)
+                .ok_or("give priors on both component masses, or only a Constraint")??;
             return self.priors.set_mass_bounds(bounds).map_err(|cause| cause.to_string());
+        }
+        if let Some((_, what)) = ABSENT.iter().find(|(word, _)| name.contains(word)) {
+            let is_zero = convert(prior, A1).is_ok_and(|prior| prior.bounds() == [0.0; 2]);
+            return is_zero
+                .then_some(())
+                .ok_or(format!("this describes {what}, which lensfold does not model"));
         }
         let found = match name {
             _ if name.starts_with("__") || name == "time_jitter" => Vec::new(),
@@ -193,8 +226,13 @@ impl Converted {
             "sin_dec" => angle(Dec)?,
             "chi_1" => of_aligned_spin(prior, [A1, Tilt1])?,
             "chi_2" => of_aligned_spin(prior, [A2, Tilt2])?,
-            "azimuth" => isotropic(Ra, Ra)?,
-            "zenith" => isotropic(ThetaJn, Dec)?,
+            "chirp_mass" | "mass_ratio" if Call::constraint(prior).is_some() => {
+                return Err("a Constraint here needs priors on mass_1 and mass_2".into());
+            }
+            "azimuth" => isotropic(convert(prior, Ra)?, Ra, Ra)?,
+            "zenith" => isotropic(convert(prior, ThetaJn)?, ThetaJn, Dec)?,
+            "iota" => isotropic(convert(prior, ThetaJn)?, ThetaJn, ThetaJn)?,
+            "cos_iota" => isotropic(of_angle(prior, ThetaJn)?, ThetaJn, ThetaJn)?,
             // A window at a detector is as wide as one at the Earth's centre, and within 22 ms of it.
             "H1_time" | "L1_time" | "V1_time" | "K1_time" => one(GeocentTime)?,
             _ => one(Parameter::named(name).ok_or("lensfold takes no prior on this parameter")?)?,

@@ -1,6 +1,8 @@
 //! Priors, from the `[prior]` table and from bilby.
 
 pub(super) mod bilby;
+pub(super) mod cosmology;
+mod masses;
 pub(super) mod python;
 pub(super) mod table;
 
@@ -22,7 +24,21 @@ pub(super) fn read_file(
     delay: f64,
     warnings: &mut Vec<String>,
 ) -> Parsed<Priors> {
-    let mut statements = python::parse_file(&Text::open(path)?.into_string()?)?;
+    let (priors, calibration) = read_text(&Text::open(path)?.into_string()?, replaced, trigger_time, delay)?;
+    if calibration {
+        warnings.push(format!("{}: the priors on calibration are ignored", path.display()));
+    }
+    Ok(priors)
+}
+
+/// The same for such a file's text. It also says whether there were priors on calibration.
+pub(super) fn read_text(
+    text: &str,
+    replaced: &[&str],
+    trigger_time: GpsTime,
+    delay: f64,
+) -> Parsed<(Priors, bool)> {
+    let mut statements = python::parse_file(text)?;
     statements.retain(|statement| !replaced.contains(&statement.name.as_str()));
     let dict = statements.iter().map(|statement| (statement.name.clone(), statement.prior.clone())).collect();
     let converted = Converted::new(&dict, trigger_time, delay);
@@ -38,8 +54,6 @@ pub(super) fn read_file(
             "{}; remove each such line, or set the parameter under [prior]",
             refusals.join("; ")
         ));
-    } else if converted.calibration {
-        warnings.push(format!("{}: the priors on calibration are ignored", path.display()));
     }
-    Ok(converted.priors)
+    Ok((converted.priors, converted.calibration))
 }

@@ -31,6 +31,11 @@ fn positional(class: &str) -> &'static [&'static str] {
         "PowerLaw" => &["alpha", "minimum", "maximum", "name"],
         "Gaussian" | "Normal" => &["mu", "sigma", "name"],
         "TruncatedGaussian" | "TruncatedNormal" => &["mu", "sigma", "minimum", "maximum", "name"],
+        "FlatLambdaCDM" => &["H0", "Om0", "Tcmb0"],
+        "FlatwCDM" => &["H0", "Om0", "w0", "Tcmb0"],
+        "LambdaCDM" => &["H0", "Om0", "Ode0", "Tcmb0"],
+        "Quantity" => &["value", "unit"],
+        "get_cosmology" => &["name"],
         "DeltaFunction" => &["peak", "name"],
         "AlignedSpin" => &["a_prior", "z_prior", "name"],
         "UniformComovingVolume" | "UniformSourceFrame" => &["minimum", "maximum", "cosmology", "name"],
@@ -93,6 +98,21 @@ pub(super) fn parse_file(text: &str) -> Parsed<Vec<Statement>> {
     }
 }
 
+/// The priors of bilby_pipe's `prior-dict`, `{name = Class(…), …}`, as the text of a file.
+pub(in crate::formats) fn dictionary_as_file(text: &str) -> String {
+    let inside = text.trim().trim_start_matches('{').trim_end_matches('}');
+    let (mut file, mut depth) = (inside.to_owned(), 0);
+    for (at, c) in outside_strings(inside) {
+        depth += nesting(c);
+        match c {
+            ',' if depth == 0 => file.replace_range(at..=at, "\n"),
+            ':' if depth == 0 => file.replace_range(at..=at, "="),
+            _ => {}
+        }
+    }
+    file
+}
+
 /// One prior, in the form that bilby gives it in JSON.
 pub(in crate::formats) fn parse(text: &str) -> Parsed<Value> {
     if text.len() > limits::PRIOR_BYTES {
@@ -143,7 +163,9 @@ fn is_name(text: &str) -> bool {
 
 /// The two sides of `name = value`.
 fn keyword(text: &str) -> Option<(&str, &str)> {
-    text.split_once('=').map(|(name, value)| (name.trim(), value)).filter(|(name, _)| is_name(name))
+    text.split_once('=')
+        .map(|(name, value)| (name.trim().trim_matches(['\'', '"']), value))
+        .filter(|(name, _)| is_name(name))
 }
 
 /// A number, `None`, a string or a call. Anything else, such as a quantity with units, stays as its text,

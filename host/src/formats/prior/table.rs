@@ -1,6 +1,6 @@
 //! The `[prior]` table of an analysis file, read and written.
 
-use lensfold_kernel::prior::{Parameter, Prior, Priors, Shape};
+use lensfold_kernel::prior::{FlatCosmology, Parameter, Prior, Priors, Shape};
 use toml::{Table, Value};
 
 use crate::formats::Parsed;
@@ -64,6 +64,9 @@ fn read_prior(item: &Item, parameter: Parameter) -> Parsed<Prior> {
             {
                 return Err(kind.refuse("this type is for luminosity_distance only"));
             }
+            Shape::UniformComovingVolume | Shape::UniformSourceFrame => {
+                shape = read_cosmology(&mut section, shape == Shape::UniformSourceFrame)?.unwrap_or(shape);
+            }
             _ => {}
         }
         if shape != Shape::Fixed {
@@ -80,6 +83,33 @@ fn read_prior(item: &Item, parameter: Parameter) -> Parsed<Prior> {
     prior.map_err(|cause| item.refuse(cause))
 }
 
+/// The shape for the cosmology that a table states, if it states one.
+fn read_cosmology(section: &mut Section, source_frame: bool) -> Parsed<Option<Shape>> {
+    if ["H0", "Om0", "w0"].map(|key| section.get(key)).iter().all(Option::is_none) {
+        return Ok(None);
+    }
+    let (h0, om0) = (section.require("H0")?.number()?, section.require("Om0")?.number()?);
+    let cosmology = FlatCosmology::new(h0, om0, section.number_or("w0", -1.0)?);
+    Ok(Some(Shape::Cosmological {
+        cosmology: cosmology.map_err(|cause| section.refuse(cause))?,
+        source_frame,
+    }))
+}
+
+/// The numbers that a shape has, under their keys.
+pub(in crate::formats) fn shape_numbers(shape: Shape) -> Vec<(&'static str, f64)> {
+    match shape {
+        Shape::PowerLaw { alpha } => vec![("alpha", alpha)],
+        Shape::Gaussian { mu, sigma } => vec![("mu", mu), ("sigma", sigma)],
+        Shape::Cosmological { cosmology, .. } => vec![
+            ("H0", cosmology.hubble_constant),
+            ("Om0", cosmology.matter_density),
+            ("w0", cosmology.equation_of_state),
+        ],
+        _ => Vec::new(),
+    }
+}
+
 /// The `[prior]` table that states all of `priors`.
 pub(crate) fn prior_table(priors: &Priors) -> Table {
     let defaults = Priors::default();
@@ -91,11 +121,7 @@ pub(crate) fn prior_table(priors: &Priors) -> Table {
         } else if shape == defaults[parameter].shape() {
             vec![prior.minimum(), prior.maximum()].into()
         } else {
-            let mut numbers = match shape {
-                Shape::PowerLaw { alpha } => vec![("alpha", alpha)],
-                Shape::Gaussian { mu, sigma } => vec![("mu", mu), ("sigma", sigma)],
-                _ => Vec::new(),
-            };
+            let mut numbers = shape_numbers(shape);
             numbers.extend([("minimum", prior.minimum()), ("maximum", prior.maximum())]);
             let numbers = numbers.into_iter().map(|(key, number)| (key.to_owned(), number.into()));
             Value::Table([("type".to_owned(), shape_name(shape).into())].into_iter().chain(numbers).collect())
@@ -113,6 +139,11 @@ pub(crate) fn prior_table(priors: &Priors) -> Table {
 
 /// A shape's `type`.
 pub(in crate::formats) fn shape_name(shape: Shape) -> &'static str {
+    let shape = match shape {
+        Shape::Cosmological { source_frame: true, .. } => Shape::UniformSourceFrame,
+        Shape::Cosmological { .. } => Shape::UniformComovingVolume,
+        other => other,
+    };
     let same = |known: &Shape| std::mem::discriminant(known) == std::mem::discriminant(&shape);
     SHAPES.iter().find(|(_, known)| same(known)).map_or("unnamed", |(name, _)| name)
 }

@@ -1,7 +1,5 @@
 //! Strain as a table of frequency, real part and imaginary part.
 
-use std::path::Path;
-
 use num_complex::Complex64;
 
 use super::{Segment, Strain};
@@ -13,8 +11,8 @@ use crate::formats::table::{FREQUENCY, Table};
 const ROUNDING: f64 = 0.1;
 
 /// Reads the rows of the band, which must all be there.
-pub(in crate::formats) fn read_frequency_domain(path: &Path, segment: &Segment) -> Parsed<Strain> {
-    let mut table = Table::new(Text::open(path)?)?;
+pub(super) fn read(text: Text, segment: &Segment) -> Parsed<Strain> {
+    let mut table = Table::new(text)?;
     let [frequency, real, imaginary] = table.columns(
         [FREQUENCY, &["re", "real"], &["im", "imag", "imaginary"]],
         "frequency, real part and imaginary part",
@@ -51,5 +49,5 @@ pub(in crate::formats) fn read_frequency_domain(path: &Path, segment: &Segment) 
             "the strain ends at {last} Hz and does not cover the band, up to {top} Hz; is the file cut short?"
         ));
     }
-    Ok(Strain { start: segment.start, values, psd: None })
+    Ok(Strain::new(segment.start, values))
 }

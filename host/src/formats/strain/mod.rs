@@ -1,22 +1,31 @@
 //! Strain, from a time series or a table of frequencies to `d(f)` on the band.
 
+mod cogwheel;
+mod flags;
+mod frame;
 mod frequency_domain;
+mod gwf;
 mod hdf5;
+mod series;
 mod spectrum;
 mod text;
 
-use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use lensfold_kernel::Band;
 use lensfold_kernel::detector::GpsTime;
 use num_complex::Complex64;
 
-pub(super) use self::frequency_domain::read_frequency_domain;
+pub(super) use self::cogwheel::CogwheelEvent;
+pub(crate) use self::series::{Extent, detector_of};
+use self::series::{Recording, TimeSeries};
 use self::spectrum::Transform;
-pub(super) use self::spectrum::tukey_mean_square;
 use super::input::Input;
 use super::{Parsed, limits};
+use crate::{Error, Result};
+
+/// A run of this many exact zeros is a gate or a gap. No noise has one.
+const ZERO_RUN: usize = 16;
 
 /// The stretch of data to analyse.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,12 +38,31 @@ pub(super) struct Segment {
     pub roll_off: f64,
 }
 
-impl Segment {
-    /// The seconds of data on each side of the segment that a Welch estimate takes, if the file has them.
-    fn welch_margin(&self) -> f64 {
-        let duration = self.band.duration();
-        duration * (256.0 / duration).floor().clamp(4.0, 16.0)
+/// What is wanted of one detector's files.
+pub(super) struct Request<'a> {
+    pub detector: &'a str,
+    /// The channel, if the user has chosen one.
+    pub channel: Option<&'a str>,
+    pub segment: &'a Segment,
+    /// The seconds in each periodogram of a Welch estimate, if one is wanted.
+    pub welch_duration: Option<f64>,
+}
+
+impl Request<'_> {
+    /// The seconds of data on each side of the segment that the Welch estimate takes, if the files have them.
+    fn margin(&self) -> f64 {
+        self.welch_duration.map_or(0.0, |duration| duration * (256.0 / duration).floor().clamp(4.0, 16.0))
     }
+
+    /// GPS times that hold all the samples that are needed.
+    fn span(&self) -> [f64; 2] {
+        let (start, room) = (self.segment.start.seconds(), self.margin() + 2.0);
+        [start - room, start + self.segment.band.duration() + room]
+    }
+}
+
+fn too_many_samples() -> String {
+    format!("more samples round the trigger than the limit of {}", limits::SERIES)
 }
 
 /// One detector's segment, transformed.
@@ -43,80 +71,99 @@ pub(super) struct Strain {
     pub start: GpsTime,
     /// `d(f)` on the band, in 1/Hz.
     pub values: Vec<Complex64>,
-    /// The Welch estimate of the PSD, if it was asked for.
+    /// The file's own PSD, or the Welch estimate if it was asked for.
     pub psd: Option<Vec<f64>>,
+    /// The channels that it came from, as far as the files name them.
+    pub channels: Vec<String>,
+    /// The GPS times between which it is exactly zero, if it is anywhere.
+    pub zeros: Option<[f64; 2]>,
+    /// Whether the Tukey window was applied.
+    pub windowed: bool,
+    pub warnings: Vec<String>,
 }
 
-/// Evenly spaced samples, read when asked for.
-struct TimeSeries {
-    /// The GPS time of sample 0.
-    origin: f64,
-    /// In seconds.
-    spacing: f64,
-    /// The samples that there are.
-    available: Range<usize>,
-    read: Box<dyn Fn(Range<usize>) -> Parsed<Vec<f64>>>,
-}
-
-impl TimeSeries {
-    fn time(&self, index: usize) -> f64 {
-        self.origin + index as f64 * self.spacing
-    }
-
-    /// The samples of a segment.
-    fn locate(&self, segment: &Segment) -> Parsed<Range<usize>> {
-        let (duration, rate) = (segment.band.duration(), self.spacing.recip());
-        let count = (duration * rate).round();
-        if !(rate > 0.0 && count <= limits::SERIES as f64) {
-            return Err(format!(
-                "{duration} s at {rate:?} Hz is not between 1 and {} samples",
-                limits::SERIES
-            ));
-        } else if (duration * rate - count).abs() > 1e-3 {
-            return Err(format!("a duration of {duration} s is no whole number of samples at {rate} Hz"));
-        } else if segment.band.bins().end - 1 > count as usize / 2 {
-            return Err(format!(
-                "maximum_frequency is above the Nyquist frequency of these data, {} Hz",
-                rate / 2.0
-            ));
-        }
-        let first = ((segment.start.seconds() - self.origin) * rate).round_ties_even();
-        if first >= self.available.start as f64 && first + count <= self.available.end as f64 {
-            Ok(first as usize..(first + count) as usize)
-        } else {
-            Err(outside(segment, self.origin, self.time(self.available.end)))
+impl Strain {
+    fn new(start: GpsTime, values: Vec<Complex64>) -> Self {
+        Self {
+            start,
+            values,
+            psd: None,
+            channels: Vec::new(),
+            zeros: None,
+            windowed: false,
+            warnings: Vec::new(),
         }
     }
 }
 
-fn outside(segment: &Segment, from: f64, to: f64) -> String {
-    let start = segment.start.seconds();
-    format!(
-        "the segment round the trigger, GPS {start:.3} to {:.3}, is outside the data, GPS {from:.3} to {to:.3}",
-        start + segment.band.duration()
-    )
+/// The time series that a file holds.
+pub(super) fn extents(path: &Path, input: Input) -> Parsed<Vec<Extent>> {
+    match input {
+        Input::Hdf5 => hdf5::extents(path),
+        Input::Frames => gwf::extents(path),
+        Input::Text(text) => Ok(vec![text::extent(text)?]),
+        Input::Zip => Ok(Vec::new()),
+    }
 }
 
-/// Reads a segment of `detector`'s time series, and estimates its PSD if `welch` is set.
-pub(super) fn read_time_domain(
-    path: &Path,
-    detector: &str,
-    segment: &Segment,
-    welch: bool,
-    warnings: &mut Vec<String>,
-) -> Parsed<Strain> {
-    let series = match Input::open(path)? {
-        Input::Hdf5 => hdf5::open(path, detector, segment, warnings)?,
-        Input::Text(text) => text::read(text, segment, if welch { segment.welch_margin() } else { 0.0 })?,
+/// Reads a segment that has been windowed and transformed already, or cuts one from cogwheel's file.
+pub(super) fn read_frequency_domain(path: &Path, request: &Request) -> Result<Strain> {
+    let read = || match Input::open(path)? {
+        Input::Zip => CogwheelEvent::read(path)?.segment(request),
+        Input::Text(text) => frequency_domain::read(text, request.segment),
+        other => Err(other.unfit("a table of frequencies") + "; give a time series as `strain`"),
     };
-    let range = series.locate(segment)?;
-    let samples = (series.read)(range.clone())?;
-    if let Some(index) = samples.iter().position(|sample| !sample.is_finite()) {
-        let time = series.time(range.start + index);
-        return Err(format!("the strain is {} at GPS {time:.4}, inside the segment", samples[index]));
+    read().map_err(|cause| Error::file(path, cause))
+}
+
+/// Reads a segment of a time series, from one file or several in a row.
+pub(super) fn read_time_domain(paths: &[PathBuf], request: &Request) -> Result<Strain> {
+    let mut recordings = Vec::new();
+    for path in paths {
+        let recording = match Input::open(path).map_err(|cause| Error::file(path, cause))? {
+            Input::Hdf5 => hdf5::open(path, request),
+            Input::Frames => gwf::open(path, request),
+            Input::Zip if paths.len() == 1 => return read_frequency_domain(path, request),
+            Input::Text(text) if paths.len() == 1 => text::open(text, request),
+            other => Err(other.unfit("HDF5 or .gwf") + ", as one of several files in a row"),
+        };
+        recordings.push(recording.map_err(|cause| Error::file(path, cause))?);
     }
-    let start = GpsTime::new(series.time(range.start)).map_err(|cause| cause.to_string())?;
-    let transform = Transform::new(segment, range.len());
-    let psd = welch.then(|| transform.median_welch(&series, range, warnings)).transpose()?;
-    Ok(Strain { start, values: transform.strain(&samples), psd })
+    let others = if paths.len() > 1 { "with the files after it, " } else { "" };
+    transform(recordings, request).map_err(|cause| Error::file(&paths[0], format!("{others}{cause}")))
+}
+
+fn transform(recordings: Vec<Recording>, request: &Request) -> Parsed<Strain> {
+    let mut warnings: Vec<_> = recordings.iter().flat_map(|each| each.warnings.clone()).collect();
+    warnings.dedup();
+    let (channels, parts) = recordings.into_iter().map(|each| (each.channel, each.series)).unzip();
+    let series = TimeSeries::joined(parts)?;
+    let range = series.locate(request.segment)?;
+    let samples = (series.read)(range.clone())?;
+    let time = |index: usize| series.time(range.start + index);
+    if let Some(index) = samples.iter().position(|sample| !sample.is_finite()) {
+        return Err(format!(
+            "the strain is {} at GPS {:.4}, inside the segment",
+            samples[index],
+            time(index)
+        ));
+    }
+    let start = GpsTime::new(time(0)).map_err(|cause| cause.to_string())?;
+    let psd = request
+        .welch_duration
+        .map(|duration| spectrum::median_welch(&series, &range, request, duration, &mut warnings));
+    Ok(Strain {
+        psd: psd.transpose()?,
+        channels,
+        zeros: zero_run(&samples).map(|run| run.map(time)),
+        windowed: true,
+        warnings,
+        ..Strain::new(start, Transform::new(request.segment, samples.len()).strain(&samples))
+    })
+}
+
+/// Where the first run of zeros starts and ends.
+fn zero_run(samples: &[f64]) -> Option<[usize; 2]> {
+    let start = samples.windows(ZERO_RUN).position(|run| run.iter().all(|&sample| sample == 0.0))?;
+    Some([start, start + samples[start..].iter().take_while(|&&sample| sample == 0.0).count()])
 }

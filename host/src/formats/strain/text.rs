@@ -1,21 +1,39 @@
 //! A time series in text: GWOSC's single column under its header, or columns of time and strain.
 
-use super::{Segment, TimeSeries, outside};
+use super::series::{Extent, Recording, TimeSeries, outside};
+use super::{Request, too_many_samples};
 use crate::formats::input::Text;
 use crate::formats::table::{Table, number};
 use crate::formats::{Parsed, limits};
 
-/// Reads the samples within `margin` seconds of the segment, and nothing after them.
-pub(super) fn read(text: Text, segment: &Segment, margin: f64) -> Parsed<TimeSeries> {
+const COLUMNS: [&[&str]; 2] = [&["t", "time", "times", "gps"], &["strain", "h"]];
+
+/// The times that the text covers. Its channel has no name.
+pub(super) fn extent(text: Text) -> Parsed<Extent> {
     let mut table = Table::new(text)?;
-    let from = segment.start.seconds() - margin - 0.5;
-    let to = segment.start.seconds() + segment.band.duration() + margin + 0.5;
+    let header = gwosc_header(&table).filter(|_| table.filled().len() == 1);
+    let column = if header.is_some() {
+        table.filled().start
+    } else {
+        table.columns(COLUMNS, "GPS time and strain")?[0]
+    };
+    let (mut first, mut last, mut rows) = (None, 0.0, 0.0);
+    while table.next_row()? {
+        last = table.number(column)?;
+        (first, rows) = (first.or(Some(last)), rows + 1.0);
+    }
+    let first = first.unwrap_or(last);
+    let (origin, rate) = header.unwrap_or((first, ((rows - 1.0) / (last - first)).round()));
+    Ok(Extent { channel: String::new(), span: [origin, origin + rows / rate], spacing: rate.recip() })
+}
+
+/// Reads the samples that the request may need, and nothing after them.
+pub(super) fn open(text: Text, request: &Request) -> Parsed<Recording> {
+    let (mut table, segment, [from, to]) = (Table::new(text)?, request.segment, request.span());
     let mut samples = Vec::new();
     let mut keep = |sample| {
         samples.push(sample);
-        (samples.len() <= limits::SERIES)
-            .then_some(())
-            .ok_or_else(|| format!("more samples round the trigger than the limit of {}", limits::SERIES))
+        (samples.len() <= limits::SERIES).then_some(()).ok_or_else(too_many_samples)
     };
 
     let (origin, spacing, skipped) = if table.filled().len() == 1 {
@@ -36,8 +54,7 @@ pub(super) fn read(text: Text, segment: &Segment, margin: f64) -> Parsed<TimeSer
         }
         (origin, rate.recip(), skipped)
     } else {
-        let [time, strain] =
-            table.columns([&["t", "time", "times", "gps"], &["strain", "h"]], "GPS time and strain")?;
+        let [time, strain] = table.columns(COLUMNS, "GPS time and strain")?;
         let (mut times, mut first, mut last) = (Vec::new(), None, f64::NEG_INFINITY);
         while table.next_row()? {
             let now = table.number(time)?;
@@ -64,11 +81,8 @@ pub(super) fn read(text: Text, segment: &Segment, margin: f64) -> Parsed<TimeSer
         }
         (origin, spacing, 0)
     };
-    let available = skipped..skipped + samples.len();
-    let read = Box::new(move |range: std::ops::Range<usize>| {
-        Ok(samples[range.start - skipped..range.end - skipped].to_vec())
-    });
-    Ok(TimeSeries { origin, spacing, available, read })
+    let series = TimeSeries::held(origin, spacing, skipped, samples);
+    Ok(Recording { series, channel: String::new(), warnings: Vec::new() })
 }
 
 /// The GPS start and the sampling rate that a GWOSC header states.

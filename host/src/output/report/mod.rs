@@ -2,6 +2,7 @@
 
 mod corner;
 mod density;
+mod noise;
 pub(crate) mod page;
 pub(crate) mod plot;
 mod run;
@@ -32,7 +33,7 @@ fn alone_pen(image: usize) -> Pen {
 /// Whether a file of this name is a report or one of its figures.
 pub(crate) fn is_report_file(name: &str) -> bool {
     let figure = name.strip_prefix("figure_").and_then(|rest| rest.strip_suffix(".svg"));
-    let numbered = |figure: &str| matches!(figure.split_once('_'), Some(("strain" | "lensing", number)) if number.parse::<u8>().is_ok());
+    let numbered = |figure: &str| matches!(figure.split_once('_'), Some(("strain" | "spectrum" | "spectrogram" | "lensing", number)) if number.parse::<u8>().is_ok());
     name == Page::FILE
         || figure.is_some_and(|figure| {
             matches!(figure, "sky" | "sky_close_up" | "source" | "source_contours") || numbered(figure)

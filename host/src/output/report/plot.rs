@@ -230,6 +230,12 @@ impl Panel<'_, '_> {
             .draw(&Polygon::new(outline.map(inside).collect::<Vec<_>>(), colour.mix(opacity).filled()));
     }
 
+    /// Fills the rectangle between two corners.
+    pub fn cell(&self, from: Point, to: Point, colour: RGBColor) {
+        let corners = [from, to].map(|corner| magnified(self.on_canvas(self.fractions(corner))));
+        self.canvas.draw(&Rectangle::new(corners, colour.filled()));
+    }
+
     /// Draws the box, the ticks and the labels.
     pub fn finish(self) {
         let (canvas, pen, [x, y]) = (self.canvas, Pen(INK, 0.8), &self.axes);

@@ -1,7 +1,7 @@
 //! The words and tables of a run's report.
 
 use super::page::{Html, Page};
-use super::{MORSE_DIFFERENCES, Series, corner, sky, source, strain};
+use super::{MORSE_DIFFERENCES, Series, corner, noise, sky, source, strain};
 use crate::output::run_text::area;
 use crate::{Analysis, Interval, Outcome, Result, Summary, TypeTwo};
 
@@ -25,6 +25,12 @@ pub(crate) fn of_run(analysis: &Analysis, outcome: &Outcome) -> Result<Vec<(Stri
              A best fit is the posterior sample of the highest likelihood.",
         );
         page.figures(strain);
+        page.heading("The noise");
+        page.paragraph(
+            "The analysis takes the noise to be Gaussian, with the spectrum of its noise curve. The whitened spectrum then \
+             scatters about 1, or a little below it if the data were windowed, and the residual has no orange in it.",
+        );
+        page.figures(noise::figures(analysis, outcome)?);
     }
     lensing(&mut page, analysis, outcome);
 
@@ -224,7 +230,10 @@ fn settings(page: &mut Page, analysis: &Analysis, summary: &Summary) {
         ("Samples asked for", made.samples.map_or("the default".into(), |count| count.to_string())),
         ("Instruction set", made.instruction_set.clone()),
         ("Waveform", waveform.approximant.to_string()),
-        ("Band", format!("{} to {} Hz", waveform.minimum_frequency, waveform.maximum_frequency)),
+        (
+            "Band, unless an image has its own",
+            format!("{} to {} Hz", waveform.minimum_frequency, waveform.maximum_frequency),
+        ),
         ("Reference frequency", format!("{} Hz", waveform.reference_frequency)),
     ];
     page.table(&["Setting", "Value"], rows.map(|(name, value)| vec![name.into(), value.into()]));

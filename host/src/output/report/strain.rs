@@ -82,7 +82,7 @@ fn cutoff(image: &Image, signals: &[Vec<Complex64>]) -> f64 {
 }
 
 /// The sample of the highest likelihood, as it appears in one image.
-fn best_fit(posterior: &Posterior, image: usize) -> Option<Source> {
+pub(super) fn best_fit(posterior: &Posterior, image: usize) -> Option<Source> {
     let fits = posterior.samples().zip(&posterior.ln_likelihood_ratios);
     fits.max_by(|a, b| a.1.total_cmp(b.1)).map(|(sample, _)| sample[image])
 }

@@ -143,8 +143,10 @@ fn an_overlap_has_no_strain_and_no_joint_posterior() {
     analysis.images.iter_mut().for_each(|image| image.detectors.clear());
     (outcome.summary.overlap_only, outcome.summary.steps, outcome.together) = (true, Vec::new(), Vec::new());
     let files = written(&analysis, &outcome);
-    let others: Vec<_> =
-        files.keys().filter(|name| !name.starts_with("figure_s") || name.contains("strain")).collect();
+    let others: Vec<_> = files
+        .keys()
+        .filter(|name| !name.starts_with("figure_s") || name.contains("strain") || name.contains("spectr"))
+        .collect();
     assert_eq!(others, ["alone_1_image1.csv", "alone_2_image2.csv", "report.html", "result.json"]);
     assert!(files["report.html"].contains("only the overlap") && !files["report.html"].contains("ln B"));
 }

@@ -1,0 +1,217 @@
+"""The figures of docs/data-checks.md: `python -m studies.data_checks gaussian | real | power`.
+
+It needs NumPy and h5py. Most runs take heavy sources without spins, which are quick to analyse.
+"""
+
+import json
+import math
+import subprocess
+import sys
+import tempfile
+import tomllib
+from collections import Counter
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from .command import BINARY, REFERENCE, header, inject, row, run
+
+QUICK = ["--approximant", "IMRPhenomD", "--prior", "chirp_mass=18:100"]
+QUICK += [f"--prior={name}=0:0" for name in ("a_1", "a_2", "tilt_1", "tilt_2")]
+DRAWS = 20
+
+Flaw = Callable[[Path, float, np.random.Generator], None]
+"""Puts a flaw of some size into the first image of a simulated pair."""
+
+
+def doubts(file: Path) -> list[dict[str, Any]]:
+    """Those of a run that make it unreliable."""
+    return [d for d in run(file, "--target-error", 0.5, "--samples", 500).result["doubts"] if d["unreliable"]]
+
+
+def each_alone(file: Path) -> Iterator[Path]:
+    """An analysis file for each of a file's images."""
+    settings, *images = file.read_text().split("[[image]]")
+    for image in images:
+        file.with_name("alone.toml").write_text(f"{settings}[[image]]{image}")
+        yield file.with_name("alone.toml")
+
+
+def report(title: str, found: list[list[dict[str, Any]]]) -> None:
+    """Prints how many events were flagged, and why."""
+    print(
+        f"{title}: {sum(map(bool, found))} of {len(found)} flagged",
+        Counter(d["cause"] for each in found for d in each),
+    )
+    print("".join(f"  {doubt['message'].split('. ')[0]}\n" for each in found for doubt in each), flush=True)
+
+
+def gaussian() -> None:
+    """False alarms in Gaussian noise: before sampling for the whole population, and in whole runs for quick events."""
+    file, _ = inject("sound", "--population", 500, "--snr-threshold", 8, "--seed", 11)
+    checked = subprocess.run([BINARY, "check", file], capture_output=True, text=True, check=True)
+    print(
+        f"Before sampling, 500 events of the population: {checked.stdout.splitlines()[-1]}\n{checked.stderr}"
+    )
+    file, _ = inject("sound-quick", "--population", 500, "--snr-threshold", 8, "--seed", 12, *QUICK)
+    report("Whole runs", [doubts(alone) for alone in each_alone(file)])
+
+
+def signals(count: int) -> Iterator[tuple[str, dict[str, NDArray[np.complex128]]]]:
+    """The settings of quick events, and each detector's signal from 0 Hz in steps of a quarter."""
+    file, _ = inject("signals", "--population", count, "--zero-noise", "--seed", 13, *QUICK)
+    text = file.read_text()
+    for image in tomllib.loads(text)["image"]:
+        tables = {name: np.loadtxt(file.with_name(f)) for name, f in image["frequency_domain_strain"].items()}
+        yield (
+            text.split("[[image]]")[0],
+            {name: np.r_[np.zeros(80), t[:, 1] + 1j * t[:, 2]] for name, t in tables.items()},
+        )
+
+
+def placed(signal: NDArray[np.complex128], rate: int, count: int, merger: float) -> NDArray[np.float64]:
+    """A signal in a series of `count` samples, with its merger so many seconds in."""
+    series = np.zeros(count)
+    series[round((merger - 2) * rate) :][: 4 * rate] = rate * np.fft.irfft(signal[: 2 * rate + 1], 4 * rate)
+    return series
+
+
+def real() -> None:
+    """Flags on every 4 s of the real noise that has no event in it, with a signal of SNR 12 added."""
+    source, found = signals(150), []
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+
+        def analyse(settings: str, label: str, time: float, files: dict[str, str]) -> None:
+            keys = "".join(f'strain.{detector} = "{file}"\n' for detector, file in files.items())
+            (folder / "a.toml").write_text(
+                f'{settings}[[image]]\nname = "{label}"\ntrigger_time = {time}\n{keys}'
+            )
+            found.append(doubts(folder / "a.toml"))
+
+        for path in sorted((REFERENCE / "real/cogwheel").glob("*.npz")):
+            event = dict(np.load(path))
+            rate, count = round(2 * event["frequencies"][-1]), 2 * (len(event["frequencies"]) - 1)
+            names = [f"{initial}1" for initial in str(event["detector_names"])]
+            gains = event["wht_filter"] if "wht_filter" in event else event["psd"] ** -0.5
+            for merger in (m for m in range(6, count // rate - 5, 4) if not -7 < m - event["tcoarse"] < 2.1):
+                settings, signal = next(source)
+                added = np.array(
+                    [np.fft.rfft(placed(signal[each], rate, count, merger)) / rate for each in names]
+                )
+                added *= 12 / math.sqrt(4 * rate / count * np.sum(np.abs(added * gains) ** 2))
+                np.savez(folder / "event.npz", **(event | {"strain": event["strain"] + added}))
+                offset = merger - float(event["tcoarse"])
+                analyse(
+                    settings,
+                    f"{path.stem}{offset:+.0f}s",
+                    event["tgps"] + offset,
+                    dict.fromkeys(names, "event.npz"),
+                )
+        for label, tail in ("GW150914", "V2-1126259446-32.hdf5"), ("GW170104", "V1-1167559920-32.hdf5"):
+            for merger in 4, 8, 12, 20, 24, 28:
+                (settings, signal), start = next(source), int(tail.split("-")[1])
+                curves = {d: np.loadtxt(REFERENCE / f"gwosc/{label}_{d}_psd.dat").T for d in ("H1", "L1")}
+                frequencies = np.arange(len(signal["H1"])) / 4
+                power = sum(
+                    np.sum(np.abs(signal[d]) ** 2 / np.interp(frequencies, *curves[d])) for d in curves
+                )
+                for detector in curves:
+                    with h5py.File(REFERENCE / f"gwosc/{detector[0]}-{detector}_LOSC_4_{tail}") as file:
+                        strain = file["strain/Strain"][:]
+                    strain += 12 / math.sqrt(power) * placed(signal[detector], 4096, len(strain), merger)
+                    with h5py.File(folder / f"{detector}.hdf5", "w") as file:
+                        file.create_dataset("Strain", data=strain).attrs.update(x0=start, dx=1 / 4096)
+                analyse(
+                    settings, f"{label}{merger - 16.5:+}s", start + merger, {d: f"{d}.hdf5" for d in curves}
+                )
+    report("Real noise", found)
+
+
+def add_to_strain(folder: Path, snr: float, shape: Callable[[NDArray[np.float64]], NDArray[Any]]) -> None:
+    """Adds something of an SNR to the first image's L1."""
+    path = folder / "simulated_image1_L1.dat"
+    table, psd = np.loadtxt(path), np.loadtxt(folder / "simulated_L1_psd_4s.dat")[:, 1]
+    added = shape(table[:, 0])
+    added = added * snr / math.sqrt(np.sum(np.abs(added) ** 2 / psd))
+    np.savetxt(path, table + np.c_[0 * psd, added.real, added.imag])
+
+
+def glitch_within(earliest: float, latest: float) -> Flaw:
+    """A sine-Gaussian of one to three cycles between 40 and 200 Hz, at some time from the trigger."""
+
+    def flaw(folder: Path, snr: float, rng: np.random.Generator) -> None:
+        time, middle, cycles = rng.uniform(earliest, latest), rng.uniform(40, 200), rng.uniform(0.5, 1.5)
+        turn = 1j * rng.uniform(0, math.tau)
+        add_to_strain(
+            folder,
+            snr,
+            lambda f: np.exp(
+                turn - 1j * math.tau * f * (2 + time) - (math.pi * cycles * (f / middle - 1)) ** 2
+            ),
+        )
+
+    return flaw
+
+
+def line(folder: Path, snr: float, rng: np.random.Generator) -> None:
+    """A line between 30 and 200 Hz."""
+    frequency, turn = rng.uniform(30, 200), np.exp(1j * rng.uniform(0, math.tau))
+    add_to_strain(
+        folder, snr, lambda f: turn * np.sinc(4 * (f - frequency)) * np.exp(-4j * math.pi * (f - frequency))
+    )
+
+
+def level(power: int) -> Flaw:
+    """The first image's noise curve of L1, times the size to this `power`."""
+
+    def flaw(folder: Path, factor: float, _: np.random.Generator) -> None:
+        np.savetxt(folder / "wrong.dat", np.loadtxt(folder / "simulated_L1_psd_4s.dat") * [1, factor**power])
+        file = folder / "analysis.toml"
+        file.write_text(file.read_text().replace("simulated_L1_psd_4s.dat", "wrong.dat", 1))
+
+    return flaw
+
+
+def power() -> None:
+    """For each flaw, the share that is flagged at each size, and how far ln C moves at the size below 90%."""
+
+    def pair(draw: int, flaw: Flaw | None = None, size: float = 0) -> Path:
+        source = "--source", "a_1=0,a_2=0,tilt_1=0,tilt_2=0", "--snr", 15, "--maximum-frequency", 512
+        file, _ = inject("flawed", *source, "--seed", 100 + draw, *QUICK)
+        if flaw:
+            flaw(file.parent, size, np.random.default_rng(draw))
+        return file
+
+    def is_flagged(file: Path) -> bool:
+        alone = next(each_alone(file))
+        return "not be reliable" in subprocess.run(
+            [BINARY, "check", alone], capture_output=True, text=True
+        ).stdout or bool(doubts(alone))
+
+    clean = [run(pair(draw)).ln_c for draw in range(3)]
+    header("Flaw", "Size: share flagged", "Just below 90%", "Change of ln C there")
+    for title, flaw, sizes in [
+        ("Glitch away from the merger, SNR", glitch_within(0.3, 1.5), [6, 7, 8, 9, 10, 12]),
+        ("Glitch within 0.1 s of it, SNR", glitch_within(-0.1, 0.02), [6, 8, 9, 10, 12, 15, 20]),
+        ("Line, SNR", line, [8, 10, 12, 14, 16, 20]),
+        ("Noise curve too low, factor", level(-1), [1.2, 1.3, 1.4, 1.5, 1.7]),
+        ("Noise curve too high, factor", level(1), [1.2, 1.3, 1.4, 1.5, 1.7]),
+    ]:
+        shares: dict[float, float] = {}
+        for size in sizes:
+            shares[size] = sum(is_flagged(pair(draw, flaw, size)) for draw in range(DRAWS)) / DRAWS
+            if shares[size] >= 0.9:
+                break
+        below = max(size for size, share in shares.items() if share < 0.9)
+        changes = [run(pair(draw, flaw, below)).ln_c - ln_c for draw, ln_c in enumerate(clean)]
+        row(title, json.dumps(shares), below, ", ".join(f"{change:+.2f}" for change in changes))
+
+
+if __name__ == "__main__":
+    studies = {"gaussian": gaussian, "real": real, "power": power}
+    studies[sys.argv[1]]() if sys.argv[1:] and sys.argv[1] in studies else sys.exit(__doc__)

@@ -1,0 +1,139 @@
+//! One detector's files in an `[[image]]` table, and the loading of its data.
+
+use std::path::{Path, PathBuf};
+
+use lensfold_kernel::Band;
+use lensfold_kernel::detector::Detector;
+use num_complex::Complex64;
+
+use crate::formats::Parsed;
+use crate::formats::noise::{Density, NoiseCurve, check_units};
+use crate::formats::strain::{self, Request, Segment, Strain, detector_of};
+use crate::{Cause, DetectorData, Doubt, Error, Result};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Domain {
+    Time,
+    Frequency,
+}
+
+/// One detector's files.
+#[derive(Clone, Debug)]
+pub(super) struct ChannelEntry {
+    pub name: String,
+    pub detector: Detector,
+    pub domain: Domain,
+    /// One file, or several in a row.
+    pub strain: Vec<PathBuf>,
+    /// The series to take from them.
+    pub channel: Option<String>,
+    pub noise: Option<(Density, PathBuf)>,
+}
+
+/// One detector's data on its own band.
+pub(super) struct Loaded {
+    pub data: DetectorData,
+    /// What makes them unreliable.
+    pub flaws: Vec<Doubt>,
+    pub warnings: Vec<String>,
+    /// Whether the Tukey window was applied.
+    pub windowed: bool,
+}
+
+impl Loaded {
+    /// Moves the data from their `own` band to one that holds it. The added frequencies get no weight.
+    pub fn widen(&mut self, own: Band, whole: Band) {
+        let below = own.bins().start - whole.bins().start;
+        self.data.strain.splice(..0, std::iter::repeat_n(Complex64::ZERO, below));
+        self.data.strain.resize(whole.bins().len(), Complex64::ZERO);
+        self.data.psd.splice(..0, std::iter::repeat_n(f64::INFINITY, below));
+        self.data.psd.resize(whole.bins().len(), f64::INFINITY);
+    }
+}
+
+impl ChannelEntry {
+    /// The noise curve is the one given, else the one `embedded` in the posterior's file, else that of the strain's file
+    /// or Welch's. The frequencies that are `notched` get an infinite PSD.
+    pub fn load(
+        &self,
+        segment: &Segment,
+        welch_duration: f64,
+        notched: &[bool],
+        embedded: Option<(&Parsed<NoiseCurve>, &Path)>,
+    ) -> Result<Loaded> {
+        let given =
+            self.noise.as_ref().map(|(density, path)| (NoiseCurve::read(path, *density), path.as_path()));
+        let curve = given.as_ref().map(|(curve, path)| (curve, *path)).or(embedded);
+        let curve = curve
+            .map(|(curve, path)| {
+                Ok::<_, Error>((curve.as_ref().map_err(|cause| Error::file(path, cause))?, path))
+            })
+            .transpose()?;
+        let request = Request {
+            detector: &self.name,
+            channel: self.channel.as_deref(),
+            segment,
+            welch_duration: curve.is_none().then_some(welch_duration),
+        };
+        let strain_path = self.strain[0].as_path();
+        let strain = match self.domain {
+            Domain::Time => strain::read_time_domain(&self.strain, &request),
+            Domain::Frequency => strain::read_frequency_domain(strain_path, &request),
+        }?;
+        let flaws = self.flaws(&strain);
+        let Strain { start, values, psd, windowed, mut warnings, .. } = strain;
+        let (mut psd, noise_path) = match (curve, psd) {
+            (Some((curve, path)), own) => {
+                let psd = curve
+                    .beside_notches(segment.band, notched, &mut warnings)
+                    .map_err(|cause| Error::file(path, cause))?;
+                // Where the strain's own file has no data, no curve makes any.
+                let lacks = |bin: usize| own.as_ref().is_some_and(|own| own[bin].is_infinite());
+                (
+                    (0..).zip(psd).map(|(bin, psd)| if lacks(bin) { f64::INFINITY } else { psd }).collect(),
+                    path,
+                )
+            }
+            (None, Some(psd)) => (psd, strain_path),
+            (None, None) => {
+                let cause =
+                    format!("frequency-domain strain needs its noise curve: psd.{0} or asd.{0}", self.name);
+                return Err(Error::file(strain_path, cause));
+            }
+        };
+        psd.iter_mut()
+            .zip(notched)
+            .filter(|(_, notched)| **notched)
+            .for_each(|(psd, _)| *psd = f64::INFINITY);
+        if psd.iter().all(|psd| psd.is_infinite()) {
+            return Err(Error::file(
+                strain_path,
+                format!("the notches leave nothing of {}'s band", self.name),
+            ));
+        }
+        let data =
+            DetectorData { name: self.name.clone(), detector: self.detector, start, strain: values, psd };
+        check_units(&data, segment.band)
+            .map_err(|cause| Error::file(noise_path, format!("with {}, {cause}", strain_path.display())))?;
+        Ok(Loaded { data, flaws, warnings, windowed })
+    }
+
+    /// What only the files show. A detector that the user has defined may borrow any other's noise.
+    fn flaws(&self, strain: &Strain) -> Vec<Doubt> {
+        let is_other = |channel: &&String| detector_of(channel).is_some_and(|stated| stated != self.name);
+        let other = strain.channels.iter().find(is_other).filter(|_| Detector::named(&self.name).is_some());
+        let wrong = other.map(|channel| {
+            let (own, stated) = (&self.name, detector_of(channel).unwrap_or_default());
+            let message = format!("strain.{own} is the channel {channel:?}, which is from {stated}, not {own}; are two files swapped?");
+            Doubt::grave(Cause::WrongDetector, message)
+        });
+        let zeros = strain.zeros.map(|[from, to]| {
+            let message = format!(
+                "the strain is zero from GPS {from:.3} to {to:.3}, inside the segment: a gate or a gap. Use data without \
+                 it, choose a segment that avoids it, or leave this detector out"
+            );
+            Doubt::grave(Cause::Gate, message)
+        });
+        wrong.into_iter().chain(zeros).collect()
+    }
+}

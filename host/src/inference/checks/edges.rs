@@ -1,0 +1,211 @@
+//! Posteriors that the priors cut off: those piled against an edge, and imported ones that lie beyond it.
+
+use std::fmt::{self, Display, Formatter};
+
+use lensfold_kernel::prior::{Parameter, Prior, Priors};
+
+use crate::data::{Samples, quantiles};
+use crate::{Cause, Doubt, ImportedPosterior};
+
+/// The share of a posterior's 90% range that counts as near an edge.
+const NEAR_EDGE: f64 = 0.1;
+/// The share of the samples there that counts as piled, and as cut off. A normal distribution has them when an edge
+/// takes a tenth of it, and a quarter.
+const PILED: f64 = 0.06;
+const CUT_OFF: f64 = 0.1;
+/// The share of an imported posterior that is cut off when it lies beyond an edge.
+const BEYOND: f64 = 0.25;
+
+/// An edge of the priors that a posterior is piled against. It is shown as `chirp_mass = 10`.
+pub(in crate::inference) struct Edge {
+    name: &'static str,
+    bound: f64,
+    /// The parameter, if this is its default bound and a large part of the posterior is lost to it.
+    pub cuts_off: Option<Parameter>,
+}
+
+impl Display for Edge {
+    fn fmt(&self, formatter: &mut Formatter) -> fmt::Result {
+        write!(formatter, "{} = {}", self.name, self.bound)
+    }
+}
+
+impl Edge {
+    /// The doubt of a clear signal that this edge cuts off.
+    pub fn doubt(&self, priors: &Priors) -> Option<Doubt> {
+        let advice = widening(priors, self.cuts_off?, self.bound);
+        Some(Doubt::grave(
+            Cause::PriorEdge,
+            format!("the default prior cuts the posterior off at its edge at {self}; {advice}"),
+        ))
+    }
+}
+
+/// Nobody chose a default bound for this event, so it is no prior knowledge.
+pub(super) fn is_default_bound(parameter: Parameter, bound: f64) -> bool {
+    Priors::default()[parameter].bounds().contains(&bound)
+}
+
+/// The advice to widen a prior until it holds a `value`, at or beyond one of its ends, with room to spare.
+pub(super) fn widening(priors: &Priors, parameter: Parameter, value: f64) -> String {
+    let (domain, [low, high]) = (parameter.domain().0, priors[parameter].bounds());
+    let is_below = value - low < high - value;
+    let factor = match parameter {
+        Parameter::GeocentTime | Parameter::DeltaT => 2.0,
+        Parameter::ChirpMass if is_below => 0.7,
+        Parameter::LuminosityDistance if is_below => 0.2,
+        _ if is_below => 0.5,
+        _ => 2.0,
+    };
+    let rounded: f64 = format!("{:.1e}", factor * value).parse().unwrap_or(value);
+    let bound = rounded.clamp(*domain.start(), *domain.end());
+    let line = format!("`{} = {:?}`", parameter.name(), if is_below { [bound, high] } else { [low, bound] });
+    let longer = if parameter == Parameter::ChirpMass && is_below {
+        ", and a duration that holds so light a signal"
+    } else {
+        ""
+    };
+    format!("set {line} under [prior]{longer}")
+}
+
+/// The edges of the priors that a posterior is piled against. The lensing parameters are those of its last image.
+pub(in crate::inference) fn piled_edges(priors: &Priors, samples: &Samples) -> Vec<Edge> {
+    let lensing = samples.lensing(samples.images() - 1);
+    let mut edges = Vec::new();
+    for parameter in Parameter::ALL {
+        let (prior, domain) = (priors[parameter], parameter.domain().0);
+        let whole_circle =
+            parameter.period().is_some_and(|period| prior.maximum() - prior.minimum() > 0.99 * period);
+        let values: Vec<f64> = match parameter {
+            _ if prior.is_fixed() || whole_circle => continue,
+            Parameter::RelativeMagnification | Parameter::DeltaT if samples.images() == 1 => continue,
+            Parameter::RelativeMagnification => {
+                lensing.clone().map(|lensing| lensing.relative_magnification).collect()
+            }
+            Parameter::DeltaT => lensing.clone().map(|lensing| lensing.delay_offset).collect(),
+            _ => samples.image(0).filter_map(|source| parameter.of(source)).collect(),
+        };
+        // Nothing lies beyond an equal mass, a pole, or a spin of 0 or 1.
+        let is_spin = matches!(parameter, Parameter::A1 | Parameter::A2);
+        let chosen =
+            |bound: &f64| bound != domain.start() && bound != domain.end() && !(is_spin && *bound > 0.98);
+        let piled =
+            prior.bounds().into_iter().filter(chosen).filter(|&bound| is_piled(&values, bound, Some(&prior)));
+        edges.extend(piled.map(|bound| {
+            let is_cut = is_default_bound(parameter, bound) && share_near(&values, bound).0 > CUT_OFF;
+            Edge { name: parameter.name(), bound, cuts_off: is_cut.then_some(parameter) }
+        }));
+    }
+    for (index, bounds) in priors.mass_bounds().into_iter().enumerate() {
+        let masses: Vec<f64> =
+            samples.image(0).map(|source| source.binary.component_masses()[index]).collect();
+        let piled = bounds.into_iter().filter(|&bound| bound > 0.0 && is_piled(&masses, bound, None));
+        edges.extend(piled.map(|bound| Edge { name: ["mass_1", "mass_2"][index], bound, cuts_off: None }));
+    }
+    edges
+}
+
+/// The share of some `values` that lie near a `bound`, and how near that is.
+fn share_near(values: &[f64], bound: f64) -> (f64, f64) {
+    let [low, high] = quantiles(values.iter().copied(), [0.05, 0.95]);
+    let reach = NEAR_EDGE * (high - low);
+    (
+        values.iter().filter(|&value| (value - bound).abs() <= reach).count() as f64 / values.len() as f64,
+        reach,
+    )
+}
+
+/// Whether many `values` lie near a `bound`, and more than the `prior` alone would put there.
+pub(in crate::inference) fn is_piled(values: &[f64], bound: f64, prior: Option<&Prior>) -> bool {
+    let (share, reach) = share_near(values, bound);
+    share > PILED
+        && share > 2.0 * prior.map_or(0.0, |prior| prior.cdf(bound + reach) - prior.cdf(bound - reach))
+}
+
+/// The parameter in which most of an imported posterior lies outside the priors.
+pub(in crate::inference) struct Overhang {
+    name: &'static str,
+    /// The prior's bounds, and the range that holds 98% of the samples.
+    bounds: [f64; 2],
+    range: [f64; 2],
+    share: f64,
+}
+
+impl Display for Overhang {
+    fn fmt(&self, formatter: &mut Formatter) -> fmt::Result {
+        let Self { name, bounds: [low, high], range: [from, to], share } = self;
+        let percent = 100.0 * share;
+        write!(
+            formatter,
+            "{percent:.0}% of its posterior lies outside the prior of {name}, {low} to {high}: the samples span {from:.3} to {to:.3}"
+        )
+    }
+}
+
+impl Overhang {
+    /// `None` if all of it lies within. The time of arrival counts only for an event that `has_strain`.
+    pub fn of(posterior: &ImportedPosterior, priors: &Priors, has_strain: bool) -> Option<Self> {
+        let counts = |parameter: &&Parameter| {
+            let is_spin =
+                matches!(parameter, Parameter::A1 | Parameter::A2 | Parameter::Tilt1 | Parameter::Tilt2);
+            !(posterior.missing.contains(parameter)
+                || priors[**parameter].is_fixed()
+                || is_spin && posterior.aligned_spins)
+                && (has_strain || **parameter != Parameter::GeocentTime)
+        };
+        let sampled = Parameter::SOURCE.iter().filter(counts).map(|&parameter| {
+            let low = priors[parameter].minimum();
+            let wrapped =
+                |value: f64| parameter.period().map_or(value, |turn| low + (value - low).rem_euclid(turn));
+            let values = posterior.samples.iter().filter_map(|source| parameter.of(source)).map(wrapped);
+            (parameter.name(), priors[parameter].bounds(), values.collect())
+        });
+        let masses = ["mass_1", "mass_2"].into_iter().enumerate().map(|(body, name)| {
+            (
+                name,
+                priors.mass_bounds()[body],
+                posterior.samples.iter().map(|source| source.binary.component_masses()[body]).collect(),
+            )
+        });
+        let each = sampled.chain(masses).filter_map(|(name, [low, high], values): (_, _, Vec<f64>)| {
+            let share = values.iter().filter(|value| !(low..=high).contains(*value)).count() as f64
+                / values.len() as f64;
+            (share > 0.0).then(|| Self {
+                name,
+                bounds: [low, high],
+                range: quantiles(values.into_iter(), [0.01, 0.99]),
+                share,
+            })
+        });
+        each.max_by(|a, b| a.share.total_cmp(&b.share))
+    }
+
+    /// The parameter, the bound that most of the samples have crossed, and how far they reach.
+    fn crossing(&self) -> Option<(Parameter, f64, f64)> {
+        let end = usize::from(self.range[1] - self.bounds[1] > self.bounds[0] - self.range[0]);
+        Some((Parameter::named(self.name)?, self.bounds[end], self.range[end]))
+    }
+
+    /// What it is, and the line that would hold it.
+    pub fn with_advice(&self, priors: &Priors) -> String {
+        let is_scale = |(parameter, ..): &(Parameter, f64, f64)| {
+            matches!(
+                parameter,
+                Parameter::ChirpMass
+                    | Parameter::MassRatio
+                    | Parameter::LuminosityDistance
+                    | Parameter::GeocentTime
+            )
+        };
+        let advice =
+            self.crossing().filter(is_scale).map(|(parameter, _, reach)| widening(priors, parameter, reach));
+        format!("{self}; {}", advice.unwrap_or("widen that prior".into()))
+    }
+
+    /// The doubt, if a default bound cuts the posterior off.
+    pub fn doubt(&self, priors: &Priors) -> Option<Doubt> {
+        let (parameter, bound, _) = self.crossing()?;
+        (self.share > BEYOND && is_default_bound(parameter, bound))
+            .then(|| Doubt::grave(Cause::PriorEdge, self.with_advice(priors)))
+    }
+}
