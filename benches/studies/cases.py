@@ -13,13 +13,14 @@ from .command import BINARY
 
 
 def outcome(file: Path) -> str:
-    """The numbers of a run, whether they are reliable, and its warnings; or what `check` says of a catalogue."""
+    """A run's numbers and warnings, or what `check` says of a catalogue."""
     with tempfile.TemporaryDirectory() as out:
         is_catalogue = file.read_text().startswith("include")
         command = ["check", str(file)] if is_catalogue else ["run", str(file), "--out", out, "--threads", "1"]
         finished = subprocess.run([BINARY, *command], capture_output=True, text=True)
         if finished.returncode != 0 or is_catalogue:
-            return f"status {finished.returncode}: {finished.stderr.strip()} {finished.stdout.count('Image ')} images"
+            images = finished.stdout.count("Image ")
+            return f"status {finished.returncode}, {images} images: {finished.stderr.strip()}"
         result = json.loads((Path(out) / "result.json").read_text())
     ratio, distance = result["log_coherence_ratio"], result["images"][-1]["parameters"]["luminosity_distance"]
     evidences = ", ".join(f"{image['log_bayes_factor']:.1f}" for image in result["images"])

@@ -51,7 +51,7 @@ def report(title: str, found: list[list[dict[str, Any]]]) -> None:
 
 
 def gaussian() -> None:
-    """False alarms in Gaussian noise: before sampling for the whole population, and in whole runs for quick events."""
+    """False alarms in Gaussian noise: of `check` for a population, and of whole runs for quick events."""
     file, _ = inject("sound", "--population", 500, "--snr-threshold", 8, "--seed", 11)
     checked = subprocess.run([BINARY, "check", file], capture_output=True, text=True, check=True)
     print(
