@@ -195,13 +195,14 @@ def power() -> None:
 
     clean = [run(pair(draw)).ln_c for draw in range(3)]
     header("Flaw", "Size: share flagged", "Just below 90%", "Change of ln C there")
-    for title, flaw, sizes in [
+    flaws: list[tuple[str, Flaw, list[float]]] = [
         ("Glitch away from the merger, SNR", glitch_within(0.3, 1.5), [6, 7, 8, 9, 10, 12]),
         ("Glitch within 0.1 s of it, SNR", glitch_within(-0.1, 0.02), [6, 8, 9, 10, 12, 15, 20]),
         ("Line, SNR", line, [8, 10, 12, 14, 16, 20]),
         ("Noise curve too low, factor", level(-1), [1.2, 1.3, 1.4, 1.5, 1.7]),
         ("Noise curve too high, factor", level(1), [1.2, 1.3, 1.4, 1.5, 1.7]),
-    ]:
+    ]
+    for title, flaw, sizes in flaws:
         shares: dict[float, float] = {}
         for size in sizes:
             shares[size] = sum(is_flagged(pair(draw, flaw, size)) for draw in range(DRAWS)) / DRAWS
