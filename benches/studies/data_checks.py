@@ -81,7 +81,7 @@ def placed(signal: NDArray[np.complex128], rate: int, count: int, merger: float)
 
 
 def real() -> None:
-    """Flags on every 4 s of the real noise that has no event in it, with a signal of SNR 12 added."""
+    """Flags on segments all through the real noise that has no event in it, with a signal of SNR 12 added."""
     source, found = signals(150), []
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -98,7 +98,7 @@ def real() -> None:
             rate, count = round(2 * event["frequencies"][-1]), 2 * (len(event["frequencies"]) - 1)
             names = [f"{initial}1" for initial in str(event["detector_names"])]
             gains = event["wht_filter"] if "wht_filter" in event else event["psd"] ** -0.5
-            for merger in (m for m in range(6, count // rate - 5, 4) if not -7 < m - event["tcoarse"] < 2.1):
+            for merger in (m for m in range(6, count // rate - 5, 3) if not -7 < m - event["tcoarse"] < 2.1):
                 settings, signal = next(source)
                 added = np.array(
                     [np.fft.rfft(placed(signal[each], rate, count, merger)) / rate for each in names]

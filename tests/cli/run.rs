@@ -213,7 +213,8 @@ fn doubtful_posteriors_carry_warnings() {
     );
 
     // The injected chirp lasts 3 s from 20 Hz. Every other frequency of 8 s of data is a segment of 4 s.
-    let folder = quick("--source chirp_mass=11.5 --prior chirp_mass=11:12 --snr 30");
+    // Noise would then be twice what its curve says.
+    let folder = quick("--source chirp_mass=11.5 --prior chirp_mass=11:12 --snr 30 --zero-noise");
     for file in fs::read_dir(folder.path()).unwrap().map(|entry| entry.unwrap().path()) {
         if file.to_str().unwrap().contains("simulated_image1") {
             let text = fs::read_to_string(&file).unwrap();

@@ -157,10 +157,11 @@ fn a_line_is_flagged_for_what_it_is_and_nothing_outside_a_band_or_in_a_notch_cou
 
 #[test]
 fn a_default_prior_that_cuts_off_a_clear_signal_is_unreliable_and_a_chosen_one_is_not() {
-    let folder = quick("--source chirp_mass=9.95 --prior chirp_mass=10:100 --snr 16 --maximum-frequency 256");
+    let folder = quick("--source chirp_mass=9.95 --prior chirp_mass=9:11 --snr 16 --maximum-frequency 256");
     let folder = folder.path();
     let text = fs::read_to_string(folder.join("analysis.toml")).unwrap();
     fs::write(folder.join("analysis.toml"), &text[..text.rfind("[[image]]").unwrap()]).unwrap();
+    edit(folder, "[9.0, 11.0]", "[10.0, 100.0]");
     let result = run(folder, "default", "");
     assert!(
         result["reliable"] == false && warns(&result, "set `chirp_mass = [7.0, 100.0]` under [prior]"),
