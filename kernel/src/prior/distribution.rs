@@ -315,7 +315,8 @@ mod tests {
         for ([h0, om0, w0], source_frame, densities) in [
             ([67.9, 0.3065, -1.0], true, [1.149508e-5, 6.716180e-5, 1.298410e-4]),
             ([50.0, 1.0, -1.0], false, [7.348208e-6, 5.508544e-5, 1.399947e-4]),
-            ([90.0, 0.15, -0.7], true, [1.319919e-5, 6.819864e-5, 1.300600e-4]),
+            ([90.0, 0.15, -1.0], true, [1.319918e-5, 6.819859e-5, 1.300601e-4]),
+            ([90.0, 0.15, -0.7], true, [1.580562e-5, 7.575929e-5, 1.241084e-4]),
         ] {
             let shape =
                 Shape::Cosmological { cosmology: FlatCosmology::new(h0, om0, w0).unwrap(), source_frame };

@@ -76,6 +76,11 @@ impl ChannelEntry {
             welch_duration: curve.is_none().then_some(welch_duration),
         };
         let strain_path = self.strain[0].as_path();
+        let all_notched =
+            || Error::file(strain_path, format!("the notches leave nothing of {}'s band", self.name));
+        if !notched.contains(&false) {
+            return Err(all_notched());
+        }
         let strain = match self.domain {
             Domain::Time => strain::read_time_domain(&self.strain, &request),
             Domain::Frequency => strain::read_frequency_domain(strain_path, &request),
@@ -106,10 +111,7 @@ impl ChannelEntry {
             .filter(|(_, notched)| **notched)
             .for_each(|(psd, _)| *psd = f64::INFINITY);
         if psd.iter().all(|psd| psd.is_infinite()) {
-            return Err(Error::file(
-                strain_path,
-                format!("the notches leave nothing of {}'s band", self.name),
-            ));
+            return Err(all_notched());
         }
         let data =
             DetectorData { name: self.name.clone(), detector: self.detector, start, strain: values, psd };

@@ -146,6 +146,9 @@ fn pycbc(file: &Hdf5, group: &str) -> Parsed<Run> {
         if is_of_source || renamed.is_empty() && sampled.contains(&&*in_source) && !names.contains(&in_source)
         {
             in_source
+        } else if name == "mass1" && sampled.contains(&name) {
+            // What was sampled under this name is the detector's mass. bilby's name leaves no doubt of that.
+            "mass_1".into()
         } else {
             name.into()
         }
