@@ -69,7 +69,7 @@ fn logarithmic(title: &str, range: [f64; 2], marks: &[f64]) -> Axis {
 
 /// The corner of a detector's left or right panel.
 fn corner(row: usize, side: usize) -> Point {
-    [[52.0, 274.0][side], 38.0 + ROW * row as f64]
+    [[52.0, 266.0][side], 38.0 + ROW * row as f64]
 }
 
 /// The image's name, the titles of the two columns, and each detector's name.

@@ -230,10 +230,7 @@ fn settings(page: &mut Page, analysis: &Analysis, summary: &Summary) {
         ("Samples asked for", made.samples.map_or("the default".into(), |count| count.to_string())),
         ("Instruction set", made.instruction_set.clone()),
         ("Waveform", waveform.approximant.to_string()),
-        (
-            "Band, unless an image has its own",
-            format!("{} to {} Hz", waveform.minimum_frequency, waveform.maximum_frequency),
-        ),
+        ("Default band", format!("{} to {} Hz", waveform.minimum_frequency, waveform.maximum_frequency)),
         ("Reference frequency", format!("{} Hz", waveform.reference_frequency)),
     ];
     page.table(&["Setting", "Value"], rows.map(|(name, value)| vec![name.into(), value.into()]));
