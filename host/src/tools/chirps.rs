@@ -19,8 +19,10 @@ use crate::Result;
 const HIGHEST: f64 = 400.0;
 /// The mismatch half way between two templates of one mass ratio and spin.
 const MISMATCH: f64 = 0.04;
-/// Peaks are sought in blocks of this many seconds. Two in a row hold the light travel time between any two sites.
-const BLOCK: f64 = 1.0 / 64.0;
+/// Peaks are sought in blocks of this many seconds, and count as one signal's within so many blocks in a row. Wherever
+/// the first peak lies in its block, that leaves 31 ms: light takes 27 ms from Hanford to Virgo.
+const BLOCK: f64 = 1.0 / 128.0;
+const COINCIDENT: usize = 5;
 /// A template gives its best few candidates that are this many seconds apart, so that a glitch cannot hide a signal.
 const CANDIDATES: usize = 4;
 const APART: f64 = 0.5;
@@ -194,16 +196,14 @@ impl<'w> Filter<'w> {
         self.series.iter_mut().zip(products).for_each(|(term, product)| *term = product);
         fft::forward(&mut self.series, scratch);
         let scale = self.scale() as f32;
-        let highest = |block: &[Complex32]| {
-            block.iter().map(Complex32::norm_sqr).fold(0.0, |a, b| if b > a { b } else { a })
-        };
+        let highest = |block: &[Complex32]| block.iter().map(Complex32::norm_sqr).fold(0.0, larger);
         self.peaks.clear();
         self.peaks.extend(self.series.chunks(self.block).map(|block| scale * highest(block)));
     }
 
-    /// The sample of the peak in a block and the next, and its squared SNR.
+    /// The sample of the peak in the coincident blocks from this one on, and its squared SNR.
     fn peak(&self, block: usize) -> (usize, f64) {
-        let samples = block * self.block..((block + 2) * self.block).min(self.series.len());
+        let samples = block * self.block..((block + COINCIDENT) * self.block).min(self.series.len());
         let each = samples.map(|sample| (sample, self.scale() * f64::from(self.series[sample].norm_sqr())));
         each.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default()
     }
@@ -229,19 +229,28 @@ impl<'w> Filter<'w> {
     }
 }
 
+/// `f32::max` without its care for NaN, which keeps a loop from being vectorised.
+fn larger(a: f32, b: f32) -> f32 {
+    if b > a { b } else { a }
+}
+
 /// The best candidates of the template that the `filters` hold.
 fn candidates(filters: &[Filter], chirp_mass: f64) -> Vec<Chirp> {
-    let (first, blocks) = (&filters[0], filters[0].peaks.len());
+    let first = &filters[0];
     let step = first.data.band.duration() / first.series.len() as f64;
-    let network =
-        |block: usize| filters.iter().map(|filter| filter.peaks[block].max(filter.peaks[block + 1])).sum();
-    let mut sums: Vec<f32> = (0..blocks - 1).map(network).collect();
+    let mut sums = vec![0.0; first.peaks.windows(COINCIDENT).len()];
+    for filter in filters {
+        for (sum, peaks) in sums.iter_mut().zip(filter.peaks.windows(COINCIDENT)) {
+            *sum += peaks.iter().copied().fold(0.0, larger);
+        }
+    }
+    let starts = sums.len();
     let candidate = |_| {
         let block = (0..sums.len())
             .max_by(|&a, &b| sums[a].total_cmp(&sums[b]))
             .filter(|&block| sums[block] > 0.0)?;
         let reach = (APART / (step * first.block as f64)) as usize;
-        sums[block.saturating_sub(reach)..(block + reach).min(blocks - 1)].fill(0.0);
+        sums[block.saturating_sub(reach)..(block + reach).min(starts)].fill(0.0);
         let peaks: Vec<_> = filters.iter().map(|filter| filter.peak(block)).collect();
         let tested: Vec<_> = filters.iter().zip(&peaks).map(|(filter, &peak)| filter.tested(peak)).collect();
         let (tested_power, highest) =
@@ -287,6 +296,26 @@ mod tests {
                 (best.time - 0.7).abs() < 0.05 && (best.chirp_mass / chirp_mass).ln().abs() < 0.2,
                 "{best:?}"
             );
+        }
+    }
+
+    /// Some of these directions lie near the line from America to Italy, where the delay is longest.
+    #[test]
+    fn a_signal_is_found_in_every_detector_whenever_it_arrives() {
+        for right_ascension in (0..12).map(|step| TAU * f64::from(step) / 12.0) {
+            let powers = [0.0, 0.004, 0.008, 0.012].map(|offset| {
+                let mut injection = Injection::paper_pair().unwrap();
+                injection.zero_noise = true;
+                let source = &mut injection.events[0].source;
+                (source.ra, source.dec, source.time_offset) = (right_ascension, 0.0, offset);
+                let image = &injection.simulate().unwrap().images[0];
+                let detectors: Vec<_> = (0..3).map(|place| Whitened::of(image, place)).collect();
+                let found = search(&detectors, Bank { chirp_masses: [27.0, 27.0], tracks: 1 }).unwrap();
+                best(&found).unwrap().powers.clone()
+            });
+            for (power, first) in powers.iter().flat_map(|each| each.iter().zip(&powers[0])) {
+                assert!((power / first - 1.0).abs() < 0.1, "{powers:?} at {right_ascension}");
+            }
         }
     }
 }
