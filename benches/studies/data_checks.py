@@ -62,7 +62,7 @@ def gaussian() -> None:
 
 
 def signals(count: int) -> Iterator[tuple[str, dict[str, NDArray[np.complex128]]]]:
-    """The settings of quick events that fit in 4 s, and each detector's signal from 0 Hz in steps of a quarter."""
+    """The settings of quick events of 4 s, and each detector's signal from 0 Hz in steps of a quarter."""
     file, _ = inject("signals", "--population", count, "--zero-noise", "--seed", 13, *QUICK)
     text = file.read_text()
     for image in (each for each in tomllib.loads(text)["image"] if each["duration"] == 4):

@@ -98,7 +98,9 @@ def report(title: str, catalogues: list[Probabilities]) -> None:
     size = mean(map(len, catalogues))
     for level in PAIR_LEVELS:
         excess = [sum(alarm <= level for alarm, _ in pairs) - level * len(pairs) for pairs in catalogues]
-        pull = mean(excess) / (stdev(excess) / math.sqrt(count) or math.inf)
+        # With few false alarms their own scatter is too small, and the binomial's is the floor.
+        scatter = max(stdev(excess), math.sqrt(level * (1 - level) * size))
+        pull = mean(excess) / (scatter / math.sqrt(count))
         cells.append(f"{level + mean(excess) / size:.5f} ({pull:+.1f}σ)")
     row(title, count, *cells)
 

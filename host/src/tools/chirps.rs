@@ -68,7 +68,7 @@ impl Chirp {
         self.powers.iter().sum()
     }
 
-    /// Whether it stands out. In 4 s of Gaussian noise some template does so once in a few thousand times.
+    /// Whether it stands out. In three detectors' Gaussian noise some template does so once in a few hundred segments.
     pub fn is_clear(&self) -> bool {
         self.tested_power > 38.0 + 7.0 * self.powers.len() as f64
     }
