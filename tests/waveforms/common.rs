@@ -1,7 +1,8 @@
 //! Reading a waveform's description from text, and evaluating it.
 
 use lensfold_kernel::waveform::{
-    FrequencyGrid, ImrPhenomD, ImrPhenomPv2, ImrPhenomX, Modes, Polarizations, WaveformModel,
+    FrequencyGrid, ImrPhenomD, ImrPhenomPv2, ImrPhenomX, ModeRelease, Modes, Polarizations, PrecessionAngles,
+    WaveformModel,
 };
 use lensfold_kernel::{Arena, Binary, Complex64, Error, InstructionSet};
 
@@ -13,11 +14,21 @@ pub fn models(reference_frequency: f64) -> [Box<dyn WaveformModel>; 2] {
     ]
 }
 
-/// The model that `label` names. An approximant may be followed by its modes, as in `IMRPhenomXHM 22 33`.
+/// The model that `label` names. An approximant may be followed by its modes, as in `IMRPhenomXHM 22 33`,
+/// and by the versions 122019, 102 or 320.
 pub fn model(label: &str, reference_frequency: f64) -> Box<dyn WaveformModel> {
     let mut words = label.split(' ');
     let name = words.next().unwrap();
-    let list: Vec<_> = words.map(|word| word.parse().unwrap()).map(|lm: i32| [lm / 10, lm % 10]).collect();
+    let numbers: Vec<i32> = words.map(|word| word.parse().unwrap()).collect();
+    let list: Vec<_> = numbers.iter().filter(|&&lm| lm < 100).map(|lm| [lm / 10, lm % 10]).collect();
+    let versioned = |model: ImrPhenomX| {
+        numbers.iter().fold(model, |model, number| match number {
+            122_019 => model.with_release(ModeRelease::Of2019),
+            102 => model.with_angles(PrecessionAngles::SingleSpin),
+            320 => model.with_angles(PrecessionAngles::SpinTaylor),
+            _ => model,
+        })
+    };
     let modes = if list.is_empty() { Modes::ALL } else { Modes::new(&list).unwrap() };
     let family = [
         ImrPhenomX::xas(reference_frequency),
@@ -25,7 +36,7 @@ pub fn model(label: &str, reference_frequency: f64) -> Box<dyn WaveformModel> {
         ImrPhenomX::xp(reference_frequency),
         ImrPhenomX::xphm(reference_frequency, modes),
     ];
-    let family = family.map(|model| Box::new(model.unwrap()) as Box<dyn WaveformModel>);
+    let family = family.map(|model| Box::new(versioned(model.unwrap())) as Box<dyn WaveformModel>);
     models(reference_frequency).into_iter().chain(family).find(|model| model.name() == name).unwrap()
 }
 

@@ -3,3 +3,5 @@
 mod common;
 mod phenom_d_p;
 mod phenom_x;
+mod phenom_x_2019;
+mod phenom_x_angles;

@@ -29,6 +29,22 @@ fn weighted_sum(terms: &[Vec<Strain>], factor: impl Fn(usize) -> Complex64) -> V
     (0..terms[0].len()).map(|index| [sum(index, 0), sum(index, 1)]).collect()
 }
 
+/// Whether a model is within a `tolerance` of its scalar values on every instruction set.
+pub fn equals_scalar(
+    name: &str,
+    tolerance: f64,
+    binary: &Binary,
+    reference: f64,
+) -> Result<(), TestCaseError> {
+    let (model, frequencies) = (model(name, reference), frequencies());
+    let scalar = evaluate(&*model, binary, &frequencies, InstructionSet::SCALAR).unwrap();
+    for set in InstructionSet::available() {
+        let error = difference(&evaluate(&*model, binary, &frequencies, set).unwrap(), &scalar, &frequencies);
+        prop_assert!(error < tolerance, "{name} on {}: {error:e}", set.name());
+    }
+    Ok(())
+}
+
 #[test]
 fn the_family_matches_lalsuite() {
     let table = std::fs::read_to_string(fixture("waveforms/phenom_x.csv")).unwrap();
@@ -56,14 +72,8 @@ proptest! {
 
     #[test]
     fn every_instruction_set_equals_scalar(binary in binaries(), reference in 10.0..100.0) {
-        let frequencies = frequencies();
         for (name, tolerance) in FAMILY.into_iter().zip([5e-6, 5e-6, 5e-4, 5e-4]) {
-            let model = model(name, reference);
-            let scalar = evaluate(&*model, &binary, &frequencies, InstructionSet::SCALAR).unwrap();
-            for set in InstructionSet::available() {
-                let error = difference(&evaluate(&*model, &binary, &frequencies, set).unwrap(), &scalar, &frequencies);
-                prop_assert!(error < tolerance, "{name} on {}: {error:e}", set.name());
-            }
+            equals_scalar(name, tolerance, &binary, reference)?;
         }
     }
 

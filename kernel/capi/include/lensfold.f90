@@ -43,10 +43,12 @@ module lensfold
   end type
 
   type, bind(c) :: lensfold_model
-    integer(c_int64_t) :: size = 32
+    integer(c_int64_t) :: size = 48
     integer(c_int64_t) :: approximant = 0
     real(c_double) :: reference_frequency = 0
     integer(c_int64_t) :: modes = 0
+    integer(c_int64_t) :: release_version = 0
+    integer(c_int64_t) :: precession_version = 0
   end type
 
   type, bind(c) :: lensfold_coverage

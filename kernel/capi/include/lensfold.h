@@ -140,6 +140,11 @@ typedef struct lensfold_model {
     double reference_frequency;
     // 0 for all of the model's modes. IMRPhenomXHM and IMRPhenomXPHM also take a sum of `LENSFOLD_MODE_...`.
     int64_t modes;
+    // LALSuite's `PhenomXHMReleaseVersion`: 0 for its default, 122022. IMRPhenomXHM and IMRPhenomXPHM also take 122019.
+    int64_t release_version;
+    // LALSuite's `PhenomXPrecVersion`: 0 for its default, 223. IMRPhenomXP and IMRPhenomXPHM also take 102, and 320,
+    // which comes with `PhenomXPFinalSpinMod` 2.
+    int64_t precession_version;
 } lensfold_model;
 
 // The signals that a compression must hold, and the priors of the lensing parameters. A pair is a minimum

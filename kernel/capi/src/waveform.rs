@@ -2,7 +2,7 @@
 
 use lensfold_kernel::waveform::{FrequencyGrid, ImrPhenomD, ImrPhenomPv2, Polarizations, WaveformModel};
 #[cfg(feature = "phenom-x")]
-use lensfold_kernel::waveform::{ImrPhenomX, Modes};
+use lensfold_kernel::waveform::{ImrPhenomX, ModeRelease, Modes, PrecessionAngles};
 use lensfold_kernel::{Arena, InstructionSet};
 
 use crate::data::lensfold_complex;
@@ -46,9 +46,16 @@ pub struct lensfold_model {
     pub reference_frequency: f64,
     /// 0 for all of the model's modes. IMRPhenomXHM and IMRPhenomXPHM also take a sum of `LENSFOLD_MODE_...`.
     pub modes: i64,
+    /// LALSuite's `PhenomXHMReleaseVersion`: 0 for its default, 122022. IMRPhenomXHM and IMRPhenomXPHM also take 122019.
+    pub release_version: i64,
+    /// LALSuite's `PhenomXPrecVersion`: 0 for its default, 223. IMRPhenomXP and IMRPhenomXPHM also take 102, and 320,
+    /// which comes with `PhenomXPFinalSpinMod` 2.
+    pub precession_version: i64,
 }
 
-unsafe impl Growable for lensfold_model {}
+unsafe impl Growable for lensfold_model {
+    const FIRST_SIZE: usize = 32;
+}
 
 #[cfg(feature = "phenom-x")]
 fn read_modes(sum: i64) -> Result<Modes> {
@@ -81,21 +88,48 @@ pub(crate) enum Model {
 
 impl Model {
     pub unsafe fn read(model: *const lensfold_model) -> Result<Self> {
-        let lensfold_model { approximant, reference_frequency, modes, .. } = Growable::read("model", model)?;
-        if modes != 0 && !matches!(approximant, LENSFOLD_IMRPHENOMXHM | LENSFOLD_IMRPHENOMXPHM) {
+        let lensfold_model {
+            approximant,
+            reference_frequency,
+            modes,
+            release_version,
+            precession_version,
+            ..
+        } = Growable::read("model", model)?;
+        let has_modes = matches!(approximant, LENSFOLD_IMRPHENOMXHM | LENSFOLD_IMRPHENOMXPHM);
+        let has_angles = matches!(approximant, LENSFOLD_IMRPHENOMXP | LENSFOLD_IMRPHENOMXPHM);
+        if modes != 0 && !has_modes {
             return Err(refuse("modes", modes as f64, "0 for a model without higher modes"));
+        } else if !matches!((release_version, has_modes), (0 | 122_022, _) | (122_019, true)) {
+            return Err(refuse(
+                "release_version",
+                release_version as f64,
+                "0 or 122022, or 122019 with higher modes",
+            ));
+        } else if !matches!((precession_version, has_angles), (0 | 223, _) | (102 | 320, true)) {
+            let expected = "0 or 223, or 102 or 320 for IMRPhenomXP and IMRPhenomXPHM";
+            return Err(refuse("precession_version", precession_version as f64, expected));
         }
+        #[cfg(feature = "phenom-x")]
+        let versioned = |model: ImrPhenomX| {
+            let release = if release_version == 122_019 { ModeRelease::Of2019 } else { ModeRelease::Of2022 };
+            Self::X(model.with_release(release).with_angles(match precession_version {
+                102 => PrecessionAngles::SingleSpin,
+                320 => PrecessionAngles::SpinTaylor,
+                _ => PrecessionAngles::MultipleScales,
+            }))
+        };
         Ok(match approximant {
             LENSFOLD_IMRPHENOMD => Self::D(ImrPhenomD::new(reference_frequency)?),
             LENSFOLD_IMRPHENOMPV2 => Self::Pv2(ImrPhenomPv2::new(reference_frequency)?),
             #[cfg(feature = "phenom-x")]
-            LENSFOLD_IMRPHENOMXAS => Self::X(ImrPhenomX::xas(reference_frequency)?),
+            LENSFOLD_IMRPHENOMXAS => versioned(ImrPhenomX::xas(reference_frequency)?),
             #[cfg(feature = "phenom-x")]
-            LENSFOLD_IMRPHENOMXHM => Self::X(ImrPhenomX::xhm(reference_frequency, read_modes(modes)?)?),
+            LENSFOLD_IMRPHENOMXHM => versioned(ImrPhenomX::xhm(reference_frequency, read_modes(modes)?)?),
             #[cfg(feature = "phenom-x")]
-            LENSFOLD_IMRPHENOMXP => Self::X(ImrPhenomX::xp(reference_frequency)?),
+            LENSFOLD_IMRPHENOMXP => versioned(ImrPhenomX::xp(reference_frequency)?),
             #[cfg(feature = "phenom-x")]
-            LENSFOLD_IMRPHENOMXPHM => Self::X(ImrPhenomX::xphm(reference_frequency, read_modes(modes)?)?),
+            LENSFOLD_IMRPHENOMXPHM => versioned(ImrPhenomX::xphm(reference_frequency, read_modes(modes)?)?),
             _ => return Err(refuse("approximant", approximant as f64, "one that this build has")),
         })
     }

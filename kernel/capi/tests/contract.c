@@ -1,6 +1,7 @@
 /* What the header promises: bad input is refused with its cause, sizes suffice, and structs can grow. */
 
 #include <math.h>
+#include <stddef.h>
 #include <string.h>
 
 #include "../examples/case.h"
@@ -112,6 +113,19 @@ static void modes(void) {
     TRY(lensfold_waveform_evaluate, waveform, &source, &plus, &cross, 1);
     TRY(lensfold_phase_is_a_factor, &model, &is_a_factor);
     CHECK(is_a_factor == 0 && hypot(sum.re - plus.re, sum.im - plus.im) < 1e-6 * hypot(plus.re, plus.im));
+    model.approximant = LENSFOLD_IMRPHENOMXPHM;
+    const int64_t versions[][2] = {{0, 0}, {122019, 0}, {0, 102}, {0, 320}};
+    for (size_t k = 0; k < 4; k++) {
+        model.release_version = versions[k][0], model.precession_version = versions[k][1];
+        TRY(lensfold_waveform_init, waveform, bytes, &model, &frequency, 1);
+        TRY(lensfold_waveform_evaluate, waveform, &source, &plus, &cross, 1);
+        if (k == 0) sum = plus;
+        CHECK(k == 0 || (plus.re != sum.re && hypot(sum.re - plus.re, sum.im - plus.im) < 0.3 * hypot(sum.re, sum.im)));
+    }
+    model.precession_version = 104;
+    REFUSES(PARAMETER, "precession_version", lensfold_waveform_init, waveform, bytes, &model, &frequency, 1);
+    model.size = offsetof(lensfold_model, release_version); /* The struct's first version. */
+    TRY(lensfold_waveform_init, waveform, bytes, &model, &frequency, 1);
     model.approximant = LENSFOLD_IMRPHENOMXP, model.modes = LENSFOLD_MODE_33;
     REFUSES(PARAMETER, "without higher modes", lensfold_waveform_init, waveform, bytes, &model, &frequency, 1);
     free(waveform);

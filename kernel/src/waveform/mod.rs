@@ -12,7 +12,7 @@ pub use self::grid::FrequencyGrid;
 pub use self::phenom_d::ImrPhenomD;
 pub use self::phenom_p::ImrPhenomPv2;
 #[cfg(feature = "phenom-x")]
-pub use self::phenom_x::{ImrPhenomX, Modes};
+pub use self::phenom_x::{ImrPhenomX, ModeRelease, Modes, PrecessionAngles};
 pub use self::polarizations::Polarizations;
 use crate::{Binary, Error};
 

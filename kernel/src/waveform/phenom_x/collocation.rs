@@ -1,6 +1,6 @@
 //! Finding the coefficients with which an ansatz passes through given values.
 
-use crate::waveform::phenom_d::series::Powers;
+use crate::waveform::phenom_d::series::{Powers, rescaled};
 
 /// Within a few units of the last place, in a third of the time of the correctly rounded one.
 #[inline]
@@ -52,6 +52,23 @@ pub(super) fn interpolate<const N: usize>(nodes: [f64; N], values: [f64; N]) -> 
         }
     }
     terms
+}
+
+/// The coefficients in `y` of `Σ coefficients[k] xᵏ`, where `x = origin + unit · y`.
+#[inline(always)]
+pub(super) fn substituted<const N: usize>(mut coefficients: [f64; N], origin: f64, unit: f64) -> [f64; N] {
+    for done in 0..N - 1 {
+        for k in (done..N - 1).rev() {
+            coefficients[k] += origin * coefficients[k + 1];
+        }
+    }
+    rescaled(coefficients, 1.0, unit)
+}
+
+/// The same polynomial with `M` coefficients, of which the added ones are zero.
+#[inline(always)]
+pub(super) fn padded<const N: usize, const M: usize>(coefficients: [f64; N]) -> [f64; M] {
+    core::array::from_fn(|k| if k < N { coefficients[k] } else { 0.0 })
 }
 
 /// The derivative of `Σ coefficients[k] xᵏ`.

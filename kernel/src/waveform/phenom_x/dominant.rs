@@ -72,7 +72,7 @@ impl Dominant {
             interpolate([-1.0, -1.0, 0.0, 1.0, 1.0], [left[0], left[1], middle, right[0], right[1]]);
 
         let amplitude = Amplitude::new(Form::Dominant, [start, peak], &inspiral, &quartic, resonance);
-        Carrier { mode: Multipole::L2M2, start: 0.0, amplitude, phase: self.phase }
+        Carrier { mode: Multipole::L2M2, start: 0.0, amplitude, phase: self.phase, seam: None }
     }
 }
 

@@ -1,12 +1,18 @@
 //! The modes beyond (2,2): IMRPhenomXHM (García-Quirós et al. 2020, arXiv:2001.10914).
 
+mod amplitude_2019;
+mod bridge;
+mod roots;
+
 use core::f64::consts::{FRAC_PI_4, PI};
 
 use num_traits::Float;
 
+use self::amplitude_2019::{Mode2019, test_particle_end};
 use super::amplitude::{self, Amplitude, Form, Resonance, seven_sixths};
 use super::collocation::{cube_root, interpolate, solve};
 use super::dominant::Dominant;
+use super::fits::higher_2019::{self, AmplitudeFits};
 use super::fits::remnant::{RINGDOWN_21, RINGDOWN_32, RINGDOWN_33, RINGDOWN_44};
 use super::fits::{Fit, higher as fits};
 use super::mixing::MixedRingdown;
@@ -14,8 +20,9 @@ use super::modes::Multipole;
 use super::phase::{Curve, Phase, Resonant, lorentzian};
 use super::post_newtonian;
 use super::remnant::{Coalescence, Ringdown};
-use super::synthesis::Carrier;
-use crate::waveform::phenom_d::series::{Powers, horner};
+use super::synthesis::{Carrier, Seam};
+use super::versions::ModeRelease;
+use crate::waveform::phenom_d::series::Powers;
 
 /// Below this symmetric mass ratio the phases are built in the way that suits extreme mass ratios.
 const EXTREME_ETA: f64 = 0.05;
@@ -26,6 +33,7 @@ pub(super) struct PlainFits {
     inspiral_amplitude: &'static [Fit; 3],
     intermediate_amplitude: &'static [Fit],
     ringdown_amplitude: &'static [Fit; 3],
+    amplitude_2019: &'static AmplitudeFits,
     intermediate_slope: &'static [Fit; 6],
 }
 
@@ -34,6 +42,7 @@ pub(super) static FITS_21: PlainFits = PlainFits {
     inspiral_amplitude: &fits::INSPIRAL_AMPLITUDE_21,
     intermediate_amplitude: &fits::INTERMEDIATE_AMPLITUDE_21,
     ringdown_amplitude: &fits::RINGDOWN_AMPLITUDE_21,
+    amplitude_2019: &higher_2019::AMPLITUDE_21,
     intermediate_slope: &fits::INTERMEDIATE_SLOPE_21,
 };
 pub(super) static FITS_33: PlainFits = PlainFits {
@@ -41,6 +50,7 @@ pub(super) static FITS_33: PlainFits = PlainFits {
     inspiral_amplitude: &fits::INSPIRAL_AMPLITUDE_33,
     intermediate_amplitude: &fits::INTERMEDIATE_AMPLITUDE_33,
     ringdown_amplitude: &fits::RINGDOWN_AMPLITUDE_33,
+    amplitude_2019: &higher_2019::AMPLITUDE_33,
     intermediate_slope: &fits::INTERMEDIATE_SLOPE_33,
 };
 pub(super) static FITS_44: PlainFits = PlainFits {
@@ -48,6 +58,7 @@ pub(super) static FITS_44: PlainFits = PlainFits {
     inspiral_amplitude: &fits::INSPIRAL_AMPLITUDE_44,
     intermediate_amplitude: &fits::INTERMEDIATE_AMPLITUDE_44,
     ringdown_amplitude: &fits::RINGDOWN_AMPLITUDE_44,
+    amplitude_2019: &higher_2019::AMPLITUDE_44,
     intermediate_slope: &fits::INTERMEDIATE_SLOPE_44,
 };
 
@@ -58,6 +69,8 @@ pub(super) struct HigherMode<'a> {
     pub mode: Multipole,
     /// `2/m`, which takes the mode's frequency to that of (2,2) at the same moment of the inspiral.
     pub ratio: &'a Powers,
+    /// The releases differ in their amplitudes, and through those in the phase of (3,2).
+    pub release: ModeRelease,
 }
 
 impl HigherMode<'_> {
@@ -66,10 +79,15 @@ impl HigherMode<'_> {
         let (variables, ringdown) = (&self.source.fits, self.source.ringdown(tables.ringdown));
         let end = Powers::of(ringdown.frequency - ringdown.damping);
 
-        let resonance = self.resonance(tables.ringdown_amplitude, ringdown);
-        let arrival = [resonance.value(end.value), resonance.growth(end.value)];
-        let (inspiral, intermediate) = (tables.inspiral_amplitude, tables.intermediate_amplitude);
-        let amplitude = self.amplitude(inspiral, intermediate, &end, arrival, &resonance, ringdown);
+        let amplitude = match self.release {
+            ModeRelease::Of2019 => self.of_2019(tables.amplitude_2019, ringdown).plain(),
+            ModeRelease::Of2022 => {
+                let resonance = self.resonance(tables.ringdown_amplitude, ringdown);
+                let arrival = [resonance.value(end.value), resonance.growth(end.value)];
+                let (inspiral, intermediate) = (tables.inspiral_amplitude, tables.intermediate_amplitude);
+                self.amplitude(inspiral, intermediate, &end, arrival, &resonance, ringdown)
+            }
+        };
 
         let intermediate = self.plain_intermediate_phase(tables.intermediate_slope, ringdown);
         let [inverse, arctan] = variables.values(&fits::RINGDOWN_PHASE);
@@ -81,18 +99,36 @@ impl HigherMode<'_> {
         if self.mode == Multipole::L2M1 && post_newtonian::l2m1_is_positive(&self.source.binary) {
             phase.add_line(PI, 0.0);
         }
-        Carrier { mode: self.mode, start: 0.0, amplitude, phase }
+        Carrier { mode: self.mode, start: 0.0, amplitude, phase, seam: None }
     }
 
     /// The mode (3,2), as its own part and what the (2,2) ringdown adds to it.
     pub fn mixed(&self) -> [Carrier; 2] {
         let ringdown = self.source.ringdown(&RINGDOWN_32);
-        let mixed = MixedRingdown::new(self.source, self.dominant, ringdown);
-        let (start, [first, second]) = (&mixed.start, mixed.derivatives);
+        let mixed = MixedRingdown::new(self.source, self.dominant, ringdown, self.release);
+        let (start, [value, first, second]) = (&mixed.start, mixed.arrival());
 
-        let (inspiral, intermediate) = (&fits::INSPIRAL_AMPLITUDE_32, &fits::INTERMEDIATE_AMPLITUDE_32);
-        let arrival = [mixed.value.norm(), first.re];
-        let amplitude = self.amplitude(inspiral, intermediate, start, arrival, &mixed.resonance, ringdown);
+        let (amplitude, seam) = match self.release {
+            ModeRelease::Of2019 => {
+                let mode = self.of_2019(&higher_2019::AMPLITUDE_32, ringdown);
+                let amplitude = mode.mixed(&mixed, self.dominant.ringdown.frequency);
+                (
+                    amplitude,
+                    Some(Seam {
+                        phase_start: start.value as f32,
+                        amplitude_start: amplitude.ringdown_start(),
+                    }),
+                )
+            }
+            ModeRelease::Of2022 => {
+                let (inspiral, intermediate) =
+                    (&fits::INSPIRAL_AMPLITUDE_32, &fits::INTERMEDIATE_AMPLITUDE_32);
+                let arrival = [value.norm(), first.re];
+                let amplitude =
+                    self.amplitude(inspiral, intermediate, start, arrival, &mixed.resonance, ringdown);
+                (amplitude.with_onset(&mixed.onset), None)
+            }
+        };
 
         // Four fitted slopes, and then the slope and the curvature of the ringdown.
         let (nodes, is_extreme) = (self.phase_nodes(start.value), self.source.binary.eta <= EXTREME_ETA);
@@ -110,11 +146,15 @@ impl HigherMode<'_> {
         intermediate.add_line(0.0, first.im - last_slope);
 
         let mut phase = self.phase(intermediate, mixed.phase, start.value);
-        let offset = phase.intermediate.value(start) - mixed.value.arg();
+        let offset = phase.intermediate.value(start) - value.arg();
         phase.ringdown = mixed.phase;
         phase.ringdown.add_line(offset, 0.0);
-        let amplitude = amplitude.with_onset(&mixed.onset);
-        [Carrier { mode: self.mode, start: 0.0, amplitude, phase }, mixed.leak(self.dominant, offset)]
+        let leak_start = seam.map_or(start.value, |seam| start.value.max(seam.amplitude_start.into()));
+        [Carrier { mode: self.mode, start: 0.0, amplitude, phase, seam }, mixed.leak(leak_start, offset)]
+    }
+
+    fn of_2019(&self, fits: &'static AmplitudeFits, ringdown: Ringdown) -> Mode2019<'_> {
+        Mode2019 { source: self.source, mode: self.mode, ratio: self.ratio, fits, ringdown }
     }
 
     /// The `Mf` at which the inspiral's phase ends.
@@ -185,13 +225,8 @@ impl HigherMode<'_> {
         if binary.masses[0] < 20.0 * binary.masses[1] {
             return self.inspiral_end();
         }
-        let (eta, chi) = (binary.eta, binary.spins[0]);
-        let test_particle = 2.5 / self.ratio.value
-            * horner(chi, [0.011671068725758493, -0.0000858396080377194, 0.000316707064291237])
-            * horner(eta, [0.8447212540381764, 6.2873167352395125])
-            / horner(chi, [1.2857082764038923, -0.9977728883419751]);
-        let weight = 0.5 + 0.5 * ((eta - 0.0192234) / 0.004).tanh();
-        weight * self.inspiral_end() + (1.0 - weight) * test_particle
+        let weight = 0.5 + 0.5 * ((binary.eta - 0.0192234) / 0.004).tanh();
+        weight * self.inspiral_end() + (1.0 - weight) * test_particle_end(binary, self.ratio)
     }
 
     /// Where the slopes of the intermediate phase were fitted, for a region that reaches to `end`.

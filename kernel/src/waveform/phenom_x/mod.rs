@@ -1,7 +1,8 @@
 //! The IMRPhenomX family: XAS and XHM for aligned spins, and XP and XPHM, which carry those along with a
-//! precessing orbital plane. All are as LALSuite computes them by default, without its multibanding.
+//! precessing orbital plane. All are as LALSuite computes them, without its multibanding.
 
 mod amplitude;
+mod carriers;
 mod collocation;
 mod dominant;
 mod fits;
@@ -13,16 +14,18 @@ mod post_newtonian;
 mod precession;
 mod remnant;
 mod synthesis;
+mod versions;
 
 use num_complex::Complex64;
 
+use self::carriers::carriers;
 use self::dominant::Dominant;
-use self::higher::{FITS_21, FITS_33, FITS_44, HigherMode};
 pub use self::modes::Modes;
 use self::modes::Multipole;
-use self::precession::{Angles, BATCH, Panels, Precession, View};
+use self::precession::{Angles, BATCH, Band, Method, Panels, Precession, SpinTaylor, View};
 use self::remnant::Coalescence;
-use self::synthesis::{Carrier, Harmonic};
+use self::synthesis::Harmonic;
+pub use self::versions::{ModeRelease, PrecessionAngles};
 use super::phenom_d::AlignedBinary;
 use super::phenom_d::carrier::Scales;
 use super::phenom_d::series::{CUBE_ROOT_OF_PI, Powers};
@@ -47,6 +50,8 @@ pub struct ImrPhenomX {
     name: &'static str,
     precesses: bool,
     modes: Modes,
+    release: ModeRelease,
+    angles: PrecessionAngles,
     reference_frequency: Powers,
     /// The first `harmonic_count` are the `m` present.
     harmonics: [u8; 4],
@@ -74,6 +79,18 @@ impl ImrPhenomX {
         Self::new("IMRPhenomXPHM", true, modes, reference_frequency)
     }
 
+    /// The same with another calibration of the higher modes. The dominant mode is the same in all.
+    #[must_use]
+    pub const fn with_release(self, release: ModeRelease) -> Self {
+        Self { release, ..self }
+    }
+
+    /// The same with other precession angles. They matter only to a model that precesses.
+    #[must_use]
+    pub const fn with_angles(self, angles: PrecessionAngles) -> Self {
+        Self { angles, ..self }
+    }
+
     fn new(name: &'static str, precesses: bool, modes: Modes, reference: f64) -> Result<Self, Error> {
         Error::check_positive("reference_frequency", reference)?;
         let (mut harmonics, mut harmonic_count) = ([0; 4], 0);
@@ -85,6 +102,8 @@ impl ImrPhenomX {
             name,
             precesses,
             modes,
+            release: ModeRelease::default(),
+            angles: PrecessionAngles::default(),
             reference_frequency: Powers::of(reference),
             harmonics,
             harmonic_count,
@@ -98,7 +117,34 @@ impl ImrPhenomX {
         grid: &FrequencyGrid,
         out: &mut [Polarizations],
     ) -> Result<(), Error> {
-        let signal = Signal::new(self, binary, grid)?;
+        match self.angles {
+            PrecessionAngles::SpinTaylor if self.precesses => self.generate_spin_taylor(binary, grid, out),
+            PrecessionAngles::SingleSpin => self.generate_by(Method::SingleSpin, binary, grid, out),
+            _ => self.generate_by(Method::MultipleScales, binary, grid, out),
+        }
+    }
+
+    /// Out of line, so that the other angles do not carry this one's tables on the stack.
+    #[inline(never)]
+    fn generate_spin_taylor(
+        &self,
+        binary: &Binary,
+        grid: &FrequencyGrid,
+        out: &mut [Polarizations],
+    ) -> Result<(), Error> {
+        self.generate_by(Method::SpinTaylor(&mut SpinTaylor::new()), binary, grid, out)
+    }
+
+    fn generate_by(
+        &self,
+        method: Method,
+        binary: &Binary,
+        grid: &FrequencyGrid,
+        out: &mut [Polarizations],
+    ) -> Result<(), Error> {
+        // Only the multiple-scale angles cost enough to be worth interpolating.
+        let interpolates = matches!(method, Method::MultipleScales);
+        let signal = Signal::new(self, method, binary, grid)?;
         let Signal { scales: Scales { mass, strain, .. }, view, .. } = &signal;
         let cutoff = if signal.source.binary.sum(|mass, spin| mass * spin) > 0.99 { 0.33 } else { 0.3 };
         let (turn, strain) = (Complex64::cis(binary.phase), strain.norm());
@@ -107,7 +153,10 @@ impl ImrPhenomX {
 
         for (index, &m) in self.harmonics().iter().enumerate() {
             let ratio = Powers::of(2.0 / f64::from(m));
-            let (carriers, scale) = (signal.carriers(self.modes, m, &ratio), mass.times(&ratio));
+            let (carriers, scale) = (
+                carriers(&signal.source, &signal.dominant, (self.modes, self.release), m, &ratio),
+                mass.times(&ratio),
+            );
             let harmonic =
                 Harmonic { m, carriers: &carriers, view, mass, cutoff, turn: turn.powu(m.into()), strain };
             let term = index.min(out.len() - 1);
@@ -116,12 +165,13 @@ impl ImrPhenomX {
                 frequencies.chunks(BATCH).zip(blocks.chunks_mut(BATCH)).enumerate()
             {
                 if let Some(precession) = &signal.precession {
-                    if panel % BATCH == 0 {
+                    if interpolates && panel % BATCH == 0 {
                         let ahead =
                             &frequencies[panel * BATCH..frequencies.len().min((panel + BATCH) * BATCH)];
                         panels.sample(precession, instructions, ahead, &scale);
                     }
-                    if !panels.interpolate(panel % BATCH, instructions, batch, &mut angles) {
+                    if !(interpolates && panels.interpolate(panel % BATCH, instructions, batch, &mut angles))
+                    {
                         precession.angles(instructions, batch, &scale, &mut angles);
                     }
                 }
@@ -168,16 +218,21 @@ impl WaveformModel for ImrPhenomX {
 }
 
 /// All that the harmonics share. It is for `phase = 0`, which makes the phase an exact factor of each.
-struct Signal {
+struct Signal<'a> {
     scales: Scales,
     source: Coalescence,
     dominant: Dominant,
-    precession: Option<Precession>,
+    precession: Option<Precession<'a>>,
     view: View,
 }
 
-impl Signal {
-    fn new(model: &ImrPhenomX, binary: &Binary, grid: &FrequencyGrid) -> Result<Self, Error> {
+impl<'a> Signal<'a> {
+    fn new(
+        model: &ImrPhenomX,
+        method: Method<'a>,
+        binary: &Binary,
+        grid: &FrequencyGrid,
+    ) -> Result<Self, Error> {
         let scales = Scales::new(binary, &model.reference_frequency, grid)?;
         let is_covered = binary.mass_ratio >= 0.0125 || !model.modes.contains(Multipole::L3M2);
         Error::check("mass_ratio", binary.mass_ratio, is_covered, "at least 0.0125 for the (3,2) mode")?;
@@ -187,35 +242,15 @@ impl Signal {
             let velocity = CUBE_ROOT_OF_PI * scales.reference.cube_root;
             let frame =
                 SourceFrame::at_zero_phase(binary, velocity, SourceFrame::angles(binary).map(Complex64::cis));
+            let (mass, highest_m) = (scales.mass.value, model.harmonics().last().map_or(2.0, |&m| m.into()));
+            let band = Band { mass, lowest: grid.lowest * mass * 2.0 / highest_m };
             let (precession, view) =
-                Precession::new(&mut source, &frame, &scales.reference, grid.instructions);
+                Precession::new(method, &mut source, &frame, &scales.reference, band, grid.instructions)?;
             (Some(precession), view)
         } else {
             (None, View::fixed(binary.theta_jn))
         };
         let dominant = Dominant::new(&source, &scales.reference);
         Ok(Self { scales, source, dominant, precession, view })
-    }
-
-    /// Those of the `modes` with this `m`. `ratio` is `2/m`.
-    fn carriers(&self, modes: Modes, m: u8, ratio: &Powers) -> heapless::Vec<Carrier, 3> {
-        let Self { source, dominant, .. } = self;
-        let AlignedBinary { masses, spins, .. } = source.binary;
-        let mut carriers = heapless::Vec::new();
-        // Swapping two equal black holes turns the binary by half a turn, so its odd modes vanish.
-        if m % 2 == 1 && masses[0] == masses[1] && spins[0] == spins[1] {
-            return carriers;
-        }
-        for mode in modes.multipoles().filter(|mode| mode.m() == m) {
-            let higher = HigherMode { source, dominant, mode, ratio };
-            match mode {
-                Multipole::L2M2 => carriers.extend([dominant.carrier(source)]),
-                Multipole::L2M1 => carriers.extend([higher.plain(&FITS_21)]),
-                Multipole::L3M3 => carriers.extend([higher.plain(&FITS_33)]),
-                Multipole::L4M4 => carriers.extend([higher.plain(&FITS_44)]),
-                Multipole::L3M2 => carriers.extend(higher.mixed()),
-            }
-        }
-        carriers
     }
 }

@@ -169,11 +169,7 @@ impl Phase {
         }
         for (part, inside) in [(&self.intermediate, !(early | late)), (&self.ringdown, late & !early)] {
             if inside.any_true() {
-                let low = part.smooth_half_turns(&Lanes::new(simd, block, 0, mass));
-                let smooth = wrapped(low, part.smooth_half_turns(&Lanes::new(simd, block, 8, mass)));
-                let detuning = (f - part.ringdown.frequency as f32) * (part.ringdown.damping as f32).recip();
-                let sum = atan_f32(detuning).mul_add((part.arctan * FRAC_1_PI) as f32, smooth);
-                phase = inside.select(sum, phase);
+                phase = inside.select(part.half_turns(block, mass, f), phase);
             }
         }
         phase
@@ -231,6 +227,15 @@ impl Inspiral {
 }
 
 impl Resonant {
+    /// As [`Phase::half_turns`].
+    #[inline(always)]
+    pub fn half_turns<S: Simd>(&self, block: &FrequencyBlock, mass: &Powers, f: f32x16<S>) -> f32x16<S> {
+        let low = self.smooth_half_turns(&Lanes::new(f.token(), block, 0, mass));
+        let smooth = wrapped(low, self.smooth_half_turns(&Lanes::new(f.token(), block, 8, mass)));
+        let detuning = (f - self.ringdown.frequency as f32) * (self.ringdown.damping as f32).recip();
+        atan_f32(detuning).mul_add((self.arctan * FRAC_1_PI) as f32, smooth)
+    }
+
     /// All but the arc tangent.
     #[inline(always)]
     fn smooth_half_turns<S: Simd>(&self, f: &Lanes<S>) -> f64x8<S> {

@@ -62,7 +62,67 @@ pub(super) fn amplitude(binary: &AlignedBinary, mode: Multipole, ratio: &Powers)
         real: rescaled(real, factor, unit),
         imaginary: rescaled(imaginary, factor * unit.powi(4), unit),
         fitted: [0.0; 3],
+        chirp: None,
     }
+}
+
+/// The (2,1) amplitude in the stationary-phase approximation, as the mode's series in time over the root of the
+/// chirp rate. Expanded as one series, it fails before the inspiral ends (arXiv:2001.10914, appendix E).
+pub(super) fn unexpanded_l2m1(binary: &AlignedBinary, ratio: &Powers) -> amplitude::Inspiral {
+    let (eta, [first, second], [chi_1, chi_2]) = (binary.eta, binary.masses, binary.spins);
+    let (delta, odd) = (first - second, first * chi_1 - second * chi_2);
+    let real = [
+        0.0,
+        delta,
+        -1.5 * odd,
+        delta * (20.0 * eta - 17.0) / 28.0,
+        delta * (PI - 43.0 / 7.0 * binary.total_spin()) + odd * (79.0 - 139.0 * eta) / 14.0,
+        delta * horner(eta, [-43.0 / 126.0, -509.0 / 126.0, 79.0 / 168.0]),
+        delta * PI * (6.0 * eta - 17.0) / 28.0,
+    ];
+    let lag = horner(eta, [17.0 / 56.0 + 17.0 / 14.0 * LN_2, -353.0 / 28.0 - 3.0 / 7.0 * LN_2]);
+    let imaginary = [-delta * (0.5 + 2.0 * LN_2), 0.0, delta * lag];
+    let (factor, unit) =
+        (SQRT_2 / 3.0 / amplitude::seven_sixths(ratio.cube_root), CUBE_ROOT_OF_PI * ratio.cube_root);
+    amplitude::Inspiral {
+        real: rescaled(real, factor, unit),
+        imaginary: rescaled(imaginary, factor * unit.powi(4), unit),
+        fitted: [0.0; 3],
+        chirp: Some(chirp(binary, unit)),
+    }
+}
+
+/// TaylorT4's rate of change of the orbital frequency, to 3.5PN order. `v` is `unit` times `(Mf)^⅓`.
+fn chirp(binary: &AlignedBinary, unit: f64) -> amplitude::Chirp {
+    /// The coefficient of `v⁶ (γ + ln 4v)`.
+    const TAIL: f64 = -1712.0 / 105.0;
+    const EULER_GAMMA: f64 = 0.577_215_664_901_532_9;
+    let (eta, [chi_1, chi_2]) = (binary.eta, binary.spins);
+    let moment = |power: i32, a: f64, b: f64| binary.sum(|mass, chi| chi.powi(power) * (a + b * mass));
+    let mixed = eta * chi_1 * chi_2;
+
+    let third = 4.0 * PI + moment(1, 38.0 * eta, -113.0) / 12.0;
+    let fourth = horner(eta, [34_103.0 / 18_144.0, 13_661.0 / 2016.0, 59.0 / 18.0])
+        + 79.0 / 8.0 * mixed
+        + 81.0 / 16.0 * moment(2, -eta, 1.0);
+    let fifth = -PI * (4159.0 / 672.0 + 189.0 / 8.0 * eta)
+        + moment(1, eta * (21_611.0 - 13_272.0 * eta), 48_678.0 * eta - 31_319.0) / 1008.0;
+    let without_spin =
+        [16_447_322_263.0 / 139_708_800.0, -56_198_689.0 / 217_728.0, 541.0 / 896.0, -5605.0 / 2592.0];
+    let sixth = horner(eta, without_spin)
+        + PI * PI * (16.0 / 3.0 + 451.0 / 48.0 * eta)
+        + TAIL * (EULER_GAMMA + (4.0 * unit).ln())
+        + PI * moment(1, 37.0 / 3.0 * eta, -37.5)
+        + mixed * (29_777.0 - 6307.0 * eta) / 336.0
+        + moment(2, eta * (22_589.0 * eta - 53_353.0), 53_353.0 - 66_465.0 * eta) / 672.0;
+    let seventh = PI * horner(eta, [-4415.0 / 4032.0, 358_675.0 / 6048.0, 91_495.0 / 1512.0])
+        + moment(
+            1,
+            eta * horner(eta, [1_932_041.0 / 18_144.0, -40_289.0 / 288.0, 10_819.0 / 432.0]),
+            horner(eta, [-130_325.0 / 756.0, 796_069.0 / 2016.0, -100_019.0 / 864.0]),
+        );
+    let series = [1.0, 0.0, -743.0 / 336.0 - 2.75 * eta, third, fourth, fifth, sixth, seventh];
+    amplitude::Chirp { powers: rescaled(series, 1.0, unit), logarithm: TAIL / 3.0 * unit.powi(6) }
 }
 
 /// Whether the (2,1) mode's complex amplitude is positive at `Mf = 0.008`, which sets the mode's sign.

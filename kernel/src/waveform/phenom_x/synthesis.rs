@@ -4,17 +4,19 @@
 //! the sum over the modes of the inertial frame collapses to one Wigner matrix element for each circular
 //! polarisation, and that is a monomial in `a`, `b` and their conjugates.
 
+use core::f32::consts::FRAC_1_PI;
+
 use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
 use num_complex::{Complex32, Complex64};
 use num_traits::Float;
 
-use super::amplitude::{Amplitude, seven_sixths};
+use super::amplitude::{Amplitude, Frequency, seven_sixths};
 use super::modes::Multipole;
 use super::phase::Phase;
 use super::precession::{Angles, BATCH, View};
 use crate::InstructionSet;
-use crate::math::elementary::cis_pi_f32;
+use crate::math::elementary::{atan2_f32, cis_pi_f32};
 use crate::math::simd::{Complex32x16, Complex64x8, dispatch, load};
 use crate::waveform::grid::FrequencyBlock;
 use crate::waveform::phenom_d::series::{Powers, narrowed};
@@ -28,6 +30,17 @@ pub(super) struct Carrier {
     pub start: f64,
     pub amplitude: Amplitude,
     pub phase: Phase,
+    pub seam: Option<Seam>,
+}
+
+/// Where only the phase or only the amplitude of a mixed mode has reached the ringdown, and so is that of the
+/// sum of the mode's two shares. The second share is the next carrier, which starts where the seam ends.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Seam {
+    /// The `Mf` at which the phase's ringdown starts.
+    pub phase_start: f32,
+    /// The same for the amplitude.
+    pub amplitude_start: f32,
 }
 
 /// The modes that share one `m`, and all that takes them to the observer.
@@ -82,9 +95,19 @@ impl Harmonic<'_> {
                     phases[k] = carrier.phase.half_turns(&frequencies[k], self.mass, f[k]) - lag;
                 }
                 for k in first..count {
-                    let x = narrowed(simd, &frequencies[k].cube_root) * self.mass.cube_root as f32;
-                    let newtonian = narrowed(simd, &frequencies[k].newtonian_amplitude) * per_mass_power;
-                    amplitudes[k] = carrier.amplitude.at(f[k], x, newtonian);
+                    let frequency = Frequency::new(&frequencies[k], self.mass, per_mass_power, f[k]);
+                    amplitudes[k] = carrier.amplitude.at(&frequency);
+                }
+                if let (Some(seam), Some(leak)) = (&carrier.seam, self.carriers.get(index + 1)) {
+                    for k in first..count {
+                        let (has_phase, has_amplitude) = (f[k].simd_ge(seam.phase_start), f[k].simd_ge(seam.amplitude_start));
+                        if (has_phase ^ has_amplitude).any_true() {
+                            let sum = self.mixed_ringdown([carrier, leak], &frequencies[k], per_mass_power, f[k]);
+                            let turned = atan2_f32(sum.im, sum.re).mul_add(FRAC_1_PI, phases[k]);
+                            phases[k] = (has_phase & !has_amplitude).select(turned, phases[k]);
+                            amplitudes[k] = (has_amplitude & !has_phase).select(sum.norm_sqr().sqrt(), amplitudes[k]);
+                        }
+                    }
                 }
                 for k in first..count {
                     let signal = cis_pi_f32(phases[k]).scale(amplitudes[k]);
@@ -117,6 +140,22 @@ impl Harmonic<'_> {
             }
             probe.simd_eq(0.0).all_true()
         })
+    }
+
+    /// The sum of the ringdowns of a mixed mode's two shares, less the phase of the first.
+    #[inline(always)]
+    fn mixed_ringdown<S: Simd>(
+        &self,
+        [own, leak]: [&Carrier; 2],
+        block: &FrequencyBlock,
+        per_mass_power: f32,
+        f: f32x16<S>,
+    ) -> Complex32x16<S> {
+        let frequency = Frequency::new(block, self.mass, per_mass_power, f);
+        let lead =
+            leak.phase.half_turns(block, self.mass, f) - own.phase.ringdown.half_turns(block, self.mass, f);
+        let leaked = cis_pi_f32(lead).scale(leak.amplitude.ringdown(&frequency));
+        Complex32x16 { re: leaked.re + own.amplitude.ringdown(&frequency), im: leaked.im }
     }
 }
 

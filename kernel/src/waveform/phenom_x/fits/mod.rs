@@ -5,6 +5,7 @@
 
 pub(super) mod dominant;
 pub(super) mod higher;
+pub(super) mod higher_2019;
 pub(super) mod remnant;
 
 use num_traits::Float;
@@ -13,6 +14,9 @@ use crate::waveform::phenom_d::AlignedBinary;
 
 /// The most coefficients that a row has.
 const WIDTH: usize = 8;
+
+/// How many powers of `√η` a row can choose from.
+const ROOTS: u8 = 20;
 
 /// Which effective spin `S` is. Both run from −1 to 1.
 #[derive(Clone, Copy, Debug)]
@@ -60,12 +64,18 @@ const fn row([i, j, k, l]: [i8; 4], coefficients: &[f64]) -> Row {
     Row { monomial: (i + 8 * (j + 4 * k)) as u8, root_eta: (l + 2) as u8, coefficients: padded }
 }
 
+/// `√(1 − 3η)` times a [`row`] whose `l` is 0 or 1. The modes (3,2) and (4,4) have that factor.
+const fn even_row(powers @ [.., l]: [i8; 4], coefficients: &[f64]) -> Row {
+    assert!(l == 0 || l == 1);
+    Row { root_eta: ROOTS + l as u8, ..row(powers, coefficients) }
+}
+
 /// The powers of the variables of the fits.
 #[derive(Debug)]
 pub(super) struct Variables {
     eta: [f64; WIDTH],
-    /// From the power −2 on.
-    root_eta: [f64; 20],
+    /// From the power −2 on, and then the powers 0 and 1 times `√(1 − 3η)`.
+    root_eta: [f64; ROOTS as usize + 2],
     /// `Sⁱ Δχʲ δᵏ` at `i + 8(j + 4k)`, for each kind of [`Spin`].
     monomials: [[f64; 64]; 2],
 }
@@ -85,7 +95,9 @@ impl Variables {
                 *entries = spins.map(|power| power * factor);
             }
         }
-        Self { eta: powers(1.0, eta), root_eta: powers(eta.recip(), eta.sqrt()), monomials }
+        let (mut root_eta, even) = (powers(eta.recip(), eta.sqrt()), (1.0 - 3.0 * eta).sqrt());
+        root_eta[ROOTS.into()..].copy_from_slice(&[even, even * eta.sqrt()]);
+        Self { eta: powers(1.0, eta), root_eta, monomials }
     }
 
     /// The effective spin [`Spin::Total`].

@@ -6,6 +6,7 @@ mod msa;
 mod nutation;
 mod panels;
 mod single_spin;
+mod spin_taylor;
 #[cfg(test)]
 mod twin;
 
@@ -17,14 +18,16 @@ use num_traits::Float;
 use self::msa::MultipleScales;
 pub(super) use self::panels::Panels;
 use self::single_spin::SingleSpin;
+pub(super) use self::spin_taylor::{Band, SpinTaylor};
+use super::fits::remnant::RINGDOWN_22;
 use super::remnant::Coalescence;
-use crate::InstructionSet;
 use crate::math::simd::PADDING;
 use crate::waveform::grid::FrequencyBlock;
 use crate::waveform::phenom_d::AlignedBinary;
 use crate::waveform::phenom_d::series::{CUBE_ROOT_OF_PI, Powers, horner};
 use crate::waveform::phenom_p::frame::Orientation;
-use crate::waveform::spins::SourceFrame;
+use crate::waveform::spins::{SourceFrame, in_plane};
+use crate::{Error, InstructionSet};
 
 /// How many blocks go through each stage of a frequency loop together, so that the processor overlaps them.
 pub(super) const BATCH: usize = if cfg!(target_pointer_width = "64") { 8 } else { 1 };
@@ -83,37 +86,71 @@ fn half(angle: f64) -> Complex32 {
     Complex32::new(cos as f32, sin as f32)
 }
 
-/// The motion of the orbital plane.
-pub(super) enum Precession {
+/// Below this dimensionless spin in the orbital plane, the single-spin angles stand in for SpinTaylor's.
+const LEAST_IN_PLANE_SPIN: f64 = 1e-7;
+
+/// The angles that are asked for.
+pub(super) enum Method<'a> {
+    SingleSpin,
+    MultipleScales,
+    /// With room for the solution.
+    SpinTaylor(&'a mut SpinTaylor),
+}
+
+/// The motion of the orbital plane. Each kind is also the fall-back of the one before.
+pub(super) enum Precession<'a> {
+    SpinTaylor(&'a SpinTaylor),
     MultipleScales(MultipleScales),
-    /// The fall-back, where the multiple-scale series diverges.
     SingleSpin(SingleSpin),
 }
 
-impl Precession {
+impl<'a> Precession<'a> {
     /// From the spins at `Mf = reference`. Sets the spin of the `source`'s remnant.
     pub fn new(
+        method: Method<'a>,
         source: &mut Coalescence,
         frame: &SourceFrame,
         reference: &Powers,
+        band: Band,
         instructions: InstructionSet,
-    ) -> (Self, View) {
+    ) -> Result<(Self, View), Error> {
         let (binary, final_spin) = (source.binary, source.final_spin);
         let v = CUBE_ROOT_OF_PI * reference.cube_root;
-        let (precession, spin_orbit) = match MultipleScales::new(&binary, frame, v) {
-            Some(solution) => {
+        let axial_momentum =
+            |spin_orbit| horner(v, orbital_momentum(binary.eta, spin_orbit)) / v + binary.total_spin();
+        let single_spin = || Self::SingleSpin(SingleSpin::new(&binary, frame, reference));
+        let multiple_scales =
+            || MultipleScales::new(&binary, frame, v).map_or_else(single_spin, Self::MultipleScales);
+
+        let precession = if let Method::SpinTaylor(solution) = method {
+            // The remnant keeps the sum of the spins in the plane, whichever angles are used in the end.
+            let (aligned, [first, second]) = (source.ringdown(&RINGDOWN_22), frame.spins.map(in_plane));
+            let across = first * binary.masses[0].powi(2) + second * binary.masses[1].powi(2);
+            source.precess(final_spin * final_spin + across.norm_sqr());
+            let initial = (frame, axial_momentum(single_spin::spin_orbit(&binary)));
+            if (first.norm_sqr() + second.norm_sqr()).sqrt() < LEAST_IN_PLANE_SPIN {
+                single_spin()
+            } else if solution.solve((source, aligned), initial, reference, band, instructions)? {
+                Self::SpinTaylor(solution)
+            } else {
+                multiple_scales()
+            }
+        } else {
+            let precession =
+                if matches!(method, Method::SingleSpin) { single_spin() } else { multiple_scales() };
+            if let Self::MultipleScales(solution) = &precession {
                 source.precess(solution.final_spin_squared(final_spin - binary.total_spin()));
-                (Self::MultipleScales(solution), msa::frame_spin_orbit(&binary))
-            }
-            None => {
-                let solution = SingleSpin::new(&binary, frame, reference);
+            } else if let Self::SingleSpin(solution) = &precession {
                 source.precess(final_spin * final_spin + solution.across * solution.across);
-                (Self::SingleSpin(solution), single_spin::spin_orbit(&binary))
             }
+            precession
         };
 
-        let orbital = horner(v, orbital_momentum(binary.eta, spin_orbit)) / v;
-        let seen = Orientation::new(frame, binary.masses, orbital + binary.total_spin());
+        let spin_orbit = match precession {
+            Self::MultipleScales(_) => msa::frame_spin_orbit(&binary),
+            _ => single_spin::spin_orbit(&binary),
+        };
+        let seen = Orientation::new(frame, binary.masses, axial_momentum(spin_orbit));
         let mut initial = [Angles::ZERO];
         precession.angles(instructions, &[ONE_HERTZ], reference, &mut initial);
         let view = View {
@@ -122,7 +159,7 @@ impl Precession {
             epsilon: (seen.j_azimuth.arg() * FRAC_1_PI - 1.0) as f32 - initial[0].epsilon[0],
             polarization: -seen.polarization * seen.polarization,
         };
-        (precession, view)
+        Ok((precession, view))
     }
 
     /// The angles on at most [`BATCH`] blocks, at the moments when the (2,2) mode has `Mf = scale · f`.
@@ -134,6 +171,7 @@ impl Precession {
         out: &mut [Angles],
     ) {
         match self {
+            Self::SpinTaylor(solution) => solution.angles(instructions, frequencies, scale, out),
             Self::MultipleScales(solution) => solution.angles(instructions, frequencies, scale, out),
             Self::SingleSpin(solution) => solution.angles(instructions, frequencies, scale, out),
         }

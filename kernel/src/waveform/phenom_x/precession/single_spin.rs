@@ -1,4 +1,4 @@
-//! The fall-back: IMRPhenomPv2's angles, with all the spin in the plane given to the heavier black hole.
+//! IMRPhenomPv2's angles, with all the spin in the plane given to the heavier black hole: LALSuite's 102.
 
 use fearless_simd::f32x16;
 use fearless_simd::prelude::*;

@@ -14,14 +14,17 @@ use crate::{Arena, Binary};
 /// `Mf` at the reference frequency.
 const REFERENCE: f64 = 0.01;
 
-fn precession(binary: &Binary) -> Precession {
+fn precession(binary: &Binary) -> Precession<'static> {
     let mut source = Coalescence::new(AlignedBinary::new(binary, binary.aligned_spins())).unwrap();
     let frame = SourceFrame::at_zero_phase(
         binary,
         (PI * REFERENCE).cbrt(),
         SourceFrame::angles(binary).map(Complex64::cis),
     );
-    Precession::new(&mut source, &frame, &Powers::of(REFERENCE), InstructionSet::SCALAR).0
+    let (reference, band) = (Powers::of(REFERENCE), Band { mass: 1.0, lowest: 0.0 });
+    Precession::new(Method::MultipleScales, &mut source, &frame, &reference, band, InstructionSet::SCALAR)
+        .unwrap()
+        .0
 }
 
 /// `sn²(u|m)`, by bisecting the integral that it inverts.
