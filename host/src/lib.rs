@@ -43,8 +43,8 @@ mod data;
 pub use cli::command_line;
 pub use data::{
     Analysis, Approximant, Cause, DetectorData, Doubt, Error, Image, ImageSummary, ImportedPosterior,
-    InputFile, Interval, Method, Options, Progress, Provenance, Result, StepSummary, Summary, TypeTwo,
-    Waveform,
+    InputFile, Interval, Method, OddsFactors, OddsSummary, Options, Population, Progress, Provenance, Result,
+    StepSummary, Summary, TypeTwo, Waveform,
 };
 #[doc(hidden)]
 pub use formats::in_memory;

@@ -3,6 +3,7 @@
 mod check;
 mod completions;
 mod init;
+mod odds;
 mod outputs;
 mod real;
 mod reference;

@@ -18,6 +18,44 @@ fn run(file: &str, flags: &str) -> (Value, tempfile::TempDir) {
     (json(folder.path().join("result.json")), folder)
 }
 
+/// Each row's log likelihood ratio beside bilby's, for the reference `table` of an image.
+fn likelihoods(set: &str, file: &str, image: &str, approximant: &str, table: &str) -> Vec<[f64; 2]> {
+    let (folder, data) = (tempdir().unwrap(), reference(set));
+    let text =
+        fs::read_to_string(data.join(format!("{file}.toml"))).unwrap().replace("IMRPhenomPv2", approximant);
+    fs::write(folder.path().join("file.toml"), text.replace("1 = \"", &format!("1 = \"{}/", data.display())))
+        .unwrap();
+    let table = data.join(format!("likelihood_{image}_{table}.csv"));
+    let printed = succeed(
+        folder.path(),
+        &format!("likelihood file.toml --image {image} --samples {}", table.display()),
+    );
+    let expected = &columns(&table)["log_likelihood_ratio"];
+    assert_eq!(printed.lines().count(), expected.len());
+    printed.lines().zip(expected).map(|(line, &expected)| [line.parse().unwrap(), expected]).collect()
+}
+
+/// LALSuite itself moves about one SpinTaylor row in twenty this far, when its integration's grid is refined.
+#[test]
+#[ignore = "needs ../shared/reference"]
+fn the_catalogues_versions_of_xphm_have_bilbys_likelihood() {
+    for (version, arguments, misses) in [
+        ("122019", "PhenomXHMReleaseVersion = 122019", 0),
+        ("SpinTaylor", "PhenomXPrecVersion = 320, PhenomXPFinalSpinMod = 2", 4),
+    ] {
+        let approximant = format!("IMRPhenomXPHM\"\narguments = {{ {arguments} }} #");
+        let rows = likelihoods("paper", "pair", "image1", &approximant, &format!("IMRPhenomXPHM-{version}"));
+        let gaps =
+            rows.iter().map(|[found, expected]| (found - expected).abs() / (0.05 + 2e-4 * expected.abs()));
+        println!(
+            "{version}: the worst of {} rows is at {:.2} of the tolerance",
+            rows.len(),
+            gaps.clone().fold(0.0, f64::max)
+        );
+        assert!(gaps.filter(|&gap| gap >= 1.0).count() <= misses, "{version}: {rows:?}");
+    }
+}
+
 #[test]
 #[ignore = "needs ../shared/reference"]
 fn the_likelihood_is_bilbys() {
@@ -28,31 +66,16 @@ fn the_likelihood_is_bilbys() {
         ("gwosc", "pair", "GW150914", "IMRPhenomPv2"),
         ("paper", "pair", "image1", "IMRPhenomXPHM"),
     ] {
-        let (folder, data) = (tempdir().unwrap(), reference(set));
-        let text = fs::read_to_string(data.join(format!("{file}.toml")))
-            .unwrap()
-            .replace("IMRPhenomPv2", approximant);
-        fs::write(
-            folder.path().join("file.toml"),
-            text.replace("1 = \"", &format!("1 = \"{}/", data.display())),
-        )
-        .unwrap();
-        let table = data.join(format!("likelihood_{image}_{approximant}.csv"));
-        let printed = succeed(
-            folder.path(),
-            &format!("likelihood file.toml --image {image} --samples {}", table.display()),
-        );
-        let (expected, mut worst) = (&columns(&table)["log_likelihood_ratio"], 0.0f64);
-        assert_eq!(printed.lines().count(), expected.len());
-        for (line, expected) in printed.lines().zip(expected) {
-            let gap = (line.parse::<f64>().unwrap() - expected).abs();
+        let (rows, mut worst) = (likelihoods(set, file, image, approximant, approximant), 0.0f64);
+        for [found, expected] in &rows {
+            let gap = (found - expected).abs();
             assert!(
                 gap < if approximant == "IMRPhenomXPHM" { 0.05 + 2e-4 * expected.abs() } else { 0.02 },
-                "{line} for {expected}"
+                "{found} for {expected}"
             );
             worst = worst.max(gap);
         }
-        println!("{image}, {approximant}: {} rows within {worst:.4}", expected.len());
+        println!("{image}, {approximant}: {} rows within {worst:.4}", rows.len());
     }
 }
 

@@ -51,9 +51,12 @@ fn the_demo_finds_its_lens_and_replaces_only_its_own_output() {
         number(&result, "/log_coherence_ratio") > 10.0 && number(&result, "/log_coherence_ratio_err") <= 0.1
     );
     assert!(
-        number(&result, "/steps/0/delta_n_probability/1") > 0.99
+        number(&result, "/steps/0/delta_n_probability/3") > 0.99
             && number(&result, "/steps/0/effective_samples") > 1000.0
     );
+    assert!(number(&result, "/log_odds") > 0.0 && printed.contains("minimum then saddle"), "{printed}");
+    let report = fs::read_to_string(out.join("report.html")).unwrap();
+    assert!(report.contains("For lensing: the delay") && report.contains("lens_posterior.csv"));
     assert!(number(&result, "/steps/0/sky_area_90") < number(&result, "/images/0/sky_area_90"));
     assert_eq!(result["warnings"], json!([]));
     for (name, image) in

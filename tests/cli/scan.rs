@@ -127,10 +127,14 @@ fn the_tiers_find_the_lens_and_agree_with_each_other_and_with_run() {
 #[test]
 fn a_sample_of_the_background_stands_for_all_of_it() {
     let folder = tempdir().unwrap();
-    // One detector leaves the sky so open that most turns pass tier 1.
+    // One detector leaves the sky so open that most turns pass tier 1. With this seed no pair is near standing out,
+    // which would take it out of one background and not the other.
     succeed(
         folder.path(),
-        &format!("{} --detectors H1", CATALOGUE.replace("--population 5", "--population 3")),
+        &format!(
+            "{} --detectors H1",
+            CATALOGUE.replace("--population 5", "--population 3").replace("--seed 2", "--seed 1")
+        ),
     );
     let [(all, whole), (some, sampled)] = [10_000, 100].map(|size| {
         let flags = format!("--samples 1500 --converge 0 --turns 100 --background {size}");
@@ -164,10 +168,10 @@ fn shards_kills_and_rival_processes_give_one_table() {
         0,
         &["Events: 5, of which 3", "no new table"],
     );
-    assert_says(scan(folder, "analysis.toml --out shards --shard 1/3"), 0, &["shard 3/3 is missing"]);
+    assert_says(scan(folder, "analysis.toml --out shards --shard 0/3"), 0, &["shard 1/3 is missing"]);
     assert!(!folder.join("shards/pairs.csv").exists());
     assert_says(
-        scan(folder, "analysis.toml --out shards --shard 0/3 --until pairs"),
+        scan(folder, "analysis.toml --out shards --shard 1/3 --until pairs"),
         0,
         &["Events: 5, of which 0"],
     );

@@ -127,6 +127,16 @@ fn analysis_files() {
 }
 
 #[test]
+fn populations_and_their_injections() {
+    let population = "[population]\nobserving = [[1e9, 1.03e9], [1.1e9, 1.11e9]]\nlens = 'SIE'\nmmin = 4\n";
+    survives(with_fixtures(&(one_image(DATA) + population)).as_bytes(), None);
+    let file = one_image(DATA) + population + "sensitivity_injections = 'input'";
+    for layout in ["sensitivity_o3.hdf5", "sensitivity_o4_polar.hdf5"] {
+        survives(&bytes_of(layout), Some(&file));
+    }
+}
+
+#[test]
 fn prior_files() {
     survives(&bytes_of("bilby.prior"), Some(&format!("prior_file = 'input'\n{}", one_image(DATA))));
 }

@@ -153,6 +153,50 @@ fn waveform_arguments_that_are_not_followed_are_named() {
     );
     let defaults = r#""PhenomXPrecVersion": 223, "mode_array": null, "pn_spin_order": -1, "catch_waveform_errors": true"#;
     assert_eq!(with(defaults).load(&file).unwrap().warnings, [""; 0]);
+
+    let gwtc_4 = with(r#""PhenomXPrecVersion": 320, "PhenomXPFinalSpinMod": "2""#);
+    let followed = gwtc_4.load(&file).unwrap();
+    assert_eq!(followed.waveform.arguments(), [("PhenomXPrecVersion", 320), ("PhenomXPFinalSpinMod", 2)]);
+    assert_eq!(followed.warnings, [""; 0]);
+    let chosen = file.replace("[waveform]", "[waveform]\narguments.PhenomXPrecVersion = 102");
+    gwtc_4.warns(
+        &chosen,
+        "PhenomXPFinalSpinMod = 2, PhenomXPrecVersion = 320, which the analysis does not follow",
+    );
+    with(r#""PhenomXPrecVersion": 320"#).warns(&file, "PhenomXPrecVersion = 320, which");
+}
+
+#[test]
+fn an_old_library_or_an_old_file_tells_the_release_of_the_higher_modes() {
+    let file =
+        one_image("posterior = 'input'").replace("[waveform]", "[waveform]\napproximant = 'IMRPhenomXPHM'");
+    let with = |name: &str, from: &str, to: String| {
+        let text = text_of(name).replace("IMRPhenomPv2", "IMRPhenomXPHM");
+        Scratch::with(text.replacen(from, &to, 1)).load(&file).unwrap()
+    };
+    let library = |version: &str| {
+        let entry = format!("lalsimulation_version={version}, lalsimulation_git_version=Branch: None");
+        with(
+            "bilby.json",
+            r#""likelihood": {"#,
+            format!(r#""likelihood": {{ "lalsimulation_version": "{entry}","#),
+        )
+    };
+    let written = |time: f64| {
+        with("pesummary.json", r#""history": {}"#, format!(r#""history": {{"gps_creation_time": {time}}}"#))
+    };
+    for (old, new, sign) in [
+        (library("5.0.0.1"), library("5.1.0"), "is from LALSimulation 5.0"),
+        (written(1.32e9), written(1.4e9), "was written before April 2023"),
+    ] {
+        assert_eq!(old.waveform.arguments(), [("PhenomXHMReleaseVersion", 122_019)]);
+        assert!(
+            old.warnings
+                .iter()
+                .any(|warning| warning.contains(sign) && warning.ends_with("as the analysis does"))
+        );
+        assert!(new.waveform.arguments().is_empty() && new.warnings.len() + 1 == old.warnings.len());
+    }
 }
 
 #[test]

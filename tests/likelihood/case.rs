@@ -8,6 +8,7 @@ use lensfold::kernel::likelihood::{
     CompressedImage, Compression, Coverage, FullLikelihood, MatchedFilter, MicroFft, SnrTable,
 };
 use lensfold::kernel::prior::{Parameter, Prior, Priors};
+use lensfold::kernel::sampler::Likelihood;
 use lensfold::kernel::waveform::WaveformModel;
 use lensfold::kernel::{Binary, InstructionSet, Source};
 use lensfold::{Image, Injection};
@@ -158,4 +159,12 @@ pub fn ln_mean(values: impl IntoIterator<Item = f64>) -> f64 {
 /// The middles of `count` equal cells of [0, 1].
 pub fn midpoints(count: usize) -> impl Iterator<Item = f64> + Clone {
     (0..count).map(move |cell| (cell as f64 + 0.5) / count as f64)
+}
+
+/// The log evidence on a grid of this many points along each axis.
+pub fn on_grid(mut likelihood: SourceLikelihood, grid: &[usize]) -> f64 {
+    let extend = |points: Vec<Vec<f64>>, &cells: &usize| {
+        points.iter().flat_map(|point| midpoints(cells).map(|u| [point, &[u][..]].concat())).collect()
+    };
+    ln_mean(grid.iter().fold(vec![vec![]], extend).iter().map(|point| likelihood.ln_likelihood(point)))
 }

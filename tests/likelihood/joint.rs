@@ -10,7 +10,7 @@ use lensfold::kernel::{InstructionSet, Source};
 use lensfold_tests::{rng, seeded};
 use proptest::prelude::*;
 
-use crate::case::{Case, fixed_at, ln_mean, midpoints, triple, with};
+use crate::case::{Case, fixed_at, ln_mean, on_grid, triple, with};
 
 const ROUNDING: f64 = 2e-3;
 
@@ -22,11 +22,7 @@ fn evidence(
     (hypothesis, anchor): (Hypothesis, usize),
     grid: &[usize],
 ) -> f64 {
-    let (_, mut likelihood) = case.problem(count, priors, hypothesis, anchor);
-    let extend = |points: Vec<Vec<f64>>, &cells: &usize| {
-        points.iter().flat_map(|point| midpoints(cells).map(|u| [point, &[u][..]].concat())).collect()
-    };
-    ln_mean(grid.iter().fold(vec![vec![]], extend).iter().map(|point| likelihood.ln_likelihood(point)))
+    on_grid(case.problem(count, priors, hypothesis, anchor).1, grid)
 }
 
 /// The log weights of a few sources as the first image, and their joint ones with one and two later images.

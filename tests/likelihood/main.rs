@@ -6,3 +6,4 @@ mod coordinates;
 mod identities;
 mod joint;
 mod marginal;
+mod weighted;

@@ -10,7 +10,7 @@ from ._core import VERSION, Error
 from ._data import Channel, Image
 from ._doubts import LensfoldWarning
 from ._likelihood import Likelihood
-from ._result import Doubt, ImageResult, Interval, Result, StepResult, TypeTwo
+from ._result import Doubt, ImageResult, Interval, Odds, Result, StepResult, TypeTwo
 from ._waveform import Waveform, lens
 
 __version__ = VERSION
@@ -26,6 +26,7 @@ __all__ = [
     "Interval",
     "LensfoldWarning",
     "Likelihood",
+    "Odds",
     "Result",
     "StepResult",
     "TypeTwo",

@@ -2,7 +2,7 @@
 
 import json
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 from . import _core, _inputs
@@ -19,10 +19,15 @@ class Analysis:
     The first of the `images` carries the priors of the source, and the lensing parameters are relative to it.
     `waveform` may be a bilby `WaveformGenerator`. Each of the `priors` is a bilby prior, or what an analysis
     file's `[prior]` table takes: `(low, high)`, a number, or a dictionary with a `type`.
+    `population` has the keys of a `[population]` table, and gives the odds of lensing.
     """
 
     def __init__(
-        self, images: Iterable[Image], waveform: Waveform | Any, priors: Priors | None = None
+        self,
+        images: Iterable[Image],
+        waveform: Waveform | Any,
+        priors: Priors | None = None,
+        population: Mapping[str, Any] | None = None,
     ) -> None:
         self._images = tuple(images)
         names = [image.name for image in self._images]
@@ -37,7 +42,9 @@ class Analysis:
             )
             for image in self._images
         ]
-        self._analysis = _core.Analysis(events, as_waveform(waveform), _inputs.priors(priors))
+        self._analysis = _core.Analysis(
+            events, as_waveform(waveform), _inputs.priors(priors), _inputs.population(population)
+        )
 
     @classmethod
     def from_file(cls, path: Path) -> "Analysis":
@@ -46,7 +53,7 @@ class Analysis:
 
     @classmethod
     def demo(cls) -> "Analysis":
-        """Simulates the lensed pair of Janquart et al. 2021, as `lensfold demo` does."""
+        """Simulates the lensed pair of Janquart et al. 2021."""
         return cls._around(_core.Analysis.demo())
 
     @classmethod
@@ -84,6 +91,12 @@ class Analysis:
         """Every prior, as the `[prior]` table states it. Times are offsets from the triggers."""
         return dict(self._settings()["prior"])
 
+    @property
+    def population(self) -> dict[str, Any] | None:
+        """The `[population]` table with every default filled in; `None` if there is none."""
+        table = self._settings().get("population")
+        return None if table is None else dict(table)
+
     def run(
         self,
         out: Path | None = None,
@@ -104,7 +117,7 @@ class Analysis:
             if count is not None and count < 0:
                 raise _core.Error(f"{name} is {count}, but must not be negative")
         settings = {"out": out, "method": method, "target_error": target_error, "force": force, **counts}
-        summary, text, alone, together = self._analysis.run(settings)
-        result = assemble(json.loads(summary), text, alone, together)
+        summary, text, alone, together, lens = self._analysis.run(settings)
+        result = assemble(json.loads(summary), text, alone, together, lens)
         warn(result.warnings)
         return result

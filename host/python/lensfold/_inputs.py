@@ -123,6 +123,20 @@ def _toml(value: Any) -> str:
     return repr(float(value))
 
 
+def population(given: Mapping[str, Any] | None) -> str | None:
+    """The TOML of a `[population]` table."""
+    if given is None:
+        return None
+    lines = []
+    for name, value in given.items():
+        try:
+            plain = os.fspath(value) if isinstance(value, os.PathLike) else value
+            lines.append(f"{json.dumps(name)} = {_toml(plain)}")
+        except (TypeError, ValueError):
+            raise _core.Error(f"the population: {name} must be a number, a text or a list of pairs") from None
+    return "\n".join(lines)
+
+
 def _check_morse_prior(name: str, prior: Any) -> None:
     """Refuses any but lensfold's own."""
     values = MORSE_PHASES[name]

@@ -83,6 +83,29 @@ class StepResult:
     piled_against: list[str]
     posterior: dict[str, Floats] | None = field(repr=False)
     """`None` if there was no strain."""
+    image_types: str = ""
+    """The physical types of the first image and of this one, at the likeliest `delta_n`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Odds:
+    """What lies behind the odds of lensing, and what the lens is if there is one."""
+
+    lens: str
+    is_bound: bool
+    """Whether the odds are only a bound. A warning then says which kind."""
+    expected_events: list[float]
+    """In each event's detectors, within the observing times."""
+    expected_lensed_sets: float
+    log_prior_odds_err: float | None
+    factors: dict[str, float] | None
+    """The logs by which the `delay`, `magnification`, `morse_phase` and `masses` favour lensing."""
+    image_types: list[str]
+    """The likeliest for each image: `"minimum"` or `"saddle"`."""
+    parameters: dict[str, Interval] = field(repr=False)
+    """The source and the lens, given lensing."""
+    posterior: dict[str, Floats] = field(repr=False)
+    """Their samples, as in `lens_posterior.csv`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +116,7 @@ class Result:
     """ln C: lensed against unrelated. `None` for one event."""
     log_coherence_ratio_err: float | None
     reliable: bool
-    """False if a warning puts ln C or its error in doubt."""
+    """False if a warning puts ln C, the odds or their errors in doubt."""
     overlap_only: bool
     """True if there was no strain, so that ln C is only the overlap of the posteriors."""
     warnings: list[str]
@@ -105,6 +128,14 @@ class Result:
     _text: str = field(repr=False)
     doubts: tuple[Doubt, ...] = field(default=(), repr=False)
     """What is doubtful. The `warnings` are their messages."""
+    log_odds: float | None = None
+    """ln O: one lensed merger against unrelated ones. `None` without a population."""
+    log_odds_err: float | None = None
+    log_lensing_bayes_factor: float | None = None
+    """ln B: the odds over the prior odds."""
+    log_lensing_bayes_factor_err: float | None = None
+    log_prior_odds: float | None = None
+    odds: Odds | None = field(default=None, repr=False)
 
     @property
     def posterior(self) -> dict[str, Floats] | None:
@@ -119,7 +150,7 @@ class Result:
 
 def _arguments(of: Any, entry: dict[str, Any], **more: Any) -> dict[str, Any]:
     """The fields of a dataclass, from an entry of the summary."""
-    found = {item.name: entry[item.name] for item in fields(of) if item.name not in more}
+    found = {item.name: entry[item.name] for item in fields(of) if item.name in entry.keys() - more.keys()}
     for name, value in found.items():
         if name in ("relative_magnification", "delta_t"):
             found[name] = Interval(**value)
@@ -132,7 +163,9 @@ def _arguments(of: Any, entry: dict[str, Any], **more: Any) -> dict[str, Any]:
     return found | more
 
 
-def assemble(summary: dict[str, Any], text: str, alone: list[Table], together: list[Table]) -> Result:
+def assemble(
+    summary: dict[str, Any], text: str, alone: list[Table], together: list[Table], lens: Table
+) -> Result:
     """From the summary in JSON and in words, and the posteriors."""
     images = [
         ImageResult(**_arguments(ImageResult, entry, posterior=dict(table)))
@@ -143,4 +176,6 @@ def assemble(summary: dict[str, Any], text: str, alone: list[Table], together: l
         StepResult(**_arguments(StepResult, entry, posterior=joint.get(index)))
         for index, entry in enumerate(summary["steps"])
     ]
-    return Result(**_arguments(Result, summary, images=images, steps=steps, summary=summary, _text=text))
+    odds = Odds(**_arguments(Odds, summary["odds"], posterior=dict(lens))) if "odds" in summary else None
+    parts = {"images": images, "steps": steps, "odds": odds, "summary": summary, "_text": text}
+    return Result(**_arguments(Result, summary, **parts))

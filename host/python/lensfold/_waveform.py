@@ -18,10 +18,9 @@ _ONLY_VALUES = {
     "pn_tidal_order": -1,
     "pn_phase_order": -1,
     "pn_amplitude_order": 0,
-    "PhenomXHMReleaseVersion": 122022,
-    "PhenomXPrecVersion": 223,
 }
 """bilby's and LALSuite's defaults, which are what lensfold computes."""
+_VERSIONS = {"PhenomXHMReleaseVersion", "PhenomXPrecVersion", "PhenomXPFinalSpinMod"}
 _SOURCE_MODELS = {"lal_binary_black_hole", "lensed_bbh_model", "lensed_binary_black_hole"}
 
 
@@ -37,8 +36,11 @@ class Waveform:
     """Where the spins and the phase are defined."""
     mode_array: Sequence[Sequence[int]] | None = None
     """The modes `(l, m)` of IMRPhenomXHM or IMRPhenomXPHM, each with `(l, -m)`. By default all five."""
+    arguments: Mapping[str, int] | Sequence[tuple[str, int]] = ()
+    """LALSuite's `PhenomXHMReleaseVersion`, `PhenomXPrecVersion` and `PhenomXPFinalSpinMod`, as pairs."""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "arguments", tuple(sorted(dict(self.arguments).items())))
         if self.mode_array is not None:
             object.__setattr__(self, "mode_array", tuple(map(tuple, self.mode_array)))
         object.__setattr__(self, "approximant", _core.describe_model(self)[0])
@@ -82,7 +84,7 @@ def _generator(waveform: Waveform, packed: bytes) -> tuple[NDArray[np.bool_], _c
 
 def of_arguments(arguments: Mapping[str, Any], highest_frequency: float) -> Waveform:
     """The model that bilby's `waveform_arguments` ask for, on data that end at `highest_frequency`."""
-    settings: dict[str, Any] = {"maximum_frequency": highest_frequency}
+    settings: dict[str, Any] = {"maximum_frequency": highest_frequency, "arguments": {}}
     for key, value in arguments.items():
         if key in ("minimum_frequency", "reference_frequency", "mode_array"):
             settings[key] = value
@@ -90,6 +92,8 @@ def of_arguments(arguments: Mapping[str, Any], highest_frequency: float) -> Wave
             settings[key] = min(value, highest_frequency)
         elif key == "waveform_approximant":
             settings["approximant"] = value
+        elif key in _VERSIONS:
+            settings["arguments"][key] = value
         elif key not in _WITHOUT_EFFECT and (key not in _ONLY_VALUES or value != _ONLY_VALUES[key]):
             raise _core.Error(f"the waveform argument {key} = {value!r} is not supported")
     return Waveform(**settings)

@@ -62,8 +62,8 @@ impl<'py> Channel<'py> {
     }
 }
 
-/// The summary in JSON and in words, each event's posterior alone, and the joint ones.
-type Outcome<'py> = (String, String, Vec<Arrays<'py>>, Vec<Arrays<'py>>);
+/// The summary in JSON and in words, each event's posterior alone, the joint ones, and that of the lens.
+type Outcome<'py> = (String, String, Vec<Arrays<'py>>, Vec<Arrays<'py>>, Arrays<'py>);
 
 #[pymethods]
 impl Analysis {
@@ -73,6 +73,7 @@ impl Analysis {
         images: Vec<(Image, Option<Posterior>)>,
         waveform: Waveform,
         priors: Priors,
+        population: Option<String>,
     ) -> Result<Self> {
         let (waveform, mut warnings, mut read) = (waveform.read()?, Vec::new(), Vec::new());
         for (image, posterior) in &images {
@@ -92,6 +93,8 @@ impl Analysis {
             }
         }
         let mut analysis = lensfold::Analysis::new(waveform, priors, read);
+        analysis.population =
+            population.map(|table| in_memory::population(&table, &mut warnings)).transpose()?;
         analysis.warnings = warnings;
         Ok(Self(analysis))
     }
@@ -143,6 +146,12 @@ impl Analysis {
             posteriors.iter().map(|posterior| to_python(py, posterior.columns())).collect()
         };
         let json = serde_json::to_string(&outcome.summary).map_err(refuse)?;
-        Ok((json, outcome.summary.to_string(), tables(&outcome.alone), tables(&outcome.together)))
+        Ok((
+            json,
+            outcome.summary.to_string(),
+            tables(&outcome.alone),
+            tables(&outcome.together),
+            to_python(py, outcome.lens),
+        ))
     }
 }

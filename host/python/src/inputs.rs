@@ -47,6 +47,7 @@ pub(crate) struct Waveform {
     maximum_frequency: f64,
     reference_frequency: f64,
     mode_array: Option<Vec<[i32; 2]>>,
+    arguments: Vec<(String, f64)>,
 }
 
 impl Waveform {
@@ -58,6 +59,9 @@ impl Waveform {
         waveform.maximum_frequency = self.maximum_frequency;
         waveform.reference_frequency = self.reference_frequency;
         waveform.modes = self.mode_array.as_deref().map(Modes::new).transpose()?;
+        waveform.set_arguments(
+            &self.arguments.iter().map(|(name, value)| (name.as_str(), *value)).collect::<Vec<_>>(),
+        )?;
         Ok(waveform)
     }
 }

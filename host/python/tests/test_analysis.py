@@ -28,6 +28,21 @@ def test_the_pair_is_found_lensed(result):
     assert pickle.loads(pickle.dumps(result)).summary == result.summary
 
 
+def test_a_population_gives_the_odds(images, result):
+    population = {"merger_rate": 30, "lens": "SIE", "observing": [(TRIGGER - 1e6, TRIGGER + 3e7)]}
+    priors = QUICK_PRIORS | {"mass_ratio": (0.5, 1.0)}
+    analysis = lensfold.Analysis(images, generator(), priors, population)
+    found = analysis.run(target_error=0.3)
+    assert analysis.population["mmax"] == 87 and result.log_odds is None and result.odds is None
+    assert found.log_odds == pytest.approx(found.log_lensing_bayes_factor + found.log_prior_odds)
+    assert found.steps[0].image_types == "saddle then minimum" and found.odds.is_bound
+    assert found.odds.parameters["redshift"].median == pytest.approx(
+        np.median(found.odds.posterior["redshift"]), rel=0.02
+    )
+    with pytest.raises(lensfold.Error, match="the population: merger_rate: is -1"):
+        lensfold.Analysis(images, generator(), QUICK_PRIORS, population | {"merger_rate": -1})
+
+
 def test_bilbys_priors_and_one_thread_give_the_same_result(images, result):
     priors = bilby.core.prior.PriorDict(dict(KNOWN, mass_ratio=QUICK_PRIORS["mass_ratio"]))
     priors["chirp_mass"] = bilby.core.prior.Uniform(20.0, 40.0)

@@ -24,6 +24,7 @@ ALIGNED = {"tilt_1": 0.0, "tilt_2": np.pi, "phi_12": 0.0, "phi_jl": 0.0}
         ("IMRPhenomXP", {}, {}),
         ("IMRPhenomXPHM", {}, {}),
         ("IMRPhenomXPHM", {}, {"mode_array": [[2, 2], [3, 3]]}),
+        ("IMRPhenomXPHM", {}, {"PhenomXHMReleaseVersion": 122019, "PhenomXPrecVersion": 102}),
     ],
 )
 def test_the_source_model_is_lalsuites_with_a_morse_phase(approximant, spins, arguments):

@@ -20,15 +20,17 @@ pub(super) struct Arguments {
 impl Arguments {
     pub fn execute(self) -> Result<()> {
         let catalogue = Catalogue::read(&self.file)?;
-        let doubts =
-            match catalogue.as_analysis().filter(|file| file.images.len() <= SourceLikelihood::MAX_IMAGES) {
-                Some(file) => {
-                    let analysis = file.load()?;
-                    print(describe(&analysis))?;
-                    warn(check(&analysis)?)
-                }
-                None => each_event(&catalogue)?,
-            };
+        let population = catalogue.settings.population.as_ref();
+        let most =
+            population.map_or(SourceLikelihood::MAX_IMAGES, |population| population.lens.most_images());
+        let doubts = match catalogue.as_analysis().filter(|file| file.images.len() <= most) {
+            Some(file) => {
+                let analysis = file.load()?;
+                print(describe(&analysis))?;
+                warn(check(&analysis)?)
+            }
+            None => each_event(&catalogue)?,
+        };
         let unreliable =
             if Doubt::allow_trust(&doubts) { "" } else { " As it stands, the result will not be reliable." };
         print(match doubts.len() {
@@ -52,9 +54,16 @@ fn each_event(catalogue: &Catalogue) -> Result<Vec<Doubt>> {
     let analysis = |images| Analysis {
         seed: settings.seed,
         target_error: settings.target_error,
+        population: settings.population.clone(),
         ..Analysis::new(settings.waveform.clone(), settings.priors, images)
     };
     print(describe_settings(&analysis(Vec::new()), true))?;
+    if let Some(population) = &settings.population {
+        let (lens, most) = (population.lens, population.lens.most_images());
+        print(format_args!(
+            "An {lens} gives odds for at most {most} images, so this file is checked as a scan's.\n"
+        ))?;
+    }
     let examine = |listed: &Listed| {
         let mut loaded = settings.load_image(&listed.entry)?;
         loaded.image.name.clone_from(&listed.name);

@@ -11,7 +11,7 @@ use crate::{Destination, Injection, Result};
 /// Marks a folder as the demonstration's own, which it may write over.
 const MARKER: &str = "lensfold-demo.txt";
 
-/// Simulate the paper's lensed pair and analyse it
+/// Simulate a lensed pair, and give its coherence ratio and its odds
 #[derive(clap::Args)]
 pub(super) struct Arguments {
     /// The folder for the data and the results; an earlier demo's are replaced
@@ -26,7 +26,7 @@ pub(super) struct Arguments {
 
 impl Arguments {
     pub fn execute(self) -> Result<()> {
-        let injection = Injection::paper_pair()?;
+        let injection = Injection::physical_pair()?;
         let replace = self.force || self.out.join(MARKER).is_file();
         Destination::claim(&self.out, &injection.simulate()?, replace)?;
         let mut marker = Folder::claim(
@@ -42,7 +42,9 @@ impl Arguments {
         marker.commit()?;
         let file = injection.write(&self.out, replace)?;
         print("Simulated the lensed pair of Janquart et al. 2021 in H1, L1 and V1: chirp mass 28.2,")?;
-        print("relative magnification 2, delay 50400 s, Morse difference 1/2.\n")?;
+        print(
+            "relative magnification 2, delay 50400 s, and, as a galaxy makes them, a minimum and then a saddle.\n",
+        )?;
         self.settings.analyse(&file, &self.out, replace)
     }
 }

@@ -9,7 +9,8 @@ use lensfold_kernel::prior::{Parameter, Prior, Shape};
 
 use super::print;
 use super::scan::positive;
-use crate::inject::Population;
+use crate::data::LensModel;
+use crate::inject::CatalogueRequest;
 use crate::{Approximant, Error, InjectedEvent, Injection, Instrument, Result, Waveform};
 
 /// Simulate lensed or unrelated events, with their truth and an analysis file
@@ -23,8 +24,8 @@ pub(super) struct Arguments {
     /// Parameters of the first image that differ from the paper's, such as chirp_mass=11,theta_jn=1.57
     #[arg(long, value_name = "NAME=VALUE", value_delimiter = ',', value_parser = setting::<f64>)]
     source: Vec<(String, f64)>,
-    /// A later image: relative magnification (above 1 is fainter), delay in seconds and Morse difference.
-    /// Repeat for more [default: 2,50400,0.5]
+    /// A later image: relative magnification (above 1 is fainter), delay in seconds and Morse difference
+    /// (1.5 is a minimum and then a saddle). Repeat for more [default: 2,50400,0.5]
     #[arg(long, value_name = "MU,DELTA_T,DELTA_N", value_parser = later_image)]
     image: Vec<(f64, Lensing)>,
     /// Move the source until the first image has this optimal SNR
@@ -48,6 +49,12 @@ pub(super) struct Arguments {
     /// How many lensed quadruples are
     #[arg(long, value_name = "N", requires = "population", default_value_t = 0)]
     quadruples: u16,
+    /// What lenses the pairs; triples and quadruples always come from the ellipsoid
+    #[arg(long, value_name = "MODEL", requires = "population", default_value = "SIS", ignore_case = true)]
+    lens: LensModel,
+    /// Write the catalogue's [population] table into analysis.toml, so that it gives the odds of lensing
+    #[arg(long, requires = "population")]
+    odds: bool,
     /// The least optimal SNR of the population's events
     #[arg(long, value_name = "SNR", requires = "population", default_value_t = 10.0, value_parser = positive)]
     snr_threshold: f64,
@@ -115,11 +122,16 @@ impl Arguments {
         match (self.random, self.unrelated, self.population) {
             (Some(count), ..) => injection.draw_lensed_set(count.into())?,
             (_, Some(count), _) => injection.draw_unrelated(count.into())?,
-            (.., Some(count)) => injection.draw_population(Population {
-                events: count.into(),
-                lensed: [self.pairs, self.triples, self.quadruples].map(usize::from),
-                threshold: self.snr_threshold,
-            })?,
+            (.., Some(count)) => {
+                let request = CatalogueRequest {
+                    events: count.into(),
+                    lensed: [self.pairs, self.triples, self.quadruples].map(usize::from),
+                    lens: self.lens,
+                    threshold: self.snr_threshold,
+                };
+                injection.population = self.odds.then(|| request.population());
+                injection.draw_population(request)?;
+            }
             _ => self.add_stated_set(&mut injection)?,
         }
         if let Some(snr) = self.snr {

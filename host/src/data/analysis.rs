@@ -8,7 +8,7 @@ use lensfold_kernel::prior::{Parameter, Prior, Priors};
 use lensfold_kernel::{Band, Channel, Observation, Source};
 use num_complex::Complex64;
 
-use super::{Doubt, Result, Waveform};
+use super::{Doubt, Population, Result, Waveform};
 
 /// Everything that a run needs.
 #[derive(Clone, Debug)]
@@ -18,6 +18,8 @@ pub struct Analysis {
     pub waveform: Waveform,
     /// The priors. The first image carries those of the source.
     pub priors: Priors,
+    /// What the odds of lensing assume. Without it there are none.
+    pub population: Option<Population>,
     /// The events, in the order that defines the lensing parameters.
     pub images: Vec<Image>,
     /// The seed, unless a run is given another.
@@ -39,6 +41,7 @@ impl Analysis {
         Self {
             waveform,
             priors,
+            population: None,
             images,
             seed: 1,
             target_error: 0.1,

@@ -55,6 +55,14 @@ pub enum Cause {
     WrongDetector,
     /// The best fit leaves more than noise.
     Residual,
+    /// The lens model cannot make these images, so the odds are only a bound.
+    ForbiddenByLens,
+    /// The population has no merger like this event.
+    OutsidePopulation,
+    /// An event is likelier to be noise than an unrelated merger.
+    FaintEvent,
+    /// The observing times do not hold the events, or hold no lensed set.
+    NotObserving,
 }
 
 impl Cause {
@@ -85,6 +93,10 @@ impl Cause {
             Self::WrongTrigger => "wrong trigger",
             Self::WrongDetector => "wrong detector",
             Self::Residual => "residual",
+            Self::ForbiddenByLens => "forbidden by lens",
+            Self::OutsidePopulation => "outside population",
+            Self::FaintEvent => "faint event",
+            Self::NotObserving => "not observing",
         }
     }
 }

@@ -42,3 +42,10 @@ pub(crate) fn quantiles<const N: usize>(
 pub(crate) fn union(ranges: impl IntoIterator<Item = [f64; 2]>) -> Option<[f64; 2]> {
     ranges.into_iter().reduce(|[low, high], [a, b]| [low.min(a), high.max(b)])
 }
+
+/// The mean of some independent estimates, and its standard error. There are at least two.
+pub(crate) fn mean_and_error(values: &[f64]) -> (f64, f64) {
+    let count = values.len() as f64;
+    let mean = values.iter().sum::<f64>() / count;
+    (mean, (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count * (count - 1.0))).sqrt())
+}

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Analysis, Doubt, InputFile, Method, Options, quantiles};
+use super::{Analysis, Doubt, InputFile, Interval, Method, OddsSummary, Options};
 
 const FORMAT_VERSION: u32 = 1;
 
@@ -18,7 +18,25 @@ pub struct Summary {
     pub log_coherence_ratio: Option<f64>,
     /// Its standard error, from every source.
     pub log_coherence_ratio_err: Option<f64>,
-    /// False if one of the doubts puts ln C or its error in question.
+    /// ln O: the odds of one lensed merger against unrelated ones. It needs a population and two to four events.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub log_odds: Option<f64>,
+    /// Its standard error.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub log_odds_err: Option<f64>,
+    /// ln B: the odds over the prior odds.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub log_lensing_bayes_factor: Option<f64>,
+    /// Its standard error.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub log_lensing_bayes_factor_err: Option<f64>,
+    /// The log of the odds that so many detected events are lensed, before looking at them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub log_prior_odds: Option<f64>,
+    /// What lies behind the odds, and what the lens is.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub odds: Option<OddsSummary>,
+    /// False if one of the doubts puts ln C, the odds or their errors in question.
     pub reliable: bool,
     /// True if there was no strain, and ln C is only the overlap of the posteriors.
     pub overlap_only: bool,
@@ -44,6 +62,12 @@ impl Summary {
             format_version: FORMAT_VERSION,
             log_coherence_ratio: None,
             log_coherence_ratio_err: None,
+            log_odds: None,
+            log_odds_err: None,
+            log_lensing_bayes_factor: None,
+            log_lensing_bayes_factor_err: None,
+            log_prior_odds: None,
+            odds: None,
             reliable: Doubt::allow_trust(&doubts),
             overlap_only: false,
             images,
@@ -104,6 +128,9 @@ pub struct StepSummary {
     pub effective_samples: f64,
     /// For `delta_n` = 0, ½, 1 and 3/2.
     pub delta_n_probability: [f64; 4],
+    /// The physical types of the first image and of this one, at the likeliest `delta_n`.
+    #[serde(default)]
+    pub image_types: String,
     /// In square degrees.
     pub sky_area_90: f64,
     /// `(d_j/d_1)²`: above 1 this image is fainter than the first. hanabi uses the reciprocal.
@@ -126,24 +153,6 @@ pub struct TypeTwo {
     pub log_bayes_factor: f64,
     /// The standard error.
     pub log_bayes_factor_err: f64,
-}
-
-/// A median, and the range that holds 90% with equal tails.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Interval {
-    /// The 5% point.
-    pub lower: f64,
-    /// The 50% point.
-    pub median: f64,
-    /// The 95% point.
-    pub upper: f64,
-}
-
-impl Interval {
-    pub(crate) fn of(values: impl Iterator<Item = f64>) -> Self {
-        let [lower, median, upper] = quantiles(values, [0.05, 0.5, 0.95]);
-        Self { lower, median, upper }
-    }
 }
 
 /// How a result was made.

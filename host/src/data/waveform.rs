@@ -3,9 +3,16 @@
 use std::fmt;
 use std::str::FromStr;
 
-use lensfold_kernel::waveform::{ImrPhenomD, ImrPhenomPv2, ImrPhenomX, Modes, WaveformModel};
+use lensfold_kernel::waveform::{
+    ImrPhenomD, ImrPhenomPv2, ImrPhenomX, ModeRelease, Modes, PrecessionAngles, WaveformModel,
+};
 
 use super::{Error, Result};
+
+/// LALSuite's names for the arguments that choose a version of IMRPhenomX.
+pub(crate) const RELEASE: &str = "PhenomXHMReleaseVersion";
+pub(crate) const PRECESSION: &str = "PhenomXPrecVersion";
+pub(crate) const FINAL_SPIN: &str = "PhenomXPFinalSpinMod";
 
 /// A waveform model, under LALSuite's name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,6 +41,15 @@ impl Approximant {
         Self::ImrPhenomXp,
         Self::ImrPhenomXphm,
     ];
+
+    pub(crate) const fn has_higher_modes(self) -> bool {
+        matches!(self, Self::ImrPhenomXhm | Self::ImrPhenomXphm)
+    }
+
+    /// Whether it has a choice of precession angles.
+    pub(crate) const fn has_angles(self) -> bool {
+        matches!(self, Self::ImrPhenomXp | Self::ImrPhenomXphm)
+    }
 
     /// LALSuite's name.
     pub const fn name(self) -> &'static str {
@@ -79,6 +95,9 @@ pub struct Waveform {
     pub reference_frequency: f64,
     /// The key `mode_array`, which only IMRPhenomXHM and IMRPhenomXPHM take. `None` means all of the model's.
     pub modes: Option<Modes>,
+    /// What its [`arguments`](Self::arguments) choose; `None` if they do not say.
+    pub(crate) release: Option<ModeRelease>,
+    pub(crate) angles: Option<PrecessionAngles>,
 }
 
 impl Waveform {
@@ -86,12 +105,82 @@ impl Waveform {
         [self.minimum_frequency, self.maximum_frequency]
     }
 
+    /// The key `arguments`: the versions of IMRPhenomX that were chosen, by LALSuite's names.
+    pub fn arguments(&self) -> Vec<(&'static str, i64)> {
+        let release = self
+            .release
+            .map(|release| (RELEASE, if release == ModeRelease::Of2019 { 122_019 } else { 122_022 }));
+        let angles: &[_] = match self.angles {
+            None => &[],
+            Some(PrecessionAngles::SingleSpin) => &[(PRECESSION, 102)],
+            Some(PrecessionAngles::SpinTaylor) => &[(PRECESSION, 320), (FINAL_SPIN, 2)],
+            Some(_) => &[(PRECESSION, 223)],
+        };
+        release.into_iter().chain(angles.iter().copied()).collect()
+    }
+
+    /// Sets some of them. One that lensfold lacks is an error, and then none is set.
+    ///
+    /// ```
+    /// let mut waveform = lensfold::Waveform::default();
+    /// waveform.approximant = lensfold::Approximant::ImrPhenomXphm;
+    /// waveform.set_arguments(&[("PhenomXHMReleaseVersion", 122019.0)])?;
+    /// assert!(waveform.set_arguments(&[("PhenomXPrecVersion", 104.0)]).is_err());
+    /// assert_eq!(waveform.arguments(), [("PhenomXHMReleaseVersion", 122019)]);
+    /// # Ok::<(), lensfold::Error>(())
+    /// ```
+    pub fn set_arguments(&mut self, arguments: &[(&str, f64)]) -> Result<()> {
+        let refuse = |cause: String| Err(Error::Invalid(cause));
+        let stated =
+            |name: &str| arguments.iter().rfind(|(given, _)| *given == name).map(|&(_, value)| value);
+        if let Some((name, _)) =
+            arguments.iter().find(|(name, _)| ![RELEASE, PRECESSION, FINAL_SPIN].contains(name))
+        {
+            return refuse(format!(
+                "{name} is not supported; the arguments are {RELEASE}, {PRECESSION} and {FINAL_SPIN}"
+            ));
+        }
+        let release = match stated(RELEASE) {
+            None => self.release,
+            Some(122_019.0) => Some(ModeRelease::Of2019),
+            Some(122_022.0) => Some(ModeRelease::Of2022),
+            Some(other) => {
+                return refuse(format!("{RELEASE} = {other} is not supported; it is 122019 or 122022"));
+            }
+        };
+        // LALSuite's default final spin is 4, and its version 300 is another name for 223.
+        let angles = match (stated(PRECESSION), stated(FINAL_SPIN).unwrap_or(4.0)) {
+            (None, 4.0) => self.angles,
+            (Some(102.0), 4.0) => Some(PrecessionAngles::SingleSpin),
+            (Some(223.0 | 300.0), 4.0) => Some(PrecessionAngles::MultipleScales),
+            (Some(320.0), 2.0) => Some(PrecessionAngles::SpinTaylor),
+            (version, spin) => {
+                let given = version.map(|version| format!("{PRECESSION} = {version}"));
+                let given =
+                    given.into_iter().chain(stated(FINAL_SPIN).map(|_| format!("{FINAL_SPIN} = {spin}")));
+                return refuse(format!(
+                    "{} is not supported; {PRECESSION} is 102, 223, or 320 with {FINAL_SPIN} = 2",
+                    given.collect::<Vec<_>>().join(" with ")
+                ));
+            }
+        };
+        (self.release, self.angles) = (release, angles);
+        Ok(())
+    }
+
     /// The kernel's model for these settings.
     pub fn model(&self) -> Result<Box<dyn WaveformModel>> {
         let Self { approximant, reference_frequency: reference, .. } = *self;
-        if self.modes.is_some()
-            && !matches!(approximant, Approximant::ImrPhenomXhm | Approximant::ImrPhenomXphm)
-        {
+        let (release, angles) = (self.release.unwrap_or_default(), self.angles.unwrap_or_default());
+        if release != ModeRelease::default() && !approximant.has_higher_modes() {
+            return Err(Error::Invalid(format!(
+                "{approximant} takes no {RELEASE}; only IMRPhenomXHM and IMRPhenomXPHM do"
+            )));
+        } else if angles != PrecessionAngles::default() && !approximant.has_angles() {
+            return Err(Error::Invalid(format!(
+                "{approximant} takes no {PRECESSION}; only IMRPhenomXP and IMRPhenomXPHM do"
+            )));
+        } else if self.modes.is_some() && !approximant.has_higher_modes() {
             let cause = "has the (2,2) mode alone; only IMRPhenomXHM and IMRPhenomXPHM take a mode_array";
             return Err(Error::Invalid(format!("{approximant} {cause}")));
         }
@@ -100,9 +189,11 @@ impl Waveform {
             Approximant::ImrPhenomD => Box::new(ImrPhenomD::new(reference)?),
             Approximant::ImrPhenomPv2 => Box::new(ImrPhenomPv2::new(reference)?),
             Approximant::ImrPhenomXas => Box::new(ImrPhenomX::xas(reference)?),
-            Approximant::ImrPhenomXhm => Box::new(ImrPhenomX::xhm(reference, modes)?),
-            Approximant::ImrPhenomXp => Box::new(ImrPhenomX::xp(reference)?),
-            Approximant::ImrPhenomXphm => Box::new(ImrPhenomX::xphm(reference, modes)?),
+            Approximant::ImrPhenomXhm => Box::new(ImrPhenomX::xhm(reference, modes)?.with_release(release)),
+            Approximant::ImrPhenomXp => Box::new(ImrPhenomX::xp(reference)?.with_angles(angles)),
+            Approximant::ImrPhenomXphm => {
+                Box::new(ImrPhenomX::xphm(reference, modes)?.with_release(release).with_angles(angles))
+            }
         })
     }
 }
@@ -115,6 +206,8 @@ impl Default for Waveform {
             maximum_frequency: 1024.0,
             reference_frequency: 50.0,
             modes: None,
+            release: None,
+            angles: None,
         }
     }
 }

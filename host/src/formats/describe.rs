@@ -22,9 +22,11 @@ pub(crate) fn describe(analysis: &Analysis) -> String {
 pub(crate) fn describe_settings(analysis: &Analysis, several: bool) -> String {
     let waveform = &analysis.waveform;
     let modes = waveform.modes.map(|modes| format!(" with the modes {:?}", modes.iter().collect::<Vec<_>>()));
+    let arguments: String =
+        waveform.arguments().iter().map(|(name, value)| format!(", {name} = {value}")).collect();
     let mut lines = vec![
         format!(
-            "Waveform: {}{}, {} to {} Hz, spins and phase at {} Hz",
+            "Waveform: {}{}{arguments}, {} to {} Hz, spins and phase at {} Hz",
             waveform.approximant,
             modes.unwrap_or_default(),
             waveform.minimum_frequency,
@@ -45,6 +47,18 @@ pub(crate) fn describe_settings(analysis: &Analysis, several: bool) -> String {
         if low > 0.0 || high.is_finite() {
             lines.push(format!("  {name:<24}confined to {low} to {high}"));
         }
+    }
+    if let Some(population) = &analysis.population {
+        lines.extend([String::new(), "Population".into()]);
+        lines.extend(
+            population
+                .table()
+                .iter()
+                .filter(|(key, _)| *key != "observing")
+                .map(|(key, value)| format!("  {key:<24}{value}")),
+        );
+        let (days, spans) = (population.observing.duration() / 86_400.0, population.observing.spans().len());
+        lines.push(format!("  {:<24}{days:.1} days in all; spans: {spans}", "observing"));
     }
     lines.join("\n") + "\n"
 }

@@ -15,7 +15,7 @@ use super::posterior::{Context, Label, PosteriorFile, Run, columns, json};
 use super::prior::bilby::Converted;
 use super::section::{self, Section};
 use super::{Parsed, prior};
-use crate::{Analysis, Error, Image, Result, Waveform};
+use crate::{Analysis, Error, Image, Population, Result, Waveform};
 
 /// Each column's name and values.
 pub type Columns = Vec<(String, Vec<f64>)>;
@@ -135,17 +135,26 @@ pub fn priors(
         } else if calibration {
             warnings.push("the priors on calibration are ignored".into());
         }
-        // The caller never sees the table's lines.
-        let without_line = |cause: String| {
-            let rest = cause.strip_prefix("line ").and_then(|rest| rest.split_once(": "));
-            rest.map_or(cause.as_str(), |(_, rest)| rest).to_owned()
-        };
         let document = section::parse(table).map_err(without_line)?;
         prior::table::read(Section::root(table, document.get_ref()), &mut priors).map_err(without_line)?;
         priors.mass_fraction().map_err(|cause| cause.to_string())?;
         Ok(priors)
     };
     read().map_err(|cause: String| Error::Invalid(format!("the priors: {cause}")))
+}
+
+/// From the TOML of a `[population]` table.
+pub fn population(table: &str, warnings: &mut Vec<String>) -> Result<Population> {
+    let mut population = Population::parse(table)
+        .map_err(|cause| Error::Invalid(format!("the population: {}", without_line(cause))))?;
+    population.load(warnings)?;
+    Ok(population)
+}
+
+/// The caller never sees a table's lines.
+fn without_line(cause: String) -> String {
+    let rest = cause.strip_prefix("line ").and_then(|rest| rest.split_once(": "));
+    rest.map_or(cause.as_str(), |(_, rest)| rest).to_owned()
 }
 
 /// Refuses an image's data if they are not valid, or if a noise curve is in other units than its strain.
@@ -180,5 +189,8 @@ pub fn settings(analysis: &Analysis) -> String {
     let mut table: Table = analysis.settings.clone();
     table.insert("waveform".into(), waveform_table(&analysis.waveform).into());
     table.insert("prior".into(), prior::table::prior_table(&analysis.priors).into());
+    table.extend(
+        analysis.population.iter().map(|population| ("population".into(), population.table().into())),
+    );
     table.to_string()
 }

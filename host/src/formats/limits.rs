@@ -34,3 +34,5 @@ pub(super) const PRIORS: usize = 10_000;
 pub(super) const PRIOR_BYTES: usize = 64 << 10;
 /// Levels of brackets in one of them.
 pub(super) const PRIOR_NESTING: i64 = 32;
+/// Rows of a file of sensitivity injections.
+pub(super) const INJECTIONS: usize = 1 << 24;

@@ -15,6 +15,7 @@ mod pipe_settings;
 mod posterior;
 mod prior;
 mod section;
+mod sensitivity;
 mod strain;
 mod table;
 mod tree;

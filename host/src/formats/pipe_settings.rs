@@ -11,6 +11,7 @@ use super::input::Text;
 use super::posterior::arguments;
 use super::tree::{entries, number};
 use super::{Parsed, excerpt, prior};
+use crate::Waveform;
 
 /// The settings that have not been taken yet. Keys are written with dashes.
 pub(crate) struct PipeSettings(Vec<Setting>);
@@ -129,13 +130,13 @@ impl PipeSettings {
         self.take("mode-array", |text| arguments::modes(&text.into()))
     }
 
-    /// The waveform arguments that are not LALSuite's defaults, as `name = value`.
-    pub fn changed_arguments(&mut self) -> Parsed<Vec<String>> {
+    /// Gives a `waveform` the waveform arguments. Returns those that it cannot follow, as `name = value`.
+    pub fn lead(&mut self, waveform: &mut Waveform) -> Parsed<Vec<String>> {
         let mut stated = entries(&self.text("waveform-arguments-dict")?.into());
         for order in ["pn-spin-order", "pn-tidal-order", "pn-phase-order"] {
             stated.extend(self.text(order)?.map(|value| (order.replace('-', "_"), value.into())));
         }
-        Ok(arguments::changes(&stated))
+        Ok(arguments::follow(&stated, waveform))
     }
 
     /// Those of `prior-dict`, and whether it has any on calibration.

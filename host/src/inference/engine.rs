@@ -53,8 +53,9 @@ impl<'a> Engine<'a> {
         let target_error = options.target_error.unwrap_or(analysis.target_error);
         options.check(target_error)?;
         analysis.priors.mass_fraction()?;
-        // Each event alone, each later image, and the cross-check.
-        let tracker = Tracker::new(options, 2 * analysis.images.len());
+        // Each event alone, each later image, the cross-check, and the odds.
+        let tracker =
+            Tracker::new(options, 2 * analysis.images.len() + usize::from(analysis.population.is_some()));
         Ok(Self { analysis, options, effort, model: analysis.waveform.model()?, target_error, tracker })
     }
 
@@ -87,8 +88,16 @@ impl<'a> Engine<'a> {
         // Nobody who asks for few samples expects many effective ones.
         let effective_samples = self.effort.effective_samples.min(0.2 * samples[1] as f64);
         let error = self.error_share();
-        let goal =
-            Goal { error, batch: 4, walkers: 128, thorough: true, rounds: 4, samples, effective_samples };
+        let goal = Goal {
+            error,
+            batch: 4,
+            most_batches: Goal::MOST_BATCHES,
+            walkers: 128,
+            thorough: true,
+            rounds: 4,
+            samples,
+            effective_samples,
+        };
         if explored {
             return goal;
         }

@@ -16,7 +16,7 @@ use rand_distr::{Distribution, Open01};
 use serde::{Deserialize, Serialize};
 
 use super::target::covered_band;
-use crate::data::LnEvidence;
+use crate::data::{LnEvidence, effective_number};
 use crate::tools::{FastFft, arena};
 use crate::{Cause, Doubt, Error, Image, Result, Waveform};
 
@@ -47,6 +47,8 @@ pub(crate) struct FirstPass {
     pub value: f32,
     pub error: f32,
     pub effective_samples: f32,
+    /// With a population, what turns ln C into ln O, and its error.
+    pub shift: Option<[f32; 2]>,
 }
 
 impl FirstPass {
@@ -63,6 +65,18 @@ impl FirstPass {
             if self.effective_samples < FEW { (value + SHORTFALL).max(overlap) } else { value + 2.0 * error };
         [value - 2.0 * error, highest]
     }
+
+    /// Its ln O, if there is a population.
+    pub fn ln_odds(self) -> Option<LnEvidence> {
+        let [shift, error] = self.shift?;
+        Some(LnEvidence { value: (self.value + shift).into(), error: self.error.hypot(error).into() })
+    }
+
+    /// The same as [`range`](Self::range) for what pairs are ranked by: ln O if there is one.
+    pub fn range_of_score(self, overlap: f32) -> [f64; 2] {
+        let ([low, high], [shift, error]) = (self.range(overlap), self.shift.unwrap_or_default());
+        [low + f64::from(shift - 2.0 * error), high + f64::from(shift + 2.0 * error)]
+    }
 }
 
 /// An event's likelihood as an image, to be averaged over another event's samples.
@@ -78,7 +92,11 @@ pub(crate) struct SampleAverage<'a> {
     pub reversed: bool,
     /// Of the two events, in the file's order.
     pub evidences: [Evidences; 2],
+    pub population: Option<PopulationWeight<'a>>,
 }
+
+/// The weight of the first image and the second's lensing, whose mean over the joint posterior is O/C.
+pub(crate) type PopulationWeight<'a> = &'a dyn Fn(&Source, &Lensing) -> f64;
 
 /// Whether the later-listed event's samples can stand in for the first's under these priors.
 pub(crate) fn can_reverse(priors: &Priors) -> bool {
@@ -121,17 +139,28 @@ impl SampleAverage<'_> {
             for &(_, guide, sample) in &queue[terms.len()..count.min(queue.len())] {
                 // A source for which the waveform model fails has no likelihood.
                 let mut term = likelihood.add(sample, 0.0).unwrap_or(f64::NEG_INFINITY);
-                if self.reversed && term > highest - NEGLIGIBLE {
-                    term += self.ln_prior_ratio(&priors, sample, &likelihood.draw(sample, rng)?, has_types);
+                let mut weight = 0.0;
+                if (self.reversed || self.population.is_some()) && term > highest - NEGLIGIBLE {
+                    let lensing = likelihood.draw(sample, rng)?;
+                    let mut images = [*sample, lensing.apply(sample)];
+                    if self.reversed {
+                        term += self.ln_prior_ratio(&priors, sample, &lensing, has_types);
+                        images.reverse();
+                    }
+                    weight = self
+                        .population
+                        .map_or(0.0, |of| of(&images[0], &Lensing::between(&images[0], &images[1])));
                 } else if self.reversed {
                     term = f64::NEG_INFINITY;
                 }
                 highest = highest.max(term);
-                terms.push((term, guide));
+                terms.push((term, guide, weight));
             }
             let next = queue.get(terms.len()).map_or(0.0, |&(priority, ..)| priority);
-            let weights = terms.iter().map(|(term, guide)| (term - highest).exp() * (next / guide).max(1.0));
-            let (sum, squares) = weights.fold((0.0, 0.0), |(sum, squares), w| (sum + w, squares + w * w));
+            let weights =
+                terms.iter().map(|(term, guide, _)| (term - highest).exp() * (next / guide).max(1.0));
+            let (sum, squares) =
+                weights.clone().fold((0.0, 0.0), |(sum, squares), w| (sum + w, squares + w * w));
             let (value, effective) =
                 (offset + highest + (sum / queue.len() as f64).ln(), sum * sum / squares);
             // The fewer the samples tried, the further below its true value an average can fall.
@@ -140,7 +169,14 @@ impl SampleAverage<'_> {
                 // Neighbouring samples are correlated, and worth about half of independent ones.
                 let variance = 2.0 * (effective.recip() - (queue.len() as f64).recip()).max(0.0);
                 let error = variance.sqrt().hypot(unrelated.error) as f32;
-                let found = FirstPass { value: value as f32, error, effective_samples: effective as f32 };
+                let shift = self.population.map(|_| {
+                    let odds: Vec<f64> =
+                        weights.zip(&terms).map(|(weight, (.., factor))| weight * factor).collect();
+                    let mean = (odds.iter().sum::<f64>() / sum).max(f64::MIN_POSITIVE);
+                    [mean.ln() as f32, (2.0 / effective_number(&odds).max(1.0)).sqrt() as f32]
+                });
+                let found =
+                    FirstPass { value: value as f32, error, effective_samples: effective as f32, shift };
                 return value.is_finite().then_some(found).ok_or_else(no_likelihood);
             }
             count *= 2;

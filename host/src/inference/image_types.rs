@@ -92,6 +92,7 @@ pub(super) fn together(target: &Target, image: usize, joint: &Estimate) -> Resul
     let goal = Goal {
         error: RARE_TYPE_ERROR,
         batch: 2,
+        most_batches: Goal::MOST_BATCHES,
         walkers: 128,
         thorough: false,
         rounds: 3,

@@ -11,6 +11,7 @@ mod event;
 pub(crate) mod first_pass;
 mod image_types;
 mod imported;
+pub(crate) mod odds;
 mod outcome;
 pub(crate) mod overlap_only;
 mod paper;
@@ -57,11 +58,14 @@ use crate::{Analysis, Doubt, Error, Options, Result};
 pub fn run(analysis: &Analysis, options: &Options) -> Result<Outcome> {
     options.install(|| {
         let (engine, count) = (engine_of_run(analysis, options)?, analysis.images.len());
+        let doubts = odds::check(analysis, count)?;
         if analysis.images.iter().any(|image| image.detectors.is_empty()) {
-            return overlap_only::outcome(&engine);
+            return overlap_only::outcome(&engine, doubts);
         }
         let events: Vec<_> = (0..count).into_par_iter().map(|index| engine.analyse_event(index)).collect();
-        summarise::outcome(&engine, engine.combine(events.into_iter().collect::<Result<_>>()?)?)
+        let combination = engine.combine(events.into_iter().collect::<Result<_>>()?)?;
+        let odds = engine.odds(&combination)?;
+        summarise::outcome(&engine, combination, odds)
     })
 }
 
@@ -103,5 +107,6 @@ pub fn check(analysis: &Analysis) -> Result<Vec<Doubt>> {
         set_up(Target::lensed(&engine, images.len(), 0, &Samples::new(1, vec![Default::default()])))?;
     }
     let inputs = analysis.warnings.iter().map(Doubt::of_input);
-    Ok(inputs.chain(each.concat()).chain(checks::repeated_strain(images)).collect())
+    let of_odds = odds::check(analysis, images.len())?;
+    Ok(inputs.chain(each.concat()).chain(checks::repeated_strain(images)).chain(of_odds).collect())
 }

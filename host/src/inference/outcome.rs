@@ -6,7 +6,7 @@ use lensfold_kernel::Source;
 use lensfold_kernel::detector::GpsTime;
 use lensfold_kernel::prior::Parameter;
 
-use crate::data::{DERIVED, MAIN, Samples};
+use crate::data::{DERIVED, MAIN, Samples, physical};
 use crate::tools::sky::SkyMap;
 use crate::{Image, Interval, Summary};
 
@@ -20,6 +20,8 @@ pub struct Outcome {
     pub alone: Vec<Posterior>,
     /// The joint posterior of the first two images, of the first three, and so on.
     pub together: Vec<Posterior>,
+    /// The source and the lens given lensing, as the columns of `lens_posterior.csv`. It is empty without odds.
+    pub lens: Vec<(String, Vec<f64>)>,
 }
 
 impl Outcome {
@@ -65,6 +67,11 @@ impl Posterior {
         let mut columns = columns(&self.triggers, &self.samples);
         if !self.ln_likelihood_ratios.is_empty() {
             columns.push(("log_likelihood_ratio".into(), self.ln_likelihood_ratios.clone()));
+        }
+        for image in 1..self.triggers.len() {
+            let suffix = if self.triggers.len() == 2 { String::new() } else { format!("_{}", image + 1) };
+            let differences = self.samples.lensing(image).map(|lensing| physical(lensing.delta_n).value());
+            columns.push((format!("physical_delta_n{suffix}"), differences.collect()));
         }
         columns
     }

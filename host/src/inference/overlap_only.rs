@@ -101,8 +101,8 @@ pub(crate) fn no_strain(names: &[&str]) -> Doubt {
     Doubt::remark(Cause::NoStrain, message)
 }
 
-/// The outcome of an analysis in which some event has no strain.
-pub(super) fn outcome(engine: &Engine) -> Result<Outcome> {
+/// The outcome of an analysis in which some event has no strain. It has the doubts `of_odds` too.
+pub(super) fn outcome(engine: &Engine, of_odds: Vec<Doubt>) -> Result<Outcome> {
     let (analysis, seed, priors) = (engine.analysis, engine.seed(), &engine.analysis.priors);
     let mut doubts: Vec<_> = analysis.warnings.iter().map(Doubt::of_input).collect();
     let (mut images, mut alone) = (Vec::new(), Vec::new());
@@ -136,6 +136,7 @@ pub(super) fn outcome(engine: &Engine) -> Result<Outcome> {
         let bare = analysis.images.iter().filter(|image| image.detectors.is_empty());
         doubts.push(no_strain(&bare.map(|image| image.name.as_str()).collect::<Vec<_>>()));
     }
+    doubts.extend(of_odds);
     let provenance = Provenance::new(analysis, engine.options, engine.tracker.likelihood_calls());
     let summary = Summary {
         log_coherence_ratio: several.then(|| overlaps.ln_overlap(&events)),
@@ -143,5 +144,5 @@ pub(super) fn outcome(engine: &Engine) -> Result<Outcome> {
         overlap_only: true,
         ..Summary::new(images, doubts, provenance)
     };
-    Ok(Outcome { summary, alone, together: Vec::new() })
+    Ok(Outcome { summary, alone, together: Vec::new(), lens: Vec::new() })
 }

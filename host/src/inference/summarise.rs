@@ -4,17 +4,18 @@ use lensfold_kernel::likelihood::Overlap;
 use rayon::prelude::*;
 
 use super::image_types::{self, Saddle};
+use super::odds::Odds;
 use super::paper::FEWEST_EFFECTIVE;
 use super::target::Target;
 use super::together::Step;
 use super::{Combination, Engine, EventAnalysis, Outcome, Posterior};
-use crate::data::Samples;
+use crate::data::{self, Samples};
 use crate::sampling::blend;
 use crate::{
     Doubt, Image, ImageSummary, Interval, Method, Provenance, Result, StepSummary, Summary, TypeTwo,
 };
 
-pub(super) fn outcome(engine: &Engine, combination: Combination) -> Result<Outcome> {
+pub(super) fn outcome(engine: &Engine, combination: Combination, odds: Option<Odds>) -> Result<Outcome> {
     let (analysis, Combination { events, steps, ln_coherence_ratio, .. }) = (engine.analysis, &combination);
     let alone =
         events.iter().enumerate().map(|(index, event)| (Target::event(engine, index), &event.unlensed));
@@ -39,15 +40,29 @@ pub(super) fn outcome(engine: &Engine, combination: Combination) -> Result<Outco
     let checks =
         events.iter().map(|event| &event.diagnostics).chain(steps.iter().map(|step| &step.diagnostics));
     let doubts = analysis.warnings.iter().map(Doubt::of_input).chain(combination.doubts.iter().cloned());
+    let doubts = doubts.chain(odds.iter().flat_map(|odds| odds.doubts.iter().cloned()));
+    let (ln_odds, ln_bayes_factor) =
+        (odds.as_ref().map(|odds| odds.ln_odds), odds.as_ref().and_then(Odds::ln_bayes_factor));
     let provenance = Provenance::new(analysis, engine.options, engine.tracker.likelihood_calls());
     let summary = Summary {
         log_coherence_ratio: steps.first().map(|_| ln_coherence_ratio.value),
         log_coherence_ratio_err: steps.first().map(|_| ln_coherence_ratio.error),
+        log_odds: ln_odds.map(|odds| odds.value),
+        log_odds_err: ln_odds.map(|odds| odds.error),
+        log_lensing_bayes_factor: ln_bayes_factor.map(|factor| factor.value),
+        log_lensing_bayes_factor_err: ln_bayes_factor.map(|factor| factor.error),
+        log_prior_odds: odds.as_ref().and_then(|odds| odds.ln_prior_odds).map(|prior| prior.value),
+        odds: odds.as_ref().map(|odds| odds.summary.clone()),
         steps: (0..steps.len()).map(step).collect(),
         largest_compression_error: checks.map(|checks| checks.compression.largest).fold(0.0, f64::max),
         ..Summary::new((0..events.len()).map(image).collect(), doubts.collect(), provenance)
     };
-    Ok(Outcome { summary, alone, together })
+    Ok(Outcome {
+        summary,
+        alone,
+        together,
+        lens: odds.map(|odds| odds.posterior.columns()).unwrap_or_default(),
+    })
 }
 
 /// A target's posterior, and the median optimal SNR of its last image.
@@ -146,6 +161,8 @@ fn step_summary(image: &Image, Step { estimate, diagnostics }: &Step, posterior:
         log_conditioned_bayes_factor_err: evidence.error,
         effective_samples: estimate.effective_samples,
         delta_n_probability: estimate.samples.morse_differences(index),
+        image_types: data::image_types(data::likeliest_phase(estimate.samples.morse_differences(index)))
+            .into(),
         sky_area_90: posterior.sky_area(0.9),
         relative_magnification: Interval::of(lensing.clone().map(|lensing| lensing.relative_magnification)),
         delta_t: Interval::of(lensing.map(|lensing| delay + lensing.delay_offset)),

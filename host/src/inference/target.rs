@@ -1,9 +1,9 @@
 //! One posterior to sample: some images under a hypothesis.
 
 use bumpalo::Bump;
-use lensfold_kernel::inference::{Hypothesis, Problem};
+use lensfold_kernel::inference::{Hypothesis, Intensity, Problem};
 use lensfold_kernel::likelihood::{CompressedImage, Compression, Coverage, MatchedFilter, Overlap};
-use lensfold_kernel::prior::Parameter;
+use lensfold_kernel::prior::{Parameter, Priors};
 
 use super::Engine;
 use super::region::Region;
@@ -30,6 +30,9 @@ pub(super) struct Target<'a> {
     pub engine: &'a Engine<'a>,
     pub images: &'a [Image],
     hypothesis: Hypothesis,
+    priors: Priors,
+    /// A population's weight on the priors.
+    intensity: Option<&'a dyn Intensity>,
     /// The best-measured image, to which the coordinates are fitted.
     anchor: usize,
     /// Each image's earliest and latest merger, in seconds from its trigger.
@@ -43,7 +46,8 @@ impl<'a> Target<'a> {
         let images = &engine.analysis.images[index..=index];
         let windows = vec![engine.analysis.priors[Parameter::GeocentTime].bounds()];
         let stage = engine.stage(format!("{} alone", images[0].name));
-        Self { engine, images, hypothesis: Hypothesis::Unlensed, anchor: 0, windows, stage }
+        let (hypothesis, priors) = (Hypothesis::Unlensed, engine.analysis.priors);
+        Self { engine, images, hypothesis, priors, intensity: None, anchor: 0, windows, stage }
     }
 
     /// The first `count` events as images. The later ones' windows follow from the posterior of the `first`.
@@ -54,7 +58,16 @@ impl<'a> Target<'a> {
         let mut windows = vec![[earliest + delays.minimum(), latest + delays.maximum()]; count];
         windows[0] = times.bounds();
         let stage = engine.stage(format!("adding {}", images[count - 1].name));
-        Self { engine, images, hypothesis: Hypothesis::Lensed, anchor, windows, stage }
+        Self {
+            engine,
+            images,
+            hypothesis: Hypothesis::Lensed,
+            priors: *priors,
+            intensity: None,
+            anchor,
+            windows,
+            stage,
+        }
     }
 
     /// The same, with only the times round each event's own posterior, which takes a third less work. They hold
@@ -70,13 +83,19 @@ impl<'a> Target<'a> {
         Self { hypothesis, ..self.part(&format!("{hypothesis:?}")) }
     }
 
+    /// The same, under other `priors` of the same bounds, and weighted by an intensity over those.
+    pub fn weighted(&self, intensity: &'a dyn Intensity, priors: Priors) -> Self {
+        let stage = self.stage.clone().renamed(format!("{}, for the odds", self.stage.name));
+        Self { priors, intensity: Some(intensity), stage, ..self.clone() }
+    }
+
     /// The same, with other random numbers.
     pub fn part(&self, purpose: &str) -> Self {
         Self { stage: self.stage.part(purpose), ..self.clone() }
     }
 
     pub fn whole_prior(&self) -> Region {
-        Region::whole(self.engine.analysis.priors)
+        Region::whole(self.priors)
     }
 
     /// Puts a doubt down to these images.
@@ -121,6 +140,10 @@ impl<'a> Target<'a> {
             self.hypothesis,
             self.anchor,
         )?;
+        let problem = match self.intensity {
+            Some(intensity) => problem.weighted(intensity)?,
+            None => problem,
+        };
         let sampler = Sampler::new(&problem, self.stage.clone(), &memory)?;
         work(&sampler)
     }

@@ -40,6 +40,8 @@ pub(crate) struct Combination {
     pub ln_coherence_ratio: LnEvidence,
     /// The evidence of all the images together.
     pub(super) joint: LnEvidence,
+    /// What the compression adds to ln C, which is counted in its error.
+    pub(super) compression_bias: f64,
     /// Those of each event, and then those of the images together.
     pub doubts: Vec<Doubt>,
 }
@@ -202,7 +204,7 @@ impl Engine<'_> {
             );
             doubts.push(Doubt::grave(Cause::TargetMissed, message));
         }
-        Ok(Combination { events, steps, ln_coherence_ratio, joint, doubts })
+        Ok(Combination { events, steps, ln_coherence_ratio, joint, compression_bias: bias, doubts })
     }
 }
 

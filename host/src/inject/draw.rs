@@ -5,10 +5,9 @@ use lensfold_kernel::detector::GpsTime;
 use lensfold_kernel::lensing::{Lensing, MorsePhase};
 use lensfold_kernel::prior::Parameter;
 use rand_core::Rng;
-use rand_distr::{Distribution, Open01};
 
 use super::{InjectedEvent, Injection};
-use crate::tools::seeds::generator;
+use crate::tools::seeds::{generator, uniform};
 use crate::{Error, Result};
 
 /// Drawn events lie within this many seconds, 30 days, after the epoch.
@@ -17,10 +16,6 @@ const EPOCH: f64 = 1_400_000_000.0;
 /// Unrelated events are drawn until their optimal SNR is this high.
 const DETECTABLE: f64 = 12.0;
 const MOST_DRAWS: usize = 20_000;
-
-fn uniform(rng: &mut impl Rng) -> f64 {
-    Open01.sample(rng)
-}
 
 impl Injection {
     /// Adds `count` images of one source, everything drawn from the priors however faint they come out.

@@ -9,6 +9,7 @@ use serde_json::{Map, Value, json};
 use toml::Table;
 
 use super::{InjectedEvent, Injection, POST_TRIGGER_DURATION};
+use crate::data::image_types;
 use crate::formats::{prior_table, waveform_table};
 use crate::tools::folder::{Folder, file_stem};
 use crate::{Error, Image, Result};
@@ -47,6 +48,9 @@ impl Injection {
         );
         analysis.insert("waveform".into(), waveform_table(&self.waveform).into());
         analysis.insert("prior".into(), prior_table(&self.priors).into());
+        analysis.extend(
+            self.population.iter().map(|population| ("population".into(), population.table().into())),
+        );
         analysis.insert("image".into(), images.into());
         files.stage(TRUTH, format!("{truth:#}\n").as_bytes())?;
         files.stage(ANALYSIS_FILE, analysis.to_string().as_bytes())?;
@@ -82,6 +86,7 @@ impl Injection {
             event.image_of.and_then(|first| self.events.get(first)).zip(self.lensing(event))
         {
             truth.insert("image_of".into(), first.name.clone().into());
+            truth.insert("image_types".into(), image_types(lensing.delta_n).into());
             numbers.extend([
                 ("relative_magnification", lensing.relative_magnification),
                 ("delta_t", event.trigger_time - first.trigger_time + lensing.delay_offset),

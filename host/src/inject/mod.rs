@@ -14,10 +14,11 @@ use rand_distr::{Distribution, StandardNormal};
 
 pub(crate) use self::files::belongs_to_an_injection;
 pub use self::instrument::Instrument;
-pub(crate) use self::population::Population;
+pub(crate) use self::population::CatalogueRequest;
+use crate::data::Observing;
 use crate::tools::full_likelihood::with_full_likelihood;
 use crate::tools::seeds::generator;
-use crate::{Analysis, DetectorData, Error, Image, Result, Waveform};
+use crate::{Analysis, DetectorData, Error, Image, Population, Result, Waveform};
 
 /// Seconds of data after each trigger.
 const POST_TRIGGER_DURATION: f64 = 2.0;
@@ -54,6 +55,8 @@ pub struct Injection {
     pub waveform: Waveform,
     /// The analysis' priors.
     pub priors: Priors,
+    /// What the analysis' odds assume, if it is to have any.
+    pub population: Option<Population>,
     /// The detectors that see every event.
     pub instruments: Vec<Instrument>,
     /// The events.
@@ -70,6 +73,7 @@ impl Injection {
         Ok(Self {
             waveform: Waveform::default(),
             priors: Priors::default(),
+            population: None,
             instruments: ["H1", "L1", "V1"].into_iter().map(Instrument::built_in).collect::<Result<_>>()?,
             events: Vec::new(),
             zero_noise: false,
@@ -107,6 +111,16 @@ impl Injection {
         Ok(injection)
     }
 
+    /// The paper's pair as a galaxy would make it, a minimum and then a saddle, in a year of observing.
+    pub(crate) fn physical_pair() -> Result<Self> {
+        let mut injection = Self::paper_pair()?;
+        injection.events[0].source.n_phase = MorsePhase::Zero;
+        injection.events[1].source.n_phase = MorsePhase::ThreeHalves;
+        injection.population =
+            Some(Population::new(Observing::new(vec![[1_126_051_217.0, 1_157_608_817.0]])));
+        Ok(injection)
+    }
+
     /// Adds an event of a new source, and returns its place.
     pub fn add_source(&mut self, name: &str, trigger_time: GpsTime, source: Source) -> usize {
         self.events.push(InjectedEvent { name: name.into(), trigger_time, source, image_of: None });
@@ -136,7 +150,11 @@ impl Injection {
     /// from 4 up, that holds its signal.
     pub fn simulate(&self) -> Result<Analysis> {
         let images = self.events.iter().map(|event| self.image(event)).collect::<Result<_>>()?;
-        Ok(Analysis { seed: self.seed, ..Analysis::new(self.waveform.clone(), self.priors, images) })
+        Ok(Analysis {
+            seed: self.seed,
+            population: self.population.clone(),
+            ..Analysis::new(self.waveform.clone(), self.priors, images)
+        })
     }
 
     /// Moves the bounds of the priors, where they are still the defaults, so that the events lie well inside.

@@ -107,6 +107,7 @@ fn likelihood(analysis: &Analysis) -> Value {
     if let Some(modes) = waveform.modes {
         arguments["mode_array"] = json!(modes.iter().collect::<Vec<_>>());
     }
+    waveform.arguments().into_iter().for_each(|(name, value)| arguments[name] = value.into());
     let detectors =
         analysis.detector_names().into_iter().map(|name| (name.to_owned(), json!({ "name": name })));
     json!({

@@ -1,6 +1,7 @@
 //! Result files, the terminal's summaries, reports and figures, all from finished results.
 
 mod bilby;
+mod odds_text;
 mod report;
 mod run_files;
 mod run_text;

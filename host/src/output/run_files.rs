@@ -11,6 +11,7 @@ use crate::{Analysis, Error, Outcome, Result};
 /// The file whose presence marks a finished run. It is written last.
 const RESULT: &str = "result.json";
 const POSTERIOR: &str = "posterior.csv";
+const LENS_POSTERIOR: &str = "lens_posterior.csv";
 const BILBY_RESULT: &str = "bilby_result.json";
 const SKY_MAP: &str = "skymap.fits";
 
@@ -44,6 +45,9 @@ impl<'a> Destination<'a> {
         // An overlap of posteriors gives no joint one.
         if outcome.posterior().samples.images() == outcome.alone.len() {
             self.stage_posterior(outcome)?;
+        }
+        if !outcome.lens.is_empty() {
+            self.folder.stage(LENS_POSTERIOR, &csv(&outcome.lens))?;
         }
         if outcome.alone.len() > 1 {
             for ((number, image), posterior) in (1..).zip(&self.analysis.images).zip(&outcome.alone) {
@@ -84,7 +88,7 @@ pub(super) fn is_result_file(name: &str) -> bool {
     let alone = name
         .strip_prefix("alone_")
         .is_some_and(|rest| rest.starts_with(|first: char| first.is_ascii_digit()));
-    matches!(name, RESULT | POSTERIOR | BILBY_RESULT | SKY_MAP)
+    matches!(name, RESULT | POSTERIOR | LENS_POSTERIOR | BILBY_RESULT | SKY_MAP)
         || report::is_report_file(name)
         || alone && name.ends_with(".csv")
 }

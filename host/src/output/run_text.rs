@@ -2,7 +2,9 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use crate::data::{Interval, Summary, TypeTwo};
+use lensfold_kernel::lensing::MorsePhase;
+
+use crate::data::{Interval, Summary, TypeTwo, image_types};
 
 impl Summary {
     /// What ln C says, in a sentence.
@@ -20,6 +22,24 @@ impl Summary {
         };
         let statistic = if self.overlap_only { "Posterior overlap, on the scale of ln C" } else { "ln C" };
         format!("{statistic} = {value:.2} ± {error:.2}: {meaning}.")
+    }
+
+    fn write_odds(&self, out: &mut Formatter) -> fmt::Result {
+        let Some(odds) = &self.odds else { return Ok(()) };
+        writeln!(out, "\nOdds of lensing ({})", odds.lens)?;
+        if let Some((value, error)) = self.log_lensing_bayes_factor.zip(self.log_lensing_bayes_factor_err) {
+            writeln!(out, "  ln Bayes factor         {value:.2} ± {error:.2}")?;
+        }
+        if let Some(value) = self.log_prior_odds {
+            writeln!(out, "  ln prior odds           {value:.2}  ({} are expected)", odds.expectation())?;
+        }
+        odds.factors.iter().try_for_each(|factors| writeln!(out, "  {}", factors.sentences()))?;
+        let rows = odds.lens_rows(self);
+        if let Some(width) = rows.iter().map(|(title, _)| title.chars().count()).max() {
+            writeln!(out, "\nIf the events are lensed")?;
+            rows.iter().try_for_each(|(title, found)| writeln!(out, "  {title:width$}  {}", found.text()))?;
+        }
+        Ok(())
     }
 }
 
@@ -82,12 +102,12 @@ impl Display for Summary {
                 "  relative magnification  {magnification}  (above 1: fainter than the first; hanabi's is the reciprocal)"
             )?;
             writeln!(out, "  delay                   {} s", step.delta_t.text())?;
-            let likely = ["0", "1/2", "1", "3/2"]
-                .into_iter()
-                .zip(step.delta_n_probability)
-                .filter(|&(_, chance)| chance >= 0.005);
-            let likely: Vec<_> = likely.map(|(value, chance)| format!("{value} (p = {chance:.2})")).collect();
-            writeln!(out, "  Morse difference        {}", likely.join(", "))?;
+            let each =
+                ["0", "1/2", "1", "3/2"].into_iter().zip(MorsePhase::ALL).zip(step.delta_n_probability);
+            let likely: Vec<_> = (each.filter(|&(_, chance)| chance >= 0.005))
+                .map(|((value, phase), chance)| format!("{value} (p = {chance:.2}), {}", image_types(phase)))
+                .collect();
+            writeln!(out, "  Morse difference        {}", likely.join("; "))?;
             writeln!(out, "  90% sky area            {}", area(step.sky_area_90))?;
         }
         if self.images.iter().any(|image| image.type_ii_alone.is_some()) {
@@ -106,6 +126,7 @@ impl Display for Summary {
                 "\nThis waveform model cannot tell image types apart: only their differences are measured."
             )?;
         }
+        self.write_odds(out)?;
         for warning in &self.warnings {
             write!(out, "\nWarning: {warning}.")?;
         }
@@ -123,10 +144,13 @@ impl Display for Summary {
             )?;
         }
         write!(out, ".\n\n{}", self.verdict())?;
-        if self.log_coherence_ratio.is_some_and(|value| value > 0.0) {
+        if let Some(verdict) = self.odds_verdict() {
+            write!(out, "\n{verdict}")?;
+        } else if self.log_coherence_ratio.is_some_and(|value| value > 0.0) {
             write!(
                 out,
-                "\nC is no Bayes factor: it leaves out selection effects, the population and how rare lensing is."
+                "\nC is no Bayes factor: it leaves out selection effects, the population and how rare lensing is.\n\
+                 A [population] table gives the odds of lensing."
             )?;
         }
         Ok(())

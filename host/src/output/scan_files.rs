@@ -7,9 +7,10 @@ use serde_json::{Value, json};
 
 use super::report;
 use super::run_files::is_result_file;
+use crate::data::LnEvidence;
 use crate::formats::{Catalogue, as_text};
 use crate::inference::columns;
-use crate::scan::{Event, Results, Stage, is_scan_folder};
+use crate::scan::{Event, Results, Score, Stage, is_scan_folder};
 use crate::tools::folder::{Folder, TEMPORARY, file_stem, write_whole};
 use crate::{Doubt, Error, Result};
 
@@ -70,6 +71,18 @@ fn chance(value: f64) -> String {
     if value == 1.0 { "1".into() } else { format!("{value:.3e}") }
 }
 
+/// A header, and the columns of the odds if there are any.
+fn with_odds(results: &Results, header: &str) -> String {
+    let odds = ",log_odds,log_odds_err,log_lensing_bayes_factor,log_lensing_bayes_factor_err";
+    format!("{header}{}", if results.has_odds() { odds } else { "" })
+}
+
+/// Those columns, from ln O and ln B.
+fn odds_cells(results: &Results, both: [Option<LnEvidence>; 2]) -> impl Iterator<Item = String> {
+    let numbers = both.into_iter().flat_map(|found| [found.map(|it| it.value), found.map(|it| it.error)]);
+    numbers.filter(|_| results.has_odds()).map(cell)
+}
+
 fn pairs(results: &Results) -> Result<Vec<u8>> {
     let ranking = &results.ranking;
     let row = |&index: &usize| {
@@ -100,13 +113,22 @@ fn pairs(results: &Results) -> Result<Vec<u8>> {
                 reliable => reliable.to_string(),
             },
             alarm.map_or_else(String::new, |_| results.false_alarm_is_bound(index).to_string()),
+            later.map_or("", |later| later.image_types()).into(),
         ]);
+        let factor = ranking.coherence(index).and_then(|found| found.ln_bayes_factor);
+        row.extend(odds_cells(results, [ranking.ln_odds(index), factor]));
+        let first_pass = screened.first_pass.and_then(|found| found.ln_odds());
+        row.extend(results.has_odds().then(|| cell(first_pass.map(|odds| odds.value))));
         row
     };
-    table(
+    let header = with_odds(
+        results,
         "image_1,image_2,log_coherence_ratio,log_coherence_ratio_err,tier,method,false_alarm_probability,\
          catalogue_false_alarm_probability,log_overlap,log_first_pass,log_first_pass_err,log_converged,\
-         relative_magnification,delta_t,delta_n,warning,reliable,false_alarm_is_bound",
+         relative_magnification,delta_t,delta_n,warning,reliable,false_alarm_is_bound,image_types",
+    );
+    table(
+        &(header + if results.has_odds() { ",log_first_pass_odds" } else { "" }),
         results.order.iter().map(row),
     )
 }
@@ -124,10 +146,14 @@ fn sets(results: &Results) -> Result<Vec<u8>> {
             Doubt::labels(doubts).join("; "),
             Doubt::allow_trust(doubts).to_string(),
         ]);
+        row.extend(odds_cells(results, [set.coherence.ln_odds, set.coherence.ln_bayes_factor]));
         row
     });
     table(
-        "image_1,image_2,image_3,image_4,log_coherence_ratio,log_coherence_ratio_err,tier,log_gain,warning,reliable",
+        &with_odds(
+            results,
+            "image_1,image_2,image_3,image_4,log_coherence_ratio,log_coherence_ratio_err,tier,log_gain,warning,reliable",
+        ),
         rows,
     )
 }
@@ -185,6 +211,9 @@ fn summary(results: &Results) -> Value {
     json!({
         "format_version": FORMAT_VERSION,
         "pairs": { "tested": results.order.len(), "kept": kept, "converged": converged, "joint": joint },
+        "ranked_by": if results.has_odds() { "log_odds" } else { "log_coherence_ratio" },
+        "expected_events": results.expected.map(|expected| expected.events),
+        "expected_lensed_pairs": results.expected.map(|expected| expected.lensed_pairs),
         "background": background,
         "warnings": results.warnings,
         "failed": results.events.failed.iter().map(|(name, cause)| json!({ "name": name, "cause": cause })).collect::<Value>(),
@@ -209,13 +238,16 @@ pub(crate) fn write_scan(out: &Path, results: &Results) -> Result<()> {
         folder.stage(&name, text.as_bytes())?;
     }
     if let Some(background) = &results.background {
-        let row = |value: f64| {
-            let alarm = background.false_alarm(value);
-            vec![cell(value), chance(alarm.pair), chance(alarm.catalogue)]
+        let row = |score: Score| {
+            let alarm = background.false_alarm(score.value);
+            let cells = [cell(score.ln_ratio), chance(alarm.pair), chance(alarm.catalogue)];
+            cells.into_iter().chain(results.has_odds().then(|| cell(score.value))).collect()
         };
-        let header = "log_coherence_ratio,false_alarm_probability,catalogue_false_alarm_probability";
-        let kept = background.sampled().filter(|&value| value >= results.settings.cut);
-        folder.stage(BACKGROUND, &table(header, kept.map(row))?)?;
+        let odds = if results.has_odds() { ",log_odds" } else { "" };
+        let header =
+            format!("log_coherence_ratio,false_alarm_probability,catalogue_false_alarm_probability{odds}");
+        let kept = background.sampled().filter(|score| score.ln_ratio >= results.settings.cut);
+        folder.stage(BACKGROUND, &table(&header, kept.map(row))?)?;
     }
     folder.stage(SETS, &sets(results)?)?;
     folder.stage(SUMMARY, format!("{:#}\n", summary(results)).as_bytes())?;

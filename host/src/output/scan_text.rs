@@ -2,7 +2,9 @@
 
 use std::fmt::{self, Display, Formatter};
 
+use super::odds_text::two_figures;
 use crate::Doubt;
+use crate::data::LnEvidence;
 use crate::scan::{NOTABLE, Results, Stage};
 
 /// How many pairs, sets and events' warnings the terminal shows.
@@ -38,8 +40,13 @@ impl Results<'_> {
         } else {
             ", which is not to be relied on"
         };
+        let odds = self
+            .ranking
+            .ln_odds(best)
+            .map(|odds| format!("ln O = {:.2} ± {:.2} and ", odds.value, odds.error));
+        let odds = odds.unwrap_or_default();
         let found = format!(
-            "The best pair is {first} and {second}, with {statistic} {:.2} ± {:.2}{trust}",
+            "The best pair is {first} and {second}, with {odds}{statistic} {:.2} ± {:.2}{trust}",
             ln_ratio.value, ln_ratio.error
         );
         let Some(alarm) = self.false_alarm(best) else {
@@ -56,6 +63,14 @@ impl Results<'_> {
         };
         let (bound, chance) = (if is_bound { "at most " } else { "" }, probability(alarm.catalogue));
         format!("{found}. Its false-alarm probability in this catalogue is {bound}{chance}: {standing}.")
+    }
+
+    /// What the population should give, in a sentence.
+    pub(super) fn expectation(&self) -> Option<String> {
+        let [events, pairs] = self.expected.map(|it| [it.events, it.lensed_pairs].map(two_figures))?;
+        Some(format!(
+            "The population should give {events} events within the observing times, and {pairs} lensed pairs."
+        ))
     }
 
     /// How deep the background reaches.
@@ -87,6 +102,13 @@ impl Display for Results<'_> {
             "{} events, {pairs} pairs. Tier 1 kept {kept}; {converged} were converged, and {joint} went to tier 3.\n",
             self.events.analysed.len()
         )?;
+        let odds = |found: Option<LnEvidence>| match found {
+            Some(LnEvidence { value, error }) => format!("{value:8.2} ± {error:4.2}  "),
+            None => " ".repeat(if self.has_odds() { 17 } else { 0 }),
+        };
+        if self.has_odds() {
+            write!(out, "{:>15}  ", "ln O")?;
+        }
         writeln!(out, "{:>15}  {:4}  {:>9}  {:>9}  Pair", "ln C", "Tier", "FAP, pair", "catalogue")?;
         for index in self.candidates().take(SHOWN) {
             let ((stage, ln_ratio), names) =
@@ -94,11 +116,13 @@ impl Display for Results<'_> {
             let ([alone, all], doubts) =
                 (self.false_alarm_texts(index), remarks(&self.ranking.doubts(index)));
             let (value, error, tier) = (ln_ratio.value, ln_ratio.error, stage.tier());
+            write!(out, "{}", odds(self.ranking.ln_odds(index)))?;
             writeln!(out, "{value:8.2} ± {error:4.2}  {tier:4}  {alone:>9}  {all:>9}  {names}{doubts}")?;
         }
         for set in self.sets.iter().filter(|set| set.gain > 0.0).take(SHOWN) {
             let (ln_ratio, names, doubts) =
                 (set.coherence.ln_ratio, self.names(set).join(", "), remarks(&set.coherence.doubts));
+            write!(out, "{}", odds(set.coherence.ln_odds))?;
             writeln!(
                 out,
                 "{:8.2} ± {:4.2}  {:4}  {:20}  {names}{doubts}",
@@ -110,6 +134,9 @@ impl Display for Results<'_> {
             write!(out, "\nWarning: {warning}.")?;
         }
         write!(out, "\n{}", self.verdict())?;
-        self.depth().map_or(Ok(()), |depth| write!(out, "\n{depth}"))
+        self.expectation()
+            .into_iter()
+            .chain(self.depth())
+            .try_for_each(|sentence| write!(out, "\n{sentence}"))
     }
 }

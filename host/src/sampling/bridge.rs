@@ -21,8 +21,6 @@ use crate::{Error, Result};
 const MOST_WALKERS: usize = 512;
 /// The most starting samples: all that the kernel takes for the most walkers, and enough to fit a mode of 1%.
 const GUESS: usize = 16 * MOST_WALKERS;
-/// The work is given up after this many batches, which is about thirty times the cost of one.
-const MOST_BATCHES: usize = 8;
 /// More effective samples are sought only for this many batches, since a small number does no harm if it is stated.
 const BATCHES_FOR_SAMPLES: usize = 4;
 /// The share of a later batch's starting samples that are the caller's, so that a mode once lost can be found again.
@@ -35,6 +33,8 @@ pub(crate) struct Goal {
     pub error: f64,
     /// The replicas in one batch.
     pub batch: usize,
+    /// The work is given up after this many batches.
+    pub most_batches: usize,
     /// The walkers of each replica in the first batch.
     pub walkers: usize,
     /// Whether to run a second batch in any case, and to double the walkers in each. Otherwise they double only when
@@ -45,6 +45,11 @@ pub(crate) struct Goal {
     /// The fewest samples to give, for which `rounds` is raised if need be, and the most.
     pub samples: [usize; 2],
     pub effective_samples: f64,
+}
+
+impl Goal {
+    /// So many batches cost about thirty times as much as one.
+    pub const MOST_BATCHES: usize = 8;
 }
 
 /// Starting samples drawn from several posteriors, each with its share.
@@ -120,7 +125,7 @@ impl Sampler<'_> {
             let settled = agreed && runs.is_precise(goal);
             let enough =
                 batches >= BATCHES_FOR_SAMPLES || effective_samples(&runs.replicas) >= goal.effective_samples;
-            if settled && enough || batches == MOST_BATCHES {
+            if settled && enough || batches == goal.most_batches {
                 return Ok(self.estimate(runs, agreed, goal));
             }
             known = Some(runs);

@@ -51,6 +51,11 @@ impl Stage<'_> {
         Self { seed: self.generator(purpose).next_u64(), ..self.clone() }
     }
 
+    /// The same, under another name.
+    pub fn renamed(self, name: String) -> Self {
+        Self { name, ..self }
+    }
+
     pub fn generator(&self, purpose: &str) -> Generator {
         generator(self.seed, purpose)
     }
@@ -60,7 +65,7 @@ impl Stage<'_> {
     }
 
     /// Counts calls of the likelihood, tells the monitor, and stops if it says so.
-    pub(super) fn report(&self, calls: u64) -> Result<(), lensfold_kernel::Error> {
+    pub fn report(&self, calls: u64) -> Result<(), lensfold_kernel::Error> {
         let Tracker { options, planned: total, .. } = *self.tracker;
         let likelihood_calls = self.tracker.calls.fetch_add(calls, Relaxed) + calls;
         let done = self.tracker.done.load(Relaxed).min(total);

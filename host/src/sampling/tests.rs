@@ -19,6 +19,7 @@ const MODES: [[f64; 3]; 2] = [[0.3, 0.03, 0.1], [0.8, 0.005, 0.9]];
 const GOAL: Goal = Goal {
     error: 0.05,
     batch: 4,
+    most_batches: Goal::MOST_BATCHES,
     walkers: 128,
     thorough: true,
     rounds: 4,

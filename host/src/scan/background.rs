@@ -3,23 +3,26 @@
 //! The same data, taken some hours later, are an unrelated event with the same masses, loudness and place in
 //! the detectors' beams. Tier 1 sees every pair at every turn. Tier 2 sees a sample of the survivors that
 //! favours high overlaps, and each is weighted by the reciprocal of its chance of being drawn.
+//!
+//! The odds depend on the delay too. So with a population each turn also moves the event by whole days, to a random
+//! time at which the detectors observe.
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use rand_distr::{Distribution, Open01};
-
 use super::Scan;
 use super::candidates::{Ranking, highest_above_zero};
 use super::false_alarm::{Background, Score};
-use super::pair::{Pair, SIDEREAL_DAY};
+use super::pair::{Pair, SIDEREAL_DAY, Turn};
 use super::store::{Key, Store};
 use crate::inference::first_pass::FirstPass;
-use crate::tools::seeds::generator;
+use crate::tools::seeds::{generator, uniform};
 use crate::{Method, Result};
 
 /// A pair's chance of being drawn goes as this power of its overlap. That spreads the sample over all ln C.
 const FAVOUR: f64 = 0.4;
+/// With a population, pairs this much further below tier 1's cut in ln O are all favoured alike.
+const ODDS_BELOW_CUT: f64 = 15.0;
 /// The room left above the bound on a sky overlap, which the mixtures' tails obey only roughly.
 const BOUND_MARGIN: f64 = 0.5;
 /// The background has at most one converged pair for this many that the catalogue may have.
@@ -32,6 +35,8 @@ const CHUNK: usize = 50;
 pub(super) struct Turned<'a> {
     pair: Pair<'a>,
     overlap: f32,
+    /// What turns that into ln O; zero without a population.
+    shift: f32,
     /// The log of the favour that it is shown.
     ln_favour: f32,
     /// The log of that over a uniform number. The sample is those of the highest priority.
@@ -49,22 +54,31 @@ struct Sampled<'a> {
 
 impl Scan<'_> {
     /// The turns of a pair that tier 1 keeps. With the observed one, all its turns divide the day evenly.
-    pub(super) fn turned<'a>(&self, pair: Pair<'a>) -> impl Iterator<Item = Turned<'a>> + use<'a> {
+    pub(super) fn turned<'a>(&self, pair: Pair<'a>) -> impl Iterator<Item = Turned<'a>> + use<'_, 'a> {
         let (cut, rest) = (self.settings.cut, self.ln_overlap_off_the_sky(pair));
         // By the Cauchy–Schwarz inequality, at any turn.
         let highest = rest + 0.5 * (pair.events[0].sharpness[1] + pair.events[1].sharpness[1]) + BOUND_MARGIN;
         let turns = if pair.passes(highest, cut) { self.settings.turns } else { 0 };
-        let mut rng = generator(pair.id(), "turns");
+        let [mut rng, mut clock] = ["turns", "delays"].map(|purpose| generator(pair.id(), purpose));
+        let observing = self.catalogue.settings.population.as_ref().map(|population| &population.observing);
         (1..=turns).filter_map(move |step| {
-            let share = f64::from(step) / f64::from(turns + 1);
-            let pair = Pair { turn: (share * SIDEREAL_DAY) as u32, ..pair };
-            let (overlap, luck): (f64, f64) = (rest + pair.ln_sky_overlap(), Open01.sample(&mut rng));
-            let ln_favour = FAVOUR * overlap.max(cut);
-            pair.passes(overlap, cut).then(|| Turned {
-                pair,
-                overlap: overlap as f32,
-                ln_favour: ln_favour as f32,
-                priority: (ln_favour - luck.ln()) as f32,
+            let seconds = (f64::from(step) / f64::from(turns + 1) * SIDEREAL_DAY) as u32;
+            let turned = pair.events[1].listed.entry.trigger_time.seconds() + f64::from(seconds);
+            let days =
+                observing.map_or(0.0, |times| (times.quantile(uniform(&mut clock)) - turned) / SIDEREAL_DAY);
+            let pair = Pair { turn: Turn { seconds, days: days.round() as i32 }, ..pair };
+            let (overlap, luck) = (rest + pair.ln_sky_overlap(), uniform(&mut rng));
+            pair.passes(overlap, cut).then(|| {
+                let shift = self.shift_of_overlap(pair);
+                let rank = shift
+                    .map_or(overlap.max(cut), |shift| (overlap + f64::from(shift)).max(cut - ODDS_BELOW_CUT));
+                Turned {
+                    pair,
+                    overlap: overlap as f32,
+                    shift: shift.unwrap_or_default(),
+                    ln_favour: (FAVOUR * rank) as f32,
+                    priority: (FAVOUR * rank - luck.ln()) as f32,
+                }
             })
         })
     }
@@ -95,7 +109,8 @@ impl Scan<'_> {
     /// The first pass of each turned pair.
     fn first_passes(&self, sample: &[Pair]) -> Result<Vec<Option<FirstPass>>> {
         type Chunk = Vec<((u64, u32), Option<FirstPass>)>;
-        let (kind, name) = (Store::group("background", self.key), |pair: &Pair| (pair.id(), pair.turn));
+        let (kind, name) =
+            (Store::group("background", self.key_of_pairs), |pair: &Pair| (pair.id(), pair.turn.seconds));
         let stored = || self.store.read_all::<Chunk>(&kind).flatten().collect::<HashMap<_, _>>();
         let known = stored();
         // Processes that start at different times cut the sample alike, and so can share it.
@@ -128,20 +143,23 @@ impl Scan<'_> {
         let sample = self.sample(ranking)?;
         let first_passes =
             self.first_passes(&sample.iter().map(|each| each.turned.pair).collect::<Vec<_>>())?;
-        let score = |(each, first_pass): (&Sampled, &Option<FirstPass>)| Score {
-            pair: each.index,
-            ln_ratio: first_pass.map_or(each.turned.overlap, |found| found.value).into(),
-            weight: each.weight,
-            observed: false,
+        let score = |(each, first_pass): (&Sampled, &Option<FirstPass>)| {
+            let ln_ratio = first_pass.map_or(each.turned.overlap, |found| found.value).into();
+            let ln_odds = first_pass.and_then(FirstPass::ln_odds).map(|odds| odds.value);
+            let value = ln_odds.unwrap_or(ln_ratio + f64::from(each.turned.shift));
+            Score { pair: each.index, value, ln_ratio, weight: each.weight, observed: false }
         };
         let mut scores: Vec<Score> = sample.iter().zip(&first_passes).map(score).collect();
 
         // A turned pair is converged if its first pass cannot tell whether it beats a converged candidate.
-        let candidates: Vec<f64> =
-            ranking.converged.keys().map(|&index| ranking.best(index).1.value).collect();
+        let candidates: Vec<f64> = ranking.converged.keys().map(|&index| ranking.score(index)).collect();
         let undecided = sample.iter().zip(&first_passes).map(|(each, first_pass)| {
-            let [lowest, highest] = first_pass.as_ref()?.range(each.turned.overlap);
-            candidates.iter().any(|value| (lowest..=highest).contains(value)).then_some(highest)
+            let (found, overlap) = (first_pass.as_ref()?, each.turned.overlap);
+            let [lowest, highest] = found.range_of_score(overlap);
+            candidates
+                .iter()
+                .any(|value| (lowest..=highest).contains(value))
+                .then_some([found.range(overlap)[1], highest])
         });
         let chosen = highest_above_zero(undecided, self.settings.converge.div_ceil(CONVERGED));
         let pairs = chosen.iter().map(|&place| sample[place].turned.pair);
@@ -149,14 +167,22 @@ impl Scan<'_> {
         for (&place, found) in
             chosen.iter().zip(self.coherences("Background, converged", Method::Converged, &sets)?)
         {
-            scores[place].ln_ratio = found.map_or(scores[place].ln_ratio, |found| found.ln_ratio.value);
+            if let Ok(found) = found {
+                (scores[place].value, scores[place].ln_ratio) = (found.score(), found.ln_ratio.value);
+            }
         }
 
-        let observed =
-            |pair: usize| Score { pair, ln_ratio: ranking.best(pair).1.value, weight: 1.0, observed: true };
+        let observed = |pair: usize| Score {
+            pair,
+            value: ranking.score(pair),
+            ln_ratio: ranking.best(pair).1.value,
+            weight: 1.0,
+            observed: true,
+        };
         scores.extend(trials().filter(|&index| ranking.kept(index)).map(observed));
-        let mut background =
-            Background::new(scores, trials().count(), self.settings.turns, self.settings.cut);
+        // Tier 1 cuts on the overlap, which sets no floor to the odds.
+        let floor = if self.rough.is_some() { f64::MIN } else { self.settings.cut };
+        let mut background = Background::new(scores, trials().count(), self.settings.turns, floor);
         background.converged = chosen.len();
         Ok(Some(background))
     }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Scan;
 use super::coherence::Coherence;
+use super::pair::Turn;
 use super::screen::{Pairs, Screened};
 use crate::data::LnEvidence;
 use crate::inference::first_pass::FirstPass;
@@ -76,9 +77,25 @@ impl Ranking<'_> {
         }
     }
 
+    /// A pair's ln O at that stage, if there is a population.
+    pub fn ln_odds(&self, index: usize) -> Option<LnEvidence> {
+        match (self.coherence(index), self.screened[index]) {
+            (Some(found), _) => found.ln_odds,
+            (_, Screened { first_pass: Some(found), .. }) => found.ln_odds(),
+            (_, Screened { overlap, shift, .. }) => {
+                Some(LnEvidence { value: (overlap + shift?).into(), error: SCATTER })
+            }
+        }
+    }
+
+    /// What a pair is ranked by: ln O if there is a population, and otherwise ln C.
+    pub fn score(&self, index: usize) -> f64 {
+        self.ln_odds(index).unwrap_or(self.best(index).1).value
+    }
+
     /// The pairs' places, best first.
     pub fn order(&self) -> Vec<usize> {
-        let values: Vec<f64> = (0..self.screened.len()).map(|index| self.best(index).1.value).collect();
+        let values: Vec<f64> = (0..self.screened.len()).map(|index| self.score(index)).collect();
         let mut order: Vec<usize> = (0..values.len()).collect();
         order.sort_by(|&a, &b| values[b].total_cmp(&values[a]));
         order
@@ -95,10 +112,11 @@ impl Ranking<'_> {
     }
 }
 
-/// The places of the `count` highest values above zero, highest first.
-pub(super) fn highest_above_zero(values: impl Iterator<Item = Option<f64>>, count: usize) -> Vec<usize> {
+/// The places of the `count` highest scores, highest first, among those whose ln C is above zero. Each of the `values`
+/// is a ln C and a score.
+pub(super) fn highest_above_zero(values: impl Iterator<Item = Option<[f64; 2]>>, count: usize) -> Vec<usize> {
     let above =
-        values.enumerate().filter_map(|(index, value)| Some((index, value.filter(|&value| value > 0.0)?)));
+        values.enumerate().filter_map(|(index, both)| Some((index, both.filter(|both| both[0] > 0.0)?[1])));
     let mut above: Vec<(usize, f64)> = above.collect();
     above.sort_by(|a, b| b.1.total_cmp(&a.1));
     above.into_iter().take(count).map(|(index, _)| index).collect()
@@ -107,7 +125,9 @@ pub(super) fn highest_above_zero(values: impl Iterator<Item = Option<f64>>, coun
 impl Scan<'_> {
     /// Takes the best pairs through the rest of tier 2 and through tier 3.
     pub(super) fn rank<'a>(&self, pairs: Pairs<'a>, screened: Vec<Screened>) -> Result<Ranking<'a>> {
-        let highest = screened.iter().map(|pair| pair.first_pass.map(|found| found.range(pair.overlap)[1]));
+        let highest = screened.iter().map(|pair| {
+            pair.first_pass.map(|found| [found.range(pair.overlap)[1], found.range_of_score(pair.overlap)[1]])
+        });
         let mut chosen = highest_above_zero(highest, self.settings.converge);
         let event =
             |place: usize| Some(pairs.events.binary_search_by_key(&place, |event| event.place).ok()? as u32);
@@ -127,7 +147,7 @@ impl Scan<'_> {
         ranking.converged =
             self.analyse_pairs("Tier 2, converged", Method::Converged, &ranking.pairs, chosen)?;
         let values = (0..ranking.screened.len())
-            .map(|index| ranking.found(index)[0].map(|found| found.ln_ratio.value));
+            .map(|index| ranking.found(index)[0].map(|found| [found.ln_ratio.value, found.score()]));
         ranking.joint = self.analyse_pairs(
             "Tier 3",
             Method::Joint,
@@ -158,7 +178,8 @@ impl Scan<'_> {
         pairs: &Pairs,
         chosen: Vec<usize>,
     ) -> Result<BTreeMap<usize, Result<Coherence, String>>> {
-        let sets: Vec<_> = chosen.iter().map(|&index| (pairs.get(index).events.to_vec(), 0)).collect();
+        let sets: Vec<_> =
+            chosen.iter().map(|&index| (pairs.get(index).events.to_vec(), Turn::default())).collect();
         Ok(chosen.into_iter().zip(self.coherences(title, method, &sets)?).collect())
     }
 }

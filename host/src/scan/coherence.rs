@@ -1,12 +1,14 @@
 //! Sets of events put through the engine, and what the store keeps of that.
 
+use lensfold_kernel::lensing::MorsePhase;
 use serde::{Deserialize, Serialize};
 
 use super::Scan;
 use super::events::Event;
-use super::pair::angle_of;
+use super::pair::Turn;
 use super::store::Key;
-use crate::data::{LnEvidence, Samples};
+use crate::data::{LnEvidence, Samples, image_types, likeliest_phase};
+use crate::inference::odds::Odds;
 use crate::inference::{Combination, Effort, Engine};
 use crate::{Analysis, Cause, Doubt, Interval, Method, Options, Result};
 
@@ -18,10 +20,20 @@ pub(crate) struct LaterImage {
     pub delta_n: f64,
 }
 
+impl LaterImage {
+    /// The physical types of the first image and of this one.
+    pub fn image_types(self) -> &'static str {
+        image_types(MorsePhase::new(self.delta_n).unwrap_or_default())
+    }
+}
+
 /// Some events as images of one merger.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Coherence {
     pub ln_ratio: LnEvidence,
+    /// If there is a population that can make so many images.
+    pub ln_odds: Option<LnEvidence>,
+    pub ln_bayes_factor: Option<LnEvidence>,
     /// Each event's own evidence, as it entered that.
     pub events: Vec<LnEvidence>,
     pub later_images: Vec<LaterImage>,
@@ -30,7 +42,12 @@ pub(crate) struct Coherence {
 }
 
 impl Coherence {
-    fn new(analysis: &Analysis, found: Combination, inputs: impl Iterator<Item = Doubt>) -> Self {
+    fn new(
+        analysis: &Analysis,
+        found: Combination,
+        odds: Option<Odds>,
+        inputs: impl Iterator<Item = Doubt>,
+    ) -> Self {
         let later = |all: &Samples, image: usize| {
             let (lensing, chances) = (all.lensing(image), all.morse_differences(image));
             let delay = analysis.images[image].trigger_time - analysis.images[0].trigger_time;
@@ -38,16 +55,23 @@ impl Coherence {
                 relative_magnification: Interval::of(lensing.clone().map(|each| each.relative_magnification))
                     .median,
                 delta_t: delay + Interval::of(lensing.map(|each| each.delay_offset)).median,
-                delta_n: 0.5 * (0..4).max_by(|&a, &b| chances[a].total_cmp(&chances[b])).unwrap_or(0) as f64,
+                delta_n: likeliest_phase(chances).value(),
             }
         };
         let all = &found.steps[found.steps.len() - 1].estimate.samples;
         Self {
             ln_ratio: found.ln_coherence_ratio,
+            ln_odds: odds.as_ref().map(|odds| odds.ln_odds),
+            ln_bayes_factor: odds.as_ref().and_then(Odds::ln_bayes_factor),
             events: found.events.iter().map(|event| event.unlensed.evidence).collect(),
             later_images: (1..all.images()).map(|image| later(all, image)).collect(),
-            doubts: inputs.chain(found.doubts).collect(),
+            doubts: inputs.chain(found.doubts).chain(odds.into_iter().flat_map(|odds| odds.doubts)).collect(),
         }
+    }
+
+    /// What it is ranked by: ln O if it has one, and otherwise ln C.
+    pub fn score(&self) -> f64 {
+        self.ln_odds.unwrap_or(self.ln_ratio).value
     }
 }
 
@@ -58,28 +82,30 @@ impl Scan<'_> {
         &self,
         title: &str,
         method: Method,
-        sets: &[(Vec<&Event>, u32)],
+        sets: &[(Vec<&Event>, Turn)],
     ) -> Result<Vec<Result<Coherence, String>>> {
-        let key = |(events, turn): &(Vec<&Event>, u32)| {
-            Key::of(&(method, events.iter().map(|event| event.key).collect::<Vec<_>>(), turn))
+        let key = |(events, turn): &(Vec<&Event>, Turn)| {
+            Key::of(&(method, events.iter().map(|event| event.key).collect::<Vec<_>>(), turn.seconds))
         };
-        let keys: Vec<Key> = sets.iter().map(key).collect();
+        // The seed does not depend on the population, so neither does ln C.
+        let keys: Vec<Key> = sets.iter().map(|set| Key::of(&(key(set), self.key_of_pairs))).collect();
         let (found, computed) = self.store.fetch(self.workers, ["coherence", title], &keys, |task| {
             let ((events, turn), mut images, mut alone) = (&sets[task], Vec::new(), Vec::new());
             for (index, event) in events.iter().enumerate() {
-                let delay = if index == 0 { 0 } else { *turn };
-                images.push(self.image(event, delay.into())?);
-                alone.push(self.event_analysis(event, angle_of(delay))?);
+                let turn = if index == 0 { Turn::default() } else { *turn };
+                images.push(self.image(event, turn.delay())?);
+                alone.push(self.event_analysis(event, turn.angle())?);
             }
-            let (analysis, seed) = (self.analysis(images), Some(keys[task].short()));
+            let (analysis, seed) = (self.analysis(images), Some(key(&sets[task]).short()));
             let options = Options { method, seed, ..self.options.clone() };
-            let found = Engine::new(&analysis, &options, Effort::of_scan(events.len()))?.combine(alone);
+            let engine = Engine::new(&analysis, &options, Effort::of_scan(events.len()))?;
+            let found = engine.combine(alone).and_then(|found| Ok((engine.odds(&found)?, found)));
             let inputs = events
                 .iter()
                 .flat_map(|event| &event.findings.doubts)
                 .filter(|doubt| doubt.cause == Cause::Input);
             Ok(found
-                .map(|found| Coherence::new(&analysis, found, inputs.cloned()))
+                .map(|(odds, found)| Coherence::new(&analysis, found, odds, inputs.cloned()))
                 .map_err(|cause| cause.to_string()))
         })?;
         self.tell(title, sets.len(), computed);

@@ -14,6 +14,7 @@ use super::{Scan, Shard};
 use crate::data::Samples;
 use crate::formats::{Listed, LoadedImage};
 use crate::inference::first_pass::Evidences;
+use crate::inference::odds::Profile;
 use crate::inference::{Effort, Engine, EventAnalysis, overlap_only};
 use crate::tools::overlap::MixtureSummary;
 use crate::tools::seeds::generator;
@@ -23,6 +24,8 @@ use crate::{DetectorData, Doubt, Error, Image, InputFile, Interval, Result};
 const FINDINGS: &str = "events";
 const SAMPLES: &str = "samples";
 const STRAIN: &str = "strain";
+/// The samples of an event without strain.
+const IMPORTED: &str = "imported";
 
 /// What is kept in memory of an event's analysis.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -54,6 +57,8 @@ pub(crate) struct Event<'a> {
     pub(super) id: u64,
     /// The logs of its overlaps with itself, in all and on the sky.
     pub(super) sharpness: [f64; 2],
+    /// If there is a population.
+    pub(super) profile: Option<Profile>,
 }
 
 /// The catalogue's events, as far as they could be had.
@@ -134,6 +139,9 @@ impl Scan<'_> {
             }
         }
         analysed.sort_by_key(|event| event.place);
+        for event in &mut analysed {
+            event.profile = self.profile(event)?;
+        }
         let failed = failed.into_iter().map(|(place, cause)| (listed[place].name.clone(), cause));
         Ok(Events {
             analysed,
@@ -168,6 +176,7 @@ impl Scan<'_> {
             Some(Ok(Findings { evidences: Some(_), .. })) => {
                 self.store.holds(SAMPLES, key) && self.store.holds(STRAIN, key)
             }
+            Some(Ok(_)) => self.store.holds(IMPORTED, key),
             other => other.is_some(),
         }
     }
@@ -213,6 +222,8 @@ impl Scan<'_> {
             findings.data = Key::of(&strain.1.iter().map(|(_, values)| values).collect::<Vec<_>>()).short();
             findings.evidences =
                 Some(Evidences { unlensed: event.unlensed.evidence, lensed: event.as_image().evidence });
+        } else {
+            self.store.write(IMPORTED, key, &samples)?;
         }
         self.store.write(FINDINGS, key, &Ok::<_, String>(findings))
     }
@@ -222,6 +233,20 @@ impl Scan<'_> {
         let mut analysis: EventAnalysis = self.store.read_again(SAMPLES, event.key)?;
         analysis.turn(angle);
         Ok(analysis)
+    }
+
+    /// An event's unlensed posterior.
+    pub(super) fn samples(&self, event: &Event) -> Result<Samples> {
+        match event.findings.evidences {
+            Some(_) => Ok(self.event_analysis(event, 0.0)?.unlensed.samples),
+            None => self.store.read_again(IMPORTED, event.key),
+        }
+    }
+
+    /// What the rough odds need of an event, if there is a population.
+    fn profile(&self, event: &Event) -> Result<Option<Profile>> {
+        let ln_bayes_factor = event.findings.evidences.map(|own| own.unlensed.value);
+        self.rough.as_ref().map(|rough| Ok(rough.profile(&self.samples(event)?, ln_bayes_factor))).transpose()
     }
 
     /// An event's data, as if they had been taken a `delay` of whole seconds later.
@@ -255,6 +280,7 @@ impl<'a> Event<'a> {
             id,
             sharpness: [summary.sharpness(), summary.ln_sky_overlap(summary, 0.0)],
             findings,
+            profile: None,
         }
     }
 

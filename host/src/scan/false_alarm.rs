@@ -1,7 +1,7 @@
 //! False-alarm probabilities, by ranking each pair among the catalogue's pairs and all their turns.
 //!
 //! If two events are unrelated, the turn at which they were seen is as likely as any other. So the share of all
-//! turns that reach a pair's ln C is an exact probability, however few the events are. That holds only if no turn is
+//! turns that reach a pair's score is an exact probability, however few the events are. That holds only if no turn is
 //! left out: neither the observed one, nor those beside it, which score high whenever it does.
 //!
 //! A pair that is truly lensed would then count against every pair below it. So, from the top down, a pair that
@@ -13,11 +13,13 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 /// A pair stands out if its false-alarm probability in the catalogue is below this.
 pub(crate) const NOTABLE: f64 = 0.05;
 
-/// The ln C of one pair at one turn.
+/// One pair at one turn.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Score {
+pub(crate) struct Score {
     /// The pair's place in the catalogue's list.
     pub pair: usize,
+    /// What it is ranked by: ln O if there is a population, and otherwise ln C.
+    pub value: f64,
     pub ln_ratio: f64,
     /// How many turns it stands for.
     pub weight: f64,
@@ -25,7 +27,7 @@ pub(super) struct Score {
     pub observed: bool,
 }
 
-/// The probabilities that unrelated events reach some ln C.
+/// The probabilities that unrelated events reach some score.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct FalseAlarm {
     /// For one pair.
@@ -34,7 +36,7 @@ pub(crate) struct FalseAlarm {
     pub catalogue: f64,
 }
 
-/// The distribution of ln C among unrelated pairs.
+/// The distribution of the score among unrelated pairs.
 pub(crate) struct Background {
     /// The catalogue's pairs that could be candidates.
     pub trials: usize,
@@ -53,7 +55,7 @@ impl Background {
     /// From the `scores` of the observed pairs, and of a sample of their turns. Those below the `cut` may be left out.
     pub(super) fn new(mut scores: Vec<Score>, trials: usize, turns: u32, cut: f64) -> Self {
         // Of equal scores the observed ones come last, so that the others count against them.
-        scores.sort_by(|a, b| b.ln_ratio.total_cmp(&a.ln_ratio).then(a.observed.cmp(&b.observed)));
+        scores.sort_by(|a, b| b.value.total_cmp(&a.value).then(a.observed.cmp(&b.observed)));
         let mut background =
             Self { trials, turns, converged: 0, scores: Vec::new(), bounded: BTreeSet::new(), cut };
         let (mut counts, mut removed) = (HashMap::<usize, f64>::new(), HashSet::new());
@@ -86,11 +88,11 @@ impl Background {
         FalseAlarm { pair, catalogue: -(self.trials as f64 * (-pair).ln_1p()).exp_m1() }
     }
 
-    /// The probabilities of reaching this ln C. Below tier 1's cut they are 1.
-    pub fn false_alarm(&self, ln_ratio: f64) -> FalseAlarm {
-        let above = self.scores.partition_point(|(score, _)| score.ln_ratio >= ln_ratio);
+    /// The probabilities of reaching this score. Below the cut they are 1.
+    pub fn false_alarm(&self, value: f64) -> FalseAlarm {
+        let above = self.scores.partition_point(|(score, _)| score.value >= value);
         let count = above.checked_sub(1).map_or(0.0, |last| self.scores[last].1);
-        self.of_count(if ln_ratio < self.cut { f64::INFINITY } else { count })
+        self.of_count(if value < self.cut { f64::INFINITY } else { count })
     }
 
     /// Whether a pair's probabilities are only upper bounds. They are if most of the count is its own turns, or a
@@ -104,9 +106,9 @@ impl Background {
         self.of_count(1.0)
     }
 
-    /// The ln C of each turned pair in the sample, from the highest down.
-    pub fn sampled(&self) -> impl Iterator<Item = f64> {
-        self.scores.iter().filter(|(score, _)| !score.observed).map(|(score, _)| score.ln_ratio)
+    /// The turned pairs in the sample, from the highest down.
+    pub fn sampled(&self) -> impl Iterator<Item = Score> {
+        self.scores.iter().map(|&(score, _)| score).filter(|score| !score.observed)
     }
 }
 
@@ -127,7 +129,7 @@ mod tests {
             let [height, angle] = pairs[pair];
             let ln_ratio =
                 height + 30.0 * ((angle + TAU * f64::from(turn) / f64::from(TURNS + 1)).cos() - 1.0);
-            Score { pair, ln_ratio, weight: 1.0, observed: turn == 0 }
+            Score { pair, value: ln_ratio, ln_ratio, weight: 1.0, observed: turn == 0 }
         };
         let scores = (0..pairs.len()).flat_map(|pair| (0..=TURNS).map(move |turn| score(pair, turn)));
         let observed = (0..pairs.len()).map(|pair| score(pair, 0).ln_ratio).collect();

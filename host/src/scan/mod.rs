@@ -8,6 +8,7 @@ mod candidates;
 mod coherence;
 mod doubts;
 mod events;
+mod expected;
 mod false_alarm;
 mod pair;
 mod results;
@@ -31,7 +32,7 @@ use lensfold_kernel::prior::{Parameter, Priors};
 pub(crate) use self::candidates::Stage;
 pub(crate) use self::events::Event;
 use self::events::{Duty, Events};
-pub(crate) use self::false_alarm::{Background, NOTABLE};
+pub(crate) use self::false_alarm::{Background, NOTABLE, Score};
 pub(crate) use self::results::Results;
 use self::screen::Pairs;
 pub(crate) use self::settings::Settings;
@@ -40,8 +41,9 @@ pub(crate) use self::store::is_scan_folder;
 use self::store::{Key, Store};
 use self::workers::Workers;
 use crate::formats::{Catalogue, prior_table, waveform_table};
+use crate::inference::odds::RoughOdds;
 use crate::tools::overlap::Overlaps;
-use crate::{Analysis, Error, Image, Options, Result};
+use crate::{Analysis, Error, Image, Options, Population, Result};
 
 /// Where a process stops short of the table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -69,10 +71,14 @@ pub(crate) struct Scan<'a> {
     also: Vec<[usize; 2]>,
     options: Options,
     overlaps: Overlaps,
+    /// If there is a population.
+    rough: Option<RoughOdds>,
     folder: &'a Path,
     store: Store,
     /// The digest of the settings that every number depends on.
     key: Key,
+    /// The same with the population, which the events alone do not depend on.
+    key_of_pairs: Key,
     workers: Workers,
 }
 
@@ -124,7 +130,13 @@ impl<'a> Scan<'a> {
         let threads =
             options.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
         let overlaps = Overlaps::new(&shared.priors)?;
+        let (population, precesses) = (shared.population.as_ref(), shared.waveform.model()?.precesses());
+        let rough =
+            population.map(|it| RoughOdds::new(it, &shared.priors, precesses, shared.seed)).transpose()?;
+        let key_of_pairs = Key::of(&(key, population.map(Population::identity)));
         Ok(Self {
+            rough,
+            key_of_pairs,
             catalogue,
             settings,
             also,
@@ -215,7 +227,7 @@ impl<'a> Scan<'a> {
         let ranking = self.rank(pairs, screened.into_iter().flatten().collect())?;
         let background = self.background(&ranking)?;
         let (sets, failures) = self.sets(&ranking)?;
-        let results = self.results(events, ranking, background, sets, failures);
+        let results = self.results(events, ranking, background, sets, failures)?;
         let _lock = self.store.lock(Key::of(&"files"))?;
         Ok(Ok(Ending { summary: publish(&results)?, complete: true, failed: events.failed.clone() }))
     }
@@ -226,6 +238,7 @@ impl<'a> Scan<'a> {
         Analysis {
             seed: shared.seed,
             target_error: shared.target_error,
+            population: shared.population.clone(),
             ..Analysis::new(shared.waveform.clone(), shared.priors, images)
         }
     }

@@ -8,7 +8,8 @@ use super::Scan;
 use super::events::Event;
 use super::store::Key;
 use crate::Result;
-use crate::inference::first_pass::{FirstPass, SampleAverage, can_reverse};
+use crate::inference::first_pass::{FirstPass, PopulationWeight, SampleAverage, can_reverse};
+use crate::inference::odds::Profile;
 use crate::tools::seeds::generator;
 
 /// In seconds.
@@ -16,17 +17,33 @@ pub(super) const SIDEREAL_DAY: f64 = 86_164.090_5;
 /// Triggers closer than this, in seconds, are one signal listed twice.
 const SAME_SIGNAL: f64 = 0.5;
 
-/// The angle by which the Earth turns in so many seconds.
-pub(super) fn angle_of(turn: u32) -> f64 {
-    TAU * f64::from(turn) / SIDEREAL_DAY
+/// How much later an event is taken as seen. Its data are the same, so it turns with the Earth.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Turn {
+    /// Under a sidereal day.
+    pub seconds: u32,
+    /// Whole sidereal days, which change only the delay.
+    pub days: i32,
+}
+
+impl Turn {
+    /// In whole seconds.
+    pub fn delay(self) -> f64 {
+        f64::from(self.seconds) + (f64::from(self.days) * SIDEREAL_DAY).round()
+    }
+
+    /// The angle by which the Earth turns.
+    pub fn angle(self) -> f64 {
+        TAU * (self.delay() - f64::from(self.days) * SIDEREAL_DAY) / SIDEREAL_DAY
+    }
 }
 
 /// Two events in the catalogue's order.
 #[derive(Clone, Copy)]
 pub(super) struct Pair<'a> {
     pub events: [&'a Event<'a>; 2],
-    /// The second is taken as seen this many seconds later. Its data are the same, so it turns with the Earth.
-    pub turn: u32,
+    /// Of the second.
+    pub turn: Turn,
 }
 
 impl Pair<'_> {
@@ -53,7 +70,16 @@ impl Pair<'_> {
 
     /// The sky's part of the log overlap.
     pub fn ln_sky_overlap(&self) -> f64 {
-        self.events[0].findings.summary.ln_sky_overlap(&self.events[1].findings.summary, angle_of(self.turn))
+        self.events[0].findings.summary.ln_sky_overlap(&self.events[1].findings.summary, self.turn.angle())
+    }
+
+    /// What the rough odds need of the events, and their GPS times. `None` without a population.
+    fn profiles(&self) -> Option<([&Profile; 2], [f64; 2])> {
+        let [first, second] = self.events.map(|event| event.listed.entry.trigger_time.seconds());
+        Some((
+            [self.events[0].profile.as_ref()?, self.events[1].profile.as_ref()?],
+            [first, second + self.turn.delay()],
+        ))
     }
 }
 
@@ -67,6 +93,12 @@ impl Scan<'_> {
             + types.map(|evidences| evidences.lensed.value - evidences.unlensed.value).sum::<f64>()
     }
 
+    /// What turns a pair's log overlap into ln O, if there is a population.
+    pub(super) fn shift_of_overlap(&self, pair: Pair) -> Option<f32> {
+        let (events, times) = pair.profiles()?;
+        Some(self.rough.as_ref()?.shift_of_overlap(events, times) as f32)
+    }
+
     /// Tier 2's first pass, over the samples of the better measured event. `None` if it gives no number.
     pub(super) fn first_pass(&self, pair: Pair) -> Result<Option<FirstPass>> {
         let ([first, second], settings) = (pair.events, &self.catalogue.settings);
@@ -74,21 +106,30 @@ impl Scan<'_> {
             return Ok(None);
         };
         let reversed = second.sharpness[0] > first.sharpness[0] && can_reverse(&settings.priors);
-        let [(given, given_turn), (other, other_turn)] =
-            if reversed { [(second, pair.turn), (first, 0)] } else { [(first, 0), (second, pair.turn)] };
-        let given = self.event_analysis(given, angle_of(given_turn))?;
+        let [(given, given_turn), (other, other_turn)] = if reversed {
+            [(second, pair.turn), (first, Turn::default())]
+        } else {
+            [(first, Turn::default()), (second, pair.turn)]
+        };
+        let weights = self
+            .rough
+            .as_ref()
+            .zip(pair.profiles())
+            .map(|(rough, (events, times))| rough.weights(events, times));
+        let given = self.event_analysis(given, given_turn.angle())?;
         let average = SampleAverage {
             waveform: &settings.waveform,
             priors: &settings.priors,
             instructions: self.options.instructions,
-            image: &self.image(other, other_turn.into())?,
+            image: &self.image(other, other_turn.delay())?,
             samples: &given.as_image().samples.image(0).copied().collect::<Vec<_>>(),
             reversed,
             evidences: evidences.into(),
+            population: weights.as_ref().map(|weights| weights as PopulationWeight),
         };
-        let (likelihood, angle) = (self.overlaps.likelihood(&other.findings.summary), angle_of(other_turn));
+        let (likelihood, angle) = (self.overlaps.likelihood(&other.findings.summary), other_turn.angle());
         let guess =
             |sample: &Source| likelihood(&Source { ra: sample.ra - angle, ..*sample }).iter().product();
-        Ok(average.run(guess, &mut generator(pair.id() ^ u64::from(pair.turn), "first pass")).ok())
+        Ok(average.run(guess, &mut generator(pair.id() ^ u64::from(pair.turn.seconds), "first pass")).ok())
     }
 }

@@ -2,6 +2,7 @@
 
 use super::candidates::Ranking;
 use super::events::{Event, Events};
+use super::expected::Expected;
 use super::false_alarm::{Background, FalseAlarm};
 use super::sets::Set;
 use super::{Scan, Settings};
@@ -20,6 +21,8 @@ pub(crate) struct Results<'a> {
     pub order: Vec<usize>,
     pub background: Option<Background>,
     pub sets: Vec<Set>,
+    /// If there is a population, and some event has strain.
+    pub expected: Option<Expected>,
     /// About the scan as a whole. Each event has its own.
     pub warnings: Vec<String>,
     pub settings: &'a Settings,
@@ -35,7 +38,7 @@ impl Scan<'_> {
         background: Option<Background>,
         sets: Vec<Set>,
         failures: Vec<String>,
-    ) -> Results<'a> {
+    ) -> Result<Results<'a>> {
         let mut warnings = self.catalogue.settings.warnings.clone();
         warnings.extend(events.failed.iter().map(|(name, cause)| format!("{name} is left out: {cause}")));
         for (&index, cause) in ranking
@@ -66,7 +69,15 @@ impl Scan<'_> {
             let name = &event.listed.name;
             warnings.push(format!("{name} hardly stands out of the noise; check its trigger time and the priors, or list it as sub-threshold"));
         }
+        let population = self.catalogue.settings.population.as_ref();
+        let is_unobserved = |event: &&Event| {
+            population.is_some_and(|it| !it.observing.contains(event.listed.entry.trigger_time.seconds()))
+        };
         let counts = [
+            (
+                events.analysed.iter().filter(is_unobserved).count(),
+                "events lie outside `observing`, so the expected numbers and the background are those of another run",
+            ),
             (
                 events.analysed.iter().filter(|event| !event.findings.doubts.is_empty()).count(),
                 "events have warnings of their own, in the report and in scan.json",
@@ -99,7 +110,8 @@ impl Scan<'_> {
         settings.insert("image".into(), self.catalogue.events.iter().map(image).collect::<Vec<_>>().into());
         let whole = Analysis { settings, inputs: events.inputs.clone(), ..self.analysis(Vec::new()) };
         let provenance = Provenance::new(&whole, &self.options, 0);
-        Results {
+        Ok(Results {
+            expected: self.expected(&events.analysed)?,
             events,
             order: ranking.order(),
             ranking,
@@ -109,11 +121,21 @@ impl Scan<'_> {
             settings: &self.settings,
             provenance,
             scan: self,
-        }
+        })
     }
 }
 
 impl Results<'_> {
+    /// Whether the pairs are ranked by their odds.
+    pub const fn has_odds(&self) -> bool {
+        self.scan.rough.is_some()
+    }
+
+    /// The name of what they are ranked by.
+    pub const fn score_name(&self) -> &'static str {
+        if self.has_odds() { "ln O" } else { "ln C" }
+    }
+
     /// The pairs of separate signals, best first.
     pub fn candidates(&self) -> impl Iterator<Item = usize> {
         self.order.iter().copied().filter(|&index| self.ranking.is_trial(index))
@@ -122,7 +144,8 @@ impl Results<'_> {
     /// A pair's false-alarm probabilities.
     pub fn false_alarm(&self, index: usize) -> Option<FalseAlarm> {
         let background = self.background.as_ref().filter(|_| self.ranking.is_trial(index))?;
-        Some(background.false_alarm(self.ranking.best(index).1.value))
+        let is_cut = self.has_odds() && !self.ranking.kept(index);
+        Some(background.false_alarm(if is_cut { f64::NEG_INFINITY } else { self.ranking.score(index) }))
     }
 
     /// Whether they are only upper bounds.
@@ -132,7 +155,7 @@ impl Results<'_> {
 
     /// The unlensed posterior of an event that has strain.
     pub fn samples(&self, event: &Event) -> Result<Samples> {
-        Ok(self.scan.event_analysis(event, 0.0)?.unlensed.samples)
+        self.scan.samples(event)
     }
 
     /// How many pairs tier 1 kept, how many were converged, and how many had the joint analysis.

@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashMap};
 use serde::{Deserialize, Serialize};
 
 use super::events::Event;
-use super::pair::Pair;
+use super::pair::{Pair, Turn};
 use super::store::{Key, Store};
 use super::{Scan, Shard};
 use crate::Result;
@@ -19,6 +19,8 @@ const BATCH: [usize; 2] = [4, 2048];
 pub(crate) struct Screened {
     /// Its log.
     pub overlap: f32,
+    /// With a population, what turns that into ln O.
+    pub shift: Option<f32>,
     /// The highest claim of any of its turns to a place in the background's sample.
     pub priority: f32,
     pub first_pass: Option<FirstPass>,
@@ -49,7 +51,7 @@ impl<'a> Pairs<'a> {
     }
 
     pub(super) fn get(&self, index: usize) -> Pair<'a> {
-        Pair { events: self.list[index].map(|event| &self.events[event as usize]), turn: 0 }
+        Pair { events: self.list[index].map(|event| &self.events[event as usize]), turn: Turn::default() }
     }
 
     /// The place of the pair of two events, in either order, if it is tested.
@@ -65,7 +67,7 @@ impl<'a> Pairs<'a> {
 impl Scan<'_> {
     /// The store's folder for pairs under these settings.
     fn batches(&self) -> String {
-        Store::group("pairs", Key::of(&(self.key, self.settings.cut, self.settings.turns)))
+        Store::group("pairs", Key::of(&(self.key_of_pairs, self.settings.cut, self.settings.turns)))
     }
 
     /// Each pair's results, if the store has them.
@@ -115,6 +117,7 @@ impl Scan<'_> {
         let overlap = (self.ln_overlap_off_the_sky(pair) + pair.ln_sky_overlap()) as f32;
         Ok(Screened {
             overlap,
+            shift: self.shift_of_overlap(pair),
             priority: self.turned(pair).map(|turned| turned.priority).fold(f32::NEG_INFINITY, f32::max),
             first_pass: if pair.passes(overlap.into(), self.settings.cut) {
                 self.first_pass(pair)?

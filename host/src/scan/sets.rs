@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::Scan;
 use super::candidates::{Ranking, Stage};
 use super::coherence::Coherence;
+use super::pair::Turn;
 use crate::{Method, Result};
 
 /// Three or four events, analysed as images of one merger.
@@ -51,7 +52,9 @@ impl Scan<'_> {
             grown.truncate(self.settings.sets);
             let tasks: Vec<_> = grown
                 .iter()
-                .map(|(events, _)| (events.iter().map(|&event| &all[event as usize]).collect(), 0))
+                .map(|(events, _)| {
+                    (events.iter().map(|&event| &all[event as usize]).collect(), Turn::default())
+                })
                 .collect();
             let found = self.coherences(title, Method::Converged, &tasks)?;
 
@@ -72,7 +75,7 @@ impl Scan<'_> {
                 }
             }
         }
-        sets.sort_by(|a, b| b.coherence.ln_ratio.value.total_cmp(&a.coherence.ln_ratio.value));
+        sets.sort_by(|a, b| b.coherence.score().total_cmp(&a.coherence.score()));
         Ok((sets, failures))
     }
 }

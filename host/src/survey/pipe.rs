@@ -160,7 +160,7 @@ fn set_waveform(ini: &mut PipeSettings, draft: &mut Draft) -> Result<(), String>
         }
     }
     draft.waveform.modes = ini.modes()?;
-    if let changed @ [_, ..] = &ini.changed_arguments()?[..] {
+    if let changed @ [_, ..] = &ini.lead(&mut draft.waveform)?[..] {
         draft
             .left_out
             .push(format!("the waveform arguments {}, which lensfold does not follow", changed.join(", ")));

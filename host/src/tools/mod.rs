@@ -5,6 +5,7 @@ mod fft;
 pub(crate) mod folder;
 pub(crate) mod full_likelihood;
 pub(crate) mod overlap;
+pub(crate) mod population;
 pub(crate) mod seeds;
 pub(crate) mod sky;
 pub(crate) mod whitened;

@@ -35,15 +35,16 @@ pub(super) struct Coordinates {
 }
 
 impl Coordinates {
-    /// `baseline` is the equatorial direction between the two best detectors.
-    pub fn new(priors: &Priors, precesses: bool, baseline: Option<Vector3>) -> Self {
+    /// `baseline` is the equatorial direction between the two best detectors. A `weighted` integrand depends on the
+    /// spins' sizes even if the waveform does not.
+    pub fn new(priors: &Priors, precesses: bool, weighted: bool, baseline: Option<Vector3>) -> Self {
         let isotropic = |size: Parameter, tilt: Parameter| {
             priors[size].shape() == Shape::Uniform && priors[size].minimum() == 0.0 && priors.is_default(tilt)
         };
         let effective_spin = isotropic(A1, Tilt1) && isotropic(A2, Tilt2);
         let matters = |parameter: &Parameter| match parameter {
             Phi12 | PhiJl => precesses,
-            A1 | A2 => precesses || !effective_spin,
+            A1 | A2 => precesses || weighted || !effective_spin,
             _ => true,
         };
         // The best-measured come first, so that redrawing the later ones leaves them be.

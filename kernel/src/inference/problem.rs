@@ -3,6 +3,7 @@
 use num_traits::Float;
 use rand_core::Rng;
 
+use super::Intensity;
 use super::coordinates::Coordinates;
 use crate::lensing::{ImageType, MorsePhase};
 use crate::likelihood::{CompressedImage, Compression};
@@ -46,12 +47,15 @@ pub struct Problem<'a> {
     hypothesis: Hypothesis,
     pub(super) anchor: usize,
     pub(super) coordinates: Coordinates,
-    axes: heapless::Vec<Axis, 15>,
+    pub(super) intensity: Option<&'a dyn Intensity>,
+    axes: heapless::Vec<Axis, { 14 + Problem::MAX_WEIGHTED_IMAGES }>,
     /// Makes up for the prior that the bounds on the masses cut away.
     pub(super) ln_normalisation: f64,
 }
 
 impl<'a> Problem<'a> {
+    pub(super) const MAX_WEIGHTED_IMAGES: usize = 4;
+
     /// The problem of the `images`, in the order that defines the priors.
     ///
     /// The coordinates are fitted to the image numbered `anchor`, which should be the best measured. The
@@ -77,25 +81,47 @@ impl<'a> Problem<'a> {
         let lightest = priors[Parameter::ChirpMass].minimum();
         let covered = lightest >= compression.coverage.lightest_chirp_mass;
         Error::check("the prior's lowest chirp_mass", lightest, covered, "no less than the compression's")?;
-        let coordinates = Coordinates::new(priors, model.precesses(), baseline(compression, &images[anchor]));
-        let mut problem = Self {
+        let baseline = baseline(compression, &images[anchor]);
+        let problem = Self {
             compression,
             model,
             priors: *priors,
             images,
             hypothesis,
             anchor,
-            axes: coordinates.axes().collect(),
-            coordinates,
+            coordinates: Coordinates::new(priors, model.precesses(), false, baseline),
+            intensity: None,
+            axes: heapless::Vec::new(),
             ln_normalisation: -priors.mass_fraction()?.ln(),
         };
-        if !problem.is_fully_marginalised() {
-            let phase = if priors.is_circular(Parameter::Phase) { Axis::Periodic } else { Axis::Bounded };
-            problem.axes.extend([phase, Axis::Bounded, Axis::Bounded]);
-        } else if problem.axes.is_empty() {
-            problem.axes.extend([Axis::Bounded]);
+        Ok(problem.with_axes())
+    }
+
+    /// The same for at most four images, with the integrand weighted by an `intensity`. That also replaces the priors
+    /// of the Morse phases and the magnifications. Each later image's time gets an axis, before that of the phase.
+    ///
+    /// A later image is drawn at the magnification that fits it best, since only the intensity can draw one.
+    pub fn weighted(self, intensity: &'a dyn Intensity) -> Result<Self, Error> {
+        let count = self.images.len();
+        Error::check("the number of images", count as f64, count <= Self::MAX_WEIGHTED_IMAGES, "at most 4")?;
+        let baseline = baseline(self.compression, &self.images[self.anchor]);
+        let coordinates = Coordinates::new(&self.priors, self.model.precesses(), true, baseline);
+        Ok(Self { coordinates, intensity: Some(intensity), ..self }.with_axes())
+    }
+
+    fn with_axes(mut self) -> Self {
+        self.axes = self.coordinates.axes().collect();
+        if self.intensity.is_some() {
+            self.axes.extend(self.images[1..].iter().map(|_| Axis::Bounded));
         }
-        Ok(problem)
+        if !self.is_fully_marginalised() {
+            let phase =
+                if self.priors.is_circular(Parameter::Phase) { Axis::Periodic } else { Axis::Bounded };
+            self.axes.extend([phase, Axis::Bounded, Axis::Bounded]);
+        } else if self.axes.is_empty() {
+            self.axes.extend([Axis::Bounded]);
+        }
+        self
     }
 
     /// The axes of the cube.
@@ -123,7 +149,9 @@ impl<'a> Problem<'a> {
 
     /// Whether the phase, distance and time are integrated out too.
     pub(super) fn is_fully_marginalised(&self) -> bool {
-        self.images.len() == 1 && !Self::distinguishes_image_types(self.model, &self.priors)
+        self.images.len() == 1
+            && self.intensity.is_none()
+            && !Self::distinguishes_image_types(self.model, &self.priors)
     }
 
     /// 1 if an image may have this Morse phase, else 0.
@@ -144,10 +172,9 @@ impl<'a> Problem<'a> {
         MorsePhase::ALL.map(|phase| prior[phase as usize] * self.allows(0, phase))
     }
 
-    /// The prior of the factor `exp(-iπn)` on the first image's template, once the sign that `psi` can give,
+    /// The `prior` of the factor `exp(-iπn)` on the first image's template, once the sign that `psi` can give,
     /// and any turn that the phase can, are counted in.
-    pub(super) fn folded_morse_prior(&self) -> [f64; 4] {
-        let prior = self.morse_prior();
+    pub(super) fn folded_morse_prior(&self, prior: [f64; 4]) -> [f64; 4] {
         if !Self::distinguishes_image_types(self.model, &self.priors) {
             [0.25 * prior.iter().sum::<f64>(); 4]
         } else if self.coordinates.folds_psi {
@@ -158,10 +185,11 @@ impl<'a> Problem<'a> {
     }
 
     /// Undoes the folding of `psi` and of the Morse phase at random, leaving each image's signal as it is.
-    pub(super) fn unfold(&self, images: &mut [Source], rng: &mut impl Rng) {
+    /// The `prior` is that of the first image's Morse phase.
+    pub(super) fn unfold(&self, prior: [f64; 4], images: &mut [Source], rng: &mut impl Rng) {
         use core::f64::consts::{FRAC_PI_2, PI, TAU};
 
-        let (folded, prior) = (images[0].n_phase, self.morse_prior());
+        let folded = images[0].n_phase;
         let (mut binary, mut psi) = (images[0].binary, images[0].psi);
         let sign = |negated: bool| if negated { MorsePhase::One } else { MorsePhase::Zero };
         let first = if Self::distinguishes_image_types(self.model, &self.priors) {

@@ -4,7 +4,7 @@ use rand_core::Rng;
 
 use super::Problem;
 use super::harmonics::{HarmonicTables, REFERENCE_DISTANCE};
-use super::several::{Phases, Tables};
+use super::several::{Phases, Place, Tables};
 use crate::likelihood::marginal::{AnyPhase, TimePrior};
 use crate::likelihood::peaks::Peaks;
 use crate::likelihood::{AmplitudePrior, MatchedFilter, SnrTable};
@@ -64,9 +64,7 @@ impl<'a> SourceLikelihood<'a> {
         self.peaks.fine = true;
         let drawn = self.evaluate(point, Some((&mut *images, &mut *rng)));
         self.peaks.fine = false;
-        drawn.ok_or(Error::Undefined("the likelihood is zero at this point"))?;
-        self.problem.unfold(images, rng);
-        Ok(())
+        drawn.map(drop).ok_or(Error::Undefined("the likelihood is zero at this point"))
     }
 
     fn evaluate<R: Rng>(&mut self, point: &[f64], draw: Option<(&mut [Source], &mut R)>) -> Option<f64> {
@@ -77,7 +75,7 @@ impl<'a> SourceLikelihood<'a> {
             self.tabulate(&source)?;
             self.alone(source, draw)?
         } else {
-            self.together(source, *point.last_chunk()?, draw)?
+            self.together(source, point, draw)?
         };
         Some(ln_likelihood + ln_prior + problem.ln_normalisation).filter(|value| value.is_finite())
     }
@@ -102,18 +100,24 @@ impl<'a> SourceLikelihood<'a> {
             (source.time_offset, source.binary.luminosity_distance, turn) = average.draw(&self.peaks, rng);
             source.binary.phase = turn / f64::from(problem.model.harmonics()[0]);
             images[0] = source;
+            problem.unfold(problem.morse_prior(), images, rng);
         }
         Some(average.ln_value() + problem.morse_prior().iter().sum::<f64>().ln())
     }
 
-    /// Any number of images, at the coordinates of the phase and of the first image's distance and time.
+    /// Any number of images. The point ends with the coordinates of the phase and the first image's distance and time.
     fn together<R: Rng>(
         &mut self,
         mut source: Source,
-        [phase, distance, time]: [f64; 3],
+        point: &[f64],
         draw: Option<(&mut [Source], &mut R)>,
     ) -> Option<f64> {
-        let problem = self.problem;
+        let (problem, (rest, &[phase, distance, time])) = (self.problem, point.split_last_chunk()?);
+        let place = Place {
+            distance,
+            time,
+            later_times: &rest[rest.len().saturating_sub(problem.images.len() - 1)..],
+        };
         let phases = if problem.priors.is_circular(Parameter::Phase) {
             self.tabulate(&source)?;
             Phases::near_best_fit(problem, &self.tables[problem.anchor], phase)?
@@ -125,15 +129,13 @@ impl<'a> SourceLikelihood<'a> {
         let mut tables = Tables { problem, images: &self.tables, sum: &mut self.sum, peaks: &mut self.peaks };
         let mut terms = [f64::NEG_INFINITY; 8];
         for (index, term) in terms[..phases.count].iter_mut().enumerate() {
-            *term = tables
-                .ln_likelihood::<R>(&source, phases.get(index), [distance, time], None)
-                .unwrap_or(*term);
+            *term = tables.ln_likelihood::<R>(&source, phases.get(index), place, None).unwrap_or(*term);
         }
         let ln_total = if phases.count == 1 { terms[0] } else { ln_sum(terms.into_iter()) };
         if let Some((images, rng)) = draw {
             let index =
                 random::select(terms.iter().map(|term| (term - ln_total).exp()), random::uniform(rng));
-            tables.ln_likelihood(&source, phases.get(index), [distance, time], Some((images, rng)))?;
+            tables.ln_likelihood(&source, phases.get(index), place, Some((images, rng)))?;
         }
         Some(ln_total + phases.ln_weight)
     }

@@ -19,6 +19,9 @@ use crate::math::elementary::exp_f32;
 use crate::math::random;
 use crate::math::simd::Complex32x16;
 
+/// How far below its peak a likelihood still counts in a single-precision sum, in natural logs.
+const RESOLVED: f64 = 12.0;
+
 /// A flat prior on the merger time, laid over a table.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct TimePrior<'t> {
@@ -234,6 +237,7 @@ impl<'t> AnyLensing<'t> {
 pub(crate) struct AnyTime<'t> {
     time: TimePrior<'t>,
     optimal_snr: f64,
+    rotation: Complex64,
     morse_prior: [f64; 4],
     highest: f64,
     integral: f64,
@@ -265,7 +269,7 @@ impl<'t> AnyTime<'t> {
         let curvature = optimal_snr * time.summit.carrier_curvature(time.table);
         peaks.find(time.table, &Search { positions: time.positions, floor, curvature, rotation });
         let highest = best_allowed(peaks.maxima(&MatchedSnrs), &morse_prior);
-        let mut average = Self { time, optimal_snr, morse_prior, highest, integral: 0.0 };
+        let mut average = Self { time, optimal_snr, rotation, morse_prior, highest, integral: 0.0 };
         average.integral = peaks.integrals(&average).iter().sum();
         average
     }
@@ -279,5 +283,15 @@ impl<'t> AnyTime<'t> {
         let (position, morse) = peaks.reach(self, probability * self.integral);
         let [first, last] = self.time.positions;
         (self.time.table.time(position.clamp(first, last)), MorsePhase::ALL[morse])
+    }
+
+    /// The same time, and the matched SNR there.
+    pub fn matched_at_quantile(&self, peaks: &Peaks, probability: f64) -> (f64, f64) {
+        let (position, morse) = peaks.reach(self, probability * self.integral);
+        let (time, snr) = self.time.read(position);
+        let matched = (snr * self.rotation * MorsePhase::ALL[morse].factor().conj()).re;
+        // Single precision lands on a negligible time once in ten million, far more often than it should. A caller
+        // divides by the likelihood there, so that is held to the lowest that the sums resolve.
+        (time, matched.max(self.highest - RESOLVED / self.optimal_snr))
     }
 }

@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 
 use toml::Table;
 
-use super::{AnalysisFile, ImageEntry, read_path};
+use super::paths::read_path;
+use super::{AnalysisFile, ImageEntry};
 use crate::formats::Parsed;
 use crate::formats::input::Text;
 use crate::formats::section::{self, Item, Section};
@@ -56,7 +57,13 @@ impl Catalogue {
     /// Reads the settings, and none of the data.
     pub fn read(path: &Path) -> Result<Self> {
         let text = Text::open(path).and_then(Text::into_string);
-        text.and_then(|text| Self::parse(&text, path)).map_err(|cause| Error::file(path, cause))
+        let mut catalogue =
+            text.and_then(|text| Self::parse(&text, path)).map_err(|cause| Error::file(path, cause))?;
+        if let Some(population) = &mut catalogue.settings.population {
+            population.load(&mut catalogue.settings.warnings)?;
+            catalogue.files.extend(population.file().map(Path::to_owned));
+        }
+        Ok(catalogue)
     }
 
     /// The analysis, if the file names all its events itself, and so is one that `run` reads too.
@@ -108,6 +115,11 @@ impl Catalogue {
         {
             settings.priors = first.priors;
             settings.warnings.extend(first.warnings.iter().cloned());
+        }
+        if settings.population.is_none() {
+            let stating = all().filter(|each| each.file.population.is_some());
+            settings.population =
+                agreed("population", stating, |file| &file.population)?.and_then(|it| it.population.clone());
         }
 
         let files = [("", &settings)].into_iter().chain(all().map(|each| (each.label.as_str(), &each.file)));

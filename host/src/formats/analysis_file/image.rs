@@ -10,7 +10,8 @@ use toml::{Table, Value};
 use super::channel::{ChannelEntry, Domain};
 use super::detectors::Detectors;
 use super::frequencies::{Frequencies, by_detector};
-use super::{read_path, time};
+use super::paths::read_path;
+use super::time;
 use crate::formats::Parsed;
 use crate::formats::bands::Bands;
 use crate::formats::noise::Density;
@@ -252,13 +253,20 @@ impl ImageEntry {
     }
 
     /// Reads the posterior's file, if there is one.
-    pub(super) fn read_posterior(&self, waveform: &Waveform) -> Result<Option<PosteriorFile>> {
-        let read = |path: &Path| {
+    pub(super) fn read_run(&self) -> Result<Option<Run>> {
+        let read = |path| {
             Run::read(path, Label::of(self.posterior_label.as_deref()))
-                .and_then(|run| PosteriorFile::of_run(run, self.trigger_time, waveform))
                 .map_err(|cause| Error::file(path, cause))
         };
         self.posterior.as_deref().map(read).transpose()
+    }
+
+    /// The same, understood for an analysis with this `waveform`.
+    fn read_posterior(&self, waveform: &Waveform) -> Result<Option<PosteriorFile>> {
+        let understand = |(run, path)| {
+            PosteriorFile::of_run(run, self.trigger_time, waveform).map_err(|cause| Error::file(path, cause))
+        };
+        self.read_run()?.zip(self.posterior.as_deref()).map(understand).transpose()
     }
 
     /// Reads the data. `states_band` says which ends of the `waveform`'s band the user has chosen.

@@ -5,15 +5,16 @@ mod channel;
 mod detectors;
 mod frequencies;
 mod image;
+mod paths;
+mod population;
 mod time;
+mod waveform;
 
 use std::collections::HashSet;
-use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
 use lensfold_kernel::Band;
 use lensfold_kernel::prior::Priors;
-use lensfold_kernel::waveform::Modes;
 use rayon::prelude::*;
 use toml::{Table, Value};
 
@@ -21,18 +22,19 @@ pub(crate) use self::catalogue::{Catalogue, Listed};
 pub(crate) use self::detectors::Detectors;
 pub(super) use self::image::EARTH_RADIUS;
 pub(crate) use self::image::{ImageEntry, LoadedImage};
+use self::paths::read_path;
 pub(crate) use self::time::{from_text as time_from_text, utc_name};
+pub(crate) use self::waveform::waveform_table;
+use self::waveform::{REFERENCE_FREQUENCIES, read_waveform};
 use super::Parsed;
 use super::bands::ENDS;
 use super::input::Text;
 use super::prior;
-use super::section::{self, Item, Section};
-use crate::{Analysis, Error, InputFile, Result, Waveform};
+use super::section::{self, Section};
+use crate::{Analysis, Error, InputFile, Population, Result, Waveform};
 
 /// The newest `format_version` that is read.
 const FORMAT_VERSION: u64 = 1;
-/// In Hz.
-const REFERENCE_FREQUENCIES: RangeInclusive<f64> = 1.0..=8192.0;
 
 /// An analysis file's settings, checked, without the images' data.
 #[derive(Clone, Debug)]
@@ -44,6 +46,8 @@ pub(crate) struct AnalysisFile {
     pub priors: Priors,
     /// The bilby prior file that went into `priors`.
     pub prior_file: Option<PathBuf>,
+    /// Its file of injections is read only with the data.
+    pub population: Option<Population>,
     pub detectors: Detectors,
     pub images: Vec<ImageEntry>,
     pub seed: u64,
@@ -80,8 +84,8 @@ impl AnalysisFile {
         Self::of_root(Section::root(text, document.get_ref()), path, Vec::new(), true)
     }
 
-    /// From a file's top level. The `included` images follow its own. A reference frequency that it leaves out is
-    /// that of the first posterior if it `follows` that, and otherwise the default.
+    /// From a file's top level. The `included` images follow its own. A reference frequency or an argument that it
+    /// leaves out is the first posterior's if it `follows` that, and otherwise the default.
     fn of_root(mut root: Section, path: &Path, included: Vec<ImageEntry>, follows: bool) -> Parsed<Self> {
         let folder = path.parent().unwrap_or(Path::new(""));
         if let Some(item) = root.get("format_version")
@@ -91,8 +95,8 @@ impl AnalysisFile {
                 "this lensfold reads version {FORMAT_VERSION}; the file needs a newer one"
             )));
         }
-        let [seed, target_error, prior_file, waveform, prior, detector, image] =
-            ["seed", "target_error", "prior_file", "waveform", "prior", "detector", "image"]
+        let [seed, target_error, prior_file, waveform, prior, population, detector, image] =
+            ["seed", "target_error", "prior_file", "waveform", "prior", "population", "detector", "image"]
                 .map(|key| root.get(key));
         root.finish()?;
 
@@ -111,6 +115,7 @@ impl AnalysisFile {
             priors,
             detectors: detector.map_or(Ok(Detectors::default()), |item| Detectors::read(&item.section()?))?,
             prior_file: prior_file.as_ref().map(|item| read_path(item, folder)).transpose()?,
+            population: population.map(|item| population::read(item.section()?, folder)).transpose()?,
             images: Vec::new(),
             seed: seed.map_or(Ok(default_seed), |item| item.whole_number())?,
             target_error: default_error,
@@ -145,11 +150,12 @@ impl AnalysisFile {
         let waveform = waveform.map(|item| item.section()).transpose()?;
         let states = |key| waveform.as_ref().is_some_and(|section| section.keys().contains(&key));
         file.states_band = ENDS.map(states);
-        if follows && !states("reference_frequency") {
-            file.follow_first_posterior();
-        }
+        let states_reference = states("reference_frequency");
         if let Some(section) = waveform {
-            read_waveform(section, &mut file.waveform)?;
+            read_waveform(section, &mut file.waveform, &mut file.warnings)?;
+        }
+        if follows {
+            file.follow_first_posterior(states_reference);
         }
 
         let prior = prior.map(|item| item.section()).transpose()?;
@@ -171,12 +177,22 @@ impl AnalysisFile {
         Ok(file)
     }
 
-    /// Takes the first posterior's reference frequency. A posterior that cannot be read changes nothing here, and is
-    /// refused when its image is loaded.
-    fn follow_first_posterior(&mut self) {
-        let first = self.images.iter().find_map(|image| image.read_posterior(&self.waveform).transpose());
-        let stated = first.and_then(|file| file.ok()?.posterior.reference_frequency);
-        if let Some(frequency) = stated.filter(|frequency| REFERENCE_FREQUENCIES.contains(frequency)) {
+    /// Takes the first posterior's reference frequency, unless the file `states` one, and its waveform's arguments. A
+    /// posterior that cannot be read changes nothing here, and is refused when its image is loaded.
+    fn follow_first_posterior(&mut self, states: bool) {
+        let has_choices =
+            self.waveform.approximant.has_higher_modes() || self.waveform.approximant.has_angles();
+        let first = self
+            .images
+            .iter()
+            .filter(|_| has_choices || !states)
+            .find_map(|image| image.read_run().transpose());
+        let Some(Ok(run)) = first else { return };
+        run.lead(&mut self.waveform);
+        let stated = run.context(self.images[0].trigger_time, None).reference_frequency;
+        if let Some(frequency) =
+            stated.filter(|frequency| !states && REFERENCE_FREQUENCIES.contains(frequency))
+        {
             self.waveform.reference_frequency = frequency;
         }
     }
@@ -204,11 +220,13 @@ impl AnalysisFile {
             .for_each(|(entry, each)| entry.state_bands(&each.bands, self.waveform.band()));
         let (images, warnings): (Vec<_>, Vec<_>) =
             loaded.into_iter().map(|each| (each.image, each.warnings)).unzip();
+        self.population.iter_mut().try_for_each(|population| population.load(&mut self.warnings))?;
         let mut seen = HashSet::new();
         // A file of settings that came through a pipe cannot be read again.
         let settings =
             [self.path.as_path()].into_iter().chain(self.prior_file.as_deref()).filter(|path| path.is_file());
         let files: Vec<_> = settings
+            .chain(self.population.iter().filter_map(Population::file))
             .chain(self.images.iter().flat_map(ImageEntry::files))
             .filter(|path| seen.insert(*path))
             .collect();
@@ -218,6 +236,7 @@ impl AnalysisFile {
             target_error: self.target_error,
             inputs,
             settings: self.table(),
+            population: self.population,
             warnings: [self.warnings, warnings.concat()].concat(),
             ..Analysis::new(self.waveform, self.priors, images)
         })
@@ -241,6 +260,9 @@ impl AnalysisFile {
         table.insert("target_error".into(), self.target_error.into());
         table.insert("waveform".into(), waveform_table(&self.waveform).into());
         table.insert("prior".into(), prior::table::prior_table(&self.priors).into());
+        table.extend(
+            self.population.iter().map(|population| ("population".into(), population.table().into())),
+        );
         if !self.detectors.table.is_empty() {
             table.insert("detector".into(), self.detectors.table.clone().into());
         }
@@ -249,69 +271,10 @@ impl AnalysisFile {
     }
 }
 
-fn read_path(item: &Item, folder: &Path) -> Parsed<PathBuf> {
-    match item.text()? {
-        "" => Err(item.refuse("the path is empty")),
-        url if url.contains("://") => {
-            Err(item.refuse("lensfold does not download; save the file and give its path"))
-        }
-        path => Ok(match (path.strip_prefix("~/"), std::env::home_dir()) {
-            (Some(rest), Some(home)) => home.join(rest),
-            _ => folder.join(path),
-        }),
-    }
-}
-
-/// Replaces what the `[waveform]` table sets.
-fn read_waveform(mut section: Section, waveform: &mut Waveform) -> Parsed<()> {
-    if let Some(item) = section.get("approximant") {
-        waveform.approximant = item.text()?.trim().parse().map_err(|cause| item.refuse(cause))?;
-    }
-    waveform.minimum_frequency = section.number_or("minimum_frequency", waveform.minimum_frequency)?;
-    waveform.maximum_frequency = section.number_or("maximum_frequency", waveform.maximum_frequency)?;
-    waveform.reference_frequency = section.number_or("reference_frequency", waveform.reference_frequency)?;
-    if let Some(item) = section.get("mode_array") {
-        waveform.modes = Some(read_modes(&item)?);
-    }
-    section.finish()?;
-    Band::new(1.0, waveform.minimum_frequency, waveform.maximum_frequency)
-        .map_err(|cause| section.refuse(cause))?;
-    match waveform.reference_frequency {
-        frequency if REFERENCE_FREQUENCIES.contains(&frequency) => {
-            waveform.model().map(drop).map_err(|cause| section.refuse(cause))
-        }
-        other => {
-            Err(section.refuse(format!("reference_frequency is {other}, but must be between 1 and 8192 Hz")))
-        }
-    }
-}
-
-/// A list of `[l, m]`.
-fn read_modes(item: &Item) -> Parsed<Modes> {
-    let indices = |mode: &Item| match mode.numbers()? {
-        pair if pair.iter().all(|index| index.fract() == 0.0) => Ok(pair.map(|index| index as i32)),
-        _ => Err(mode.refuse("a mode is two whole numbers, such as [3, 3]")),
-    };
-    let list: Vec<_> = item.list()?.iter().map(indices).collect::<Parsed<_>>()?;
-    Modes::new(&list).map_err(|cause| item.refuse(cause))
-}
-
-/// The `[waveform]` table that states `waveform`.
-pub(crate) fn waveform_table(waveform: &Waveform) -> Table {
-    let entries = [
-        ("approximant", Value::from(waveform.approximant.name())),
-        ("minimum_frequency", waveform.minimum_frequency.into()),
-        ("maximum_frequency", waveform.maximum_frequency.into()),
-        ("reference_frequency", waveform.reference_frequency.into()),
-    ];
-    let modes = waveform
-        .modes
-        .map(|modes| ("mode_array", Value::from(modes.iter().map(Vec::from).collect::<Vec<_>>())));
-    entries.into_iter().chain(modes).map(|(key, value)| (key.to_owned(), value)).collect()
-}
-
 #[cfg(test)]
 mod tests {
+    use lensfold_kernel::waveform::Modes;
+
     use super::*;
     use crate::formats::TEMPLATE;
 
@@ -326,7 +289,8 @@ mod tests {
             seed = 18446744073709551615
             detector.x1 = { latitude = 19.6, longitude = 77, xarm_azimuth = 117.6, yarm_azimuth = 207.6 }
             detector.X2 = { vertex = [6.4e6, 0, 0], x_arm = [0, 1, 0], y_arm = [0, 0, 1] }
-            waveform = { approximant = "IMRPhenomXPHM", mode_array = [[3, 3], [2, -2]] }
+            waveform = { approximant = "IMRPhenomXPHM", mode_array = [[3, 3], [2, -2]], arguments.PhenomXPrecVersion = 102 }
+            population = { lens = "sie", mpp = 30, observing = [[2e9, 3e9], [1, 2]] }
             [prior]
             chirp_mass = { type = "gaussian", mu = 30, sigma = 2 }
             mass_ratio = { type = "power-law", alpha = 1.5 }
@@ -345,6 +309,11 @@ mod tests {
         );
         let again = parse(&file.table().to_string());
         assert_eq!((again.seed, again.priors, again.table()), (u64::MAX, file.priors, file.table()));
+        assert_eq!(
+            again.population.map(|it| (it.sources.mpp, it.observing.spans()[0])),
+            Some((30.0, [1.0, 2.0]))
+        );
+        assert_eq!(again.waveform.arguments(), [("PhenomXPrecVersion", 102)]);
         assert_eq!(again.waveform.modes, Modes::new(&[[2, 2], [3, 3]]).ok());
         assert_eq!(again.detectors.get("X1"), file.detectors.get("X1"));
         assert_eq!(again.images[0].files().count(), 4);
@@ -352,7 +321,7 @@ mod tests {
 
     #[test]
     fn the_template_shows_the_defaults() {
-        let is_setting = |line: &&str| line.contains(" = ") && !line.contains('"');
+        let is_setting = |line: &&str| line.contains(" = ") && !line.contains('"') && !line.starts_with(' ');
         let uncommented: Vec<_> =
             TEMPLATE.lines().map(|line| line.strip_prefix("# ").filter(is_setting).unwrap_or(line)).collect();
         let uncommented = uncommented.join("\n").replace("# [detector", "[detector");

@@ -240,6 +240,7 @@ pub(in crate::formats) fn parse(mut json: Vec<u8>, label: Label) -> Parsed<Run> 
 
 fn pesummary(json: &[u8], label: Label) -> Parsed<Run> {
     let mut analyses: BTreeMap<String, &RawValue> = serde_json::from_slice(json).map_err(invalid)?;
+    let history = tree(analyses.get("history").copied());
     analyses.retain(|_, raw| members(Some(raw)).contains_key("posterior_samples"));
     let labels: Vec<_> = analyses.keys().map(String::as_str).collect();
     if labels.is_empty() {
@@ -258,7 +259,7 @@ fn pesummary(json: &[u8], label: Label) -> Parsed<Run> {
         "config_file": tree(analysis.config_file),
         "priors": { "analytic": tree(members(analysis.priors).remove("analytic")) },
     });
-    run.read_pesummary_settings(&json!({ "analysis": settings }), "analysis")?;
+    run.read_pesummary_settings(&json!({ "analysis": settings, "history": history }), "analysis")?;
     for (detector, raw) in members(analysis.psds) {
         let rows = serde_json::from_str::<Vec<[Number; 2]>>(raw.get()).map_err(invalid);
         run.add_noise_curve(

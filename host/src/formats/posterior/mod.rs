@@ -44,6 +44,11 @@ impl Run {
         }
     }
 
+    /// Gives a `waveform` the versions that the run had, as far as it has not chosen its own.
+    pub fn lead(&self, waveform: &mut Waveform) {
+        self.settings.lead(waveform);
+    }
+
     /// The context of its samples. Where it states no reference frequency, the one given holds.
     pub fn context(&self, trigger_time: GpsTime, reference_frequency: Option<f64>) -> Context<'static> {
         Context {
@@ -103,7 +108,7 @@ impl PosteriorFile {
         };
         let Samples { sources: mut samples, absent: mut missing, aligned, warnings: odd } =
             run.columns.samples(context)?;
-        warnings.extend(odd.into_iter().chain(arguments::warnings(&run.settings.arguments, waveform)));
+        warnings.extend(odd.into_iter().chain(arguments::warnings(&run.settings, waveform)));
 
         // Marginalisation leaves a constant column, and a fixed prior that is not the one integrated over.
         let varies = |samples: &[Source], parameter: Parameter| {

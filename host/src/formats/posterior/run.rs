@@ -66,6 +66,10 @@ pub(super) struct RunSettings {
     pub start_time: Option<f64>,
     /// The waveform's, by LALSuite's or bilby's names.
     pub arguments: Vec<(String, Value)>,
+    /// The version of the library that made its waveforms, in bilby's words.
+    pub lalsimulation: Option<String>,
+    /// When PESummary wrote the file, in GPS seconds.
+    pub written: Option<f64>,
     /// The flags of [`MARGINALISATIONS`].
     pub marginalised: [Option<bool>; 3],
     /// PESummary's name for the prior that it reweighted the samples to, and the cosmology that it used.
@@ -135,6 +139,7 @@ impl Run {
         settings.reference_frequency = arguments.number("reference_frequency")?;
         settings.duration = tree.number(&likelihood("duration"))?;
         settings.start_time = tree.number(&likelihood("start_time"))?;
+        settings.lalsimulation = tree.text(&likelihood("lalsimulation_version"))?;
         settings.arguments.extend(entries(&arguments));
         (0..2).try_for_each(|end| self.limit_band(end, &arguments, ENDS[end]))?;
         self.read_pipe_settings(tree, &format!("{root}/command_line_args"))
@@ -168,6 +173,7 @@ impl Run {
         settings.reference_frequency = tree.number(&stated("f_ref"))?.or(settings.reference_frequency);
         settings.duration = tree.number(&stated("duration"))?.or(settings.duration);
         settings.arguments.extend(entries(&tree.get(&stated("approximant_flags"))?));
+        settings.written = tree.number("history/gps_creation_time")?.filter(|&time| time > 0.0);
         settings.reweighting = tree.text(&stated("reweighting"))?.zip(Some(tree.get(&stated("cosmology"))?));
 
         let sampler = |name: &str| tree.number(&format!("{root}/meta_data/sampler/{name}"));

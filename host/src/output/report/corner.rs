@@ -6,6 +6,7 @@ use super::MORSE_DIFFERENCES;
 use super::density::{Marginal, contours, peak, span};
 use super::page::Figure;
 use super::plot::{Align, Axis, Canvas, INK, Panel, Pen, Point, colour, shortened, svg};
+use crate::data::image_types;
 use crate::{Analysis, Interval, Posterior};
 
 const SIDE: f64 = 124.0;
@@ -98,6 +99,7 @@ pub(super) fn figure(analysis: &Analysis, posterior: &Posterior, image: usize) -
             format!("relative to {first}"),
             String::new(),
             "μ > 1: the later image is fainter".into(),
+            format!("Δn = {}: {}", MORSE_DIFFERENCES[likeliest], image_types(MorsePhase::ALL[likeliest])),
         ];
         for (row, note) in notes.iter().enumerate().filter(|(_, note)| !note.is_empty()) {
             canvas.text(note, [450.0, 32.0 + 17.0 * row as f64], Align::End);

@@ -3,6 +3,7 @@
 mod corner;
 mod density;
 mod noise;
+mod odds;
 pub(crate) mod page;
 pub(crate) mod plot;
 mod run;

@@ -57,6 +57,11 @@ pub(crate) struct Figure {
     pub caption: String,
 }
 
+/// A number and its error, to two decimals.
+pub(super) fn with_error(value: f64, error: f64) -> Html {
+    format!("{value:.2} ± {error:.2}").replace('-', "−").into()
+}
+
 /// A report, built from the top down.
 pub(crate) struct Page {
     html: String,

@@ -1,9 +1,9 @@
 //! The words and tables of a run's report.
 
-use super::page::{Html, Page};
-use super::{MORSE_DIFFERENCES, Series, corner, noise, sky, source, strain};
+use super::page::{Html, Page, with_error};
+use super::{MORSE_DIFFERENCES, Series, corner, noise, odds, sky, source, strain};
 use crate::output::run_text::area;
-use crate::{Analysis, Interval, Outcome, Result, Summary, TypeTwo};
+use crate::{Analysis, Interval, Outcome, Result, Summary, TypeTwo, data};
 
 /// The name and the contents of each file of the report.
 pub(crate) fn of_run(analysis: &Analysis, outcome: &Outcome) -> Result<Vec<(String, String)>> {
@@ -13,9 +13,19 @@ pub(crate) fn of_run(analysis: &Analysis, outcome: &Outcome) -> Result<Vec<(Stri
         [first, second] => format!("Are {} and {} images of one merger?", first.name, second.name),
         all => format!("Are these {} events images of one merger?", all.len()),
     });
-    page.verdict(&summary.verdict(), caveat(summary), summary.reliable);
+    match summary.odds_verdict() {
+        None => page.verdict(&summary.verdict(), caveat(summary), summary.reliable),
+        Some(verdict) => {
+            let factors =
+                summary.odds.iter().filter_map(|odds| odds.factors).map(|factors| factors.sentences());
+            let rest =
+                format!("{} Without the population, {}", factors.collect::<String>(), summary.verdict());
+            page.verdict(&verdict, rest.trim_start(), summary.reliable);
+        }
+    }
     page.warnings(&summary.warnings);
     evidence(&mut page, summary);
+    odds::section(&mut page, analysis, summary);
 
     let strain = strain::figures(analysis, outcome)?;
     if !strain.is_empty() {
@@ -54,12 +64,9 @@ fn caveat(summary: &Summary) -> &'static str {
          Like C it is no Bayes factor: it leaves out selection effects, the population and how rare lensing is."
     } else {
         "The coherence ratio C compares one lensed merger with unrelated ones. It is no Bayes factor: it leaves out \
-         selection effects, the population and how rare lensing is. Unrelated events can reach a high C by chance."
+         selection effects, the population and how rare lensing is. Unrelated events can reach a high C by chance. \
+         A [population] table gives the odds of lensing."
     }
-}
-
-pub(super) fn with_error(value: f64, error: f64) -> Html {
-    format!("{value:.2} ± {error:.2}").replace('-', "−").into()
 }
 
 fn evidence(page: &mut Page, summary: &Summary) {
@@ -111,13 +118,15 @@ fn lensing(page: &mut Page, analysis: &Analysis, outcome: &Outcome) {
     page.paragraph(&format!(
         "These assume that the events are lensed, and are relative to {}. The relative magnification μ is the squared \
          ratio of apparent distances: above 1 the later image is fainter. hanabi uses the reciprocal. \
-         Values are medians with 90% intervals, given all the images.",
+         Values are medians with 90% intervals, given all the images. The Morse difference Δn has golum's sign: physically, \
+         3/2 is a minimum and then a saddle, and 1/2 the reverse.",
         analysis.images[0].name
     ));
     let chances = MORSE_DIFFERENCES.map(|difference| format!("P(Δn = {difference})"));
     let header: Vec<_> = ["Image", "Magnification μ", "Delay Δt [s]"]
         .into_iter()
         .chain(chances.iter().map(String::as_str))
+        .chain(["Likeliest types"])
         .collect();
     let later = 1..analysis.images.len();
     let rows = later.clone().map(|image| {
@@ -128,6 +137,7 @@ fn lensing(page: &mut Page, analysis: &Analysis, outcome: &Outcome) {
             Html::interval(&Interval::of(lensing.clone().map(|lensing| delay + lensing.delay_offset))),
         ];
         row.extend(joint.samples.morse_differences(image).map(|chance| format!("{chance:.2}").into()));
+        row.push(data::image_types(data::likeliest_phase(joint.samples.morse_differences(image))).into());
         row
     });
     page.table(&header, rows);
@@ -229,7 +239,12 @@ fn settings(page: &mut Page, analysis: &Analysis, summary: &Summary) {
         ("Target error of ln C", made.target_error.to_string()),
         ("Samples asked for", made.samples.map_or("the default".into(), |count| count.to_string())),
         ("Instruction set", made.instruction_set.clone()),
-        ("Waveform", waveform.approximant.to_string()),
+        (
+            "Waveform",
+            waveform.arguments().iter().fold(waveform.approximant.to_string(), |text, (name, value)| {
+                format!("{text}, {name} = {value}")
+            }),
+        ),
         ("Default band", format!("{} to {} Hz", waveform.minimum_frequency, waveform.maximum_frequency)),
         ("Reference frequency", format!("{} Hz", waveform.reference_frequency)),
     ];

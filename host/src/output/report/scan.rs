@@ -1,8 +1,7 @@
 //! A scan's report: the ranked table, the background, the events and the settings.
 
-use super::page::{Figure, Html, Page};
+use super::page::{Figure, Html, Page, with_error};
 use super::plot::{Axis, GREY, INK, Panel, Pen, Point, colour, svg};
-use super::run::with_error;
 use crate::Doubt;
 use crate::scan::{Background, Results, Stage};
 
@@ -10,6 +9,8 @@ use crate::scan::{Background, Results, Stage};
 const RANKED: usize = 50;
 /// The most pairs that a figure draws.
 const DRAWN: usize = 1500;
+/// The lowest ln O that the background's figure shows.
+const LOWEST_ODDS: f64 = -25.0;
 const HEIGHT: f64 = 340.0;
 const FIGURES: [&str; 2] = ["background", "tiers"];
 
@@ -24,12 +25,15 @@ pub(crate) fn of_scan(results: &Results) -> Vec<(String, String)> {
     let mut page = Page::new(&format!("Are any of these {events} events images of one merger?"));
     let sound =
         results.candidates().next().is_none_or(|best| Doubt::allow_trust(&results.ranking.doubts(best)));
-    page.verdict(
-        &results.verdict(),
+    let caveat = if results.has_odds() {
+        "The odds O say how much likelier one lensed merger is than two unrelated ones, under the stated population. They \
+         already count how rare lensing is, so the number of pairs needs no further allowance."
+    } else {
         "The coherence ratio C is no Bayes factor: it leaves out selection effects, the population and how rare lensing \
-         is, and among many unrelated pairs some score high. Judge a pair by its false-alarm probability in the catalogue.",
-        sound && results.events.failed.is_empty(),
-    );
+         is, and among many unrelated pairs some score high. Judge a pair by its false-alarm probability in the catalogue."
+    };
+    let caveat = format!("{caveat} {}", results.expectation().unwrap_or_default());
+    page.verdict(&results.verdict(), caveat.trim_end(), sound && results.events.failed.is_empty());
     page.warnings(&results.warnings);
     ranked(&mut page, results);
     sets(&mut page, results);
@@ -56,6 +60,7 @@ fn ranked(page: &mut Page, results: &Results) {
         let later = ranking.coherence(index).map(|found| found.later_images[0]);
         let mut row: Vec<Html> = vec![rank.to_string().into()];
         row.extend(ranking.pairs.names(index).map(Html::from));
+        row.extend(ranking.ln_odds(index).map(|odds| with_error(odds.value, odds.error)));
         row.extend([
             with_error(ln_ratio.value, ln_ratio.error),
             format!("{}, {}", stage.tier(), stage.name()).into(),
@@ -65,29 +70,30 @@ fn ranked(page: &mut Page, results: &Results) {
             [
                 format!("{:.2}", later.relative_magnification),
                 format!("{:.2}", later.delta_t / 86_400.0),
-                later.delta_n.to_string(),
+                format!("{}, {}", later.delta_n, later.image_types()),
             ]
         });
         row.extend(lensing.unwrap_or_default().map(|text| text.replace('-', "−").into()));
         row.push(Doubt::labels(&ranking.doubts(index)).join("; ").into());
         row
     });
-    page.table(
-        &[
-            "",
-            "First",
-            "Second",
-            "ln C",
-            "Tier",
-            "FAP, pair",
-            "FAP, catalogue",
-            "μ",
-            "Delay [days]",
-            "Δn",
-            "Warning",
-        ],
-        rows,
-    );
+    let mut header = vec![
+        "",
+        "First",
+        "Second",
+        "ln C",
+        "Tier",
+        "FAP, pair",
+        "FAP, catalogue",
+        "μ",
+        "Delay [days]",
+        "Δn",
+        "Warning",
+    ];
+    if results.has_odds() {
+        header.insert(3, "ln O");
+    }
+    page.table(&header, rows);
 }
 
 fn sets(page: &mut Page, results: &Results) {
@@ -101,29 +107,31 @@ fn sets(page: &mut Page, results: &Results) {
     );
     let rows = results.sets.iter().map(|set| {
         let (ln_ratio, gain) = (set.coherence.ln_ratio, format!("{:.1}", set.gain).replace('-', "−"));
-        vec![
+        let odds = set.coherence.ln_odds.map_or("".into(), |odds| with_error(odds.value, odds.error));
+        let row = [
             results.names(set).join(", ").into(),
             with_error(ln_ratio.value, ln_ratio.error),
             gain.into(),
             Doubt::labels(&set.coherence.doubts).join("; ").into(),
-        ]
+        ];
+        row.into_iter().chain(results.has_odds().then_some(odds)).collect()
     });
-    page.table(&["Events", "ln C", "Gain", "Warning"], rows);
+    page.table(&["Events", "ln C", "Gain", "Warning", "ln O"][..4 + usize::from(results.has_odds())], rows);
 }
 
-/// The number of pairs above each ln C: in the catalogue, and as the background expects.
+/// The number of pairs above each score: in the catalogue, and as the background expects.
 fn tail(results: &Results, background: &Background) -> Figure {
-    let cut = results.settings.cut.max(-10.0);
+    let cut = if results.has_odds() { LOWEST_ODDS } else { results.settings.cut.max(-10.0) };
     let found: Vec<f64> = results
         .candidates()
-        .map(|index| results.ranking.best(index).1.value)
+        .map(|index| results.ranking.score(index))
         .take_while(|&value| value >= cut)
         .collect();
     let observed: Vec<Point> =
         found.iter().zip(1..).map(|(&value, count)| [value, f64::from(count).log10()]).collect();
     let turns = f64::from(background.turns);
     let count = |value: f64| background.false_alarm(value).pair * background.trials as f64;
-    let sampled = background.sampled().take_while(|&value| value >= cut);
+    let sampled = background.sampled().map(|score| score.value).take_while(|&value| value >= cut);
     let expected: Vec<Point> = sampled.map(|value| [value, count(value).log10()]).collect();
     let all = || observed.iter().chain(&expected);
     let right = all().map(|point| point[0]).fold(cut + 1.0, f64::max) + 1.0;
@@ -138,15 +146,22 @@ fn tail(results: &Results, background: &Background) -> Figure {
     let legend =
         [("this catalogue".into(), Pen(INK, 1.8)), ("expected if unrelated".into(), Pen(colour(0), 1.8))];
     let svg = svg(HEIGHT, &legend, |canvas| {
-        let panel =
-            canvas.panel([66.0, 6.0], [380.0, HEIGHT - 48.0], Axis::new("ln C", [cut, right], 8), counts);
+        let panel = canvas.panel(
+            [66.0, 6.0],
+            [380.0, HEIGHT - 48.0],
+            Axis::new(results.score_name(), [cut, right], 8),
+            counts,
+        );
         for (points, (_, pen)) in [&observed, &expected].into_iter().zip(&legend).rev() {
             panel.line(staircase(points, bottom), *pen);
         }
         panel.finish();
     });
-    let caption = "The number of pairs that reach each ln C, beside the background's mean for a catalogue of unrelated events.";
-    Figure { name: FIGURES[0].into(), svg, caption: caption.into() }
+    let caption = format!(
+        "The number of pairs that reach each {}, beside the background's mean for a catalogue of unrelated events.",
+        results.score_name()
+    );
+    Figure { name: FIGURES[0].into(), svg, caption }
 }
 
 /// Steps up from a `floor` through points that rise to the left. Steps too small to see are merged.

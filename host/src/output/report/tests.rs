@@ -71,7 +71,10 @@ fn made_up(count: usize, distinct: usize, place: fn(&mut Source, [f64; 2])) -> (
         "reliable": true, "overlap_only": false, "images": images.collect::<Value>(), "steps": steps.collect::<Value>(),
         "warnings": [], "largest_compression_error": 0.01, "provenance": Provenance::new(&analysis, &Options::default(), 1),
     });
-    (analysis, Outcome { summary: serde_json::from_value(summary).unwrap(), alone, together })
+    (
+        analysis,
+        Outcome { summary: serde_json::from_value(summary).unwrap(), alone, together, lens: Vec::new() },
+    )
 }
 
 fn compact(source: &mut Source, [x, y]: [f64; 2]) {

@@ -1,0 +1,79 @@
+//! What is doubtful in the odds.
+
+use super::evidences::{Alone, Obstacle, Together};
+use crate::data::{LensModel, Population};
+use crate::{Cause, Doubt, Image};
+
+/// An event lies outside the population if less than this share of its posterior is within it.
+const LEAST_SHARE_HELD: f64 = 0.01;
+
+pub(super) fn before_sampling(image: &Image, population: &Population) -> Option<Doubt> {
+    let doubt = if image.detectors.is_empty() {
+        Doubt::remark(Cause::NoStrain, "it has no strain, so there are no odds")
+    } else if !population.observing.contains(image.trigger_time.seconds()) {
+        let message = "its trigger is outside `observing`, so the prior odds and the Bayes factor are those of another run";
+        Doubt::remark(Cause::NotObserving, message)
+    } else {
+        return None;
+    };
+    Some(doubt.about(&image.name))
+}
+
+fn slow_mixing() -> Doubt {
+    Doubt::grave(Cause::SlowMixing, "the sampler mixed too slowly for the error of the odds to be trusted")
+}
+
+pub(super) fn of_event(found: &Alone) -> Vec<Doubt> {
+    let Some(evidence) = found.evidence.filter(|_| found.share_held >= LEAST_SHARE_HELD) else {
+        let message = "the population has no unlensed merger of its masses at its distance, so the odds say more of \
+                       the population's limits than of lensing; widen `mmin`, `mmax` or `z_max`";
+        return vec![Doubt::grave(Cause::OutsidePopulation, message)];
+    };
+    let faint = (evidence.value < 0.0).then(|| {
+        let message = format!(
+            "it is so faint that noise is likelier than an unrelated merger of the population (ln {:.1}). The odds take \
+             it to be a merger all the same, and depend on the priors' bounds",
+            evidence.value
+        );
+        Doubt::remark(Cause::FaintEvent, message)
+    });
+    faint.into_iter().chain((!found.well_mixed).then(slow_mixing)).collect()
+}
+
+pub(super) fn of_lens(found: &Together, lens: LensModel) -> Option<Doubt> {
+    let forbids = |what: &str| format!("an {lens} forbids {what} of every sample of the joint posterior");
+    let cause = match (found.evidence, found.obstacle) {
+        (None, _) => {
+            let message = format!(
+                "no {lens} makes these images of a merger of the population, within the priors' bounds and with its \
+                 other images missed. The odds are zero, and ln O is an upper bound that stands for that"
+            );
+            return Some(Doubt::remark(Cause::ForbiddenByLens, message));
+        }
+        (_, None) => return (!found.well_mixed).then(slow_mixing),
+        (_, Some(Obstacle::MorsePhases)) => forbids("the Morse phases, in their order of arrival,"),
+        (_, Some(Obstacle::Brightness)) => forbids("the relative magnification"),
+        (_, Some(Obstacle::Disagreement)) => {
+            return Some(Doubt::remark(
+                Cause::LowerBound,
+                "the events disagree: read ln O as a lower bound too",
+            ));
+        }
+    };
+    let message = format!(
+        "{cause}. The odds come from its far tails, where a mode can be missed: read ln O as a lower bound"
+    );
+    Some(Doubt::remark(Cause::ForbiddenByLens, message))
+}
+
+pub(super) fn nothing_expected() -> Doubt {
+    let message = "no such lensed set is expected above the threshold within `observing`, so there are no prior odds \
+                   and no Bayes factor";
+    Doubt::remark(Cause::NotObserving, message)
+}
+
+pub(super) fn target_missed(error: f64, target: f64) -> Doubt {
+    let message =
+        format!("the error of the odds could not be brought below {error:.3}; the target was {target}");
+    Doubt::grave(Cause::TargetMissed, message)
+}

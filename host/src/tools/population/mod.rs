@@ -1,0 +1,25 @@
+//! Populations of mergers and of lensing galaxies, and what a detector network would find of them.
+//!
+//! `docs/odds.md` has the models. The odds and `inject --population` both take them from here.
+
+mod arrangements;
+mod choices;
+mod counts;
+mod delay_ratios;
+mod ellipsoid;
+mod galaxies;
+mod lenses;
+mod mergers;
+mod networks;
+mod system;
+mod tabulated;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use self::arrangements::{Apparent, Arrangement, Located, Model, Unseen};
+pub(crate) use self::choices::Choices;
+pub(crate) use self::counts::{Counts, Detected};
+pub(crate) use self::lenses::Lenses;
+pub(crate) use self::mergers::{Mergers, YEAR};
+pub(crate) use self::networks::Networks;
+pub(crate) use self::system::{BATCHES, MOST_SEEN};
