@@ -1,8 +1,10 @@
 """Running the lensfold command, and what it cost."""
 
 import csv
+import hashlib
 import json
 import os
+import pickle
 import subprocess
 import tempfile
 import time
@@ -40,11 +42,11 @@ class Run:
         return f"{self.ln_c:.2f} ± {self.error:.2f}"
 
 
-def run(file: Path, *flags: object, threads: int = 1) -> Run:
+def run(file: Path, *flags: object, threads: int = 1, program: Path = BINARY) -> Run:
     """Analyses a file. GNU time measures the memory, since a child of Python starts with Python's peak."""
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder)
-        command = [BINARY, "run", file, "--out", out, "--threads", threads, *flags]
+        command = [program, "run", file, "--out", out, "--threads", threads, *flags]
         start = time.perf_counter()
         child = subprocess.Popen(
             ["time", "-f", "%M", "-o", out / "peak", *map(str, command)], stdout=subprocess.DEVNULL
@@ -62,6 +64,19 @@ def run(file: Path, *flags: object, threads: int = 1) -> Run:
             wall_seconds,
             int((out / "peak").read_text()) / 1024,
         )
+
+
+def kept_run(file: Path, seed: int, program: Path = BINARY) -> Run:
+    """A run, from an earlier study with the same program and data if there was one."""
+    inputs = [program, file, *file.parent.glob("*.dat")]
+    digests = sorted(hashlib.sha256(path.read_bytes()).digest() for path in inputs)
+    record = WORK / "runs" / f"{hashlib.sha256(b''.join(digests)).hexdigest():.16}-{seed}.pickle"
+    if not record.exists():
+        record.parent.mkdir(parents=True, exist_ok=True)
+        record.with_suffix(".part").write_bytes(pickle.dumps(run(file, "--seed", seed, program=program)))
+        record.with_suffix(".part").rename(record)
+    found: Run = pickle.loads(record.read_bytes())
+    return found
 
 
 def inject(name: str, *flags: object) -> tuple[Path, list[dict[str, Any]]]:

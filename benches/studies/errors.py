@@ -1,12 +1,10 @@
 """Whether errors and effective samples hold on hard pairs: `python -m studies.errors [PAIR ...]`.
 
 The pairs are those of hard_pairs.toml. Two runs go at a time.
-Each is kept under the digest of the program, so a study that is stopped goes on where it was.
+Each is kept, so a study that is stopped goes on where it was.
 """
 
-import hashlib
 import math
-import pickle
 import sys
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import geometric_mean, mean, median, pvariance, variance
 
-from .command import BINARY, Run, header, inject, row, run
+from .command import Run, header, inject, kept_run, row
 
 TARGET_ERROR = 0.1
 MAIN_PARAMETERS = "chirp_mass mass_ratio luminosity_distance theta_jn ra dec mass_1 mass_2 chi_eff".split()
@@ -85,17 +83,6 @@ def summarise(kind: str, pairs: list[Pair]) -> None:
         f"{geometric_mean(excess):.2f}; {max(excess):.2f}",
         f"{mean(each.cpu_seconds for each in runs):.0f}",
     )
-
-
-def kept_run(file: Path, seed: int) -> Run:
-    """A run, from an earlier study with the same program and data if there was one."""
-    digest = hashlib.sha256(BINARY.read_bytes() + file.with_name("truth.json").read_bytes()).hexdigest()
-    record = file.with_name(f"run-{digest:.12}-{seed}.pickle")
-    if not record.exists():
-        record.with_suffix(".part").write_bytes(pickle.dumps(run(file, "--seed", seed)))
-        record.with_suffix(".part").rename(record)
-    found: Run = pickle.loads(record.read_bytes())
-    return found
 
 
 def main() -> None:

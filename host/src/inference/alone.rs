@@ -1,7 +1,8 @@
 //! One event by itself: from its strain or an imported posterior, and again once other events have led somewhere.
 
-use super::search::{FAINT, Search};
-use super::target::Target;
+use super::engine::Terrain;
+use super::search::Search;
+use super::target::{FAINT, Target};
 use super::{Engine, EventAnalysis, checks, diagnostics, image_types, imported, paper};
 use crate::data::{Samples, quantiles};
 use crate::sampling::{Estimate, blend};
@@ -15,7 +16,7 @@ const COMPARED: usize = 100;
 /// An event's unlensed estimate, and how it was come by.
 struct Found {
     estimate: Estimate,
-    explored: bool,
+    terrain: Terrain,
     history: Vec<Doubt>,
 }
 
@@ -39,8 +40,8 @@ impl Engine<'_> {
     #[cfg(test)]
     pub(super) fn analyse_event_from(&self, index: usize, start: Samples) -> Result<EventAnalysis> {
         let target = Target::event(self, index);
-        let estimate = target.converge(&[start], None, self.event_goal(false))?;
-        complete(&target, Found { estimate, explored: false, history: Vec::new() }, Vec::new())
+        let estimate = target.converge(&[start], None, self.event_goal(Terrain::Imported))?;
+        complete(&target, Found { estimate, terrain: Terrain::Imported, history: Vec::new() }, Vec::new())
     }
 
     /// Checks an event against `hints`: posteriors in which it shares its source with others. They show where its own
@@ -55,26 +56,27 @@ impl Engine<'_> {
         let (target, own) =
             (Target::event(self, index).part(&format!("cross-check {pass}")), &event.unlensed);
         let hints = promising(&target, &own.samples, hints)?;
-        let mut goal = self.event_goal(event.explored);
+        let (goal, explored) = (self.cross_check_goal(event.terrain), event.terrain.is_explored());
         if hints.is_empty() && own.evidence.error <= goal.error {
             return Ok(false);
         }
-        // One replica is enough to notice a mode. If it does, the event is explored after all.
-        goal.batch = if event.explored { goal.batch } else { 1 };
         let mut parts = vec![(&own.samples, 2.0)];
         parts.extend(hints.iter().map(|&hint| (hint, 1.0 / hints.len() as f64)));
-        let estimate = target.converge(&[blend(&parts)], Some(own.clone()), goal)?;
+        let (focused, start) = (target.focused_on([own]), [blend(&parts)]);
+        let estimate = focused.converge(&start, Some(own.clone()), goal)?;
         let missed = estimate.evidence.exceeds(own.evidence);
         if !missed && estimate.well_mixed == own.well_mixed {
             event.unlensed = estimate;
             return Ok(false);
         }
-        let mut found = if event.explored {
-            Found { estimate, explored: true, history: Vec::new() }
+        let mut found = if explored {
+            let (terrain, start) = (Terrain::Rugged, [blend(&[(&estimate.samples, 1.0), (&start[0], 1.0)])]);
+            let estimate = target.part("again").converge(&start, Some(estimate), self.event_goal(terrain))?;
+            Found { estimate, terrain, history: Vec::new() }
         } else {
             from_prior(&target.part("explored"), Some(&estimate))?
         };
-        if !event.explored && found.estimate.evidence.exceeds(own.evidence) {
+        if !explored && found.estimate.evidence.exceeds(own.evidence) {
             let message = format!(
                 "the imported posterior lacks a mode that the other events lead to. It was added, which raises ln B \
                  from {:.2} to {:.2}",
@@ -92,14 +94,14 @@ impl Engine<'_> {
         let target = Target::event(self, index);
         let (estimate, doubt) = target.nest(&event.unlensed, self.nested_error_share())?;
         let history = event.history.iter().cloned().chain(doubt).collect();
-        complete(&target, Found { estimate, explored: true, history }, event.flaws.clone())
+        complete(&target, Found { estimate, terrain: event.terrain, history }, event.flaws.clone())
     }
 }
 
 /// Adds the image types and the checks of the posterior to the `flaws` of the data.
 fn complete(
     target: &Target,
-    Found { estimate, explored, history }: Found,
+    Found { estimate, terrain, history }: Found,
     flaws: Vec<Doubt>,
 ) -> Result<EventAnalysis> {
     let lensed = target.engine.distinguishes_image_types().then(|| image_types::alone(target, &estimate));
@@ -107,7 +109,7 @@ fn complete(
     let mut event = EventAnalysis {
         unlensed: estimate,
         lensed: lensed.transpose()?,
-        explored,
+        terrain,
         flaws,
         history,
         diagnostics,
@@ -116,7 +118,7 @@ fn complete(
     if Doubt::allow_trust(&event.flaws)
         && !event.doubts().iter().any(|doubt| doubt.unreliable && doubt.cause == Cause::LongSignal)
     {
-        let left = diagnostics::residual(target, &event.as_image().samples, explored)?;
+        let left = diagnostics::residual(target, &event.as_image().samples, terrain.is_explored())?;
         event.diagnostics.doubts.extend(left);
     }
     Ok(event)
@@ -124,15 +126,22 @@ fn complete(
 
 /// Seeks an event's modes in all of the prior, beside any that are `known`.
 fn from_prior(target: &Target, known: Option<&Estimate>) -> Result<Found> {
-    let mut search = Search::new(target, known);
+    let (mut search, engine) = (Search::new(target, known)?, target.engine);
     search.explore(target.whole_prior(), 2)?;
     if search.ln_evidence() < FAINT {
         search.seek_light_signals()?;
     }
     search.seek_edge_on_sources()?;
-    let history = search.confirm()?.into_iter().collect();
-    let estimate = target.converge(&search.guesses(), None, target.engine.event_goal(true))?;
-    Ok(Found { estimate, explored: true, history })
+    let (mut doubt, mut terrain) = (search.confirm()?, search.terrain());
+    let focused = search.focus(target);
+    let pilot = focused.converge(&search.guesses(), None, engine.pilot_goal())?;
+    if search.follow_up(&focused, &pilot, search.ln_evidence())? {
+        (doubt, terrain) = (doubt.or(search.confirm()?), terrain.max(search.terrain()));
+    }
+    search.include(&pilot);
+    let focused = search.focus(target).part("searched");
+    let estimate = focused.converge(&search.guesses(), Some(pilot), engine.event_goal(terrain))?;
+    Ok(Found { estimate, terrain, history: doubt.into_iter().collect() })
 }
 
 /// Another code's posterior was drawn under its own priors, waveform and data. So it only serves as the start from
@@ -146,14 +155,14 @@ fn from_posterior(target: &Target, posterior: &ImportedPosterior, is_first: bool
             return Ok(found);
         }
     };
-    let mut goal = target.engine.event_goal(false);
+    let mut goal = target.engine.event_goal(Terrain::Imported);
     if is_first && target.engine.options.method == Method::Paper {
         goal.samples[0] = goal.samples[0].max(paper::SAMPLES).min(goal.samples[1]);
     }
     let estimate = target.part("imported").converge(std::slice::from_ref(&admitted), None, goal)?;
     let mut contradiction = imported::contradiction(target, posterior, &admitted, &estimate)?;
     let is_whole = imported::covers_the_priors(posterior, &target.engine.analysis.priors);
-    let mut found = Found { estimate, explored: false, history: Vec::new() };
+    let mut found = Found { estimate, terrain: Terrain::Imported, history: Vec::new() };
     if !is_whole || contradiction.is_some() || found.estimate.evidence.value < NO_SIGNAL {
         found = from_prior(target, Some(&found.estimate))?;
         contradiction = imported::contradiction(target, posterior, &admitted, &found.estimate)?;

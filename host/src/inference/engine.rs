@@ -2,6 +2,7 @@
 
 use lensfold_kernel::inference::Problem;
 use lensfold_kernel::waveform::WaveformModel;
+use serde::{Deserialize, Serialize};
 
 use crate::sampling::{Goal, Stage, Tracker};
 use crate::{Analysis, Method, Options, Result};
@@ -37,12 +38,31 @@ impl Effort {
     }
 }
 
+/// What is known of a posterior's modes, which decides how hard its bridge works.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(super) enum Terrain {
+    /// They were not sought, and are those of an imported posterior.
+    Imported,
+    /// The signal is loud, and the explorations agreed on it.
+    Plain,
+    /// Narrow or faint modes matter, so the bridge is thorough.
+    Rugged,
+}
+
+impl Terrain {
+    pub fn is_explored(self) -> bool {
+        self != Self::Imported
+    }
+}
+
 /// Analyses the events of one analysis, alone and together.
 pub(crate) struct Engine<'a> {
     pub(super) analysis: &'a Analysis,
     pub(super) options: &'a Options,
     pub(super) effort: Effort,
     pub(super) model: Box<dyn WaveformModel>,
+    /// The model that explores, if it is not the analysis' own.
+    pub(super) scout: Option<Box<dyn WaveformModel>>,
     /// For ln C.
     pub(super) target_error: f64,
     pub(super) tracker: Tracker<'a>,
@@ -56,7 +76,20 @@ impl<'a> Engine<'a> {
         // Each event alone, each later image, the cross-check, and the odds.
         let tracker =
             Tracker::new(options, 2 * analysis.images.len() + usize::from(analysis.population.is_some()));
-        Ok(Self { analysis, options, effort, model: analysis.waveform.model()?, target_error, tracker })
+        // Models differ in the origin of the phase, which matters unless all phases are allowed.
+        let scout = analysis
+            .waveform
+            .cheaper_model()?
+            .filter(|scout| !Problem::distinguishes_image_types(&**scout, &analysis.priors));
+        Ok(Self {
+            analysis,
+            options,
+            effort,
+            model: analysis.waveform.model()?,
+            scout,
+            target_error,
+            tracker,
+        })
     }
 
     pub(super) fn seed(&self) -> u64 {
@@ -81,39 +114,61 @@ impl<'a> Engine<'a> {
         NESTED_ALLOWANCE * self.error_share()
     }
 
-    /// For a posterior whose modes were `explored` from the prior, or else came from imported posteriors. A thorough
-    /// bridge adds little to the cost of exploring, but would be several times all the rest from posteriors.
-    pub(super) fn goal(&self, explored: bool) -> Goal {
+    /// For a posterior whose samples are wanted.
+    pub(super) fn goal(&self, terrain: Terrain) -> Goal {
         let samples = self.options.samples.map_or([0, self.effort.samples], |samples| [samples; 2]);
         // Nobody who asks for few samples expects many effective ones.
         let effective_samples = self.effort.effective_samples.min(0.2 * samples[1] as f64);
-        let error = self.error_share();
         let goal = Goal {
-            error,
-            batch: 4,
+            error: self.error_share(),
+            batch: 2,
             most_batches: Goal::MOST_BATCHES,
-            walkers: 128,
+            walkers: 256,
             thorough: true,
             rounds: 4,
             samples,
             effective_samples,
         };
-        if explored {
-            return goal;
+        let fewer = 0.4 * effective_samples;
+        match terrain {
+            Terrain::Rugged => goal,
+            // For the same calls, one replica of 512 walkers has half the variance of several small ones.
+            Terrain::Plain => Goal { batch: 1, rounds: 5, effective_samples: fewer, ..goal },
+            // A second batch would be most of the cost.
+            Terrain::Imported => Goal { batch: 3, thorough: false, effective_samples: fewer, ..goal },
         }
-        Goal { batch: 3, walkers: 256, thorough: false, effective_samples: 0.4 * effective_samples, ..goal }
     }
 
     /// The same for an event alone. Among others its own samples matter less, and it gets more replicas when it is
     /// checked against them.
-    pub(super) fn event_goal(&self, explored: bool) -> Goal {
-        let among_others = Goal { walkers: 128, effective_samples: 0.0, ..self.goal(explored) };
-        match (explored, self.options.method) {
-            _ if self.effort.events == 1 => self.goal(explored),
-            (true, _) => among_others,
+    pub(super) fn event_goal(&self, terrain: Terrain) -> Goal {
+        let goal = self.goal(if terrain.is_explored() { Terrain::Rugged } else { terrain });
+        let among_others = Goal { batch: 2, walkers: 128, effective_samples: 0.0, ..goal };
+        match (terrain, self.options.method) {
+            _ if self.effort.events == 1 => goal,
             // The paper's average adds an error several times that of one replica.
-            (false, Method::Paper) => Goal { error: self.nested_error_share(), batch: 1, ..among_others },
-            (false, _) => Goal { batch: 2, ..among_others },
+            (Terrain::Imported, Method::Paper) => {
+                Goal { error: self.nested_error_share(), batch: 1, ..among_others }
+            }
+            // It is taken over the first event's samples, so it needs many.
+            (_, Method::Paper) => Goal { batch: 4, ..among_others },
+            (Terrain::Plain, _) => Goal { batch: 1, walkers: Goal::MOST_WALKERS, ..among_others },
+            _ => among_others,
+        }
+    }
+
+    /// For an explored event's first batch, which has a replica for each of the search's guesses.
+    pub(super) fn pilot_goal(&self) -> Goal {
+        self.event_goal(Terrain::Rugged).first_batch()
+    }
+
+    /// For the check of an event against the others. One small replica is enough to notice a mode.
+    pub(super) fn cross_check_goal(&self, terrain: Terrain) -> Goal {
+        let goal = self.event_goal(terrain);
+        if terrain == Terrain::Rugged {
+            goal
+        } else {
+            Goal { batch: 1, walkers: 128, thorough: false, ..goal }
         }
     }
 }

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::checks::is_symptom;
 use super::diagnostics::Diagnostics;
+use super::engine::Terrain;
 use super::image_types::AsImage;
 use crate::Doubt;
 use crate::sampling::Estimate;
@@ -15,8 +16,7 @@ pub(crate) struct EventAnalysis {
     pub unlensed: Estimate,
     /// As one image of any type, if the model can tell types apart.
     pub(super) lensed: Option<AsImage>,
-    /// Whether its modes were sought from the prior. If not, they are those of an imported posterior.
-    pub(super) explored: bool,
+    pub(super) terrain: Terrain,
     /// What the checks of its data found before sampling.
     pub(super) flaws: Vec<Doubt>,
     /// What was doubtful on the way to the estimate.
@@ -52,4 +52,10 @@ impl EventAnalysis {
 pub(super) fn best_measured(events: &[EventAnalysis]) -> usize {
     let evidence = |place: &usize| events[*place].as_image().evidence.value;
     (0..events.len()).max_by(|a, b| evidence(a).total_cmp(&evidence(b))).unwrap_or(0)
+}
+
+/// The terrain of some events together: that of the best measured, which rules their joint posterior.
+pub(super) fn joint_terrain(events: &[EventAnalysis]) -> Terrain {
+    let explored = events.iter().any(|event| event.terrain.is_explored());
+    events[best_measured(events)].terrain.max(if explored { Terrain::Plain } else { Terrain::Imported })
 }

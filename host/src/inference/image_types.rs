@@ -7,18 +7,17 @@ use lensfold_kernel::lensing::ImageType;
 use lensfold_kernel::prior::{Parameter, Priors};
 use serde::{Deserialize, Serialize};
 
+use super::engine::Terrain;
 use super::target::Target;
-use crate::Result;
 use crate::data::{LnEvidence, Samples};
 use crate::sampling::{Estimate, Goal, blend};
+use crate::{Method, Result};
 
 /// The prior odds of a saddle: one of the first image's three Morse phases, two of a later image's four.
 const PRIOR_ODDS: [f64; 2] = [0.5, 1.0];
 /// With fewer samples than this of one type, counting them would be too rough, and that type's evidence is
 /// computed instead.
 const FEWEST_COUNTED: usize = 100;
-/// The error to which the evidence of an unlikely type is computed.
-const RARE_TYPE_ERROR: f64 = 0.2;
 
 /// The evidence that an image is a saddle.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -44,13 +43,20 @@ pub(super) struct AsImage {
 
 /// Adds the image types to the `unlensed` estimate of an event.
 pub(super) fn alone(event: &Target, unlensed: &Estimate) -> Result<AsImage> {
-    let goal = Goal { effective_samples: 0.0, ..event.engine.goal(false) };
+    let (engine, event) = (event.engine, event.focused_on([unlensed]));
+    let goal = Goal { effective_samples: 0.0, ..engine.goal(Terrain::Imported) };
+    // Among other events these evidences enter ln C only by the paper's method. Otherwise each may have the whole error.
+    let goal = if engine.effort.events == 1 || engine.options.method == Method::Paper {
+        goal
+    } else {
+        Goal { error: engine.target_error, batch: 1, walkers: 128, ..goal }
+    };
     let of_type = |saddle: bool| {
         let target = event.supposing(Hypothesis::LensedWithType { image: 0, saddle });
         target.converge(&[blend(&[(&unlensed.samples, 1.0)])], None, goal)
     };
     let saddle = of_type(true)?;
-    let other = if event.engine.analysis.priors[Parameter::Psi] == Priors::default()[Parameter::Psi] {
+    let other = if engine.analysis.priors[Parameter::Psi] == Priors::default()[Parameter::Psi] {
         unlensed.clone().scaled((2f64 / 3.0).ln())
     } else {
         of_type(false)?
@@ -89,16 +95,7 @@ pub(super) fn together(target: &Target, image: usize, joint: &Estimate) -> Resul
             LnEvidence { value: (saddles / others).ln(), error: (saddles.recip() + others.recip()).sqrt() };
         return Ok(Saddle::of_odds(ln_odds, image));
     }
-    let goal = Goal {
-        error: RARE_TYPE_ERROR,
-        batch: 2,
-        most_batches: Goal::MOST_BATCHES,
-        walkers: 128,
-        thorough: false,
-        rounds: 3,
-        samples: [0, 1],
-        effective_samples: 0.0,
-    };
+    let goal = Goal { most_batches: Goal::MOST_BATCHES, rounds: 3, ..Goal::ROUGH };
     let target = target.supposing(Hypothesis::LensedWithType { image, saddle: rare_is_saddle });
     let rare = target.converge(&[blend(&[(samples, 1.0)])], None, goal)?.evidence.over(joint.evidence);
     let ln_odds = rare.value - (-rare.value.exp().min(0.5)).ln_1p();

@@ -48,7 +48,8 @@ impl Region {
     /// Without the binaries that are lighter than some posteriors reach. The lightest binary sets the number of
     /// frequencies, so heavy events then cost several times less.
     pub fn holding<'s>(self, posteriors: impl IntoIterator<Item = &'s Samples>) -> Self {
-        self.narrowed(Parameter::ChirpMass, [MASS_MARGIN * Self::chirp_masses(posteriors)[0], f64::MAX])
+        let [low, high] = Self::chirp_masses(posteriors);
+        self.narrowed(Parameter::ChirpMass, [(low / high).clamp(MASS_MARGIN, 0.95) * low, f64::MAX])
     }
 
     /// The chirp masses of some posteriors, and all between them.

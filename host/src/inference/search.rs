@@ -2,18 +2,22 @@
 //!
 //! An exploration finds a narrow mode only by luck. So a search makes several small ones, sends some into the
 //! regions where such modes hide, and goes on until two of them have found the best mode.
+//!
+//! A dear model has a cheap scout, which makes the explorations. They only give the bridge its starting samples, so the
+//! scout's errors reach no result unless they hide a mode. Where they could, the model explores for itself.
 
 use rayon::prelude::*;
 
+use super::engine::Terrain;
 use super::region::Region;
-use super::target::Target;
+use super::target::{FAINT, Target};
 use crate::data::Samples;
-use crate::sampling::{Estimate, blend};
+use crate::sampling::{Estimate, Goal, blend};
 use crate::{Cause, Doubt, Result};
 
-/// A log Bayes factor above this, about SNR 10, comes from a signal whose wings an exploration of the whole prior
-/// follows. Below it a light signal may have been missed, or caught only in part by a heavier template.
-pub(super) const FAINT: f64 = 25.0;
+/// Below this log Bayes factor, about SNR 12, the least sensitive detector rules out little. The posterior then has
+/// many lesser modes on the sky.
+const LOUD: f64 = 50.0;
 /// The live points of an exploration. Its chance of finding a narrow mode grows about as its cost, so only their
 /// total matters. This is near the fewest to which a proposal with several components can be fitted.
 const LIVE_POINTS: usize = 250;
@@ -26,6 +30,8 @@ const IN_NOISE: usize = 3;
 const SAME_MODE: f64 = 3.0;
 /// A mode this far below the best holds under 1% of the evidence, even if its exploration was 2 too low.
 const WORTH_KEEPING: f64 = 7.0;
+/// The edge-on sources are 4% of the prior. If they come within this of the best mode, the data favour them.
+const FAVOURED: f64 = 2.0;
 /// A search gives up confirming its best mode after this many more pairs of explorations.
 const MOST_REPEATS: usize = 4;
 
@@ -39,22 +45,74 @@ struct Lead {
     guess: Option<usize>,
 }
 
+impl Lead {
+    fn of(known: &Estimate, target: &Target) -> Self {
+        let (ln_evidence, samples) = (known.evidence.value, known.samples.clone());
+        Self { ln_evidence, samples, region: target.whole_prior(), guess: None }
+    }
+}
+
 /// The explorations of one target.
 pub(super) struct Search<'t> {
-    target: &'t Target<'t>,
+    /// With the model that explores. The leads' evidences are all of that model.
+    target: Target<'t>,
     leads: Vec<Lead>,
+    /// The lowest evidence of the explorations that were meant to find every mode, if there were any.
+    broad: Option<f64>,
+    /// The highest of those among the edge-on sources.
+    edge_on: f64,
 }
 
 impl<'t> Search<'t> {
-    /// A search that has only the modes that are `known` already.
-    pub fn new(target: &'t Target, known: Option<&Estimate>) -> Self {
-        let lead = |known: &Estimate| Lead {
-            ln_evidence: known.evidence.value,
-            samples: known.samples.clone(),
-            region: target.whole_prior(),
-            guess: None,
+    /// A search that has only the modes that are `known` already. It is the scout's, if there is one.
+    pub fn new(target: &Target<'t>, known: Option<&Estimate>) -> Result<Self> {
+        let scouted = target.scouted();
+        let lead = |known: &Estimate| -> Result<Lead> {
+            let mut lead = Lead::of(known, target);
+            if let Some(scouted) = &scouted {
+                let start = [blend(&[(&known.samples, 1.0)])];
+                lead.ln_evidence = scouted.converge(&start, None, Goal::ROUGH)?.evidence.value;
+            }
+            Ok(lead)
         };
-        Self { target, leads: known.into_iter().map(lead).collect() }
+        let leads = known.into_iter().map(lead).collect::<Result<_>>()?;
+        Ok(Self { target: scouted.unwrap_or(target.clone()), leads, broad: None, edge_on: f64::NEG_INFINITY })
+    }
+
+    /// Hands the search from the scout to the model of the `target`, which has an `estimate` of the modes whose log
+    /// evidence was `scouted`. Returns whether the model had to explore for itself.
+    ///
+    /// The gap between the two evidences shows how much the scout misses. Modes can change places by as much.
+    pub fn follow_up(&mut self, target: &Target<'t>, estimate: &Estimate, scouted: f64) -> Result<bool> {
+        if target.engine.scout.is_none() {
+            return Ok(false);
+        }
+        let (gap, best) = (estimate.evidence.value - scouted, self.ln_evidence());
+        let is_astray = self.broad.is_some() && gap.abs() > WORTH_KEEPING;
+        // A faint signal's modes are so broad that the models share them.
+        let may_be_edge_on = best > FAINT && self.edge_on + gap.max(0.0) > best - FAVOURED;
+        let evidences = self.leads.iter_mut().map(|lead| &mut lead.ln_evidence);
+        evidences.chain(&mut self.broad).chain([&mut self.edge_on]).for_each(|evidence| *evidence += gap);
+        self.target = target.clone();
+        if is_astray {
+            self.explore(target.whole_prior().near(&self.best().samples), 1)?;
+        }
+        if may_be_edge_on {
+            self.explore_edge_on()?;
+        }
+        Ok(is_astray || may_be_edge_on)
+    }
+
+    /// Adds the modes of an `estimate` by the model that explores.
+    pub fn include(&mut self, estimate: &Estimate) {
+        self.leads.push(Lead::of(estimate, &self.target));
+    }
+
+    /// Whether the signal is loud, every broad exploration found its best mode, and that is not edge-on.
+    pub fn terrain(&self) -> Terrain {
+        let best = self.ln_evidence();
+        let agreed = self.broad.is_none_or(|lowest| lowest > best - SAME_MODE);
+        if best > LOUD && agreed && self.edge_on < best - FAVOURED { Terrain::Plain } else { Terrain::Rugged }
     }
 
     /// There is at least one lead.
@@ -76,16 +134,19 @@ impl<'t> Search<'t> {
 
     /// Explores a region `count` times.
     pub fn explore(&mut self, region: Region, count: usize) -> Result<()> {
-        self.explore_with(self.target, region, count, LIVE_POINTS)
+        let found = self.explore_with(&self.target.clone(), region, count, LIVE_POINTS)?;
+        self.broad = found.into_iter().chain(self.broad).reduce(f64::min);
+        Ok(())
     }
 
+    /// Returns the evidences that were found.
     fn explore_with(
         &mut self,
         target: &Target,
         region: Region,
         count: usize,
         live_points: usize,
-    ) -> Result<()> {
+    ) -> Result<Vec<f64>> {
         let lead = |number: usize| {
             let found = target.part(&format!("exploration {number}")).explore(&region, live_points)?;
             Ok(Lead {
@@ -97,34 +158,43 @@ impl<'t> Search<'t> {
         };
         let found: Vec<Result<Lead>> =
             (self.leads.len()..self.leads.len() + count).into_par_iter().map(lead).collect();
-        found.into_iter().try_for_each(|lead| lead.map(|lead| self.leads.push(lead)))
+        let found = found.into_iter().collect::<Result<Vec<_>>>()?;
+        let evidences = found.iter().map(|lead| lead.ln_evidence).collect();
+        self.leads.extend(found);
+        Ok(evidences)
     }
 
     /// Explores each octave of light chirp masses by itself.
     pub fn seek_light_signals(&mut self) -> Result<()> {
-        let octaves = self.target.whole_prior().light_octaves();
-        octaves
-            .into_iter()
-            .try_for_each(|octave| self.explore_with(self.target, octave, 1, IN_NOISE * LIVE_POINTS))
+        let target = self.target.clone();
+        let mut octaves = target.whole_prior().light_octaves().into_iter();
+        octaves.try_for_each(|octave| self.explore_with(&target, octave, 1, IN_NOISE * LIVE_POINTS).map(drop))
     }
 
-    /// Explores the edge-on sources near the best mode's chirp mass, if the model shows precession or higher modes.
+    /// Explores the edge-on sources. If they matter, each of the two guesses gets an exploration of its own.
     pub fn seek_edge_on_sources(&mut self) -> Result<()> {
+        self.explore_edge_on()?;
+        if self.edge_on > self.ln_evidence() - WORTH_KEEPING { self.explore_edge_on() } else { Ok(()) }
+    }
+
+    /// Explores those near the best mode's chirp mass once, if the model shows precession or higher modes.
+    fn explore_edge_on(&mut self) -> Result<()> {
         let (model, near) = (&self.target.engine.model, self.target.whole_prior().near(&self.best().samples));
         let region = near.edge_on(model.precesses());
-        if region == near || !(model.precesses() || model.harmonics().len() > 1) {
-            return Ok(());
+        if region != near && (model.precesses() || model.harmonics().len() > 1) {
+            let found = self.explore_with(&self.focus(&self.target), region, 1, EDGE_ON_LIVE_POINTS)?;
+            self.edge_on = self.edge_on.max(found[0]);
         }
-        let target = match self.target.images {
-            [_] if self.ln_evidence() > FAINT => {
-                self.target.round_the_times_of([&self.best().samples].into_iter())
-            }
-            _ => self.target.clone(),
-        };
-        self.explore_with(&target, region, 1, EDGE_ON_LIVE_POINTS)?;
-        // If they matter, each of the two guesses gets an exploration of its own.
-        let matters = self.leads[self.leads.len() - 1].ln_evidence > self.ln_evidence() - WORTH_KEEPING;
-        self.explore_with(&target, region, usize::from(matters), EDGE_ON_LIVE_POINTS)
+        Ok(())
+    }
+
+    /// One event's `target` with only the times round the modes that matter, if they are loud.
+    pub fn focus<'a>(&self, target: &Target<'a>) -> Target<'a> {
+        if target.images.len() > 1 || self.ln_evidence() < FAINT {
+            return target.clone();
+        }
+        let parts: Vec<_> = self.within(WORTH_KEEPING).map(|lead| (&lead.samples, 1.0)).collect();
+        target.round_the_times_of([&blend(&parts)])
     }
 
     /// Explores round the best mode until it has been found twice. Returns the doubt that is left if it never is.

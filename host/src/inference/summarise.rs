@@ -3,11 +3,12 @@
 use lensfold_kernel::likelihood::Overlap;
 use rayon::prelude::*;
 
+use super::engine::Terrain;
 use super::image_types::{self, Saddle};
 use super::odds::Odds;
 use super::paper::FEWEST_EFFECTIVE;
 use super::target::Target;
-use super::together::Step;
+use super::together::{Step, TENSION};
 use super::{Combination, Engine, EventAnalysis, Outcome, Posterior};
 use crate::data::{self, Samples};
 use crate::sampling::blend;
@@ -89,7 +90,7 @@ fn bound_unresolved_skies(first: &Posterior, together: &mut [Posterior]) {
 /// For each image, whether it is a saddle given all of them. It is empty if that cannot be told.
 fn saddles_together(
     engine: &Engine,
-    Combination { events, steps, joint, .. }: &Combination,
+    Combination { events, steps, joint, ln_coherence_ratio, .. }: &Combination,
 ) -> Result<Vec<Saddle>> {
     let Some(all) = steps.last().filter(|_| engine.distinguishes_image_types()) else {
         return Ok(Vec::new());
@@ -100,9 +101,13 @@ fn saddles_together(
     // A rare type's evidence is divided by the joint one. The paper's is too rough for that, so it is redone.
     if engine.options.method == Method::Paper {
         let parts: Vec<_> = events.iter().map(|event| (&event.as_image().samples, 1.0)).collect();
-        estimate = target.converge(&[blend(&parts)], None, engine.goal(false))?;
+        estimate = target.converge(&[blend(&parts)], None, engine.goal(Terrain::Imported))?;
     }
-    (0..events.len()).map(|image| image_types::together(&target, image, &estimate)).collect()
+    let agree = ln_coherence_ratio.value > TENSION;
+    let target = if agree { target.focused_on(events.iter().map(EventAnalysis::as_image)) } else { target };
+    let each =
+        (0..events.len()).into_par_iter().map(|image| image_types::together(&target, image, &estimate));
+    each.collect::<Vec<_>>().into_iter().collect()
 }
 
 fn type_two(saddle: Saddle) -> TypeTwo {

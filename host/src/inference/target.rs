@@ -4,17 +4,19 @@ use bumpalo::Bump;
 use lensfold_kernel::inference::{Hypothesis, Intensity, Problem};
 use lensfold_kernel::likelihood::{CompressedImage, Compression, Coverage, MatchedFilter, Overlap};
 use lensfold_kernel::prior::{Parameter, Priors};
+use lensfold_kernel::waveform::WaveformModel;
 
 use super::Engine;
 use super::region::Region;
-use crate::data::{Samples, quantiles, union};
+use super::windows;
+use crate::data::{Samples, union};
 use crate::sampling::{Estimate, Goal, Sampler, Stage};
 use crate::tools::{FastFft, arena};
 use crate::{Cause, Doubt, Error, Image, Result, Waveform};
 
-/// How far an image's merger may move from its own posterior when other images join it, in seconds. With the time in
-/// a detector fixed, another place on the sky moves it by at most the light travel time across the Earth.
-const TIME_MARGIN: f64 = 0.043;
+/// A log Bayes factor above this, about SNR 10, comes from a signal whose wings an exploration of the whole prior
+/// follows. Below it a light signal may have been missed, or caught only in part by a heavier template.
+pub(super) const FAINT: f64 = 25.0;
 /// The samples that nested sampling gives, unless the options say.
 const NESTED_SAMPLES: usize = 4000;
 
@@ -29,6 +31,7 @@ pub(super) struct CompressedImages<'a> {
 pub(super) struct Target<'a> {
     pub engine: &'a Engine<'a>,
     pub images: &'a [Image],
+    model: &'a dyn WaveformModel,
     hypothesis: Hypothesis,
     priors: Priors,
     /// A population's weight on the priors.
@@ -47,20 +50,31 @@ impl<'a> Target<'a> {
         let windows = vec![engine.analysis.priors[Parameter::GeocentTime].bounds()];
         let stage = engine.stage(format!("{} alone", images[0].name));
         let (hypothesis, priors) = (Hypothesis::Unlensed, engine.analysis.priors);
-        Self { engine, images, hypothesis, priors, intensity: None, anchor: 0, windows, stage }
+        Self {
+            engine,
+            images,
+            model: &*engine.model,
+            hypothesis,
+            priors,
+            intensity: None,
+            anchor: 0,
+            windows,
+            stage,
+        }
     }
 
     /// The first `count` events as images. The later ones' windows follow from the posterior of the `first`.
     pub fn lensed(engine: &'a Engine, count: usize, anchor: usize, first: &Samples) -> Self {
         let (images, priors) = (&engine.analysis.images[..count], &engine.analysis.priors);
         let (times, delays) = (priors[Parameter::GeocentTime], priors[Parameter::DeltaT]);
-        let [earliest, latest] = window_round(first, times.bounds());
+        let [earliest, latest] = windows::anywhere(first, times.bounds());
         let mut windows = vec![[earliest + delays.minimum(), latest + delays.maximum()]; count];
         windows[0] = times.bounds();
         let stage = engine.stage(format!("adding {}", images[count - 1].name));
         Self {
             engine,
             images,
+            model: &*engine.model,
             hypothesis: Hypothesis::Lensed,
             priors: *priors,
             intensity: None,
@@ -70,12 +84,26 @@ impl<'a> Target<'a> {
         }
     }
 
-    /// The same, with only the times round each event's own posterior, which takes a third less work. They hold
-    /// the other modes of a loud signal, and the joint posterior of loud events that agree.
-    pub fn round_the_times_of<'s>(&self, posteriors: impl Iterator<Item = &'s Samples>) -> Self {
-        let windows =
-            posteriors.zip(&self.windows).map(|(posterior, &window)| window_round(posterior, window));
+    /// The same, with only the times round a posterior of each image, which takes little over half the work. They
+    /// hold the other modes of a loud signal, and the joint posterior of loud events that agree.
+    pub fn round_the_times_of<'s>(&self, posteriors: impl IntoIterator<Item = &'s Samples>) -> Self {
+        let each = posteriors.into_iter().zip(self.images).zip(&self.windows);
+        let windows = each.map(|((posterior, image), &window)| windows::round(image, posterior, window));
         Self { windows: windows.collect(), ..self.clone() }
+    }
+
+    /// The same round the `estimates` of the events alone, if all of those are loud.
+    pub fn focused_on<'s>(&self, estimates: impl IntoIterator<Item = &'s Estimate> + Clone) -> Self {
+        if estimates.clone().into_iter().all(|estimate| estimate.evidence.value > FAINT) {
+            self.round_the_times_of(estimates.into_iter().map(|estimate| &estimate.samples))
+        } else {
+            self.clone()
+        }
+    }
+
+    /// The same with the engine's cheaper model, if it has one.
+    pub fn scouted(&self) -> Option<Self> {
+        Some(Self { model: self.engine.scout.as_deref()?, ..self.part("scout") })
     }
 
     /// The same images under another hypothesis.
@@ -111,11 +139,11 @@ impl<'a> Target<'a> {
 
     /// The images, compressed for the signals of a region.
     pub fn compress<'m>(&self, region: &Region, memory: &'m Bump) -> Result<CompressedImages<'m>> {
-        let Engine { analysis, options, model, .. } = self.engine;
+        let Engine { analysis, options, .. } = self.engine;
         let band = covered_band(self.images, &analysis.waveform);
         let half_window =
             self.windows.iter().map(|[earliest, latest]| 0.5 * (latest - earliest)).fold(0.0, f64::max);
-        let coverage = Coverage { half_window, ..Coverage::of_priors(&region.priors, &**model, band) };
+        let coverage = Coverage { half_window, ..Coverage::of_priors(&region.priors, self.model, band) };
         let mut nodes = arena(memory, Compression::size(&coverage)?);
         let compression =
             &*memory.alloc(Compression::new(&coverage, options.instructions, &FastFft, &mut nodes)?);
@@ -132,14 +160,8 @@ impl<'a> Target<'a> {
     pub fn with_sampler<T>(&self, region: &Region, work: impl FnOnce(&Sampler) -> Result<T>) -> Result<T> {
         let memory = Bump::new();
         let CompressedImages { compression, images } = self.compress(region, &memory)?;
-        let problem = Problem::new(
-            compression,
-            &*self.engine.model,
-            &region.priors,
-            &images,
-            self.hypothesis,
-            self.anchor,
-        )?;
+        let problem =
+            Problem::new(compression, self.model, &region.priors, &images, self.hypothesis, self.anchor)?;
         let problem = match self.intensity {
             Some(intensity) => problem.weighted(intensity)?,
             None => problem,
@@ -187,9 +209,11 @@ impl<'a> Target<'a> {
 
     /// The compressed overlaps of each sample, one image after another.
     pub fn overlaps(&self, samples: &Samples) -> Result<Vec<Overlap>> {
-        let (memory, model) = (Bump::new(), &*self.engine.model);
+        let (memory, model) = (Bump::new(), self.model);
+        let windows = (0..self.images.len()).map(|index| windows::spanning(samples.image(index)));
+        let target = Self { windows: windows.collect(), ..self.clone() };
         let CompressedImages { compression, images } =
-            self.compress(&self.whole_prior().holding([samples]), &memory)?;
+            target.compress(&self.whole_prior().holding([samples]), &memory)?;
         let mut filter = MatchedFilter::new(
             compression,
             model,
@@ -205,11 +229,4 @@ pub(super) fn covered_band(images: &[Image], waveform: &Waveform) -> [f64; 2] {
     let [low, high] = union(images.iter().map(Image::frequency_range)).unwrap_or(waveform.band());
     // On the grid of frequencies a band can be narrower than the 2 Hz that it must have.
     [low, high.max(low + 2.0)]
-}
-
-/// The times of a posterior's first image and the margin, within some `bounds`; or the bounds, if it lies outside.
-fn window_round(posterior: &Samples, bounds: [f64; 2]) -> [f64; 2] {
-    let [earliest, latest] = quantiles(posterior.image(0).map(|source| source.time_offset), [0.0, 1.0]);
-    let window = [(earliest - TIME_MARGIN).max(bounds[0]), (latest + TIME_MARGIN).min(bounds[1])];
-    if window[0] < window[1] { window } else { bounds }
 }

@@ -3,12 +3,13 @@
 use rayon::prelude::*;
 
 use super::diagnostics::{self, Diagnostics};
-use super::event::best_measured;
-use super::search::{FAINT, Search};
+use super::engine::Terrain;
+use super::event::{best_measured, joint_terrain};
+use super::search::Search;
 use super::target::Target;
 use super::{Engine, EventAnalysis, checks, paper};
 use crate::data::{LnEvidence, Samples};
-use crate::sampling::{Estimate, Goal, blend};
+use crate::sampling::{Estimate, blend};
 use crate::{Cause, Doubt, Method, Result};
 
 /// If an image adds less than this to ln C, the joint posterior lies in the tails of the events' own. It may then
@@ -130,8 +131,10 @@ impl Engine<'_> {
 
     /// Computes the evidences again by nested sampling from the prior: the paper's third tier.
     fn nest(&self, events: &mut [EventAnalysis], joints: &mut [Joint]) -> Result<()> {
-        for (index, event) in
-            events.iter_mut().enumerate().filter(|(_, event)| event.explored && self.effort.nests_events)
+        for (index, event) in events
+            .iter_mut()
+            .enumerate()
+            .filter(|(_, event)| event.terrain.is_explored() && self.effort.nests_events)
         {
             *event = self.nest_event(index, event)?;
         }
@@ -218,18 +221,15 @@ fn add_image(
     so_far: &Estimate,
     hint: Option<&Samples>,
 ) -> Result<Joint> {
-    let (next, explored) = (events[events.len() - 1].as_image(), events.iter().any(|event| event.explored));
+    let (next, mut terrain) = (events[events.len() - 1].as_image(), joint_terrain(events));
     let share = if next.evidence.value > so_far.evidence.value { 1.0 - LESSER_SHARE } else { LESSER_SHARE };
     let mut parts = vec![(&so_far.samples, 1.0 - share), (&next.samples, share)];
     parts.extend(hint.map(|hint| (hint, 1.0)));
     let each = || events.iter().map(EventAnalysis::as_image);
-    let are_loud = each().all(|event| event.evidence.value > FAINT);
-    let near =
-        if are_loud { whole.round_the_times_of(each().map(|event| &event.samples)) } else { whole.clone() };
-    // One batch shows whether the events agree. With 15 axes, 128 walkers would fit poor proposals and cost as much.
-    let goal = |thorough: bool| Goal { walkers: 256, ..whole.engine.goal(thorough) };
-    let first = Goal { error: -TENSION / 4.0, thorough: false, effective_samples: 0.0, ..goal(explored) };
-    let mut estimate = near.converge(&[blend(&parts)], None, if explored { first } else { goal(false) })?;
+    let near = whole.focused_on(each());
+    let goal = |terrain: Terrain| whole.engine.goal(terrain);
+    // One batch shows whether the events agree.
+    let mut estimate = near.converge(&[blend(&parts)], None, goal(terrain).first_batch())?;
 
     // Events that disagree, now or at an earlier step, pull each other far from their own times too.
     let unrelated = so_far.evidence.value + next.evidence.value;
@@ -237,19 +237,26 @@ fn add_image(
     let disagree = gain < TENSION
         || estimate.evidence.value - each().map(|event| event.evidence.value).sum::<f64>() < TENSION;
     let target = if disagree { whole } else { &near };
-    let (mut search, mut doubts) = (Search::new(target, Some(&estimate)), Vec::new());
-    if gain < TENSION {
-        let region = target.whole_prior().spanning([&so_far.samples, &next.samples, &estimate.samples]);
-        search.explore(region, EXPLORATIONS[usize::from(gain < HOPELESS)])?;
-    }
-    if gain < TENSION || explored {
-        search.seek_edge_on_sources()?;
-    }
-    if (HOPELESS..TENSION).contains(&(search.ln_evidence() - unrelated)) {
-        doubts.extend(search.confirm()?);
-    }
-    if disagree || explored {
-        estimate = target.part("searched").converge(&search.guesses(), Some(estimate), goal(true))?;
+    let mut doubts = Vec::new();
+    if disagree || terrain.is_explored() {
+        let mut search = Search::new(target, Some(&estimate))?;
+        // The offset turns the search's evidences into what the image adds to ln C.
+        let (scouted, offset) = (search.ln_evidence(), gain - search.ln_evidence());
+        if gain < TENSION {
+            let region = target.whole_prior().spanning([&so_far.samples, &next.samples, &estimate.samples]);
+            search.explore(region, EXPLORATIONS[usize::from(gain < HOPELESS)])?;
+        }
+        if gain < TENSION || terrain.is_explored() {
+            search.seek_edge_on_sources()?;
+        }
+        if (HOPELESS..TENSION).contains(&(search.ln_evidence() + offset)) {
+            doubts.extend(search.confirm()?);
+        }
+        if search.ln_evidence() + offset > HOPELESS {
+            search.follow_up(target, &estimate, scouted)?;
+        }
+        terrain = if disagree { Terrain::Rugged } else { terrain.max(search.terrain()) };
+        estimate = target.part("searched").converge(&search.guesses(), Some(estimate), goal(terrain))?;
     }
     if estimate.evidence.value - unrelated < TENSION {
         doubts.push(target.blame(lower_bound()));

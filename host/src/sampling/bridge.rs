@@ -16,11 +16,8 @@ use crate::tools::arena;
 use crate::tools::seeds::Generator;
 use crate::{Error, Result};
 
-/// The most walkers in a replica. More walkers fit better proposals, and so reach further into a posterior's tails. On
-/// strongly precessing signals the log evidence is about 0.04 low with 128, and with 512 within 0.015 of that with 2,048.
-const MOST_WALKERS: usize = 512;
 /// The most starting samples: all that the kernel takes for the most walkers, and enough to fit a mode of 1%.
-const GUESS: usize = 16 * MOST_WALKERS;
+const GUESS: usize = 16 * Goal::MOST_WALKERS;
 /// More effective samples are sought only for this many batches, since a small number does no harm if it is stated.
 const BATCHES_FOR_SAMPLES: usize = 4;
 /// The share of a later batch's starting samples that are the caller's, so that a mode once lost can be found again.
@@ -50,6 +47,25 @@ pub(crate) struct Goal {
 impl Goal {
     /// So many batches cost about thirty times as much as one.
     pub const MOST_BATCHES: usize = 8;
+    /// The most walkers in a replica. More walkers fit better proposals, and so reach further into a posterior's tails. On
+    /// strongly precessing signals the log evidence is about 0.04 low with 128, and with 512 within 0.015 of that with 2,048.
+    pub const MOST_WALKERS: usize = 512;
+    /// One small replica, whose evidence is good to about a tenth.
+    pub const ROUGH: Self = Self {
+        error: 0.2,
+        batch: 1,
+        most_batches: 1,
+        walkers: 128,
+        thorough: false,
+        rounds: 2,
+        samples: [0, 256],
+        effective_samples: 0.0,
+    };
+
+    /// Only the first batch of a thorough goal, so that the caller can look at it before the rest.
+    pub fn first_batch(self) -> Self {
+        if self.thorough { Self { most_batches: 1, thorough: false, ..self } } else { self }
+    }
 }
 
 /// Starting samples drawn from several posteriors, each with its share.
@@ -87,7 +103,8 @@ impl Runs {
     /// The walkers for the batch after these.
     fn next_walkers(&self, goal: Goal) -> usize {
         let latest = self.replicas.last().map_or(goal.walkers, |replica| replica.walkers);
-        if goal.thorough || !self.is_precise(goal) { MOST_WALKERS.min(2 * latest) } else { latest }
+        let doubled = if goal.thorough || !self.is_precise(goal) { 2 * latest } else { 0 };
+        doubled.clamp(goal.walkers, Goal::MOST_WALKERS)
     }
 
     fn joined(mut self, more: &Self) -> Self {
@@ -106,6 +123,9 @@ impl Sampler<'_> {
         let earlier = earlier.filter(|earlier| !earlier.replicas.is_empty());
         let mut known = earlier.map(|earlier| Runs { replicas: earlier.replicas, samples: earlier.samples });
         let (mut starts, mut batches) = (guesses.to_vec(), 0);
+        if goal.batch < guesses.len() {
+            starts = vec![blend(&guesses.iter().map(|guess| (guess, 1.0)).collect::<Vec<_>>())];
+        }
         loop {
             let walkers = known.as_ref().map_or(goal.walkers, |known| known.next_walkers(goal));
             let number =

@@ -15,12 +15,18 @@ use crate::{Arena, Error, InstructionSet};
 /// What cutting a Gaussian in two at its mean costs each point in log density: `ln 2 + ½ ln(1 − 2/π)`.
 const COST_OF_A_CUT: f64 = 0.187;
 /// What a split must gain in log likelihood for each parameter that it adds.
-const PENALTY: f64 = 0.7;
+const PENALTY: f64 = 0.3;
+/// A covariance from few points fits them far better than it will fit new ones. So each part of a split pays this much
+/// more for each parameter, over its points per axis (the small-sample term of Akaike's criterion, enlarged).
+const OVERFITTING: f64 = 3.0;
+/// A correlation is halved where its square is about this many times the variance of its estimate. Most axes of a
+/// posterior are nearly independent, and noise in their correlations only costs acceptance.
+const SIGNIFICANT: f64 = 4.7;
 /// What each point of a cluster is hoped to gain from the cuts after the next, in choosing which to cut.
 const PROMISE: f64 = 0.5;
 /// The cut that leaves a whole cluster above it.
 const EVERYWHERE: (usize, f32) = (0, f32::MIN);
-const POLISHING_STEPS: usize = 8;
+const POLISHING_STEPS: usize = 4;
 /// The share of each variance added to it, so that single-precision sums stay positive definite.
 const RIDGE: f64 = 3e-6;
 
@@ -35,7 +41,7 @@ pub(super) struct Reach {
 
 impl Reach {
     /// For points of the target itself: their covariance, and nearly Gaussian tails.
-    pub const CLOSE: Self = Self { freedom: 16.0, scale: 0.935 };
+    pub const CLOSE: Self = Self { freedom: 24.0, scale: 0.957 };
 
     /// For a guess at the target: heavy tails, and about seven times the volume.
     pub fn generous(dimensions: usize) -> Self {
@@ -247,6 +253,7 @@ impl<'a> Fitter<'a> {
                     f64::INFINITY
                 } else {
                     part * (spare[0].factor(dimensions, lower) - part.ln())
+                        + OVERFITTING * parameters * (dimensions + 2) as f64 / part
                 };
                 spare[0].complement(&clusters[cluster], dimensions);
             }
@@ -290,7 +297,9 @@ impl<'a> Fitter<'a> {
         for (moments, rows) in kept.zip(mixture.rows.chunks_exact_mut(2 * (dimensions + 1))) {
             // New points scatter more than the ones fitted.
             let stretch = reach.scale * (1.0 + (dimensions + 2) as f64 / f64::from(moments.weight)).sqrt();
-            let ln_volume = moments.factor(dimensions, lower) + dimensions as f64 * stretch.ln();
+            moments.factor(dimensions, lower);
+            let ln_volume =
+                shrink(&mut lower[..dimensions], moments.weight.into()) + dimensions as f64 * stretch.ln();
             write_component(lower, stretch, moments.mean(), rows);
             let weight = moments.weight / total;
             mixture.weights[mixture.count] = weight;
@@ -298,6 +307,25 @@ impl<'a> Fitter<'a> {
             mixture.count += 1;
         }
     }
+}
+
+/// Moves the correlations that `points` cannot resolve towards zero, and keeps each variance. Returns the log of the
+/// determinant of the `lower` factor.
+fn shrink(lower: &mut [[f64; MAX_DIMENSIONS]], points: f64) -> f64 {
+    let mut determinant = 1.0;
+    for (axis, row) in lower.iter_mut().enumerate() {
+        let mut unexplained = row[axis] * row[axis];
+        let level = SIGNIFICANT * unexplained / points;
+        for entry in &mut row[..axis] {
+            let square = *entry * *entry;
+            let kept = square * square / (square * square + level * level);
+            unexplained += square * (1.0 - kept * kept);
+            *entry *= kept;
+        }
+        row[axis] = unexplained.sqrt();
+        determinant *= row[axis];
+    }
+    determinant.ln()
 }
 
 /// Undoes the branches of a tree of `cuts` that lose in all. Returns each cluster's new number, and the count.

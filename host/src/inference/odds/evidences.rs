@@ -8,6 +8,8 @@ use super::correction::{Correction, LensPosterior, Weighted};
 use super::intensities::{Fit, Lensed, PILOTS, Pattern, Unlensed, pattern};
 use super::source_weight::SourceWeight;
 use crate::data::{LensModel, LnEvidence, Samples, resample};
+use crate::inference::engine::Terrain;
+use crate::inference::event::joint_terrain;
 use crate::inference::target::Target;
 use crate::inference::{Combination, Engine, EventAnalysis, TENSION};
 use crate::sampling::{Estimate, Goal, Stage, blend};
@@ -107,14 +109,15 @@ impl Assumptions<'_> {
     }
 
     pub fn alone(&self, index: usize, event: &EventAnalysis) -> Result<Alone> {
-        let (target, own) = (Target::event(self.engine, index).part("population"), &event.unlensed.samples);
+        let target = Target::event(self.engine, index).focused_on([&event.unlensed]).part("population");
+        let own = &event.unlensed.samples;
         let weights = self.given.unlensed(own, self.engine.model.precesses());
         let start = reweighted(own, &weights, &mut target.stage.generator("start"));
         let goal = Goal {
-            walkers: 128,
+            walkers: if event.terrain == Terrain::Plain { 256 } else { 128 },
             effective_samples: 0.0,
             samples: [0, 2048],
-            ..self.engine.goal(event.explored)
+            ..self.engine.goal(event.terrain)
         };
         let found = self.bridge(&target, &Unlensed(&self.sampled), [own, &start], goal)?;
         let held =
@@ -182,7 +185,7 @@ impl Assumptions<'_> {
         };
         // The root of the weights, so that a few samples do not take it all.
         let weights: Vec<f64> = fits.iter().zip(asked.image(0)).map(weight).map(f64::sqrt).collect();
-        let goal = Goal { walkers: 256, ..engine.goal(found.events.iter().any(|event| event.explored)) };
+        let goal = engine.goal(joint_terrain(&found.events));
         let goal = match obstacle {
             None => Goal { effective_samples: 0.4 * goal.effective_samples, ..goal },
             Some(_) => Goal {
@@ -195,8 +198,14 @@ impl Assumptions<'_> {
                 ..goal
             },
         };
+        let agree = obstacle.is_none() && found.ln_coherence_ratio.value > TENSION;
+        let focused = if agree {
+            target.focused_on(found.events.iter().map(EventAnalysis::as_image))
+        } else {
+            target.clone()
+        };
         let Some(estimate) =
-            self.bridge(&target, &short, [joint, &reweighted(&asked, &weights, rng)], goal)?
+            self.bridge(&focused, &short, [joint, &reweighted(&asked, &weights, rng)], goal)?
         else {
             return Ok(Together::default());
         };
