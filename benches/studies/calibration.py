@@ -1,6 +1,6 @@
-"""The p–p plot of lensed pairs drawn from the prior: `python -m studies.calibration [PAIRS]`.
+"""The p–p plot of lensed pairs drawn from the prior: `python -m studies.calibration [PAIRS [MODEL]]`.
 
-It remakes docs/images/calibration.png. Needs matplotlib and scipy.
+It remakes the model's figure in docs/images. Needs matplotlib and scipy.
 """
 
 import random
@@ -10,10 +10,14 @@ import matplotlib.pyplot as plt
 import numpy as np
 from scipy import stats
 
-from .command import REPOSITORY, header, inject, row, run
+from .command import REPOSITORY, header, inject, kept_run, row
 
 # Narrower than the defaults, so that most pairs are detectable. No pair is dropped for being faint.
-PRIORS = ["chirp_mass=20:50", "luminosity_distance=500:2000", "relative_magnification=0.3:3"]
+PRIORS = {
+    "IMRPhenomPv2": ["chirp_mass=20:50", "luminosity_distance=500:2000", "relative_magnification=0.3:3"],
+    "IMRPhenomXPHM": ["chirp_mass=35:70", "luminosity_distance=1000:3000", "relative_magnification=0.3:3"],
+}
+FIGURES = {"IMRPhenomPv2": "calibration.png", "IMRPhenomXPHM": "calibration_xphm.png"}
 SOURCE = [
     *("chirp_mass", "mass_ratio", "a_1", "a_2", "tilt_1", "tilt_2", "phi_12", "phi_jl", "theta_jn"),
     *("psi", "phase", "ra", "dec", "luminosity_distance", "geocent_time"),
@@ -21,27 +25,34 @@ SOURCE = [
 LENSING = ["relative_magnification", "delta_t", "delta_n"]
 
 
-def levels(seed: int) -> dict[str, float]:
+def levels(seed: int, model: str) -> dict[str, float]:
     """Each parameter's posterior probability below its true value, for one pair."""
-    flags = [part for prior in PRIORS for part in ("--prior", prior)]
-    file, (first, second) = inject("calibration", "--random", 2, "--seed", seed, *flags)
-    finished = run(file)
+    flags = ["--approximant", model, *(part for prior in PRIORS[model] for part in ("--prior", prior))]
+    file, (first, second) = inject(f"calibration-{seed}", "--random", 2, "--seed", seed, *flags)
+    finished = kept_run(file, seed)
     truth = {name: first[name] for name in SOURCE} | {name: second[name] for name in LENSING}
     print(
-        f"pair {seed}: SNR {first['optimal_snr']:.1f}, {second['optimal_snr']:.1f}; ln C {finished}",
+        f"pair {seed}: SNR {first['optimal_snr']:.1f}, {second['optimal_snr']:.1f}; ln C {finished};",
+        f"{finished.cpu_seconds:.0f} s; reliable {finished.result['reliable']}",
         finished.result["warnings"],
         file=sys.stderr,
     )
     # A discrete parameter's level is uniform only if ties are broken at random.
-    tie = random.Random(seed).random()
+    rng = random.Random(seed)
     samples = {name: np.array(finished.posterior[name]) for name in truth}
-    return {
-        name: float(np.mean(samples[name] < value) + tie * np.mean(samples[name] == value))
+    found = {
+        name: float(np.mean(samples[name] < value) + rng.random() * np.mean(samples[name] == value))
         for name, value in truth.items()
     }
+    for number, (image, true) in enumerate(zip(finished.result["images"], (first, second), strict=True), 1):
+        if stated := image.get("type_ii_joint"):
+            chance = stated["probability"]
+            ends = (1 - chance, 1) if true["n_phase"] % 1 == 0.5 else (0, 1 - chance)
+            found[f"type of image {number}"] = rng.uniform(*ends)
+    return found
 
 
-def plot(found: dict[str, list[float]], p_values: dict[str, float], combined: float) -> None:
+def plot(found: dict[str, list[float]], p_values: dict[str, float], combined: float, model: str) -> None:
     """Draws each parameter's curve over the 1, 2 and 3σ bands of a perfect calibration."""
     figure, axes = plt.subplots(figsize=(7.5, 5), layout="constrained")
     level, count = np.linspace(0, 1, 501), len(found[SOURCE[0]])
@@ -54,27 +65,28 @@ def plot(found: dict[str, list[float]], p_values: dict[str, float], combined: fl
             level,
             curve,
             color=colour,
-            linewidth=2 if name in LENSING else 1,
+            linewidth=1 if name in SOURCE else 2,
             label=f"{name} ({p_values[name]:.2f})",
         )
     axes.set(
         xlim=(0, 1), ylim=(0, 1), xlabel="Credible level", ylabel="Share of pairs with the truth below it"
     )
-    axes.set_title(f"{count} lensed pairs: combined p = {combined:.2f}")
+    axes.set_title(f"{count} lensed pairs, {model}: combined p = {combined:.2f}")
     figure.legend(loc="outside right center", frameon=False, fontsize="small")
-    figure.savefig(REPOSITORY / "docs" / "images" / "calibration.png", dpi=100)
+    figure.savefig(REPOSITORY / "docs" / "images" / FIGURES[model], dpi=100)
 
 
 def main() -> None:
     """Runs the pairs, prints the Kolmogorov–Smirnov p-values and Fisher's combination, and plots."""
-    pairs = [levels(seed + 1) for seed in range(int(sys.argv[1]) if sys.argv[1:] else 100)]
+    count, model = [*sys.argv[1:], *["100", "IMRPhenomPv2"][len(sys.argv) - 1 :]]
+    pairs = [levels(seed + 1, model) for seed in range(int(count))]
     found = {name: [pair[name] for pair in pairs] for name in pairs[0]}
     p_values = {name: float(stats.kstest(values, "uniform").pvalue) for name, values in found.items()}
     combined = float(stats.combine_pvalues(list(p_values.values())).pvalue)
     header("Parameter", "p")
     for name, p_value in (p_values | {"combined": combined}).items():
         row(name, f"{p_value:.3f}")
-    plot(found, p_values, combined)
+    plot(found, p_values, combined, model)
 
 
 if __name__ == "__main__":

@@ -5,11 +5,13 @@ use super::search::Search;
 use super::target::{FAINT, Target};
 use super::{Engine, EventAnalysis, checks, diagnostics, image_types, imported, paper};
 use crate::data::{Samples, quantiles};
-use crate::sampling::{Estimate, blend};
+use crate::sampling::{Estimate, Goal, blend};
 use crate::{Cause, Doubt, ImportedPosterior, Method, Result};
 
 /// A log Bayes factor below this is what noise gives, so imported samples may have missed the signal.
 const NO_SIGNAL: f64 = 5.0;
+/// A rough evidence this many errors above an event's own is looked into. Chance does it once in twenty.
+const SUSPICIOUS: f64 = 1.6;
 /// How many samples of a posterior show its typical likelihood.
 const COMPARED: usize = 100;
 
@@ -56,13 +58,23 @@ impl Engine<'_> {
         let (target, own) =
             (Target::event(self, index).part(&format!("cross-check {pass}")), &event.unlensed);
         let hints = promising(&target, &own.samples, hints)?;
-        let (goal, explored) = (self.cross_check_goal(event.terrain), event.terrain.is_explored());
-        if hints.is_empty() && own.evidence.error <= goal.error {
+        let (mut goal, explored) = (self.event_goal(event.terrain), event.terrain.is_explored());
+        let is_precise = own.evidence.error <= goal.error;
+        if hints.is_empty() && is_precise {
             return Ok(false);
         }
         let mut parts = vec![(&own.samples, 2.0)];
         parts.extend(hints.iter().map(|&hint| (hint, 1.0 / hints.len() as f64)));
         let (focused, start) = (target.focused_on([own]), [blend(&parts)]);
+        // One small replica is enough to notice a mode. If it does, the event is worked on thoroughly after all.
+        if event.terrain == Terrain::Plain && is_precise {
+            let rise = focused.part("probe").converge(&start, None, Goal::ROUGH)?.evidence.over(own.evidence);
+            if rise.value < SUSPICIOUS * rise.error {
+                return Ok(false);
+            }
+        } else if !explored {
+            goal.batch = 1;
+        }
         let estimate = focused.converge(&start, Some(own.clone()), goal)?;
         let missed = estimate.evidence.exceeds(own.evidence);
         if !missed && estimate.well_mixed == own.well_mixed {

@@ -161,14 +161,4 @@ impl<'a> Engine<'a> {
     pub(super) fn pilot_goal(&self) -> Goal {
         self.event_goal(Terrain::Rugged).first_batch()
     }
-
-    /// For the check of an event against the others. One small replica is enough to notice a mode.
-    pub(super) fn cross_check_goal(&self, terrain: Terrain) -> Goal {
-        let goal = self.event_goal(terrain);
-        if terrain == Terrain::Rugged {
-            goal
-        } else {
-            Goal { batch: 1, walkers: 128, thorough: false, ..goal }
-        }
-    }
 }

@@ -95,7 +95,7 @@ pub(super) fn together(target: &Target, image: usize, joint: &Estimate) -> Resul
             LnEvidence { value: (saddles / others).ln(), error: (saddles.recip() + others.recip()).sqrt() };
         return Ok(Saddle::of_odds(ln_odds, image));
     }
-    let goal = Goal { most_batches: Goal::MOST_BATCHES, rounds: 3, ..Goal::ROUGH };
+    let goal = Goal { most_batches: Goal::MOST_BATCHES, ..Goal::ROUGH };
     let target = target.supposing(Hypothesis::LensedWithType { image, saddle: rare_is_saddle });
     let rare = target.converge(&[blend(&[(samples, 1.0)])], None, goal)?.evidence.over(joint.evidence);
     let ln_odds = rare.value - (-rare.value.exp().min(0.5)).ln_1p();

@@ -9,6 +9,8 @@ use crate::data::Samples;
 /// A posterior is taken to end at this share of its lowest sample's chirp mass. Even one as wide as the default
 /// prior has fallen by several standard deviations more there.
 const MASS_MARGIN: f64 = 0.8;
+/// A narrow one ends its own range below that sample, but no closer than this share.
+const CLOSEST_MARGIN: f64 = 0.95;
 /// Above this chirp mass, in solar masses, a signal has so few cycles that an exploration of the whole prior meets it.
 const LIGHT: f64 = 16.0;
 
@@ -49,7 +51,7 @@ impl Region {
     /// frequencies, so heavy events then cost several times less.
     pub fn holding<'s>(self, posteriors: impl IntoIterator<Item = &'s Samples>) -> Self {
         let [low, high] = Self::chirp_masses(posteriors);
-        self.narrowed(Parameter::ChirpMass, [(low / high).clamp(MASS_MARGIN, 0.95) * low, f64::MAX])
+        self.narrowed(Parameter::ChirpMass, [(low / high).clamp(MASS_MARGIN, CLOSEST_MARGIN) * low, f64::MAX])
     }
 
     /// The chirp masses of some posteriors, and all between them.

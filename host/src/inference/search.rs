@@ -32,6 +32,10 @@ const SAME_MODE: f64 = 3.0;
 const WORTH_KEEPING: f64 = 7.0;
 /// The edge-on sources are 4% of the prior. If they come within this of the best mode, the data favour them.
 const FAVOURED: f64 = 2.0;
+/// The bridge's own samples are a better start than an exploration's, so they get this many times the share.
+const KNOWN_WORTH: f64 = 3.0;
+/// A scout whose log evidence is out by this share has not even the chirp mass right for certain.
+const LOST: f64 = 0.2;
 /// A search gives up confirming its best mode after this many more pairs of explorations.
 const MOST_REPEATS: usize = 4;
 
@@ -95,7 +99,8 @@ impl<'t> Search<'t> {
         evidences.chain(&mut self.broad).chain([&mut self.edge_on]).for_each(|evidence| *evidence += gap);
         self.target = target.clone();
         if is_astray {
-            self.explore(target.whole_prior().near(&self.best().samples), 1)?;
+            let (whole, is_lost) = (target.whole_prior(), gap.abs() > LOST * scouted);
+            self.explore(if is_lost { whole } else { whole.near(&self.best().samples) }, 1)?;
         }
         if may_be_edge_on {
             self.explore_edge_on()?;
@@ -221,8 +226,10 @@ impl<'t> Search<'t> {
             let has_best = self.within(SAME_MODE).any(|lead| is_own(&lead));
             // The root gives a small mode enough samples for a component of its own.
             let parts = self.within(WORTH_KEEPING).filter(|lead| is_own(lead) || !has_best);
-            let parts =
-                parts.map(|lead| (&lead.samples, (0.5 * (lead.ln_evidence - self.ln_evidence())).exp()));
+            let worth = |lead: &Lead| if lead.guess.is_none() { KNOWN_WORTH } else { 1.0 };
+            let parts = parts.map(|lead| {
+                (&lead.samples, worth(lead) * (0.5 * (lead.ln_evidence - self.ln_evidence())).exp())
+            });
             blend(&parts.collect::<Vec<_>>())
         };
         vec![guess(0), guess(1)]

@@ -210,7 +210,8 @@ impl<'a> Target<'a> {
     /// The compressed overlaps of each sample, one image after another.
     pub fn overlaps(&self, samples: &Samples) -> Result<Vec<Overlap>> {
         let (memory, model) = (Bump::new(), self.model);
-        let windows = (0..self.images.len()).map(|index| windows::spanning(samples.image(index)));
+        let windows =
+            (0..).zip(&self.windows).map(|(index, &all)| windows::spanning(samples.image(index), all));
         let target = Self { windows: windows.collect(), ..self.clone() };
         let CompressedImages { compression, images } =
             target.compress(&self.whole_prior().holding([samples]), &memory)?;

@@ -227,9 +227,8 @@ fn add_image(
     parts.extend(hint.map(|hint| (hint, 1.0)));
     let each = || events.iter().map(EventAnalysis::as_image);
     let near = whole.focused_on(each());
-    let goal = |terrain: Terrain| whole.engine.goal(terrain);
     // One batch shows whether the events agree.
-    let mut estimate = near.converge(&[blend(&parts)], None, goal(terrain).first_batch())?;
+    let mut estimate = near.converge(&[blend(&parts)], None, whole.engine.goal(terrain).first_batch())?;
 
     // Events that disagree, now or at an earlier step, pull each other far from their own times too.
     let unrelated = so_far.evidence.value + next.evidence.value;
@@ -256,7 +255,11 @@ fn add_image(
             search.follow_up(target, &estimate, scouted)?;
         }
         terrain = if disagree { Terrain::Rugged } else { terrain.max(search.terrain()) };
-        estimate = target.part("searched").converge(&search.guesses(), Some(estimate), goal(terrain))?;
+        estimate = target.part("searched").converge(
+            &search.guesses(),
+            Some(estimate),
+            whole.engine.goal(terrain),
+        )?;
     }
     if estimate.evidence.value - unrelated < TENSION {
         doubts.push(target.blame(lower_bound()));

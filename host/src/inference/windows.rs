@@ -29,8 +29,8 @@ fn widened(time: f64, margin: f64) -> [f64; 2] {
 }
 
 /// The times of some sources, in a window about as wide as the one that they were sampled in.
-pub(super) fn spanning<'s>(sources: impl Iterator<Item = &'s Source>) -> [f64; 2] {
-    range(sources.map(|source| widened(source.time_offset, EARTH_RADIUS)))
+pub(super) fn spanning<'s>(sources: impl Iterator<Item = &'s Source>, bounds: [f64; 2]) -> [f64; 2] {
+    within(range(sources.map(|source| widened(source.time_offset, EARTH_RADIUS))), bounds)
 }
 
 /// The times of a posterior's first image if the source moves anywhere on the sky, whichever detector times it.

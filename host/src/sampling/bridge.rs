@@ -57,7 +57,7 @@ impl Goal {
         most_batches: 1,
         walkers: 128,
         thorough: false,
-        rounds: 2,
+        rounds: 3,
         samples: [0, 256],
         effective_samples: 0.0,
     };
