@@ -364,3 +364,22 @@ fn write_component(lower: &Cholesky, stretch: f64, mean: Row, rows: &mut [Row]) 
     }
     (forward[0], backward[0]) = (mean, offset.map(|value| value as f32));
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn shrinking_drops_only_the_correlations_that_noise_can_give_and_keeps_the_variances() {
+        let mut lower = [[0.0; MAX_DIMENSIONS]; 3];
+        for (row, entries) in lower.iter_mut().zip([[2.0, 0.0, 0.0], [0.05, 1.0, 0.0], [0.9, -0.01, 0.3]]) {
+            row[..3].copy_from_slice(&entries);
+        }
+        let variances =
+            |lower: &[[f64; MAX_DIMENSIONS]; 3]| lower.map(|row| row.iter().map(|x| x * x).sum::<f64>());
+        let (before, ln_determinant) = (variances(&lower), shrink(&mut lower, 100.0));
+        assert!(before.iter().zip(variances(&lower)).all(|(before, after)| (before - after).abs() < 1e-12));
+        assert!((ln_determinant - (lower[0][0] * lower[1][1] * lower[2][2]).ln()).abs() < 1e-12);
+        assert!(lower[1][0].abs() < 1e-3 && lower[2][1].abs() < 1e-3 && (lower[2][0] - 0.9).abs() < 1e-3);
+    }
+}
