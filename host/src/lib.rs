@@ -1,7 +1,7 @@
 //! Decides whether gravitational-wave events are lensed images of one merger, and combines them if so.
 //!
-//! Read an [`Analysis`], [`run`] it, and keep the [`Outcome`] in a [`Destination`]. The numerical core,
-//! which needs neither `std` nor an allocator, is [`kernel`].
+//! Read an [`Analysis`], [`run`] it, and keep the [`Outcome`] in a [`Destination`]. For a whole catalogue there is
+//! [`scan()`]. The numerical core, which needs neither `std` nor an allocator, is [`kernel`].
 //!
 //! ```
 //! use lensfold::{Analysis, Destination, Injection, Options};
@@ -23,6 +23,8 @@
 // The layers, from the top. Each imports only from those below it: see `docs/architecture.md`.
 mod cli;
 
+mod catalogue;
+
 mod output;
 
 mod scan;
@@ -40,6 +42,7 @@ mod tools;
 
 mod data;
 
+pub use catalogue::{ScanOutcome, ScanRow, scan};
 pub use cli::command_line;
 pub use data::{
     Analysis, Approximant, Cause, DetectorData, Doubt, Error, Image, ImageSummary, ImportedPosterior,
@@ -55,4 +58,5 @@ pub use inference::{Outcome, Posterior, check, run};
 pub use inject::{InjectedEvent, Injection, Instrument};
 pub use lensfold_kernel as kernel;
 pub use output::Destination;
+pub use scan::{PairList, ScanSettings};
 pub use tools::{FastFft, log_likelihood_ratios};

@@ -10,6 +10,8 @@ mod reference;
 mod released;
 mod run;
 mod scan;
+mod scan_large;
+mod scan_store;
 mod trust;
 
 use std::path::{Path, PathBuf};

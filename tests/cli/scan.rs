@@ -2,9 +2,7 @@
 
 use std::fs;
 use std::path::Path;
-use std::process::{Command, Stdio};
 use std::sync::LazyLock;
-use std::time::Duration;
 
 use tempfile::{TempDir, tempdir, tempdir_in};
 
@@ -16,11 +14,11 @@ use crate::run::QUICK;
 const CATALOGUE: &str = "inject --out . --population 5 --triples 1 --seed 2 --approximant IMRPhenomD --snr-threshold 12 \
     --prior chirp_mass=25:100 --prior a_1=0:0 --prior a_2=0:0 --prior tilt_1=0:0 --prior tilt_2=0:0 \
     --maximum-frequency 300";
-const LIGHT: &str =
+pub const LIGHT: &str =
     "--target-error 0.3 --samples 1500 --converge 1 --joint 0 --sets 0 --turns 10 --background 10";
 
 /// A copy of the catalogue, with its light scan in `out`.
-fn scanned() -> TempDir {
+pub fn scanned() -> TempDir {
     static ORIGINAL: LazyLock<TempDir> = LazyLock::new(|| {
         let folder = tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
         succeed(folder.path(), CATALOGUE);
@@ -33,21 +31,21 @@ fn scanned() -> TempDir {
 }
 
 /// Runs a light scan, and returns its status and what it said of its work.
-fn scan(folder: &Path, line: &str) -> (i32, String) {
+pub fn scan(folder: &Path, line: &str) -> (i32, String) {
     let finished = lensfold(folder, &format!("scan {line} {LIGHT}").split(' ').collect::<Vec<_>>());
     (finished.status.unwrap(), finished.stderr + &finished.stdout)
 }
 
-fn assert_says((status, said): (i32, String), expected: i32, phrases: &[&str]) {
+pub fn assert_says((status, said): (i32, String), expected: i32, phrases: &[&str]) {
     assert!(status == expected && phrases.iter().all(|phrase| said.contains(phrase)), "{status}: {said}");
 }
 
-fn table(folder: &Path, out: &str) -> String {
+pub fn table(folder: &Path, out: &str) -> String {
     fs::read_to_string(folder.join(out).join("pairs.csv")).unwrap()
 }
 
 /// The analysis file's settings, and each of its `[[image]]` tables.
-fn parts(folder: &Path) -> (String, Vec<String>) {
+pub fn parts(folder: &Path) -> (String, Vec<String>) {
     let text = fs::read_to_string(folder.join("analysis.toml")).unwrap();
     let mut parts = text.split("[[image]]");
     (parts.next().unwrap().into(), parts.map(|image| format!("[[image]]{image}")).collect())
@@ -154,91 +152,6 @@ fn a_sample_of_the_background_stands_for_all_of_it() {
 }
 
 #[test]
-fn shards_kills_and_rival_processes_give_one_table() {
-    let folder = scanned();
-    let folder = folder.path();
-    assert_says(
-        scan(folder, "analysis.toml --out shards --shard 1/3 --until events"),
-        0,
-        &["Events: 2, of which 2"],
-    );
-    assert_says(scan(folder, "analysis.toml --out shards --merge"), 1, &["2/3, 3/3 are missing"]);
-    assert_says(
-        scan(folder, "analysis.toml --out shards --shard 2/3"),
-        0,
-        &["Events: 5, of which 3", "no new table"],
-    );
-    assert_says(scan(folder, "analysis.toml --out shards --shard 0/3"), 0, &["shard 1/3 is missing"]);
-    assert!(!folder.join("shards/pairs.csv").exists());
-    assert_says(
-        scan(folder, "analysis.toml --out shards --shard 1/3 --until pairs"),
-        0,
-        &["Events: 5, of which 0"],
-    );
-    assert_says(scan(folder, "analysis.toml --out shards --merge"), 0, &["10 pairs"]);
-    assert_eq!(table(folder, "shards"), table(folder, "out"));
-
-    let start = |threads: u32| {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_lensfold"));
-        command.args(format!("scan analysis.toml --out killed --threads {threads} {LIGHT}").split(' '));
-        command.current_dir(folder).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap()
-    };
-    for milliseconds in [5, 150, 400, 250] {
-        let mut child = start(2);
-        std::thread::sleep(Duration::from_millis(milliseconds));
-        child.kill().and_then(|()| child.wait()).unwrap();
-    }
-    assert!([start(1), start(3)].into_iter().all(|mut child| child.wait().unwrap().success()));
-    assert_eq!(table(folder, "killed"), table(folder, "out"));
-}
-
-#[test]
-fn only_what_is_new_changed_or_damaged_is_computed() {
-    let folder = scanned();
-    let (folder, before) = (folder.path(), table(folder.path(), "out"));
-    let (_, said) = scan(folder, "analysis.toml --out out");
-    assert!(
-        said.lines().filter(|line| line.contains("computed now")).all(|line| line.contains("which 0")),
-        "{said}"
-    );
-
-    let (settings, images) = parts(folder);
-    fs::write(folder.join("fewer.toml"), settings + &images[..4].concat()).unwrap();
-    fs::remove_dir_all(folder.join("out/store/pairs")).unwrap();
-    assert_says(scan(folder, "fewer.toml --out out"), 0, &["first pass: 6, of which 6"]);
-    fs::write(
-        fs::read_dir(folder.join("out/store/samples")).unwrap().next().unwrap().unwrap().path(),
-        "damaged",
-    )
-    .unwrap();
-    assert_says(
-        scan(folder, "analysis.toml --out out"),
-        0,
-        &["Events: 5, of which 1", "first pass: 10, of which 4"],
-    );
-    assert_eq!(table(folder, "out"), before);
-
-    let strain = folder.join("simulated_event2_H1.dat");
-    let text = fs::read_to_string(&strain).unwrap();
-    fs::write(&strain, text.replacen("e-2", "e-3", 1)).unwrap();
-    assert_says(
-        scan(folder, "analysis.toml --out out"),
-        0,
-        &["Events: 5, of which 1", "first pass: 10, of which 4"],
-    );
-    assert_says(
-        scan(folder, "analysis.toml --out out --seed 3 --shard 1/5 --until events"),
-        0,
-        &["Events: 1, of which 1"],
-    );
-
-    fs::write(&strain, "not strain").unwrap();
-    assert_says(scan(folder, "analysis.toml --out out"), 1, &["error: event2", "simulated_event2_H1.dat"]);
-    assert_eq!(rows(folder.join("out/pairs.csv")).len(), 6);
-    assert_eq!(json(folder.join("out/scan.json"))["failed"][0]["name"], "event2");
-}
-
-#[test]
 fn included_files_triggers_copies_and_strange_names() {
     let folder = scanned();
     let (folder, (settings, images)) = (folder.path(), parts(folder.path()));
@@ -314,6 +227,42 @@ fn posteriors_without_strain_give_their_overlap_and_say_so() {
             .iter()
             .all(|pair| pair["tier"] == "1" && pair["warning"] == "no strain")
     );
+}
+
+#[test]
+fn only_the_best_arrivals_get_a_first_pass_and_only_their_sound_posteriors_a_bridge() {
+    let folder = scanned();
+    let (folder, lensed, (settings, images)) = (folder.path(), triple(folder.path()), parts(folder.path()));
+    let events = &json(folder.join("out/scan.json"))["events"];
+    let with_posterior = |place: usize, of: usize| {
+        // Without its times, a posterior can be given to another event.
+        let table =
+            fs::read_to_string(folder.join("out").join(events[of]["posterior"].as_str().unwrap())).unwrap();
+        let table = if place == of { table } else { table.replacen("geocent_time", "unused", 1) };
+        fs::write(folder.join(format!("{place}.csv")), table).unwrap();
+        images[place].replacen('\n', &format!("\nposterior = '{place}.csv'\n"), 1)
+    };
+    let flags = "--out lazy --target-error 0.3 --samples 1500 --converge 0 --sets 0 --turns 0 --first-pass 1";
+    let analysed = |unsound: usize| {
+        let all = (0..5).map(|place| with_posterior(place, if place == unsound { lensed[0] } else { place }));
+        fs::write(folder.join("imported.toml"), settings.clone() + &all.collect::<String>()).unwrap();
+        succeed(folder, &format!("scan imported.toml {flags}"));
+        let events = json(folder.join("lazy/scan.json"))["events"].clone();
+        Vec::from_iter((0..5).filter(|&place| events[place]["log_bayes_factor"].is_number()))
+    };
+    let bridged = analysed(5);
+    assert!(bridged.len() == 2 && bridged.iter().all(|place| lensed.contains(place)), "{bridged:?}");
+    let (pairs, before) = (rows(folder.join("lazy/pairs.csv")), rows(folder.join("out/pairs.csv")));
+    assert_eq!(pairs.iter().filter(|pair| pair["method"] == "first pass").count(), 1);
+    for pair in &pairs[..3] {
+        let same = |other: &&Row| ["image_1", "image_2"].iter().all(|&key| other[key] == pair[key]);
+        let gap =
+            value(pair, "log_arrivals") - value(before.iter().find(same).unwrap(), "log_coherence_ratio");
+        assert!(gap.abs() < 4.0 && pair["tier"] == "2", "{gap}: {pair:?}");
+        assert_eq!(pair["reliable"].is_empty(), pair["method"] == "arrivals");
+    }
+    let unrelated = (0..5).find(|place| !lensed.contains(place)).unwrap();
+    assert!(analysed(unrelated).contains(&unrelated));
 }
 
 /// The later image is the louder, so the first pass runs backwards, and the first is a saddle, so its evidence

@@ -1,6 +1,7 @@
 """Decides whether gravitational-wave events are lensed images of one merger, and combines them if so.
 
-Names, units and frames are bilby's, and the lensing parameters are golum's. `Analysis` is the whole method.
+Names, units and frames are bilby's, and the lensing parameters are golum's. `Analysis` is the whole method,
+and `scan` applies it to a catalogue.
 `lensfold.bilby`, which needs bilby, has a source model and a likelihood for bilby's own samplers.
 """
 
@@ -11,6 +12,7 @@ from ._data import Channel, Image
 from ._doubts import LensfoldWarning
 from ._likelihood import Likelihood
 from ._result import Doubt, ImageResult, Interval, Odds, Result, StepResult, TypeTwo
+from ._scan import ScanResult, scan
 from ._waveform import Waveform, lens
 
 __version__ = VERSION
@@ -28,9 +30,11 @@ __all__ = [
     "Likelihood",
     "Odds",
     "Result",
+    "ScanResult",
     "StepResult",
     "TypeTwo",
     "Waveform",
     "conditioned_evidence",
     "lens",
+    "scan",
 ]

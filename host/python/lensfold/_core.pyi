@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from typing import Any, Self, TypeAlias, final
 
 import numpy as np
@@ -21,6 +22,7 @@ __all__ = [
     "lensing_factors",
     "read_samples",
     "reads_column",
+    "scan",
 ]
 
 _Posterior: TypeAlias = tuple[Path, str | None] | tuple[Table, str]
@@ -74,3 +76,6 @@ def lensing_factors(
 ) -> Complexes: ...
 def read_samples(posterior: _Posterior, waveform: Waveform) -> tuple[Table, list[str]]: ...
 def reads_column(name: str) -> bool: ...
+def scan(
+    file: Path, out: Path, flags: dict[str, Any], progress: Callable[[str, int, int], object] | None
+) -> str: ...

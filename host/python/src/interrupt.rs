@@ -20,6 +20,15 @@ pub(crate) fn on_threads<T: Send>(
     py: Python,
     work: impl FnOnce(Arc<AtomicBool>) -> Result<T> + Send,
 ) -> Result<T> {
+    on_threads_with(py, |_| Ok(()), work)
+}
+
+/// The same, and this thread calls `tick` too, each time and at the end. It stops `work` in the same way.
+pub(crate) fn on_threads_with<T: Send>(
+    py: Python,
+    mut tick: impl FnMut(Python) -> PyResult<()> + Send,
+    work: impl FnOnce(Arc<AtomicBool>) -> Result<T> + Send,
+) -> Result<T> {
     let pool = rayon::ThreadPoolBuilder::new().build().map_err(refuse)?;
     let (stop, (sender, receiver)) = (Arc::new(AtomicBool::new(false)), channel());
     py.detach(move || {
@@ -28,9 +37,12 @@ pub(crate) fn on_threads<T: Send>(
             scope.spawn(move |_| drop(sender.send(work(flag))));
             loop {
                 match receiver.recv_timeout(PATIENCE) {
-                    Ok(result) => return result,
+                    Ok(result) => {
+                        return result.and_then(|value| Ok(Python::attach(&mut tick).map(|()| value)?));
+                    }
                     Err(RecvTimeoutError::Timeout) => {
-                        Python::attach(|py| py.check_signals()).inspect_err(|_| stop.store(true, Relaxed))?;
+                        Python::attach(|py| py.check_signals().and_then(|()| tick(py)))
+                            .inspect_err(|_| stop.store(true, Relaxed))?;
                     }
                     Err(RecvTimeoutError::Disconnected) => {
                         return Err(refuse("the work ended without a result"));

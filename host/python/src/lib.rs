@@ -7,6 +7,7 @@ mod error;
 mod inputs;
 mod interrupt;
 mod likelihood;
+mod scan;
 mod waveform;
 
 #[pyo3::pymodule]
@@ -20,6 +21,7 @@ mod _core {
         error::Error,
         inputs::{read_samples, reads_column},
         likelihood::Likelihood,
+        scan::scan,
         waveform::{Generator, describe_model, lensing_factors},
     };
 

@@ -6,11 +6,11 @@ use std::path::PathBuf;
 use lensfold_kernel::InstructionSet;
 
 use super::print;
+use super::progress::with_stages;
 use super::run::instruction_set;
-use crate::formats::{Catalogue, read_named_pairs};
-use crate::output::{check_scan_folder, write_scan};
-use crate::scan::{Part, Results, Scan, Settings, Shard, Until};
-use crate::{Error, Options, Result};
+use crate::catalogue::scan_part;
+use crate::scan::{Part, Shard, Until};
+use crate::{Error, Options, Result, ScanSettings};
 
 /// Test every pair of a catalogue, and rank them with their false-alarm probabilities
 ///
@@ -25,7 +25,7 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
     #[command(flatten)]
-    settings: Settings,
+    settings: ScanSettings,
     /// Do the I-th of N shares; the last to finish writes the table [default: all of it, shared with any other tasks of Slurm or mpirun]
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
@@ -71,12 +71,15 @@ impl Arguments {
         let shard = self.shard.or_else(|| Shard::of_scheduler(|name| std::env::var(name).ok()));
         let part =
             if self.merge { Part::Merge } else { Part::Shard(shard.unwrap_or(Shard::WHOLE), self.until) };
-        let (catalogue, list) = (Catalogue::read(&self.file)?, self.settings.also.as_deref());
-        let also = list.map(|list| read_named_pairs(list, &catalogue)).transpose()?.unwrap_or_default();
-        check_scan_folder(&self.out, &catalogue, list)?;
-        let scan = Scan::open(catalogue, also, &self.out, self.settings, options, self.instruction_set)?;
-        let ending = scan
-            .run(part, &|results: &Results| write_scan(&self.out, results).map(|()| results.to_string()))?;
+        let ending = with_stages(&options, |options, announce| {
+            scan_part(
+                [&self.file, &self.out],
+                part,
+                &self.settings,
+                (options, self.instruction_set),
+                announce,
+            )
+        })?;
         print(&ending.summary)?;
         for (name, cause) in &ending.failed {
             let _ = writeln!(

@@ -27,7 +27,7 @@ pub(crate) use self::bands::Bands;
 pub(crate) use self::contents::{Contents, PosteriorFacts};
 pub(crate) use self::describe::{describe, describe_event, describe_settings};
 pub(crate) use self::noise::{Density, NoiseCurve};
-pub(crate) use self::pair_list::{as_text, read_named_pairs};
+pub(crate) use self::pair_list::{as_text, from_text, read_named_pairs};
 pub(crate) use self::pipe_settings::PipeSettings;
 pub use self::posterior::read_samples;
 pub(crate) use self::posterior::read_samples_at;

@@ -22,6 +22,7 @@ mod target;
 #[cfg(test)]
 mod tests;
 mod together;
+mod trusted;
 
 use lensfold_kernel::inference::SourceLikelihood;
 use rayon::prelude::*;

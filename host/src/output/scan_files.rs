@@ -1,6 +1,7 @@
 //! What a finished scan writes: `pairs.csv`, `sets.csv`, `background.csv`, `scan.json`, the report and the
 //! events' posteriors.
 
+use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
@@ -10,15 +11,17 @@ use super::run_files::is_result_file;
 use crate::data::LnEvidence;
 use crate::formats::{Catalogue, as_text};
 use crate::inference::columns;
-use crate::scan::{Event, Results, Score, Stage, is_scan_folder};
+use crate::scan::{Candidate, Event, Results, Score, Stage, is_scan_folder};
 use crate::tools::folder::{Folder, TEMPORARY, file_stem, write_whole};
 use crate::{Doubt, Error, Result};
 
 const FORMAT_VERSION: u32 = 1;
-const PAIRS: &str = "pairs.csv";
-const SETS: &str = "sets.csv";
-const BACKGROUND: &str = "background.csv";
+pub(crate) const PAIRS: &str = "pairs.csv";
+pub(crate) const SETS: &str = "sets.csv";
+pub(crate) const BACKGROUND: &str = "background.csv";
 const SUMMARY: &str = "scan.json";
+/// The rows of `pairs.csv` that are written at once.
+const ROWS: usize = 4096;
 
 fn is_scan_file(name: &str) -> bool {
     matches!(name, PAIRS | SETS | BACKGROUND | SUMMARY) || report::is_scan_report_file(name)
@@ -53,13 +56,18 @@ pub(crate) fn check_scan_folder(
     }
 }
 
-fn table(header: &str, rows: impl Iterator<Item = Vec<String>>) -> Result<Vec<u8>> {
+/// Some rows, to follow a `start`.
+fn append(start: String, rows: impl Iterator<Item = Result<Vec<String>>>) -> Result<Vec<u8>> {
     let failed = |cause: &dyn std::fmt::Display| Error::Invalid(format!("cannot write a table: {cause}"));
-    let mut writer = csv::Writer::from_writer(format!("{header}\n").into_bytes());
+    let mut writer = csv::Writer::from_writer(start.into_bytes());
     for row in rows {
-        writer.write_record(row).map_err(|cause| failed(&cause))?;
+        writer.write_record(row?).map_err(|cause| failed(&cause))?;
     }
     writer.into_inner().map_err(|cause| failed(&cause))
+}
+
+fn table(header: &str, rows: impl Iterator<Item = Vec<String>>) -> Result<Vec<u8>> {
+    append(format!("{header}\n"), rows.map(Ok))
 }
 
 /// To three decimals; empty if there is none.
@@ -83,54 +91,53 @@ fn odds_cells(results: &Results, both: [Option<LnEvidence>; 2]) -> impl Iterator
     numbers.filter(|_| results.has_odds()).map(cell)
 }
 
-fn pairs(results: &Results) -> Result<Vec<u8>> {
-    let ranking = &results.ranking;
-    let row = |&index: &usize| {
-        let ((stage, ln_ratio), screened) = (ranking.best(index), ranking.screened[index]);
-        let ([converged, _], alarm, doubts) =
-            (ranking.found(index), results.false_alarm(index), ranking.doubts(index));
-        let later = ranking.coherence(index).map(|found| found.later_images[0]);
-        let mut row: Vec<String> = ranking.pairs.names(index).map(|name| as_text(name).into()).into();
-        row.extend([
-            cell(ln_ratio.value),
-            cell(ln_ratio.error),
-            stage.tier().to_string(),
-            stage.name().into(),
-        ]);
-        row.extend(alarm.map(|alarm| [alarm.pair, alarm.catalogue].map(chance)).unwrap_or_default());
-        row.extend([
-            cell(f64::from(screened.overlap)),
-            cell(screened.first_pass.map(|found| f64::from(found.value))),
-            cell(screened.first_pass.map(|found| f64::from(found.error))),
-            cell(converged.map(|found| found.ln_ratio.value)),
-            cell(later.map(|later| later.relative_magnification)),
-            later.map_or_else(String::new, |later| format!("{:.5}", later.delta_t)),
-            later.map_or_else(String::new, |later| later.delta_n.to_string()),
-            Doubt::labels(&doubts).join("; "),
-            // An overlap is no estimate of ln C, so nothing vouches for it.
-            match Doubt::allow_trust(&doubts) {
-                true if stage == Stage::Overlap => String::new(),
-                reliable => reliable.to_string(),
-            },
-            alarm.map_or_else(String::new, |_| results.false_alarm_is_bound(index).to_string()),
-            later.map_or("", |later| later.image_types()).into(),
-        ]);
-        let factor = ranking.coherence(index).and_then(|found| found.ln_bayes_factor);
-        row.extend(odds_cells(results, [ranking.ln_odds(index), factor]));
-        let first_pass = screened.first_pass.and_then(|found| found.ln_odds());
-        row.extend(results.has_odds().then(|| cell(first_pass.map(|odds| odds.value))));
-        row
-    };
+fn pair_row(results: &Results, candidate: &Candidate) -> Vec<String> {
+    let ((stage, ln_ratio), screened, first_pass) =
+        (candidate.best(), candidate.screened, candidate.first_pass());
+    let ([converged, _], alarm, doubts) =
+        (candidate.found(), results.false_alarm(candidate), results.ranking.doubts(candidate));
+    let later = candidate.coherence().map(|found| found.later_images[0]);
+    let mut row: Vec<String> = candidate.pair.names().map(|name| as_text(name).into()).into();
+    row.extend([cell(ln_ratio.value), cell(ln_ratio.error), stage.tier().to_string(), stage.name().into()]);
+    row.extend(alarm.map(|alarm| [alarm.pair, alarm.catalogue].map(chance)).unwrap_or_default());
+    row.extend([
+        cell(f64::from(screened.overlap)),
+        cell(first_pass.map(|found| f64::from(found.value))),
+        cell(first_pass.map(|found| f64::from(found.error))),
+        cell(converged.map(|found| found.ln_ratio.value)),
+        cell(later.map(|later| later.relative_magnification)),
+        later.map_or_else(String::new, |later| format!("{:.5}", later.delta_t)),
+        later.map_or_else(String::new, |later| later.delta_n.to_string()),
+        Doubt::labels(&doubts).join("; "),
+        // Neither the overlap nor the arrivals are estimates of ln C, so nothing vouches for them.
+        match Doubt::allow_trust(&doubts) {
+            true if stage < Stage::FirstPass => String::new(),
+            reliable => reliable.to_string(),
+        },
+        alarm.map_or_else(String::new, |_| results.false_alarm_is_bound(candidate).to_string()),
+        later.map_or("", |later| later.image_types()).into(),
+    ]);
+    let factor = candidate.coherence().and_then(|found| found.ln_bayes_factor);
+    row.extend(odds_cells(results, [candidate.ln_odds(), factor]));
+    row.extend(results.has_odds().then(|| cell(first_pass.and_then(|found| Some(found.ln_odds()?.value)))));
+    row.push(cell(screened.arrivals.map(f64::from)));
+    row
+}
+
+/// The table of pairs, in parts.
+fn pairs(results: &Results) -> Result<impl Iterator<Item = Result<Vec<u8>>>> {
     let header = with_odds(
         results,
         "image_1,image_2,log_coherence_ratio,log_coherence_ratio_err,tier,method,false_alarm_probability,\
          catalogue_false_alarm_probability,log_overlap,log_first_pass,log_first_pass_err,log_converged,\
          relative_magnification,delta_t,delta_n,warning,reliable,false_alarm_is_bound,image_types",
     );
-    table(
-        &(header + if results.has_odds() { ",log_first_pass_odds" } else { "" }),
-        results.order.iter().map(row),
-    )
+    let header = header + if results.has_odds() { ",log_first_pass_odds" } else { "" } + ",log_arrivals\n";
+    let mut rows = results.table()?.map(|candidate| Ok(pair_row(results, &candidate?))).peekable();
+    let parts = std::iter::from_fn(move || {
+        rows.peek().is_some().then(|| append(String::new(), rows.by_ref().take(ROWS)))
+    });
+    Ok(std::iter::once(Ok(header.into_bytes())).chain(parts))
 }
 
 fn sets(results: &Results) -> Result<Vec<u8>> {
@@ -161,31 +168,32 @@ fn sets(results: &Results) -> Result<Vec<u8>> {
 /// The file of an event's samples in the scan's folder, unless it came with a posterior.
 fn posterior_file(event: &Event) -> Option<String> {
     let stem = file_stem(&event.listed.entry.name);
-    (!event.findings.imported).then(|| format!("posteriors/{stem}_{:08x}.csv", event.tag()))
+    (!event.listed.entry.has_posterior()).then(|| format!("posteriors/{stem}_{:08x}.csv", event.tag()))
 }
 
 fn summary(results: &Results) -> Value {
-    let events = results.events.analysed.iter().map(|event| {
-        let (findings, all) = (&event.findings, &results.events.analysed);
+    let all = &results.events.analysed;
+    let names: HashMap<usize, &str> =
+        all.iter().map(|event| (event.place, event.listed.name.as_str())).collect();
+    let events = all.iter().map(|event| {
+        let (findings, doubts) = (&event.findings, event.doubts());
         let against = event.listed.against.as_ref().map(|places| {
-            all.iter()
-                .filter(|other| places.contains(&other.place))
-                .map(|other| &other.listed.name)
-                .collect::<Vec<_>>()
+            let places: BTreeSet<_> = places.iter().collect();
+            places.into_iter().filter_map(|place| names.get(place)).collect::<Vec<_>>()
         });
         json!({
             "name": event.listed.name,
-            "trigger_time": event.listed.entry.trigger_time.seconds(),
-            "log_bayes_factor": findings.evidences.map(|evidences| evidences.unlensed.value),
-            "log_bayes_factor_err": findings.evidences.map(|evidences| evidences.unlensed.error),
+            "trigger_time": event.time(),
+            "log_bayes_factor": event.evidences().map(|evidences| evidences.unlensed.value),
+            "log_bayes_factor_err": event.evidences().map(|evidences| evidences.unlensed.error),
             "imported_log_bayes_factor": findings.imported_evidence.map(|(value, _)| value),
             "imported_log_bayes_factor_err": findings.imported_evidence.map(|(_, error)| error),
             "chirp_mass": findings.chirp_mass,
             "posterior": posterior_file(event),
             "against": against,
-            "reliable": Doubt::allow_trust(&findings.doubts),
-            "warnings": Doubt::warnings(&findings.doubts),
-            "doubts": findings.doubts,
+            "reliable": Doubt::allow_trust(doubts),
+            "warnings": Doubt::warnings(doubts),
+            "doubts": doubts,
         })
     });
     let background = results.background.as_ref().map(|background| {
@@ -198,19 +206,18 @@ fn summary(results: &Results) -> Value {
             "lowest_catalogue_false_alarm_probability": depth.catalogue,
         })
     });
-    let converged_pairs = results.order.iter().filter(|index| results.ranking.converged.contains_key(index)).map(|&index| {
-        let doubts = results.ranking.doubts(index);
-        json!({ "images": results.ranking.pairs.names(index), "reliable": Doubt::allow_trust(&doubts), "doubts": doubts })
+    let converged_pairs = results.converged().map(|candidate| {
+        let doubts = results.ranking.doubts(candidate);
+        json!({ "images": candidate.pair.names(), "reliable": Doubt::allow_trust(&doubts), "doubts": doubts })
     });
     let mut provenance = json!(results.provenance);
     if let Some(keys) = provenance.as_object_mut() {
         keys.retain(|key, _| !matches!(key.as_str(), "method" | "likelihood_calls"));
         keys.insert("scan".into(), json!(results.settings));
     }
-    let [kept, converged, joint] = results.counts();
     json!({
         "format_version": FORMAT_VERSION,
-        "pairs": { "tested": results.order.len(), "kept": kept, "converged": converged, "joint": joint },
+        "pairs": results.counts,
         "ranked_by": if results.has_odds() { "log_odds" } else { "log_coherence_ratio" },
         "expected_events": results.expected.map(|expected| expected.events),
         "expected_lensed_pairs": results.expected.map(|expected| expected.lensed_pairs),
@@ -251,6 +258,6 @@ pub(crate) fn write_scan(out: &Path, results: &Results) -> Result<()> {
     }
     folder.stage(SETS, &sets(results)?)?;
     folder.stage(SUMMARY, format!("{:#}\n", summary(results)).as_bytes())?;
-    folder.stage(PAIRS, &pairs(results)?)?;
+    folder.stage_parts(PAIRS, pairs(results)?)?;
     folder.commit()
 }

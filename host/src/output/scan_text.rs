@@ -3,12 +3,14 @@
 use std::fmt::{self, Display, Formatter};
 
 use super::odds_text::two_figures;
-use crate::Doubt;
 use crate::data::LnEvidence;
-use crate::scan::{NOTABLE, Results, Stage};
+use crate::scan::{Candidate, Counts, NOTABLE, Results, Stage};
+use crate::{Doubt, PairList};
 
 /// How many pairs, sets and events' warnings the terminal shows.
 const SHOWN: usize = 10;
+/// The most warnings of the scan as a whole that the terminal and the report show.
+const WARNINGS: usize = 100;
 
 /// A probability to two figures.
 fn probability(value: f64) -> String {
@@ -22,28 +24,31 @@ fn probability(value: f64) -> String {
 
 impl Results<'_> {
     /// A pair's false-alarm probability, alone and in the catalogue. They are empty if it has none.
-    pub(super) fn false_alarm_texts(&self, index: usize) -> [String; 2] {
-        let sign = if self.false_alarm_is_bound(index) { "≤ " } else { "" };
-        let both = self.false_alarm(index).map(|alarm| [alarm.pair, alarm.catalogue]);
+    pub(super) fn false_alarm_texts(&self, candidate: &Candidate) -> [String; 2] {
+        let sign = if self.false_alarm_is_bound(candidate) { "≤ " } else { "" };
+        let both = self.false_alarm(candidate).map(|alarm| [alarm.pair, alarm.catalogue]);
         both.map(|both| both.map(|value| format!("{sign}{}", probability(value)))).unwrap_or_default()
     }
 
     /// What the scan found, in a sentence or two.
     pub(super) fn verdict(&self) -> String {
-        let Some(best) = self.candidates().next() else {
-            return "There is no pair of separate events to test.".into();
+        let Some(best) = self.best.first() else {
+            let has_trials = self.counts.tested > 0 && self.settings.list == PairList::Survivors;
+            return if has_trials {
+                "No pair passes tier 1."
+            } else {
+                "There is no pair of separate events to test."
+            }
+            .into();
         };
-        let ((stage, ln_ratio), [first, second]) = (self.ranking.best(best), self.ranking.pairs.names(best));
+        let ((stage, ln_ratio), [first, second]) = (best.best(), best.pair.names());
         let statistic = if stage == Stage::Overlap { "a log overlap of" } else { "ln C =" };
         let trust = if Doubt::allow_trust(&self.ranking.doubts(best)) {
             ""
         } else {
             ", which is not to be relied on"
         };
-        let odds = self
-            .ranking
-            .ln_odds(best)
-            .map(|odds| format!("ln O = {:.2} ± {:.2} and ", odds.value, odds.error));
+        let odds = best.ln_odds().map(|odds| format!("ln O = {:.2} ± {:.2} and ", odds.value, odds.error));
         let odds = odds.unwrap_or_default();
         let found = format!(
             "The best pair is {first} and {second}, with {odds}{statistic} {:.2} ± {:.2}{trust}",
@@ -52,10 +57,11 @@ impl Results<'_> {
         let Some(alarm) = self.false_alarm(best) else {
             return format!("{found}. There is no background to judge it by.");
         };
-        let is_notable =
-            |&index: &usize| self.false_alarm(index).is_some_and(|alarm| alarm.catalogue < NOTABLE);
+        let is_notable = |candidate: &&Candidate| {
+            self.false_alarm(candidate).is_some_and(|alarm| alarm.catalogue < NOTABLE)
+        };
         let is_bound = self.false_alarm_is_bound(best);
-        let standing = match self.candidates().take_while(is_notable).count() {
+        let standing = match self.best.iter().take_while(is_notable).count() {
             0 if is_bound => "the background is too shallow to tell whether it stands out".into(),
             0 => "no pair stands out".into(),
             1 => format!("only this pair is below {NOTABLE}"),
@@ -63,6 +69,15 @@ impl Results<'_> {
         };
         let (bound, chance) = (if is_bound { "at most " } else { "" }, probability(alarm.catalogue));
         format!("{found}. Its false-alarm probability in this catalogue is {bound}{chance}: {standing}.")
+    }
+
+    /// The scan's warnings. Of very many, these are the first, and the last, which count what is common.
+    pub(super) fn first_warnings(&self) -> Vec<String> {
+        let Some(over) = self.warnings.len().checked_sub(WARNINGS).filter(|&over| over > 1) else {
+            return self.warnings.clone();
+        };
+        let note = [format!("{over} more warnings are in scan.json")];
+        [&self.warnings[..WARNINGS - SHOWN], &note, &self.warnings[self.warnings.len() - SHOWN..]].concat()
     }
 
     /// What the population should give, in a sentence.
@@ -96,7 +111,7 @@ fn remarks(doubts: &[Doubt]) -> String {
 
 impl Display for Results<'_> {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
-        let ([kept, converged, joint], pairs) = (self.counts(), self.order.len());
+        let Counts { tested: pairs, kept, converged, joint, .. } = self.counts;
         writeln!(
             out,
             "{} events, {pairs} pairs. Tier 1 kept {kept}; {converged} were converged, and {joint} went to tier 3.\n",
@@ -110,13 +125,12 @@ impl Display for Results<'_> {
             write!(out, "{:>15}  ", "ln O")?;
         }
         writeln!(out, "{:>15}  {:4}  {:>9}  {:>9}  Pair", "ln C", "Tier", "FAP, pair", "catalogue")?;
-        for index in self.candidates().take(SHOWN) {
-            let ((stage, ln_ratio), names) =
-                (self.ranking.best(index), self.ranking.pairs.names(index).join(", "));
+        for candidate in self.best.iter().take(SHOWN) {
+            let ((stage, ln_ratio), names) = (candidate.best(), candidate.pair.names().join(", "));
             let ([alone, all], doubts) =
-                (self.false_alarm_texts(index), remarks(&self.ranking.doubts(index)));
+                (self.false_alarm_texts(candidate), remarks(&self.ranking.doubts(candidate)));
             let (value, error, tier) = (ln_ratio.value, ln_ratio.error, stage.tier());
-            write!(out, "{}", odds(self.ranking.ln_odds(index)))?;
+            write!(out, "{}", odds(candidate.ln_odds()))?;
             writeln!(out, "{value:8.2} ± {error:4.2}  {tier:4}  {alone:>9}  {all:>9}  {names}{doubts}")?;
         }
         for set in self.sets.iter().filter(|set| set.gain > 0.0).take(SHOWN) {
@@ -129,8 +143,8 @@ impl Display for Results<'_> {
                 ln_ratio.value, ln_ratio.error, 2, ""
             )?;
         }
-        let of_events = self.events.analysed.iter().flat_map(|event| &event.findings.doubts).take(SHOWN);
-        for warning in self.warnings.iter().chain(of_events.map(|doubt| &doubt.message)) {
+        let of_events = self.events.analysed.iter().flat_map(|event| event.doubts()).take(SHOWN);
+        for warning in self.first_warnings().iter().chain(of_events.map(|doubt| &doubt.message)) {
             write!(out, "\nWarning: {warning}.")?;
         }
         write!(out, "\n{}", self.verdict())?;

@@ -4,9 +4,10 @@ use lensfold_kernel::lensing::MorsePhase;
 use serde::{Deserialize, Serialize};
 
 use super::Scan;
-use super::events::Event;
+use super::event::Event;
 use super::pair::Turn;
 use super::store::Key;
+use super::workers::storable;
 use crate::data::{LnEvidence, Samples, image_types, likeliest_phase};
 use crate::inference::odds::Odds;
 use crate::inference::{Combination, Effort, Engine};
@@ -87,28 +88,27 @@ impl Scan<'_> {
         let key = |(events, turn): &(Vec<&Event>, Turn)| {
             Key::of(&(method, events.iter().map(|event| event.key).collect::<Vec<_>>(), turn.seconds))
         };
-        // The seed does not depend on the population, so neither does ln C.
-        let keys: Vec<Key> = sets.iter().map(|set| Key::of(&(key(set), self.key_of_pairs))).collect();
-        let (found, computed) = self.store.fetch(self.workers, ["coherence", title], &keys, |task| {
+        self.examine(sets.iter().flat_map(|(events, _)| events).copied())?;
+        // The seed depends on neither the population nor the days of the turn, so neither does ln C.
+        let keys: Vec<Key> = sets.iter().map(|set| Key::of(&(key(set), set.1.days))).collect();
+        self.fetch(["coherence", title], (&keys, 1), |task| {
             let ((events, turn), mut images, mut alone) = (&sets[task], Vec::new(), Vec::new());
             for (index, event) in events.iter().enumerate() {
-                let turn = if index == 0 { Turn::default() } else { *turn };
-                images.push(self.image(event, turn.delay())?);
-                alone.push(self.event_analysis(event, turn.angle())?);
+                match self.turned(event, if index == 0 { Turn::default() } else { *turn })? {
+                    Ok((analysis, image)) => {
+                        alone.push(analysis);
+                        images.push(image);
+                    }
+                    Err(cause) => return Ok(Err(cause)),
+                }
             }
             let (analysis, seed) = (self.analysis(images), Some(key(&sets[task]).short()));
-            let options = Options { method, seed, ..self.options.clone() };
+            let options = Options { method, seed, ..self.workers.options.clone() };
             let engine = Engine::new(&analysis, &options, Effort::of_scan(events.len()))?;
             let found = engine.combine(alone).and_then(|found| Ok((engine.odds(&found)?, found)));
-            let inputs = events
-                .iter()
-                .flat_map(|event| &event.findings.doubts)
-                .filter(|doubt| doubt.cause == Cause::Input);
-            Ok(found
-                .map(|(odds, found)| Coherence::new(&analysis, found, odds, inputs.cloned()))
-                .map_err(|cause| cause.to_string()))
-        })?;
-        self.tell(title, sets.len(), computed);
-        Ok(found)
+            let inputs =
+                events.iter().flat_map(|event| event.doubts()).filter(|doubt| doubt.cause == Cause::Input);
+            storable(found.map(|(odds, found)| Coherence::new(&analysis, found, odds, inputs.cloned())))
+        })
     }
 }

@@ -1,32 +1,32 @@
 //! What is doubtful in a pair's number: the engine's doubts, and those of the tier at which it stopped.
 
-use super::candidates::{Ranking, Stage};
+use super::candidate::{Candidate, Stage};
+use super::ranking::Ranking;
 use crate::inference::overlap_only::no_strain;
 use crate::inference::{TENSION, lower_bound};
 use crate::{Cause, Doubt};
 
 impl Ranking<'_> {
     /// The doubts of a pair: its events' own, and then those of the two together.
-    pub fn doubts(&self, index: usize) -> Vec<Doubt> {
-        let (pair, (stage, ln_ratio)) = (self.pairs.get(index), self.best(index));
+    pub fn doubts(&self, candidate: &Candidate) -> Vec<Doubt> {
+        let (pair, (stage, ln_ratio)) = (candidate.pair, candidate.best());
         if pair.shares_data() {
             return vec![Doubt::grave(
                 Cause::SameData,
                 "the events have the same data or the same trigger time",
             )];
         }
-        let found = self.coherence(index);
+        let found = candidate.coherence();
         let mut doubts = match found {
             Some(found) => found.doubts.clone(),
-            None => pair.events.iter().flat_map(|event| event.findings.doubts.iter().cloned()).collect(),
+            None => pair.events.iter().flat_map(|event| event.doubts().iter().cloned()).collect(),
         };
         for (place, event) in pair.events.into_iter().enumerate() {
             let name = &event.listed.name;
-            if !Doubt::allow_trust(&event.findings.doubts) {
+            if !Doubt::allow_trust(event.doubts()) {
                 doubts.push(Doubt::grave(Cause::DoubtfulEvent, "it is unreliable by itself").about(name));
             }
-            let used =
-                found.map(|found| found.events[place]).or(event.findings.evidences.map(|own| own.unlensed));
+            let used = found.map(|found| found.events[place]).or(event.evidences().map(|own| own.unlensed));
             if let Some((used, raised)) = used.zip(self.raised.get(&event.place))
                 && raised.exceeds(used.widened(ln_ratio.error))
             {
@@ -38,26 +38,19 @@ impl Ranking<'_> {
             }
         }
 
-        let bare = pair.events.iter().filter(|event| event.findings.evidences.is_none());
+        let bare = pair.events.iter().filter(|event| !event.has_strain());
         let bare: Vec<_> = bare.map(|event| event.listed.name.as_str()).collect();
         if !bare.is_empty() {
             doubts.push(no_strain(&bare));
-        } else if stage == Stage::Overlap && self.kept(index) {
+        } else if stage < Stage::FirstPass && candidate.first_pass.is_some() {
             doubts.push(Doubt::grave(Cause::TierFailed, "the first pass gave no number"));
         }
-        let failures = [&self.converged, &self.joint].map(|results| results.get(&index)?.as_ref().err());
-        for cause in failures.into_iter().flatten() {
-            let names = self.pairs.names(index).join(" and ");
-            doubts.push(Doubt::grave(
-                Cause::TierFailed,
-                format!("{names} could not be analysed together: {cause}"),
-            ));
-        }
-        if let Some(first_pass) = self.screened[index].first_pass.filter(|_| stage == Stage::FirstPass) {
+        doubts.extend(candidate.failures().map(|message| Doubt::grave(Cause::TierFailed, message)));
+        if let Some(first_pass) = candidate.first_pass().filter(|_| stage == Stage::FirstPass) {
             doubts.extend(first_pass.doubt());
             doubts.extend((ln_ratio.value < TENSION).then(lower_bound));
         }
-        if let [Some(converged), Some(joint)] = self.found(index)
+        if let [Some(converged), Some(joint)] = candidate.found()
             && joint.ln_ratio.disagrees_with(converged.ln_ratio)
         {
             doubts.push(Doubt::grave(

@@ -1,7 +1,7 @@
 //! The numbers of events and of lensed pairs that a catalogue should hold.
 
 use super::Scan;
-use super::events::Event;
+use super::event::Event;
 use crate::Result;
 use crate::inference::{Effort, Engine};
 
@@ -18,19 +18,17 @@ pub(crate) struct Expected {
 impl Scan<'_> {
     /// `None` without a population, or without strain.
     pub(super) fn expected(&self, events: &[Event]) -> Result<Option<Expected>> {
-        let mut events: Vec<_> = events.iter().filter(|event| event.findings.evidences.is_some()).collect();
+        let mut events: Vec<_> = events.iter().filter(|event| event.has_strain()).collect();
         let Some(population) = self.catalogue.settings.population.as_ref().filter(|_| !events.is_empty())
         else {
             return Ok(None);
         };
-        events.sort_by(|a, b| {
-            a.listed.entry.trigger_time.seconds().total_cmp(&b.listed.entry.trigger_time.seconds())
-        });
+        events.sort_by(|a, b| a.time().total_cmp(&b.time()));
         let count = NETWORKS.min(events.len());
         let each = self.workers.map("Expected numbers", count, |task| {
-            let analysis =
-                self.analysis(vec![self.image(events[(2 * task + 1) * events.len() / (2 * count)], 0.0)?]);
-            Engine::new(&analysis, &self.options, Effort::of_scan(2))?
+            let event = events[(2 * task + 1) * events.len() / (2 * count)];
+            let analysis = self.analysis(vec![self.load(event.listed, event.key)?.image]);
+            Engine::new(&analysis, &self.workers.options, Effort::of_scan(2))?
                 .expected(population, &analysis.images[0])
         })?;
         let [events, lensed_pairs] =

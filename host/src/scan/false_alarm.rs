@@ -16,8 +16,8 @@ pub(crate) const NOTABLE: f64 = 0.05;
 /// One pair at one turn.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Score {
-    /// The pair's place in the catalogue's list.
-    pub pair: usize,
+    /// Its events' numbers.
+    pub pair: [u32; 2],
     /// What it is ranked by: ln O if there is a population, and otherwise ln C.
     pub value: f64,
     pub ln_ratio: f64,
@@ -25,6 +25,13 @@ pub(crate) struct Score {
     pub weight: f64,
     /// Whether this is the pair as it was seen.
     pub observed: bool,
+}
+
+impl Score {
+    /// A `count` of observed pairs that score at most this `value`, and are too far down to stand out.
+    pub(super) const fn of_bin(value: f64, count: u64) -> Self {
+        Self { pair: [u32::MAX; 2], value, ln_ratio: value, weight: count as f64, observed: true }
+    }
 }
 
 /// The probabilities that unrelated events reach some score.
@@ -39,7 +46,7 @@ pub(crate) struct FalseAlarm {
 /// The distribution of the score among unrelated pairs.
 pub(crate) struct Background {
     /// The catalogue's pairs that could be candidates.
-    pub trials: usize,
+    pub trials: u64,
     /// The turns of each, besides the observed one.
     pub turns: u32,
     /// How many turned pairs were converged.
@@ -47,18 +54,18 @@ pub(crate) struct Background {
     /// From the highest down, each with the number of turns that reach it.
     scores: Vec<(Score, f64)>,
     /// The pairs whose probabilities are only upper bounds.
-    bounded: BTreeSet<usize>,
+    bounded: BTreeSet<[u32; 2]>,
     cut: f64,
 }
 
 impl Background {
     /// From the `scores` of the observed pairs, and of a sample of their turns. Those below the `cut` may be left out.
-    pub(super) fn new(mut scores: Vec<Score>, trials: usize, turns: u32, cut: f64) -> Self {
+    pub(super) fn new(mut scores: Vec<Score>, trials: u64, turns: u32, cut: f64) -> Self {
         // Of equal scores the observed ones come last, so that the others count against them.
         scores.sort_by(|a, b| b.value.total_cmp(&a.value).then(a.observed.cmp(&b.observed)));
         let mut background =
             Self { trials, turns, converged: 0, scores: Vec::new(), bounded: BTreeSet::new(), cut };
-        let (mut counts, mut removed) = (HashMap::<usize, f64>::new(), HashSet::new());
+        let (mut counts, mut removed) = (HashMap::<[u32; 2], f64>::new(), HashSet::new());
         // A pair is never given a lower probability than a better one, so the count that is stated never falls.
         let (mut count, mut stated) = (0.0, 0f64);
         for score in scores {
@@ -97,7 +104,7 @@ impl Background {
 
     /// Whether a pair's probabilities are only upper bounds. They are if most of the count is its own turns, or a
     /// better pair's: the catalogue then has too few other pairs like it to say how rare it is.
-    pub fn is_bound(&self, pair: usize) -> bool {
+    pub(super) fn is_bound(&self, pair: [u32; 2]) -> bool {
         self.bounded.contains(&pair)
     }
 
@@ -129,11 +136,11 @@ mod tests {
             let [height, angle] = pairs[pair];
             let ln_ratio =
                 height + 30.0 * ((angle + TAU * f64::from(turn) / f64::from(TURNS + 1)).cos() - 1.0);
-            Score { pair, value: ln_ratio, ln_ratio, weight: 1.0, observed: turn == 0 }
+            Score { pair: [0, pair as u32], value: ln_ratio, ln_ratio, weight: 1.0, observed: turn == 0 }
         };
         let scores = (0..pairs.len()).flat_map(|pair| (0..=TURNS).map(move |turn| score(pair, turn)));
         let observed = (0..pairs.len()).map(|pair| score(pair, 0).ln_ratio).collect();
-        (Background::new(scores.collect(), pairs.len(), TURNS, -1e3), observed)
+        (Background::new(scores.collect(), pairs.len() as u64, TURNS, -1e3), observed)
     }
 
     #[test]
@@ -166,7 +173,11 @@ mod tests {
         let (background, observed) = background(&pairs);
         for (pair, &value) in observed.iter().enumerate() {
             let alarm = background.false_alarm(value).catalogue;
-            assert_eq!([alarm < NOTABLE, background.is_bound(pair)], [pair < 8; 2], "pair {pair}: {alarm}");
+            assert_eq!(
+                [alarm < NOTABLE, background.is_bound([0, pair as u32])],
+                [pair < 8; 2],
+                "pair {pair}: {alarm}"
+            );
         }
     }
 }

@@ -3,54 +3,64 @@
 //! The table is a function of the file, the data and the settings alone. Each piece of work draws its random
 //! numbers from its own key in the [`store`], so it does not matter who does it, or when.
 
+mod alone;
 mod background;
-mod candidates;
+mod candidate;
 mod coherence;
 mod doubts;
+mod event;
 mod events;
 mod expected;
 mod false_alarm;
+mod pack;
 mod pair;
+mod pairs;
+mod ranking;
 mod results;
 mod screen;
 mod sets;
 mod settings;
 mod shard;
+mod shelf;
 mod store;
+mod survivors;
 #[cfg(test)]
 mod tests;
+mod turns;
 mod workers;
 
 use std::collections::BTreeSet;
 use std::fs::File;
-use std::io::Write;
 use std::path::Path;
 
 use lensfold_kernel::InstructionSet;
 use lensfold_kernel::prior::{Parameter, Priors};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
-pub(crate) use self::candidates::Stage;
-pub(crate) use self::events::Event;
+pub(crate) use self::candidate::{Candidate, Stage};
+pub(crate) use self::event::Event;
 use self::events::{Duty, Events};
 pub(crate) use self::false_alarm::{Background, NOTABLE, Score};
-pub(crate) use self::results::Results;
-use self::screen::Pairs;
-pub(crate) use self::settings::Settings;
+use self::pairs::{Pairs, count_pairs};
+pub(crate) use self::results::{Counts, Results};
+pub use self::settings::{PairList, ScanSettings};
 pub(crate) use self::shard::Shard;
+use self::shelf::Shelf;
 pub(crate) use self::store::is_scan_folder;
 use self::store::{Key, Store};
 use self::workers::Workers;
 use crate::formats::{Catalogue, prior_table, waveform_table};
 use crate::inference::odds::RoughOdds;
 use crate::tools::overlap::Overlaps;
-use crate::{Analysis, Error, Image, Options, Population, Result};
+use crate::{Analysis, Error, Image, Method, Options, Population, Result};
 
 /// Where a process stops short of the table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum Until {
     /// The shard's own events, each alone
     Events,
-    /// The shard's own pairs, through tier 1 and the first pass of tier 2
+    /// The shard's own pairs, through tier 1 and the arrivals of tier 2
     Pairs,
 }
 
@@ -66,21 +76,26 @@ pub(crate) enum Part {
 /// A scan, as one process sees it.
 pub(crate) struct Scan<'a> {
     catalogue: Catalogue,
-    settings: Settings,
+    settings: ScanSettings,
     /// The places of the pairs that the user wants converged.
     also: Vec<[usize; 2]>,
-    options: Options,
     overlaps: Overlaps,
     /// If there is a population.
     rough: Option<RoughOdds>,
     folder: &'a Path,
     store: Store,
+    /// The analyses of the events' strain.
+    analyses: Shelf,
     /// The digest of the settings that every number depends on.
     key: Key,
     /// The same with the population, which the events alone do not depend on.
     key_of_pairs: Key,
     workers: Workers,
+    /// Hears a line at the end of each stage.
+    announce: Announce<'a>,
 }
+
+pub(crate) type Announce<'a> = &'a (dyn Fn(&str) + Sync);
 
 /// Writes a finished scan, and returns its summary for the terminal. No two processes are in it at once.
 pub(crate) type Publish<'p> = &'p dyn Fn(&Results) -> Result<String>;
@@ -102,13 +117,17 @@ impl<'a> Scan<'a> {
         mut catalogue: Catalogue,
         also: Vec<[usize; 2]>,
         folder: &'a Path,
-        mut settings: Settings,
+        mut settings: ScanSettings,
         options: Options,
         instructions: Option<InstructionSet>,
+        announce: Announce<'a>,
     ) -> Result<Self> {
+        settings.check(count_pairs(&catalogue.events))?;
         let shared = &mut catalogue.settings;
         shared.seed = options.seed.unwrap_or(shared.seed);
         shared.target_error = options.target_error.unwrap_or(shared.target_error);
+        options.check(shared.target_error)?;
+        options.install(|| Ok(()))?;
         let ra = |priors: &Priors| priors[Parameter::Ra].maximum() - priors[Parameter::Ra].minimum();
         if settings.turns > 0 && ra(&shared.priors) < 0.999 * ra(&Priors::default()) {
             shared
@@ -127,25 +146,25 @@ impl<'a> Scan<'a> {
             shared.target_error,
             options.samples,
         ));
-        let threads =
-            options.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
         let overlaps = Overlaps::new(&shared.priors)?;
         let (population, precesses) = (shared.population.as_ref(), shared.waveform.model()?.precesses());
         let rough =
             population.map(|it| RoughOdds::new(it, &shared.priors, precesses, shared.seed)).transpose()?;
         let key_of_pairs = Key::of(&(key, population.map(Population::identity)));
+        let (store, instructions) = (Store::open(folder)?, instructions.unwrap_or(options.instructions));
         Ok(Self {
             rough,
             key_of_pairs,
             catalogue,
             settings,
             also,
-            options: Options { instructions: instructions.unwrap_or(options.instructions), ..options },
             overlaps,
             folder,
-            store: Store::open(folder)?,
+            analyses: Shelf::open(&store, "samples", key),
+            store,
             key,
-            workers: Workers { threads },
+            workers: Workers::new(Options { instructions, method: Method::default(), ..options }),
+            announce,
         })
     }
 
@@ -157,13 +176,13 @@ impl<'a> Scan<'a> {
         }
         let events =
             self.events(if until == Some(Until::Events) { Duty::Own(shard) } else { Duty::All(shard) })?;
-        self.tell("Events", events.analysed.len(), events.computed);
+        self.tell("Events", events.analysed.len() as u64, events.computed);
         let stop = |summary: String| Ok(Ending { summary, complete: false, failed: events.failed.clone() });
         if until == Some(Until::Events) {
             return stop(format!("Shard {shard} has analysed its events."));
         }
         let pairs = Pairs::of(&events.analysed);
-        self.tell("Tier 1 and first pass", pairs.list.len(), self.screen(&pairs, shard)?);
+        self.tell("Tier 1 and tier 2 up to the first pass", pairs.count(), self.screen(&pairs, shard)?);
         drop(own);
         if until == Some(Until::Pairs) {
             return stop(format!("Shard {shard} has screened its pairs."));
@@ -179,7 +198,7 @@ impl<'a> Scan<'a> {
 
     /// Held while a shard is at work on its share.
     fn lock(&self, shard: Shard) -> Result<File> {
-        self.store.lock(Key::of(&("shard", shard.index, shard.count)))
+        self.store.lock(&self.workers, Key::of(&("shard", shard.index, shard.count)))
     }
 
     /// Nobody has promised that the scheduler's other tasks are shards of this scan. So this waits for those that are
@@ -209,26 +228,19 @@ impl<'a> Scan<'a> {
         count: Option<u64>,
         publish: Publish,
     ) -> Result<Result<Ending, String>> {
-        let screened = self.screened(&pairs);
-        let lacking =
-            (0..screened.len()).filter(|&index| screened[index].is_none()).map(|index| pairs.get(index).id());
-        // An event's pairs go to every shard, but its own shard comes first.
-        let mut numbers = events.missing.iter().map(|&place| place as u64).chain(lacking).peekable();
-        if numbers.peek().is_some() {
-            let Some(count) = count else { return Ok(Err("no shard has run with these settings".into())) };
-            let shards: BTreeSet<u64> = numbers.map(|number| number % count).collect();
-            let names: Vec<_> =
-                shards.iter().map(|&index| Shard { index, count, inferred: false }.to_string()).collect();
-            return Ok(Err(match &names[..] {
-                [only] => format!("shard {only} is missing"),
-                _ => format!("shards {} are missing", names.join(", ")),
-            }));
-        }
-        let ranking = self.rank(pairs, screened.into_iter().flatten().collect())?;
+        let blocks = match self.screened(&pairs)? {
+            Ok(blocks) if events.missing.is_empty() => blocks,
+            // An event's pairs go to every shard, but its own shard comes first.
+            screened => {
+                let numbers = events.missing.iter().copied().chain(screened.err().into_iter().flatten());
+                return Ok(Err(missing_shards(numbers, count)));
+            }
+        };
+        let ranking = self.rank(pairs, blocks)?;
         let background = self.background(&ranking)?;
         let (sets, failures) = self.sets(&ranking)?;
         let results = self.results(events, ranking, background, sets, failures)?;
-        let _lock = self.store.lock(Key::of(&"files"))?;
+        let _lock = self.store.lock(&self.workers, Key::of(&"files"))?;
         Ok(Ok(Ending { summary: publish(&results)?, complete: true, failed: events.failed.clone() }))
     }
 
@@ -243,10 +255,33 @@ impl<'a> Scan<'a> {
         }
     }
 
-    /// Says on standard error that a stage is over.
-    fn tell(&self, stage: &str, count: usize, computed: usize) {
-        // One write, so that the lines of several ranks do not mix.
-        let line = format!("{stage}: {count}, of which {computed} computed now\n");
-        let _ = std::io::stderr().write_all(line.as_bytes());
+    /// The record of a kind under each of some keys, computed if it is not there. At least `least` share a file.
+    fn fetch<T: Serialize + DeserializeOwned>(
+        &self,
+        [kind, title]: [&str; 2],
+        (keys, least): (&[Key], usize),
+        compute: impl Fn(usize) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let shelf = Shelf::open(&self.store, kind, self.key_of_pairs);
+        let computed = shelf.fill((&self.store, &self.workers), title, (keys, least), compute)?;
+        self.tell(title, keys.len() as u64, computed);
+        keys.iter().map(|&key| shelf.read_again(key)).collect()
+    }
+
+    /// Says that a stage is over.
+    fn tell(&self, stage: &str, count: u64, computed: usize) {
+        (self.announce)(&format!("{stage}: {count}, of which {computed} computed now"));
+    }
+}
+
+/// Says which of `count` shards own the pieces of work with these `numbers`.
+fn missing_shards(numbers: impl Iterator<Item = u64>, count: Option<u64>) -> String {
+    let Some(count) = count else { return "no shard has run with these settings".into() };
+    let shards: BTreeSet<u64> = numbers.map(|number| number % count).collect();
+    let names: Vec<_> =
+        shards.iter().map(|&index| Shard { index, count, inferred: false }.to_string()).collect();
+    match &names[..] {
+        [only] => format!("shard {only} is missing"),
+        _ => format!("shards {} are missing", names.join(", ")),
     }
 }

@@ -1,24 +1,31 @@
-//! The overlap and the first pass of one pair, as it was seen or turned on the sky.
+//! The overlap, the arrivals and the first pass of one pair, as it was seen or turned on the sky.
 
 use std::f64::consts::TAU;
 
 use lensfold_kernel::Source;
+use serde::{Deserialize, Serialize};
 
 use super::Scan;
-use super::events::Event;
+use super::event::Event;
 use super::store::Key;
 use crate::Result;
 use crate::inference::first_pass::{FirstPass, PopulationWeight, SampleAverage, can_reverse};
 use crate::inference::odds::Profile;
+use crate::tools::overlap::Turning;
 use crate::tools::seeds::generator;
 
 /// In seconds.
 pub(super) const SIDEREAL_DAY: f64 = 86_164.090_5;
 /// Triggers closer than this, in seconds, are one signal listed twice.
-const SAME_SIGNAL: f64 = 0.5;
+pub(super) const SAME_SIGNAL: f64 = 0.5;
+/// With a population, tier 1 drops a pair whose rough ln O is this far below its cut. Even the best delays take about
+/// 12 from ln C, so the cut on the overlap alone would keep pairs that no delay can save.
+const ODDS_BELOW_CUT: f64 = 5.0;
+/// The fewest first passes that share a file.
+const FIRST_PASSES: usize = 50;
 
 /// How much later an event is taken as seen. Its data are the same, so it turns with the Earth.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) struct Turn {
     /// Under a sidereal day.
     pub seconds: u32,
@@ -38,74 +45,139 @@ impl Turn {
     }
 }
 
-/// Two events in the catalogue's order.
-#[derive(Clone, Copy)]
-pub(super) struct Pair<'a> {
-    pub events: [&'a Event<'a>; 2],
-    /// Of the second.
-    pub turn: Turn,
+/// What a pair gets before any first pass.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Screened {
+    /// Its log.
+    pub overlap: f32,
+    /// With a population, what turns that into ln O.
+    pub shift: Option<f32>,
+    /// Its ln C by the arrivals, if it passes tier 1 and both events have them.
+    pub arrivals: Option<f32>,
 }
 
-impl Pair<'_> {
+impl Screened {
+    /// What it is ranked by so far: ln O if there is a population, and otherwise ln C.
+    pub fn score(self) -> f64 {
+        f64::from(self.arrivals.unwrap_or(self.overlap) + self.shift.unwrap_or_default())
+    }
+}
+
+/// Two events in the catalogue's order.
+#[derive(Clone, Copy)]
+pub(crate) struct Pair<'a> {
+    pub events: [&'a Event<'a>; 2],
+    /// Of the second.
+    pub(super) turn: Turn,
+}
+
+impl<'a> Pair<'a> {
     /// Stands for the two events, and seeds whatever is drawn for them.
-    pub fn id(&self) -> u64 {
-        Key::of(&self.events.map(|event| event.id)).short()
+    pub(super) const fn id(&self) -> u64 {
+        self.events[0].id.rotate_left(21) ^ self.events[1].id
+    }
+
+    /// The same with the turn, for the store.
+    pub(super) fn key(&self) -> Key {
+        Key::of(&(self.events.map(|event| event.id), self.turn))
+    }
+
+    pub(super) fn numbers(&self) -> [u32; 2] {
+        self.events.map(|event| event.number)
+    }
+
+    pub fn names(&self) -> [&'a str; 2] {
+        self.events.map(|event| event.listed.name.as_str())
     }
 
     /// Whether the events are one signal or one stretch of strain, so that C means nothing.
     pub fn shares_data(&self) -> bool {
         let [first, second] = self.events;
-        first.findings.data == second.findings.data
-            || (second.listed.entry.trigger_time - first.listed.entry.trigger_time).abs() < SAME_SIGNAL
+        first.findings.data == second.findings.data || (second.time() - first.time()).abs() < SAME_SIGNAL
     }
 
-    pub fn has_strain(&self) -> bool {
-        self.events.iter().all(|event| event.findings.evidences.is_some())
+    pub(super) fn has_strain(&self) -> bool {
+        self.events.iter().all(|event| event.has_strain())
     }
 
-    /// A sub-threshold trigger's posterior is too rough to cut on.
-    pub fn passes(&self, overlap: f64, cut: f64) -> bool {
-        (overlap >= cut || self.events[1].listed.against.is_some()) && !self.shares_data()
+    /// The GPS times of the events.
+    pub(super) fn times(&self) -> [f64; 2] {
+        [self.events[0].time(), self.events[1].time() + self.turn.delay()]
     }
 
-    /// The sky's part of the log overlap.
-    pub fn ln_sky_overlap(&self) -> f64 {
-        self.events[0].findings.summary.ln_sky_overlap(&self.events[1].findings.summary, self.turn.angle())
+    /// The masses' and spins' part of the log overlap.
+    pub(super) fn ln_mass_overlap(&self) -> f64 {
+        self.events[0].findings.summary.ln_mass_overlap(&self.events[1].findings.summary)
     }
 
-    /// What the rough odds need of the events, and their GPS times. `None` without a population.
-    fn profiles(&self) -> Option<([&Profile; 2], [f64; 2])> {
-        let [first, second] = self.events.map(|event| event.listed.entry.trigger_time.seconds());
-        Some((
-            [self.events[0].profile.as_ref()?, self.events[1].profile.as_ref()?],
-            [first, second + self.turn.delay()],
-        ))
+    /// What the rough odds need of the events. `None` without a population.
+    fn profiles(&self) -> Option<[&Profile; 2]> {
+        Some([self.events[0].profile.as_ref()?, self.events[1].profile.as_ref()?])
     }
 }
 
 impl Scan<'_> {
-    /// Tier 1, but for the sky. An event that fits better as a lensed image than unlensed adds that ratio.
-    pub(super) fn ln_overlap_off_the_sky(&self, pair: Pair) -> f64 {
+    /// A pair's log overlap, from its part in the `masses`.
+    pub(super) fn ln_overlap(&self, pair: Pair, masses: f64) -> f32 {
         let [first, second] = pair.events.map(|event| &event.findings.summary);
-        let types = pair.events.iter().filter_map(|event| event.findings.evidences);
-        first.ln_mass_overlap(second)
-            + self.overlaps.ln_lensing_factor(first, second)
-            + types.map(|evidences| evidences.lensed.value - evidences.unlensed.value).sum::<f64>()
+        let rest =
+            first.ln_sky_overlap(second, pair.turn.angle()) + self.overlaps.ln_lensing_factor(first, second);
+        (masses + rest + pair.events[0].ln_types + pair.events[1].ln_types) as f32
     }
 
-    /// What turns a pair's log overlap into ln O, if there is a population.
-    pub(super) fn shift_of_overlap(&self, pair: Pair) -> Option<f32> {
-        let (events, times) = pair.profiles()?;
-        Some(self.rough.as_ref()?.shift_of_overlap(events, times) as f32)
+    /// Tier 1 for any pair.
+    pub(super) fn tier_one(&self, pair: Pair) -> Screened {
+        self.with_overlap(pair, self.ln_overlap(pair, pair.ln_mass_overlap()))
     }
 
-    /// Tier 2's first pass, over the samples of the better measured event. `None` if it gives no number.
-    pub(super) fn first_pass(&self, pair: Pair) -> Result<Option<FirstPass>> {
-        let ([first, second], settings) = (pair.events, &self.catalogue.settings);
-        let Some(evidences) = first.findings.evidences.zip(second.findings.evidences) else {
-            return Ok(None);
+    pub(super) fn with_overlap(&self, pair: Pair, overlap: f32) -> Screened {
+        let both = self.rough.as_ref().zip(pair.profiles());
+        let shift = both.map(|(rough, events)| rough.shift_of_overlap(events, pair.times()) as f32);
+        Screened { overlap, shift, arrivals: None }
+    }
+
+    /// Whether tier 1 keeps a pair. A sub-threshold trigger's posterior is too rough to cut on.
+    pub(super) fn keeps(&self, pair: Pair, Screened { overlap, shift, .. }: Screened) -> bool {
+        let (overlap, cut) = (f64::from(overlap), self.settings.cut);
+        let passes =
+            overlap >= cut && shift.is_none_or(|shift| overlap + f64::from(shift) >= cut - ODDS_BELOW_CUT);
+        (passes || pair.events[1].is_trigger()) && !pair.shares_data()
+    }
+
+    /// Tier 1 for two events that are no triggers, if it keeps them. It stops as soon as they cannot pass.
+    pub(super) fn survivor(&self, pair: Pair) -> Option<Screened> {
+        let ([first, second], masses) = (pair.events, pair.ln_mass_overlap());
+        if masses + first.envelope.bound_beside_masses(&second.envelope, Turning::AsSeen).ln()
+            < self.settings.cut
+        {
+            return None;
+        }
+        let overlap = Some(self.ln_overlap(pair, masses)).filter(|&it| f64::from(it) >= self.settings.cut)?;
+        Some(self.with_overlap(pair, overlap)).filter(|&screened| self.keeps(pair, screened))
+    }
+
+    /// Adds the first step of tier 2, if both events have arrivals.
+    pub(super) fn with_arrivals(&self, pair: Pair, screened: Screened) -> Result<Screened> {
+        let [Some(first), Some(second)] = pair.events.map(|event| event.findings.arrivals.as_ref()) else {
+            return Ok(screened);
         };
-        let reversed = second.sharpness[0] > first.sharpness[0] && can_reverse(&settings.priors);
+        let rest = pair.ln_mass_overlap() + pair.events[0].ln_types + pair.events[1].ln_types;
+        let arrivals = rest + self.overlaps.ln_arrivals_overlap(first, second, pair.turn.angle())?;
+        Ok(Screened { arrivals: Some(arrivals as f32).filter(|value| value.is_finite()), ..screened })
+    }
+
+    /// Tier 2's first pass for each of some pairs that have strain. It is `None` if it gives no number.
+    pub(super) fn first_passes(&self, title: &str, pairs: &[Pair]) -> Result<Vec<Option<FirstPass>>> {
+        self.examine(pairs.iter().flat_map(|pair| pair.events))?;
+        let keys: Vec<Key> = pairs.iter().map(Pair::key).collect();
+        self.fetch(["first-pass", title], (&keys, FIRST_PASSES), |task| self.first_pass(pairs[task]))
+    }
+
+    /// The average over the samples of the better measured event.
+    fn first_pass(&self, pair: Pair) -> Result<Option<FirstPass>> {
+        let ([first, second], settings) = (pair.events, &self.catalogue.settings);
+        let Some(evidences) = first.evidences().zip(second.evidences()) else { return Ok(None) };
+        let reversed = second.sharpness > first.sharpness && can_reverse(&settings.priors);
         let [(given, given_turn), (other, other_turn)] = if reversed {
             [(second, pair.turn), (first, Turn::default())]
         } else {
@@ -115,13 +187,17 @@ impl Scan<'_> {
             .rough
             .as_ref()
             .zip(pair.profiles())
-            .map(|(rough, (events, times))| rough.weights(events, times));
-        let given = self.event_analysis(given, given_turn.angle())?;
+            .map(|(rough, events)| rough.weights(events, pair.times()));
+        let (Ok((given, _)), Ok((_, image))) =
+            (self.turned(given, given_turn)?, self.turned(other, other_turn)?)
+        else {
+            return Ok(None);
+        };
         let average = SampleAverage {
             waveform: &settings.waveform,
             priors: &settings.priors,
-            instructions: self.options.instructions,
-            image: &self.image(other, other_turn.delay())?,
+            instructions: self.workers.options.instructions,
+            image: &image,
             samples: &given.as_image().samples.image(0).copied().collect::<Vec<_>>(),
             reversed,
             evidences: evidences.into(),

@@ -1,11 +1,14 @@
 //! A finished scan.
 
-use super::candidates::Ranking;
-use super::events::{Event, Events};
+use super::candidate::Candidate;
+use super::event::Event;
+use super::events::Events;
 use super::expected::Expected;
 use super::false_alarm::{Background, FalseAlarm};
+use super::ranking::{BETWEEN_REPORTS, LEADING, Ranking};
 use super::sets::Set;
-use super::{Scan, Settings};
+use super::survivors::{Entry, Stream};
+use super::{PairList, Scan, ScanSettings};
 use crate::data::Samples;
 use crate::formats::Listed;
 use crate::{Analysis, Provenance, Result};
@@ -13,19 +16,33 @@ use crate::{Analysis, Provenance, Result};
 /// A log Bayes factor below this is what noise gives.
 const NO_SIGNAL: f64 = 3.0;
 
+/// How many pairs reached each stage.
+#[derive(Clone, Copy, Debug, serde::Serialize)]
+pub(crate) struct Counts {
+    pub tested: u64,
+    /// By tier 1.
+    pub kept: u64,
+    pub converged: usize,
+    pub joint: usize,
+    pub first_pass: usize,
+}
+
 /// Everything that a scan's files are written from.
 pub(crate) struct Results<'a> {
     pub events: &'a Events<'a>,
     pub ranking: Ranking<'a>,
-    /// The pairs' places, best first.
-    pub order: Vec<usize>,
+    /// The first few ten thousand of the table's pairs of separate signals.
+    pub best: Vec<Candidate<'a>>,
+    pub counts: Counts,
+    /// The pairs that tier 1 does not keep, best first, if the table lists them.
+    rejected: Vec<Entry>,
     pub background: Option<Background>,
     pub sets: Vec<Set>,
     /// If there is a population, and some event has strain.
     pub expected: Option<Expected>,
     /// About the scan as a whole. Each event has its own.
     pub warnings: Vec<String>,
-    pub settings: &'a Settings,
+    pub settings: &'a ScanSettings,
     pub provenance: Provenance,
     scan: &'a Scan<'a>,
 }
@@ -41,20 +58,10 @@ impl Scan<'_> {
     ) -> Result<Results<'a>> {
         let mut warnings = self.catalogue.settings.warnings.clone();
         warnings.extend(events.failed.iter().map(|(name, cause)| format!("{name} is left out: {cause}")));
-        for (&index, cause) in ranking
-            .converged
-            .iter()
-            .chain(&ranking.joint)
-            .filter_map(|(index, found)| Some((index, found.as_ref().err()?)))
-        {
-            warnings.push(format!(
-                "{} could not be analysed together: {cause}",
-                ranking.pairs.names(index).join(" and ")
-            ));
-        }
+        warnings.extend(ranking.leading.iter().flat_map(Candidate::failures));
         warnings.extend(failures);
         for event in &events.analysed {
-            if let Some((own, raised)) = event.findings.evidences.zip(ranking.raised.get(&event.place)) {
+            if let Some((own, raised)) = event.evidences().zip(ranking.raised.get(&event.place)) {
                 warnings.push(format!(
                     "{} had missed a mode by itself, and a pair raised its ln B from {:.2} to {:.2}; its pairs that this \
                      affects are marked",
@@ -62,32 +69,30 @@ impl Scan<'_> {
                 ));
             }
         }
-        let is_faint = |event: &&Event| {
-            event.findings.evidences.is_some_and(|evidences| evidences.unlensed.value < NO_SIGNAL)
-        };
-        for event in events.analysed.iter().filter(|event| event.listed.against.is_none()).filter(is_faint) {
+        let is_faint =
+            |event: &&Event| event.evidences().is_some_and(|evidences| evidences.unlensed.value < NO_SIGNAL);
+        for event in events.analysed.iter().filter(|event| !event.is_trigger()).filter(is_faint) {
             let name = &event.listed.name;
             warnings.push(format!("{name} hardly stands out of the noise; check its trigger time and the priors, or list it as sub-threshold"));
         }
         let population = self.catalogue.settings.population.as_ref();
-        let is_unobserved = |event: &&Event| {
-            population.is_some_and(|it| !it.observing.contains(event.listed.entry.trigger_time.seconds()))
-        };
+        let is_unobserved =
+            |event: &&Event| population.is_some_and(|it| !it.observing.contains(event.time()));
         let counts = [
             (
                 events.analysed.iter().filter(is_unobserved).count(),
                 "events lie outside `observing`, so the expected numbers and the background are those of another run",
             ),
             (
-                events.analysed.iter().filter(|event| !event.findings.doubts.is_empty()).count(),
+                events.analysed.iter().filter(|event| !event.doubts().is_empty()).count(),
                 "events have warnings of their own, in the report and in scan.json",
             ),
             (
-                events.analysed.iter().filter(|event| event.findings.evidences.is_none()).count(),
+                events.analysed.iter().filter(|event| !event.has_strain()).count(),
                 "events have no strain, so their pairs have only the overlap of the posteriors",
             ),
             (
-                (0..ranking.screened.len()).filter(|&index| !ranking.is_trial(index)).count(),
+                ranking.pairs.count_sharing_data() as usize,
                 "pairs are of the same data or the same trigger time; they are no candidates, and stay in tier 1",
             ),
         ];
@@ -109,23 +114,51 @@ impl Scan<'_> {
         }
         settings.insert("image".into(), self.catalogue.events.iter().map(image).collect::<Vec<_>>().into());
         let whole = Analysis { settings, inputs: events.inputs.clone(), ..self.analysis(Vec::new()) };
-        let provenance = Provenance::new(&whole, &self.options, 0);
-        Ok(Results {
+        let reached = |has: fn(&Candidate) -> bool| ranking.leading.iter().filter(|each| has(each)).count();
+        let mut results = Results {
             expected: self.expected(&events.analysed)?,
             events,
-            order: ranking.order(),
+            best: Vec::new(),
+            counts: Counts {
+                tested: ranking.pairs.count(),
+                kept: ranking.kept(),
+                converged: reached(|each| each.converged.is_some()),
+                joint: reached(|each| each.joint.is_some()),
+                first_pass: reached(|each| each.first_pass.is_some()),
+            },
+            rejected: if self.settings.list == PairList::All {
+                self.rejected(&ranking.pairs)?
+            } else {
+                Vec::new()
+            },
             ranking,
             background,
             sets,
             warnings,
             settings: &self.settings,
-            provenance,
+            provenance: Provenance::new(&whole, &self.workers.options, 0),
             scan: self,
-        })
+        };
+        let trials = results.table()?.filter(|row| row.as_ref().map_or(true, Candidate::is_trial));
+        results.best = trials.take(LEADING).collect::<Result<_>>()?;
+        Ok(results)
     }
 }
 
-impl Results<'_> {
+/// Two streams of pairs, each best first, as one. An error comes at once.
+fn merged<'a>(
+    one: impl Iterator<Item = Result<Candidate<'a>>>,
+    other: impl Iterator<Item = Result<Candidate<'a>>>,
+) -> impl Iterator<Item = Result<Candidate<'a>>> {
+    let (mut one, mut other) = (one.peekable(), other.peekable());
+    std::iter::from_fn(move || match (one.peek(), other.peek()) {
+        (Some(Ok(own)), Some(Ok(its))) if its.rank(own).is_lt() => other.next(),
+        (None, _) | (_, Some(Err(_))) => other.next(),
+        _ => one.next(),
+    })
+}
+
+impl<'a> Results<'a> {
     /// Whether the pairs are ranked by their odds.
     pub const fn has_odds(&self) -> bool {
         self.scan.rough.is_some()
@@ -136,32 +169,49 @@ impl Results<'_> {
         if self.has_odds() { "ln O" } else { "ln C" }
     }
 
-    /// The pairs of separate signals, best first.
-    pub fn candidates(&self) -> impl Iterator<Item = usize> {
-        self.order.iter().copied().filter(|&index| self.ranking.is_trial(index))
+    /// Every pair that the table lists, best first. Most are read from the store as they are needed.
+    pub fn table(&self) -> Result<impl Iterator<Item = Result<Candidate<'a>>> + use<'_, 'a>> {
+        let ranking = &self.ranking;
+        let other = move |entry: Entry, kept: bool| {
+            let is_leading = ranking.places.contains_key(&entry.numbers);
+            (!is_leading).then(|| Candidate::new(ranking.pairs.get(entry.numbers), entry.screened, kept))
+        };
+        let kept = Stream::new(&ranking.blocks)?
+            .filter_map(move |entry| entry.map(|it| other(it, true)).transpose());
+        let rejected = self.rejected.iter().filter_map(move |&entry| other(entry, false)).map(Ok);
+        let is_listed =
+            |each: &&Candidate| each.kept || each.converged.is_some() || self.settings.list == PairList::All;
+        let all = merged(merged(kept, rejected), ranking.leading.iter().filter(is_listed).cloned().map(Ok));
+        let listed = if self.settings.list == PairList::All { self.counts.tested } else { self.counts.kept };
+        Ok(all.enumerate().map(move |(done, row)| {
+            if done % BETWEEN_REPORTS == 0 {
+                self.scan.workers.reach("Writing the table", done, done.max(listed as usize))?;
+            }
+            row
+        }))
+    }
+
+    /// The pairs that went to the engine, best first.
+    pub fn converged(&self) -> impl Iterator<Item = &Candidate<'a>> {
+        self.ranking.leading.iter().filter(|each| each.converged.is_some())
     }
 
     /// A pair's false-alarm probabilities.
-    pub fn false_alarm(&self, index: usize) -> Option<FalseAlarm> {
-        let background = self.background.as_ref().filter(|_| self.ranking.is_trial(index))?;
-        let is_cut = self.has_odds() && !self.ranking.kept(index);
-        Some(background.false_alarm(if is_cut { f64::NEG_INFINITY } else { self.ranking.score(index) }))
+    pub fn false_alarm(&self, candidate: &Candidate) -> Option<FalseAlarm> {
+        let background = self.background.as_ref().filter(|_| candidate.is_trial())?;
+        let is_cut = self.has_odds() && !candidate.kept;
+        Some(background.false_alarm(if is_cut { f64::NEG_INFINITY } else { candidate.score() }))
     }
 
     /// Whether they are only upper bounds.
-    pub fn false_alarm_is_bound(&self, index: usize) -> bool {
-        self.background.as_ref().is_some_and(|background| background.is_bound(index))
+    pub fn false_alarm_is_bound(&self, candidate: &Candidate) -> bool {
+        self.background.as_ref().is_some_and(|background| background.is_bound(candidate.pair.numbers()))
     }
 
     /// The unlensed posterior of an event that has strain.
     pub fn samples(&self, event: &Event) -> Result<Samples> {
+        self.scan.workers.report()?;
         self.scan.samples(event)
-    }
-
-    /// How many pairs tier 1 kept, how many were converged, and how many had the joint analysis.
-    pub fn counts(&self) -> [usize; 3] {
-        let kept = (0..self.order.len()).filter(|&index| self.ranking.kept(index)).count();
-        [kept, self.ranking.converged.len(), self.ranking.joint.len()]
     }
 
     pub fn names(&self, set: &Set) -> Vec<&str> {

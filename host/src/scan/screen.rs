@@ -1,129 +1,146 @@
-//! What is done for every pair: tier 1, and the first pass of tier 2 for the survivors.
+//! The shards' work on the pairs: tier 1 through the index, and the arrivals for the survivors.
 
 use std::collections::{BTreeSet, HashMap};
+use std::path::PathBuf;
 
-use serde::{Deserialize, Serialize};
-
-use super::events::Event;
-use super::pair::{Pair, Turn};
+use super::pack::{self, Place};
+use super::pairs::{Block, Pairs};
 use super::store::{Key, Store};
+use super::survivors::{self, Entry, Stream};
 use super::{Scan, Shard};
 use crate::Result;
-use crate::inference::first_pass::FirstPass;
+use crate::tools::overlap::Turning;
 
-/// The fewest and the most pairs in one record. A kill loses one record's work for each thread.
-const BATCH: [usize; 2] = [4, 2048];
+/// A block is grown from one of this many earlier catalogues: those that have the most events of the present one.
+const EARLIER: usize = 4;
+/// The monitor hears from a block after so many pairs.
+const BETWEEN_REPORTS: u64 = 1024;
 
-/// One pair's results.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Screened {
-    /// Its log.
-    pub overlap: f32,
-    /// With a population, what turns that into ln O.
-    pub shift: Option<f32>,
-    /// The highest claim of any of its turns to a place in the background's sample.
-    pub priority: f32,
-    pub first_pass: Option<FirstPass>,
+/// A catalogue that the store has screened under the same settings.
+struct Earlier {
+    key: Key,
+    /// The present number of each of its events.
+    now: Vec<Option<u32>>,
+    /// The number that each present event had in it.
+    before: Vec<Option<u32>>,
 }
 
-/// Pairs, by their events' identifiers.
-pub(super) type Batch = Vec<([u64; 2], Screened)>;
-
-/// The pairs to test, in the catalogue's order.
-pub(crate) struct Pairs<'a> {
-    pub events: &'a [Event<'a>],
-    /// Places in `events`.
-    pub list: Vec<[u32; 2]>,
-}
-
-impl<'a> Pairs<'a> {
-    /// Every two events, and each sub-threshold trigger with the events chosen for it.
-    pub(super) fn of(events: &'a [Event<'a>]) -> Self {
-        let mut list = Vec::new();
-        for (first, event) in (0..).zip(events).filter(|(_, event)| event.listed.against.is_none()) {
-            let tested = |other: &Event| {
-                other.listed.against.as_ref().is_none_or(|places| places.contains(&event.place))
-            };
-            let later = (0..).zip(events).skip(first as usize + 1);
-            list.extend(later.filter(|(_, other)| tested(other)).map(|(second, _)| [first, second]));
+impl Earlier {
+    fn new(roster: &[u64], present: &HashMap<u64, u32>) -> Self {
+        let now: Vec<Option<u32>> = roster.iter().map(|id| present.get(id).copied()).collect();
+        let mut before = vec![None; present.len()];
+        for (number, then) in now.iter().zip(0..).filter_map(|(number, then)| Some(((*number)?, then))) {
+            before[number as usize] = Some(then);
         }
-        Self { events, list }
+        Self { key: Key::of(&roster), now, before }
     }
 
-    pub(super) fn get(&self, index: usize) -> Pair<'a> {
-        Pair { events: self.list[index].map(|event| &self.events[event as usize]), turn: Turn::default() }
+    /// Whether it had two present events, in the same order.
+    fn had(&self, numbers: [u32; 2]) -> bool {
+        matches!(numbers.map(|number| self.before[number as usize]), [Some(first), Some(second)] if first < second)
     }
 
-    /// The place of the pair of two events, in either order, if it is tested.
-    pub(super) fn find(&self, one: u32, other: u32) -> Option<usize> {
-        self.list.binary_search(&[one.min(other), one.max(other)]).ok()
-    }
-
-    pub fn names(&self, index: usize) -> [&'a str; 2] {
-        self.get(index).events.map(|event| event.listed.name.as_str())
+    /// One of its survivors, if that is still a pair.
+    fn renumbered(&self, entry: Entry) -> Option<Entry> {
+        let [first, second] = entry.numbers.map(|number| self.now[number as usize]);
+        (first? < second?).then_some(Entry { numbers: [first?, second?], ..entry })
     }
 }
 
 impl Scan<'_> {
     /// The store's folder for pairs under these settings.
-    fn batches(&self) -> String {
-        Store::group("pairs", Key::of(&(self.key_of_pairs, self.settings.cut, self.settings.turns)))
+    fn screenings(&self) -> String {
+        Store::group("pairs", Key::of(&(self.key_of_pairs, self.settings.cut)))
     }
 
-    /// Each pair's results, if the store has them.
-    pub(super) fn screened(&self, pairs: &Pairs) -> Vec<Option<Screened>> {
-        let places: HashMap<u64, u32> = pairs.events.iter().map(|event| event.id).zip(0..).collect();
-        let mut found = vec![None; pairs.list.len()];
-        for (ids, screened) in self.store.read_all::<Batch>(&self.batches()).flatten() {
-            if let [Some(&first), Some(&second)] = ids.map(|id| places.get(&id))
-                && let Ok(index) = pairs.list.binary_search(&[first, second])
-            {
-                found[index] = Some(screened);
-            }
-        }
-        found
+    /// The file of a block, in the catalogue with this `key`.
+    fn block_file(&self, key: Key, block: &Block) -> PathBuf {
+        self.store.path(&self.screenings(), Key::of(&(key, block.label)))
     }
 
-    /// Those of `count` shards that have pairs left to screen.
+    /// Those of `count` shards that have not written all their blocks.
     pub(super) fn unfinished(&self, pairs: &Pairs, count: u64) -> BTreeSet<u64> {
-        let known = self.screened(pairs);
-        (0..known.len())
-            .filter(|&index| known[index].is_none())
-            .map(|index| pairs.get(index).id() % count)
-            .collect()
+        let absent = (0..)
+            .zip(&pairs.blocks)
+            .filter(|(_, block)| pack::open(&self.block_file(pairs.key, block)).is_none());
+        absent.map(|(number, _): (u64, _)| number % count).collect()
     }
 
-    /// Screens a shard's pairs that the store lacks, and returns their number.
+    /// Every block's records; or the numbers of the blocks that are absent or damaged.
+    pub(super) fn screened(&self, pairs: &Pairs) -> Result<Result<Vec<Vec<Place>>, Vec<u64>>> {
+        let absent = self.unfinished(pairs, u64::MAX);
+        if !absent.is_empty() {
+            return Ok(Err(absent.into_iter().collect()));
+        }
+        let open = |task: usize| Ok(survivors::open(&self.block_file(pairs.key, &pairs.blocks[task])));
+        let blocks = self.workers.map("Reading the store", pairs.blocks.len(), open)?;
+        let damaged =
+            (0..).zip(&blocks).filter(|(_, block)| block.is_none()).map(|(number, _)| number).collect();
+        Ok(blocks.into_iter().collect::<Option<_>>().ok_or(damaged))
+    }
+
+    /// Screens a shard's blocks that the store lacks, and returns the number of pairs that were new to it.
     pub(super) fn screen(&self, pairs: &Pairs, shard: Shard) -> Result<usize> {
-        let known = self.screened(pairs);
-        let open: Vec<usize> = (0..known.len())
-            .filter(|&index| known[index].is_none() && shard.owns(pairs.get(index).id()))
-            .collect();
-        drop(known);
-        let size = (open.len() / (64 * self.workers.threads)).clamp(BATCH[0], BATCH[1]);
-        let batches: Vec<&[usize]> = open.chunks(size).collect();
-        self.workers.map("Pairs", batches.len(), |task| {
-            let each = batches[task].iter().map(|&index| {
-                let pair = pairs.get(index);
-                Ok((pair.events.map(|event| event.id), self.screen_one(pair)?))
-            });
-            let batch: Batch = each.collect::<Result<_>>()?;
-            self.store.write(&self.batches(), Key::of(&batch), &batch)
+        let rosters = format!("{}/catalogues", self.screenings());
+        let present: HashMap<u64, u32> = pairs.roster.iter().copied().zip(0..).collect();
+        let mut earlier = Vec::new();
+        for roster in self.store.read_all::<Vec<u64>>(&rosters).filter(|roster| *roster != pairs.roster) {
+            earlier.push(Earlier::new(&roster, &present));
+            earlier.sort_by_cached_key(|each| std::cmp::Reverse(each.now.iter().flatten().count()));
+            earlier.truncate(EARLIER);
+        }
+        if self.store.read::<()>(&rosters, pairs.key).is_none() {
+            self.store.write(&rosters, pairs.key, &pairs.roster)?;
+        }
+        let own = (0..).zip(&pairs.blocks).filter(|&(number, _)| shard.owns(number));
+        let own: Vec<&Block> = own.map(|(_, block)| block).collect();
+        let counts = self.workers.map("Pairs", own.len(), |task| {
+            let path = self.block_file(pairs.key, own[task]);
+            if survivors::open(&path).is_some() {
+                return Ok(0);
+            }
+            let (found, count) = self.screen_block(pairs, own[task], &earlier)?;
+            survivors::write(&path, found).map(|()| count)
         })?;
-        Ok(open.len())
+        Ok(counts.into_iter().sum())
     }
 
-    fn screen_one(&self, pair: Pair) -> Result<Screened> {
-        let overlap = (self.ln_overlap_off_the_sky(pair) + pair.ln_sky_overlap()) as f32;
-        Ok(Screened {
-            overlap,
-            shift: self.shift_of_overlap(pair),
-            priority: self.turned(pair).map(|turned| turned.priority).fold(f32::NEG_INFINITY, f32::max),
-            first_pass: if pair.passes(overlap.into(), self.settings.cut) {
-                self.first_pass(pair)?
-            } else {
-                None
-            },
-        })
+    /// A block's survivors, and how many of its pairs no `earlier` catalogue could supply.
+    fn screen_block(&self, pairs: &Pairs, block: &Block, earlier: &[Earlier]) -> Result<(Vec<Entry>, usize)> {
+        let known = earlier
+            .iter()
+            .find_map(|each| Some((each, [survivors::open(&self.block_file(each.key, block))?])));
+        let (mut found, mut new) = (Vec::new(), block.pairs as usize);
+        if let Some((earlier, places)) = &known {
+            for entry in Stream::new(places)? {
+                found.extend(earlier.renumbered(entry?));
+            }
+            new = pairs.of_block(block).filter(|pair| !earlier.had(pair.numbers())).count();
+        }
+        let mut visited = 0;
+        pairs.index.search(&block.firsts, self.settings.cut, Turning::AsSeen, |numbers| {
+            let pair = pairs.get(numbers);
+            if known.as_ref().is_none_or(|(earlier, _)| !earlier.had(numbers))
+                && let Some(screened) = self.survivor(pair)
+            {
+                found.push(Entry { numbers, screened: self.with_arrivals(pair, screened)? });
+            }
+            visited += 1;
+            if visited % BETWEEN_REPORTS == 0 { self.workers.report() } else { Ok(()) }
+        })?;
+        Ok((found, new))
+    }
+
+    /// The pairs of the blocks that tier 1 does not keep, best first. They are never stored.
+    pub(super) fn rejected(&self, pairs: &Pairs) -> Result<Vec<Entry>> {
+        let each = self.workers.map("Rejected pairs", pairs.blocks.len(), |task| {
+            let all = pairs.of_block(&pairs.blocks[task]).map(|pair| (pair, self.tier_one(pair)));
+            let rejected = all.filter(|&(pair, screened)| !self.keeps(pair, screened));
+            Ok(Vec::from_iter(rejected.map(|(pair, screened)| Entry { numbers: pair.numbers(), screened })))
+        })?;
+        let mut rejected = Vec::with_capacity(each.iter().map(Vec::len).sum());
+        each.into_iter().for_each(|block| rejected.extend(block));
+        rejected.sort_unstable();
+        Ok(rejected)
     }
 }

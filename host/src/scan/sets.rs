@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::Scan;
-use super::candidates::{Ranking, Stage};
+use super::candidate::Stage;
 use super::coherence::Coherence;
 use super::pair::Turn;
+use super::ranking::Ranking;
 use crate::{Method, Result};
 
 /// Three or four events, analysed as images of one merger.
@@ -17,13 +18,14 @@ pub(crate) struct Set {
     pub gain: f64,
 }
 
-/// The mean ln C of the tested pairs among some events, if tier 2 puts each above zero and every event is in one.
+/// The mean ln C of the tested pairs among some events, if each is among the leading, tier 2 puts each above zero,
+/// and every event is in one.
 fn promise(ranking: &Ranking, events: &[u32]) -> Option<f64> {
     let mut values = Vec::new();
     for &event in events {
         let before = values.len();
-        for index in events.iter().filter_map(|&other| ranking.pairs.find(event, other)) {
-            let (stage, ln_ratio) = ranking.best(index);
+        for &other in events.iter().filter(|&&other| ranking.pairs.find(event, other).is_some()) {
+            let (stage, ln_ratio) = ranking.find(event, other)?.best();
             values.push((stage > Stage::Overlap && ln_ratio.value > 0.0).then_some(ln_ratio.value)?);
         }
         (values.len() > before).then_some(())?;
@@ -35,16 +37,21 @@ impl Scan<'_> {
     /// The most promising sets, best first, and what went wrong with any.
     pub(super) fn sets(&self, ranking: &Ranking) -> Result<(Vec<Set>, Vec<String>)> {
         let (all, mut sets, mut failures) = (ranking.pairs.events, Vec::<Set>::new(), Vec::new());
-        let mut seeds: Vec<Vec<u32>> =
-            ranking.converged.keys().map(|&index| ranking.pairs.list[index].to_vec()).collect();
+        let converged = ranking.leading.iter().filter(|each| each.converged.is_some());
+        let mut seeds: Vec<Vec<u32>> = converged.map(|each| each.pair.numbers().to_vec()).collect();
+        let mut partners = vec![Vec::new(); all.len()];
+        for [first, second] in ranking.leading.iter().map(|each| each.pair.numbers()) {
+            partners[first as usize].push(second);
+            partners[second as usize].push(first);
+        }
         for title in ["Triples", "Quadruples"] {
             let mut grown = BTreeMap::new();
-            for (seed, event) in
-                seeds.iter().flat_map(|seed| (0..all.len() as u32).map(move |event| (seed, event)))
-            {
-                if let Err(place) = seed.binary_search(&event) {
-                    let events = [&seed[..place], &[event], &seed[place..]].concat();
-                    grown.extend(promise(ranking, &events).map(|promise| (events, promise)));
+            for seed in &seeds {
+                for &event in seed.iter().flat_map(|&member| &partners[member as usize]) {
+                    if let Err(place) = seed.binary_search(&event) {
+                        let events = [&seed[..place], &[event], &seed[place..]].concat();
+                        grown.extend(promise(ranking, &events).map(|promise| (events, promise)));
+                    }
                 }
             }
             let mut grown: Vec<_> = grown.into_iter().collect();
@@ -83,10 +90,10 @@ impl Scan<'_> {
 /// The highest ln C among the pairs and the smaller `sets` that lie within some `events`.
 fn best_subset(ranking: &Ranking, sets: &[Set], events: &[u32]) -> f64 {
     let pairs =
-        events.iter().flat_map(|&one| events.iter().filter_map(move |&other| ranking.pairs.find(one, other)));
+        events.iter().flat_map(|&one| events.iter().filter_map(move |&other| ranking.find(one, other)));
     let within = sets.iter().filter(|set| set.events.iter().all(|event| events.contains(event)));
     pairs
-        .map(|index| ranking.best(index).1.value)
+        .map(|pair| pair.best().1.value)
         .chain(within.map(|set| set.coherence.ln_ratio.value))
         .fold(f64::MIN, f64::max)
 }

@@ -2,12 +2,15 @@
 //!
 //! That includes the source code: see [`Key::of_this_build`]. Records of other builds are never read or removed.
 //!
+//! Records that are many share a file: see [`super::pack`].
+//!
 //! A file appears whole or not at all, and one key always gives the same contents. So nothing is ever out of
 //! date, and neither a kill nor a second process can do harm. Locks only keep work from being done twice.
 
 use std::fmt::{self, Display};
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -20,6 +23,10 @@ use crate::{Error, Result};
 /// The layout of the folder, and the framing of a record. A record's own layout may change, since its key then does.
 const FORMAT_VERSION: u32 = 1;
 const FORMAT_FILE: &str = "format.json";
+/// How long a process that can be interrupted waits before it tries a lock again.
+const PATIENCE: Duration = Duration::from_millis(200);
+/// No stage cuts its work into more files than this.
+pub(super) const MOST_FILES: usize = 2048;
 
 /// The first half of a SHA-256.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -53,8 +60,15 @@ fn encode(value: &impl Serialize) -> Vec<u8> {
     postcard::to_stdvec(value).expect("a record holds only numbers, text and lists of known length")
 }
 
-/// A record is its value in postcard's wire format, and then the CRC-32 of that. `None` if it is damaged.
-fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
+/// A record is its value in postcard's wire format, and then the CRC-32 of that.
+pub(super) fn record(value: &impl Serialize) -> Vec<u8> {
+    let mut bytes = encode(value);
+    bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+    bytes
+}
+
+/// The value of a [`record`], or its first fields. `None` if it is damaged.
+pub(super) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
     let (body, checksum) = bytes.split_last_chunk()?;
     (crc32fast::hash(body).to_le_bytes() == *checksum).then(|| postcard::from_bytes(body).ok())?
 }
@@ -91,8 +105,13 @@ impl Store {
         Ok(Self { root })
     }
 
-    fn path(&self, kind: &str, key: Key) -> PathBuf {
-        self.root.join(kind).join(key.of_this_build().to_string())
+    /// The folder of one kind of record.
+    pub fn folder(&self, kind: &str) -> PathBuf {
+        self.root.join(kind)
+    }
+
+    pub fn path(&self, kind: &str, key: Key) -> PathBuf {
+        self.folder(kind).join(key.of_this_build().to_string())
     }
 
     /// A kind for those records of a `kind` that are read all together.
@@ -105,32 +124,14 @@ impl Store {
         decode(&fs::read(self.path(kind, key)).ok()?)
     }
 
-    /// A record that was there a moment ago.
-    pub fn read_again<T: DeserializeOwned>(&self, kind: &str, key: Key) -> Result<T> {
-        let lost = || {
-            Error::file(
-                &self.path(kind, key),
-                "it was removed or damaged during the scan; run the scan again",
-            )
-        };
-        self.read(kind, key).ok_or_else(lost)
-    }
-
-    /// Whether the record is there and undamaged.
-    pub fn holds(&self, kind: &str, key: Key) -> bool {
-        self.read::<()>(kind, key).is_some()
-    }
-
     /// Every undamaged record of a kind, in no order.
     pub fn read_all<T: DeserializeOwned>(&self, kind: &str) -> impl Iterator<Item = T> + use<T> {
-        let files = fs::read_dir(self.root.join(kind)).into_iter().flatten().flatten();
+        let files = fs::read_dir(self.folder(kind)).into_iter().flatten().flatten();
         files.filter_map(|file| decode(&fs::read(file.path()).ok()?))
     }
 
     pub fn write(&self, kind: &str, key: Key, value: &impl Serialize) -> Result<()> {
-        let mut bytes = encode(value);
-        bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
-        write_whole(&self.path(kind, key), &bytes)
+        write_whole(&self.path(kind, key), &record(value))
     }
 
     fn lock_file(&self, key: Key) -> Result<File> {
@@ -142,30 +143,37 @@ impl Store {
 
     /// Waits for a lock, which lasts until the file is dropped or the process ends. On a file system without
     /// locks it is granted at once.
-    pub fn lock(&self, key: Key) -> Result<File> {
-        self.lock_file(key).inspect(|file| drop(file.lock()))
+    pub fn lock(&self, workers: &Workers, key: Key) -> Result<File> {
+        let file = self.lock_file(key)?;
+        if workers.options.monitor.is_none() {
+            let _ = file.lock();
+            return Ok(file);
+        }
+        while matches!(file.try_lock(), Err(TryLockError::WouldBlock)) {
+            workers.report()?;
+            std::thread::sleep(PATIENCE);
+        }
+        Ok(file)
     }
 
     /// Does each task that is not `done`, sharing them with any other process at the same work, and waits for
-    /// theirs. Returns how many were done here.
+    /// theirs. Returns the sum of what `work` returned here.
     pub fn share(
         &self,
-        workers: Workers,
+        workers: &Workers,
         title: &str,
         keys: &[Key],
         done: impl Fn(usize) -> bool + Sync,
-        work: impl Fn(usize) -> Result<()> + Sync,
+        work: impl Fn(usize) -> Result<usize> + Sync,
     ) -> Result<usize> {
         let attempt = |task: usize, _lock: File| {
-            let needed = !done(task);
-            if needed {
-                work(task)?;
-            }
+            let count = if done(task) { 0 } else { work(task)? };
             // Whoever still waits on this file finds the task done.
             let _ = fs::remove_file(self.path("locks", keys[task]));
-            Ok(usize::from(needed))
+            Ok(count)
         };
-        let open: Vec<usize> = (0..keys.len()).filter(|&task| !done(task)).collect();
+        let finished = workers.map("Reading the store", keys.len(), |task| Ok(done(task)))?;
+        let open: Vec<usize> = (0..keys.len()).filter(|&task| !finished[task]).collect();
         let counts = workers.map(title, open.len(), |index| {
             let file = self.lock_file(keys[open[index]])?;
             let taken = matches!(file.try_lock(), Err(TryLockError::WouldBlock));
@@ -173,22 +181,14 @@ impl Store {
         })?;
         let taken: Vec<usize> =
             open.iter().zip(&counts).filter(|(_, count)| count.is_none()).map(|(&task, _)| task).collect();
-        let late =
-            workers.map(title, taken.len(), |index| attempt(taken[index], self.lock(keys[taken[index]])?))?;
+        let late = workers.map(title, taken.len(), |index| {
+            attempt(taken[index], self.lock(workers, keys[taken[index]])?)
+        })?;
         Ok(counts.into_iter().flatten().chain(late).sum())
     }
+}
 
-    /// The record under each key, computed if it is not there, and how many were computed here.
-    pub fn fetch<T: Serialize + DeserializeOwned>(
-        &self,
-        workers: Workers,
-        [kind, title]: [&str; 2],
-        keys: &[Key],
-        compute: impl Fn(usize) -> Result<T> + Sync,
-    ) -> Result<(Vec<T>, usize)> {
-        let done = |task: usize| self.holds(kind, keys[task]);
-        let count =
-            self.share(workers, title, keys, done, |task| self.write(kind, keys[task], &compute(task)?))?;
-        Ok((keys.iter().map(|&key| self.read_again(kind, key)).collect::<Result<_>>()?, count))
-    }
+/// The error for a record that was at a `path` a moment ago.
+pub(super) fn lost(path: &Path) -> Error {
+    Error::file(path, "a record here was removed or damaged during the scan; run the scan again")
 }

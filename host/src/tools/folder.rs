@@ -62,13 +62,23 @@ impl Folder {
 
     /// Writes a file under a temporary name.
     pub fn stage(&mut self, name: &str, contents: &[u8]) -> Result<()> {
+        self.stage_parts(name, std::iter::once(Ok(contents)))
+    }
+
+    /// The same for a file that comes in `parts`, and need not fit in memory.
+    pub fn stage_parts(
+        &mut self,
+        name: &str,
+        parts: impl Iterator<Item = Result<impl AsRef<[u8]>>>,
+    ) -> Result<()> {
         let target = self.path.join(name);
-        let written = temporary(&self.path).and_then(|mut file| {
-            file.write_all(contents)?;
-            file.as_file().sync_data()?;
-            Ok(file.into_temp_path())
-        });
-        self.staged.push((written.map_err(|cause| Error::file(&target, cause))?, target));
+        let failed = |cause: std::io::Error| Error::file(&target, cause);
+        let mut file = temporary(&self.path).map_err(failed)?;
+        for part in parts {
+            file.write_all(part?.as_ref()).map_err(failed)?;
+        }
+        file.as_file().sync_data().map_err(failed)?;
+        self.staged.push((file.into_temp_path(), target));
         Ok(())
     }
 

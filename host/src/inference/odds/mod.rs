@@ -14,7 +14,7 @@ use rayon::prelude::*;
 
 pub(crate) use self::correction::LensPosterior;
 use self::evidences::Assumptions;
-pub(crate) use self::rough::{Profile, RoughOdds};
+pub(crate) use self::rough::{OCCAM, Profile, RoughOdds};
 use self::source_weight::{SourceWeight, plain};
 use super::{Combination, Engine};
 use crate::data::{LnEvidence, OddsSummary, Population};

@@ -24,14 +24,14 @@ const EXAMPLES: usize = 6;
 /// A first pass has some tens of samples, so a Morse difference that none shows may still have this probability.
 const UNSEEN_PHASE: f64 = 0.003;
 /// About how far a log Bayes factor lies below half the squared SNR.
-const OCCAM: f64 = 20.0;
+pub(crate) const OCCAM: f64 = 20.0;
 /// Stands in for the threshold of a real search, and for the SNR of an event without strain.
 const TYPICAL_SNR: f64 = 10.0;
 /// The log of a weight that no sample has, beside about −10 for an event and −30 for a pair.
 const NONE: [f64; 2] = [-40.0, -130.0];
 
 /// What the odds need of one event.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Profile {
     /// The log of the unlensed intensity over the prior, averaged over its posterior.
     pub ln_mean_weight: f64,

@@ -2,13 +2,15 @@
 
 use super::page::{Figure, Html, Page, with_error};
 use super::plot::{Axis, GREY, INK, Panel, Pen, Point, colour, svg};
-use crate::Doubt;
-use crate::scan::{Background, Results, Stage};
+use crate::scan::{Background, Candidate, Counts, Results, Stage};
+use crate::{Doubt, PairList};
 
 /// The rows of the ranked table.
 const RANKED: usize = 50;
 /// The most pairs that a figure draws.
 const DRAWN: usize = 1500;
+/// The most lines of a listing. `scan.json` has the rest.
+const LISTED: usize = 2000;
 /// The lowest ln O that the background's figure shows.
 const LOWEST_ODDS: f64 = -25.0;
 const HEIGHT: f64 = 340.0;
@@ -23,8 +25,7 @@ pub(crate) fn is_scan_report_file(name: &str) -> bool {
 pub(crate) fn of_scan(results: &Results) -> Vec<(String, String)> {
     let events = results.events.analysed.len();
     let mut page = Page::new(&format!("Are any of these {events} events images of one merger?"));
-    let sound =
-        results.candidates().next().is_none_or(|best| Doubt::allow_trust(&results.ranking.doubts(best)));
+    let sound = results.best.first().is_none_or(|best| Doubt::allow_trust(&results.ranking.doubts(best)));
     let caveat = if results.has_odds() {
         "The odds O say how much likelier one lensed merger is than two unrelated ones, under the stated population. They \
          already count how rare lensing is, so the number of pairs needs no further allowance."
@@ -34,7 +35,7 @@ pub(crate) fn of_scan(results: &Results) -> Vec<(String, String)> {
     };
     let caveat = format!("{caveat} {}", results.expectation().unwrap_or_default());
     page.verdict(&results.verdict(), caveat.trim_end(), sound && results.events.failed.is_empty());
-    page.warnings(&results.warnings);
+    page.warnings(&results.first_warnings());
     ranked(&mut page, results);
     sets(&mut page, results);
     page.heading("Background and tiers");
@@ -46,26 +47,26 @@ pub(crate) fn of_scan(results: &Results) -> Vec<(String, String)> {
 }
 
 fn ranked(page: &mut Page, results: &Results) {
-    let (ranking, [kept, converged, joint]) = (&results.ranking, results.counts());
+    let Counts { tested, kept, first_pass, converged, joint } = results.counts;
+    let listed = if results.settings.list == PairList::All { "them all" } else { "all that tier 1 kept" };
     page.heading("The best pairs");
     page.paragraph(&format!(
-        "Of {} pairs, tier 1 (the overlap of the posteriors) kept {kept} for tier 2 (the conditioned evidence). Of those, \
-         {converged} were converged, and {joint} went to tier 3 (the joint analysis). pairs.csv has them all. FAP is the \
-         probability that one unrelated pair, or any in the catalogue, scores as high. A magnification μ above 1 means \
-         that the second event is fainter; hanabi uses the reciprocal.",
-        results.order.len()
+        "Of {tested} pairs, tier 1 (the overlap of the posteriors) kept {kept} for tier 2. Of those, {first_pass} had the \
+         first pass of the conditioned evidence, {converged} were converged, and {joint} went to tier 3 (the joint \
+         analysis). pairs.csv has {listed}. FAP is the probability that one unrelated pair, or any in the catalogue, \
+         scores as high. A magnification μ above 1 means that the second event is fainter; hanabi uses the reciprocal."
     ));
-    let rows = (1..).zip(results.candidates().take(RANKED)).map(|(rank, index): (usize, _)| {
-        let (stage, ln_ratio) = ranking.best(index);
-        let later = ranking.coherence(index).map(|found| found.later_images[0]);
+    let rows = (1..).zip(results.best.iter().take(RANKED)).map(|(rank, candidate): (usize, _)| {
+        let (stage, ln_ratio) = candidate.best();
+        let later = candidate.coherence().map(|found| found.later_images[0]);
         let mut row: Vec<Html> = vec![rank.to_string().into()];
-        row.extend(ranking.pairs.names(index).map(Html::from));
-        row.extend(ranking.ln_odds(index).map(|odds| with_error(odds.value, odds.error)));
+        row.extend(candidate.pair.names().map(Html::from));
+        row.extend(candidate.ln_odds().map(|odds| with_error(odds.value, odds.error)));
         row.extend([
             with_error(ln_ratio.value, ln_ratio.error),
             format!("{}, {}", stage.tier(), stage.name()).into(),
         ]);
-        row.extend(results.false_alarm_texts(index).map(Html::from));
+        row.extend(results.false_alarm_texts(candidate).map(Html::from));
         let lensing = later.map(|later| {
             [
                 format!("{:.2}", later.relative_magnification),
@@ -74,7 +75,7 @@ fn ranked(page: &mut Page, results: &Results) {
             ]
         });
         row.extend(lensing.unwrap_or_default().map(|text| text.replace('-', "−").into()));
-        row.push(Doubt::labels(&ranking.doubts(index)).join("; ").into());
+        row.push(Doubt::labels(&results.ranking.doubts(candidate)).join("; ").into());
         row
     });
     let mut header = vec![
@@ -122,11 +123,11 @@ fn sets(page: &mut Page, results: &Results) {
 /// The number of pairs above each score: in the catalogue, and as the background expects.
 fn tail(results: &Results, background: &Background) -> Figure {
     let cut = if results.has_odds() { LOWEST_ODDS } else { results.settings.cut.max(-10.0) };
-    let found: Vec<f64> = results
-        .candidates()
-        .map(|index| results.ranking.score(index))
-        .take_while(|&value| value >= cut)
-        .collect();
+    // A large catalogue's curve ends where its best pairs do.
+    let is_whole = results.best.len() as u64 >= results.counts.kept;
+    let cut = results.best.last().filter(|_| !is_whole).map_or(cut, |last| cut.max(last.score()));
+    let found: Vec<f64> =
+        results.best.iter().map(Candidate::score).take_while(|&value| value >= cut).collect();
     let observed: Vec<Point> =
         found.iter().zip(1..).map(|(&value, count)| [value, f64::from(count).log10()]).collect();
     let turns = f64::from(background.turns);
@@ -178,14 +179,13 @@ fn staircase(points: &[Point], floor: f64) -> Vec<Point> {
 
 /// The best pairs' ln C against their overlap.
 fn tiers(results: &Results) -> Option<Figure> {
-    let ranking = &results.ranking;
-    let point = |index: usize| {
-        let (stage, ln_ratio) = ranking.best(index);
-        (stage > Stage::Overlap)
-            .then_some(([ranking.screened[index].overlap.into(), ln_ratio.value], stage > Stage::FirstPass))
+    let point = |candidate: &Candidate| {
+        let (stage, ln_ratio) = candidate.best();
+        (stage >= Stage::FirstPass)
+            .then_some(([candidate.screened.overlap.into(), ln_ratio.value], stage > Stage::FirstPass))
     };
     let points: Vec<(Point, bool)> =
-        results.candidates().filter_map(point).filter(|([x, y], _)| x.min(*y) > -15.0).take(DRAWN).collect();
+        results.best.iter().filter_map(point).filter(|([x, y], _)| x.min(*y) > -15.0).take(DRAWN).collect();
     let range = |axis: usize| {
         let values = points.iter().map(|(point, _)| point[axis]);
         Some([values.clone().reduce(f64::min)? - 1.0, values.reduce(f64::max)? + 1.0])
@@ -208,7 +208,7 @@ fn tiers(results: &Results) -> Option<Figure> {
         panel.finish();
     });
     let caption = format!(
-        "The best {} pairs of tiers 2 and 3, against what tier 1 gave them. On the grey line the two agree.",
+        "The best {} pairs that had a first pass, against what tier 1 gave them. On the grey line the two agree.",
         points.len()
     );
     Some(Figure { name: FIGURES[1].into(), svg, caption })
@@ -220,25 +220,32 @@ fn each_event(page: &mut Page, results: &Results) {
     let events = &results.events.analysed;
     let width = events.iter().map(|event| event.listed.name.chars().count()).max().unwrap_or(0).min(40);
     let lines = events.iter().map(|event| {
+        let without = if event.has_strain() { "imported" } else { "no strain" };
         let evidence = event
-            .findings
-            .evidences
-            .map_or("no strain".into(), |found| format!("ln B {:7.2}", found.unlensed.value));
-        let kind = if event.listed.against.is_some() { "  sub-threshold" } else { "" };
-        let (name, time) = (&event.listed.name, event.listed.entry.trigger_time.seconds());
+            .evidences()
+            .map_or(format!("{without:12}"), |found| format!("ln B {:7.2}", found.unlensed.value));
+        let kind = if event.is_trigger() { "  sub-threshold" } else { "" };
+        let (name, time) = (&event.listed.name, event.time());
         format!(
-            "{name:width$}  GPS {time:.3}  {evidence}  chirp mass {}{kind}\n",
+            "{name:width$}  GPS {time:.3}  {evidence}  chirp mass {}{kind}",
             event.findings.chirp_mass.text()
         )
     });
-    page.listing(&format!("All {} events", events.len()), &lines.collect::<String>());
-    let warnings: Vec<_> = events
-        .iter()
-        .flat_map(|event| &event.findings.doubts)
-        .map(|doubt| format!("{}.\n", doubt.message))
-        .collect();
-    if !warnings.is_empty() {
-        page.listing(&format!("Their warnings ({})", warnings.len()), &warnings.concat());
+    page.listing(&format!("All {} events", events.len()), &shortened(lines));
+    let doubts = || events.iter().flat_map(|event| event.doubts());
+    if doubts().next().is_some() {
+        let lines = doubts().map(|doubt| format!("{}.", doubt.message));
+        page.listing(&format!("Their warnings ({})", doubts().count()), &shortened(lines));
+    }
+}
+
+/// The first of some `lines`, and the number of any others.
+fn shortened(mut lines: impl Iterator<Item = impl AsRef<str>>) -> String {
+    let text: String =
+        lines.by_ref().take(LISTED).flat_map(|line| [line.as_ref().to_owned(), "\n".into()]).collect();
+    match lines.count() {
+        0 => text,
+        count => format!("{text}… and {count} more lines. scan.json has everything.\n"),
     }
 }
 
@@ -251,6 +258,7 @@ fn settings(page: &mut Page, results: &Results) {
         ("Target error of a converged ln C", made.target_error.to_string()),
         ("Instruction set", made.instruction_set.clone()),
         ("Tier 1's cut", settings.cut.to_string().replace('-', "−")),
+        ("Most pairs in the first pass", settings.first_passes().to_string()),
         ("Most pairs converged", settings.converge.to_string()),
         ("Most pairs in tier 3", settings.joint.to_string()),
         ("Most triples, and quadruples", settings.sets.to_string()),
@@ -258,7 +266,10 @@ fn settings(page: &mut Page, results: &Results) {
         ("Most turned pairs in tier 2", settings.background.to_string()),
     ];
     page.table(&["Setting", "Value"], rows.map(|(name, value)| vec![name.into(), value.into()]));
-    page.listing("The catalogue as it was understood, with its waveform and priors", &made.settings);
-    let lines = made.inputs.iter().map(|input| format!("{}  {}\n", input.sha256, input.path.display()));
-    page.listing("SHA-256 checksums of the input files", &lines.collect::<String>());
+    page.listing(
+        "The catalogue as it was understood, with its waveform and priors",
+        &shortened(made.settings.lines()),
+    );
+    let lines = made.inputs.iter().map(|input| format!("{}  {}", input.sha256, input.path.display()));
+    page.listing("SHA-256 checksums of the input files", &shortened(lines));
 }

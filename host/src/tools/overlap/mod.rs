@@ -4,6 +4,12 @@
 //! only the masses, the effective spin and the sky position, and the sky is taken as independent of the rest.
 //! One more factor weighs the two distances by the prior of the relative magnification.
 
+mod arrivals;
+mod component;
+mod envelope;
+mod index;
+mod lanes;
+mod magnification;
 mod mixture;
 #[cfg(test)]
 mod tests;
@@ -16,7 +22,12 @@ use rand_core::Rng;
 use rand_distr::{Distribution, Open01, StandardNormal};
 use serde::{Deserialize, Serialize};
 
-use self::mixture::{Mixture, Point};
+pub(crate) use self::arrivals::{ARRIVALS_SCATTER, Arrivals};
+use self::component::Point;
+pub(crate) use self::envelope::{Envelope, Turning};
+pub(crate) use self::index::Index;
+use self::magnification::Magnifications;
+use self::mixture::Mixture;
 use crate::Result;
 use crate::data::quantiles;
 use crate::tools::seeds::generator;
@@ -31,9 +42,6 @@ const SKY_COMPONENTS: usize = 24;
 /// A posterior is fitted on at most this many of its samples.
 const FITTED: usize = 2048;
 const DISTANCES: usize = 12;
-/// Distances that no magnification in the prior joins get this share of the prior's mean density, since
-/// their posteriors' tails go beyond the quantiles.
-const MAGNIFICATION_FLOOR: f64 = 0.01;
 /// The prior of the effective spin is a histogram of this many draws, in this many bins.
 const SPIN_DRAWS: usize = 40_000;
 const SPIN_BINS: usize = 41;
@@ -53,13 +61,13 @@ pub(crate) struct MixtureSummary {
 impl MixtureSummary {
     /// The log of the overlap in masses and spins.
     pub fn ln_mass_overlap(&self, other: &Self) -> f64 {
-        self.masses.overlap(&other.masses).ln()
+        self.masses.overlap(&other.masses, 0.0).ln()
     }
 
     /// The log of the overlap on the sky, with an `angle` added to the other's right ascension.
     pub fn ln_sky_overlap(&self, other: &Self, angle: f64) -> f64 {
         let both = self.sky.as_ref().zip(other.sky.as_ref());
-        both.map_or(0.0, |(own, other)| own.overlap(&other.turned(angle)).ln())
+        both.map_or(0.0, |(own, other)| own.overlap(other, angle).ln())
     }
 
     /// The log of its overlap with itself, which is higher the better it is measured.
@@ -72,6 +80,7 @@ impl MixtureSummary {
 pub(crate) struct Overlaps {
     priors: Priors,
     mass_fraction: f64,
+    magnifications: Magnifications,
     /// The density of [`scaled_spin`]; `None` if the priors fix it.
     spin: Option<[f64; SPIN_BINS]>,
 }
@@ -101,6 +110,7 @@ impl Overlaps {
         Ok(Self {
             priors: *priors,
             mass_fraction: priors.mass_fraction()?,
+            magnifications: Magnifications::new(priors),
             spin: varies.then(|| histogram.map(density)),
         })
     }
@@ -167,24 +177,19 @@ impl Overlaps {
     /// The log of the prior of a later event's distance and time as an image of the `first`, over their prior
     /// as those of an unrelated event.
     pub fn ln_lensing_factor(&self, first: &MixtureSummary, later: &MixtureSummary) -> f64 {
-        let width =
-            |parameter: Parameter| self.priors[parameter].maximum() - self.priors[parameter].minimum();
-        let times = (width(Parameter::GeocentTime) / width(Parameter::DeltaT)).ln();
-        let prior = self.priors[Parameter::RelativeMagnification];
-        if prior.is_fixed() || self.priors[Parameter::LuminosityDistance].is_fixed() {
-            return times;
-        }
-        let floor = MAGNIFICATION_FLOOR / width(Parameter::RelativeMagnification);
-        let mut sum = 0.0;
-        for [near, _] in first.distances {
-            for [far, unrelated] in later.distances {
-                let magnification = (far / near).powi(2);
-                let density =
-                    if prior.contains(magnification) { prior.ln_density(magnification).exp() } else { floor };
-                sum += density * 2.0 * magnification / (far * unrelated.max(1e-300));
-            }
-        }
-        times + (sum / (DISTANCES * DISTANCES) as f64).ln()
+        self.magnifications.mean_factor(&first.distances, &later.distances).ln()
+    }
+
+    /// What bounds an event's overlaps, each of which it also multiplies by a `factor`.
+    pub fn envelope(&self, summary: &MixtureSummary, factor: f64) -> Envelope {
+        let lensing = self.magnifications.bounds(&summary.distances).map(|bound| bound * factor);
+        Envelope::new(&summary.masses, summary.sky.as_ref(), lensing)
+    }
+
+    /// The log of the overlap of two events in the sky, inclination, polarisation and distance together, with an `angle`
+    /// added to the later one's right ascension. It takes the place of the sky's overlap and the lensing factor.
+    pub fn ln_arrivals_overlap(&self, first: &Arrivals, later: &Arrivals, angle: f64) -> Result<f64> {
+        first.ln_overlap(later, angle, &self.priors, &self.magnifications)
     }
 
     /// An event's posterior over the prior, in masses and spins and on the sky, at any source.

@@ -2,10 +2,12 @@
 
 use std::f64::consts::TAU;
 
-use lensfold_kernel::prior::Prior;
+use lensfold_kernel::prior::{Prior, Shape};
 use proptest::prelude::*;
 
+use super::component::{Component, difference, falloff};
 use super::*;
+use crate::tools::seeds::uniform;
 
 fn from_priors(priors: &Priors, count: usize, purpose: &str) -> Vec<Source> {
     let rng = &mut generator(1, purpose);
@@ -99,6 +101,155 @@ fn equal_distances_are_weighed_by_the_prior_of_the_magnification() {
     assert!((overlaps.ln_lensing_factor(&event, &event) - expected.ln()).abs() < 1e-9);
 }
 
+/// A posterior with one to three modes, each anything from a point to most of the prior, and tilted.
+fn ragged(priors: &Priors, seed: u64) -> Vec<Source> {
+    let (mut samples, rng) = (from_priors(priors, 240, &seed.to_string()), &mut generator(seed, "modes"));
+    let (modes, centres) = (1 + seed as usize % 3, samples.clone());
+    for (mode, centre) in samples.chunks_mut(240 / modes).zip(centres) {
+        let [mass, spin, long, short, far] = std::array::from_fn(|_| (-7.0 * uniform(rng).powi(2)).exp());
+        for source in mode {
+            let [a, b, c, d]: [f64; 4] = std::array::from_fn(|_| StandardNormal.sample(rng));
+            let towards = |own: f64, centre: f64| centre + spin * (own - centre);
+            let (own, middle) = (source.binary, centre.binary);
+            source.binary = Binary {
+                chirp_mass: middle.chirp_mass * (0.2 * mass * a).exp(),
+                mass_ratio: towards(own.mass_ratio, middle.mass_ratio),
+                a_1: towards(own.a_1, middle.a_1),
+                a_2: towards(own.a_2, middle.a_2),
+                tilt_1: towards(own.tilt_1, middle.tilt_1),
+                tilt_2: towards(own.tilt_2, middle.tilt_2),
+                luminosity_distance: middle.luminosity_distance * (far * d).exp(),
+                ..own
+            };
+            (source.ra, source.dec) = (centre.ra + long * b, centre.dec + 0.3 * (long * b + short * c));
+        }
+    }
+    samples
+}
+
+/// The defaults; a steep and a narrow prior of the magnification; and a fixed sky and distance.
+fn some_priors(kind: usize) -> Priors {
+    use Parameter::{Dec, LuminosityDistance, RelativeMagnification};
+    let changes = [
+        vec![],
+        vec![(RelativeMagnification, Prior::new(Shape::PowerLaw { alpha: -2.0 }, 0.05, 30.0))],
+        vec![(RelativeMagnification, Prior::new(Shape::Gaussian { mu: 1.0, sigma: 0.02 }, 0.01, 20.0))],
+        vec![(Dec, Prior::fixed(0.3)), (LuminosityDistance, Prior::fixed(900.0))],
+    ];
+    let mut priors = Priors::default();
+    changes[kind].iter().for_each(|(parameter, prior)| priors.set(*parameter, prior.unwrap()).unwrap());
+    priors
+}
+
+fn ln_whole_overlap(overlaps: &Overlaps, first: &MixtureSummary, later: &MixtureSummary, angle: f64) -> f64 {
+    first.ln_mass_overlap(later)
+        + first.ln_sky_overlap(later, angle)
+        + overlaps.ln_lensing_factor(first, later)
+}
+
+fn plain_overlap(own: &Mixture, other: &Mixture, angle: f64) -> f64 {
+    let term = |a: &Component, b: Component| {
+        let sum = Component {
+            weight: a.weight * b.weight,
+            centre: difference(a.centre, b.centre),
+            covariance: a.covariance.plus(1.0, b.covariance),
+            thickness: a.thickness + b.thickness,
+        };
+        let (precision, height) = sum.peak();
+        height * falloff(precision.form(sum.centre))
+    };
+    let terms = own
+        .components()
+        .iter()
+        .flat_map(|a| other.components().iter().map(|b| term(a, b.turned(angle.sin_cos()))));
+    terms.sum()
+}
+
+fn plain_lensing_factor(prior: Prior, first: &MixtureSummary, later: &MixtureSummary) -> f64 {
+    let term = |near: f64, [far, unrelated]: [f64; 2]| {
+        let ratio = (far / near).powi(2);
+        let floor = 0.01 / (prior.maximum() - prior.minimum());
+        (if prior.contains(ratio) { prior.ln_density(ratio).exp() } else { floor }) * 2.0 * ratio
+            / (far * unrelated)
+    };
+    first.distances.iter().flat_map(|&[near, _]| later.distances.map(|far| term(near, far))).sum::<f64>()
+        / 144.0
+}
+
+#[test]
+fn the_index_passes_over_most_pairs_and_none_that_reaches_the_cut() {
+    let priors = Priors::default();
+    let overlaps = Overlaps::new(&priors).unwrap();
+    // Every third seed gives one mode.
+    let events: Vec<_> = (0..150)
+        .map(|seed| summary(&overlaps, &ragged(&priors, if seed < 30 { seed } else { 3 * seed })))
+        .collect();
+    let index = Index::new(events.iter().map(|event| overlaps.envelope(event, 1.0)));
+    let (firsts, all) = (Vec::from_iter(0..150), 150 * 149 / 2);
+    for (turning, angles) in [(Turning::AsSeen, &[0.0][..]), (Turning::Any, &[0.0, 1.0, 2.5, 4.0])] {
+        let mut visited = std::collections::HashSet::new();
+        let visit = |pair| {
+            assert!(visited.insert(pair));
+            Ok(())
+        };
+        index.search(&firsts, -3.0, turning, visit).unwrap();
+        let reaches = |&[first, later]: &[u32; 2]| {
+            let overlap =
+                |&angle| ln_whole_overlap(&overlaps, &events[first as usize], &events[later as usize], angle);
+            angles.iter().map(overlap).any(|overlap| overlap >= -3.0)
+        };
+        let reaching: Vec<_> =
+            (0..150).flat_map(|later| (0..later).map(move |first| [first, later])).filter(reaches).collect();
+        assert!(reaching.len() > 100 && reaching.iter().all(|pair| visited.contains(pair)));
+        assert!(
+            visited.len() < all / 2 && visited.iter().all(|[first, later]| first < later),
+            "{}",
+            visited.len()
+        );
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 48, rng_seed: prop::test_runner::RngSeed::Fixed(2), ..Default::default() })]
+
+    #[test]
+    fn no_overlap_exceeds_the_bound_of_its_events_or_of_any_group(seed: u32, kind in 0..4usize, angle in 0.0..TAU) {
+        let priors = some_priors(kind);
+        let overlaps = Overlaps::new(&priors).unwrap();
+        let events: Vec<_> = (0..6).map(|event| summary(&overlaps, &ragged(&priors, u64::from(seed) + event))).collect();
+        let envelopes: Vec<_> = events.iter().map(|event| overlaps.envelope(event, 1.0)).collect();
+        // An event with itself is where the bound is tightest.
+        for (first, later) in (0..36).map(|pair| (pair / 6, pair % 6)) {
+            let group = envelopes[later].joined(&envelopes[(later + 1) % 6]);
+            for (turning, angle) in [(Turning::AsSeen, 0.0), (Turning::Any, 0.0), (Turning::Any, angle)] {
+                let overlap = ln_whole_overlap(&overlaps, &events[first], &events[later], angle);
+                let beside = envelopes[first].bound_beside_masses(&envelopes[later], turning).ln();
+                let [own, wider] = [&envelopes[later], &group].map(|it| envelopes[first].bound(it, turning).ln());
+                let partly = events[first].ln_mass_overlap(&events[later]) + beside;
+                prop_assert!(overlap <= partly && overlap <= own && own <= wider, "{overlap}, {partly}, {own}, {wider}");
+            }
+        }
+    }
+
+    #[test]
+    fn the_vectors_give_the_plain_sums(seed: u32, kind in 0..3usize, angle in 0.0..TAU) {
+        let priors = some_priors(kind);
+        let overlaps = Overlaps::new(&priors).unwrap();
+        let [first, later] = [0, 1].map(|event| summary(&overlaps, &ragged(&priors, u64::from(seed) + event)));
+        let skies = [&first, &later].map(|event| event.sky.as_ref().unwrap());
+        for (fast, plain) in [
+            (first.ln_mass_overlap(&later), plain_overlap(&first.masses, &later.masses, 0.0)),
+            (first.ln_sky_overlap(&later, angle), plain_overlap(skies[0], skies[1], angle)),
+            (
+                overlaps.ln_lensing_factor(&first, &later),
+                plain_lensing_factor(priors[Parameter::RelativeMagnification], &first, &later),
+            ),
+        ] {
+            prop_assert!((fast - plain.ln()).abs() < 1e-6, "{fast}, {}", plain.ln());
+        }
+    }
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { cases: 16, rng_seed: prop::test_runner::RngSeed::Fixed(1), ..Default::default() })]
 
@@ -110,8 +261,8 @@ proptest! {
             Mixture::fit_on_sphere(&points, 4)
         };
         let (first, second) = (fit(ra + angle, 0.1), fit(ra, 0.2));
-        let ratio = first.overlap(&second.turned(angle)) / second.overlap(&first.turned(-angle));
+        let ratio = first.overlap(&second, angle) / second.overlap(&first, -angle);
         prop_assert!((ratio - 1.0).abs() < 1e-9, "{ratio}");
-        prop_assert!(first.overlap(&second.turned(angle)) > 10.0 * first.overlap(&second.turned(angle + 1.0)));
+        prop_assert!(first.overlap(&second, angle) > 10.0 * first.overlap(&second, angle + 1.0));
     }
 }

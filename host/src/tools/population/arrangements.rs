@@ -12,7 +12,7 @@ use super::system::{MOST_SEEN, Subset, System};
 use crate::data::Population;
 
 /// What the population's densities depend on, as the first event shows it.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Apparent {
     pub ln_masses: [f64; 2],
     pub ln_distance: f64,

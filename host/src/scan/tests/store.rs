@@ -2,7 +2,8 @@
 
 use std::fs;
 
-use super::store::{Key, Store};
+use crate::scan::pack::{self, Packed};
+use crate::scan::store::{Key, Store};
 
 #[test]
 fn a_record_is_named_by_a_digest_and_ends_in_a_checksum() {
@@ -13,10 +14,10 @@ fn a_record_is_named_by_a_digest_and_ends_in_a_checksum() {
     assert_eq!(key.to_string(), "ba7816bf8f01cfea414140de5dae2223");
     let path = folder.path().join(format!("store/kind/{}", key.of_this_build()));
     assert_eq!(fs::read(&path).unwrap(), b"123456789\x26\x39\xf4\xcb");
-    assert!(store.holds("kind", key));
+    assert!(store.read::<()>("kind", key).is_some());
     for damaged in [&b"123456780\x26\x39\xf4\xcb"[..], b"123456789\x26", b""] {
         fs::write(&path, damaged).unwrap();
-        assert!(!store.holds("kind", key));
+        assert!(store.read::<()>("kind", key).is_none());
     }
 }
 
@@ -36,7 +37,33 @@ fn a_record_that_other_code_wrote_is_neither_read_nor_replaced() {
     let (store, key) = (Store::open(folder.path()).unwrap(), Key::of(b"abc"));
     let released = folder.path().join(format!("store/kind/{key}"));
     crate::tools::folder::write_whole(&released, b"123456789\x26\x39\xf4\xcb").unwrap();
-    assert!(!store.holds("kind", key));
+    assert!(store.read::<()>("kind", key).is_none());
     store.write("kind", key, b"new").unwrap();
     assert_eq!(fs::read(released).unwrap().len(), 13);
+}
+
+#[test]
+fn damage_to_a_pack_loses_the_record_that_it_hits_and_never_gives_a_wrong_one() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, values) = (folder.path().join("pack"), ["one", "two", "three"]);
+    pack::write(&path, &values.map(|value| Packed::new(Key::of(&value), &value))).unwrap();
+    let (whole, places) = (fs::read(&path).unwrap(), pack::open(&path).unwrap());
+    let read =
+        || Vec::from_iter(pack::open(&path).into_iter().flatten().filter_map(|place| place.read::<String>()));
+    assert_eq!(read(), values);
+    // A record is its key, its text with the length, and a checksum.
+    let records: usize = values.iter().map(|value| 16 + 1 + value.len() + 4).sum();
+    for byte in 0..whole.len() {
+        let mut damaged = whole.clone();
+        damaged[byte] ^= 0x81;
+        fs::write(&path, damaged).unwrap();
+        assert!(
+            read().len() == if byte < records { 2 } else { 0 }
+                && read().iter().all(|it| values.contains(&&**it))
+        );
+        fs::write(&path, &whole[..byte]).unwrap();
+        assert!(read().is_empty());
+    }
+    pack::write(&path, &["two", "one"].map(|value| Packed::new(Key::of(&value), &value))).unwrap();
+    assert!(places.iter().all(|place| place.read::<String>().is_none()));
 }

@@ -1,0 +1,52 @@
+//! Whether an imported posterior can stand for its event until a pair needs more, in a few hundredths of a second.
+
+use super::{Engine, checks, imported, overlap_only};
+use crate::data::{Samples, quantiles};
+use crate::tools::full_likelihood::with_full_likelihood;
+use crate::{Doubt, Result};
+
+/// How many samples are compared with the strain. The median of their pulls then scatters by 0.2.
+const COMPARED: usize = 32;
+/// Samples with a lower log likelihood ratio may be of noise, or of one mode among several. It is an SNR of about 8.
+const QUIETEST: f64 = 25.0;
+/// The largest median pull. The prior of the distance alone gives about 4/SNR.
+const PULL: f64 = 1.2;
+
+impl Engine<'_> {
+    /// An event's imported posterior under the analysis' priors, if it is sound, and the remarks on its data.
+    ///
+    /// It is sound if the data have no grave flaw, and its samples cover the priors and fit the strain. The fit is
+    /// judged by the pull `(⟨d|h⟩ − ⟨h|h⟩)/√⟨h|h⟩`, which over a posterior is nearly a unit normal. Samples of other data, or
+    /// of other conventions, lose `⟨d|h⟩`, and their pull is far below zero.
+    pub fn trusted_posterior(&self, index: usize) -> Result<Option<(Samples, Vec<Doubt>)>> {
+        let (image, priors) = (&self.analysis.images[index], &self.analysis.priors);
+        // As a saddle, an event with higher modes has another posterior and another evidence.
+        let Some(posterior) = image.posterior.as_ref().filter(|_| !self.distinguishes_image_types()) else {
+            return Ok(None);
+        };
+        if !imported::covers_the_priors(posterior, priors) {
+            return Ok(None);
+        }
+        let samples = match overlap_only::reweighted(image, priors, self.seed()) {
+            Ok((samples, doubts)) if doubts.is_empty() => samples,
+            _ => return Ok(None),
+        };
+        let fits = with_full_likelihood(image, &self.analysis.waveform, |full| {
+            let fit = |sample: &[_]| {
+                let overlap = full.overlap(&sample[0]).ok()?;
+                Some([
+                    overlap.ln_likelihood_ratio(),
+                    (overlap.data.re - overlap.template) / overlap.optimal_snr(),
+                ])
+            };
+            Ok(samples.spread(COMPARED).map(fit).collect::<Option<Vec<_>>>())
+        })?;
+        let Some(fits) = fits else { return Ok(None) };
+        let [ln_likelihood, pull] = [0, 1].map(|part| quantiles(fits.iter().map(|fit| fit[part]), [0.5])[0]);
+        if !(ln_likelihood >= QUIETEST && pull.abs() <= PULL) {
+            return Ok(None);
+        }
+        let flaws = checks::before_sampling(image, priors, &*self.model, false)?;
+        Ok(Doubt::allow_trust(&flaws).then_some((samples, flaws)))
+    }
+}

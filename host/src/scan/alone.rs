@@ -1,0 +1,153 @@
+//! One event alone: what its pairs need first, and the analysis of its strain when they need that.
+
+use lensfold_kernel::detector::GpsTime;
+use lensfold_kernel::{Band, Complex64, Source};
+
+use super::Scan;
+use super::event::{Event, Examined, Findings};
+use super::pack::Packed;
+use super::pair::Turn;
+use super::store::Key;
+use super::workers::storable;
+use crate::data::Samples;
+use crate::formats::LoadedImage;
+use crate::inference::{Effort, Engine, EventAnalysis, overlap_only};
+use crate::tools::overlap::Arrivals;
+use crate::tools::seeds::generator;
+use crate::{Analysis, DetectorData, Doubt, Error, Image, Interval, Result};
+
+/// The segment's duration and band, and for each detector the start and, at each frequency, `[Re d, Im d, S]`.
+type StoredStrain = ((f64, [f64; 2]), Vec<(f64, Vec<[f64; 3]>)>);
+/// What the store keeps of the analysis of an event's strain, or the cause of its failure.
+type Stored = Result<(EventAnalysis, StoredStrain), String>;
+
+impl Scan<'_> {
+    /// An event's findings, with the record of its strain's analysis if they needed that; or the cause of a failure.
+    pub(super) fn findings(
+        &self,
+        LoadedImage { image, warnings, .. }: LoadedImage,
+        key: Key,
+    ) -> Result<Result<(Findings, Option<Packed>), String>> {
+        storable(self.find(&self.analysis(vec![image]), warnings, key))
+    }
+
+    fn find(
+        &self,
+        analysis: &Analysis,
+        warnings: Vec<String>,
+        key: Key,
+    ) -> Result<(Findings, Option<Packed>)> {
+        let (image, strain) = (&analysis.images[0], stored_strain(&analysis.images[0]));
+        let imported = if image.detectors.is_empty() {
+            Some(overlap_only::reweighted(image, &analysis.priors, analysis.seed)?)
+        } else {
+            self.engine(analysis)?.trusted_posterior(0)?
+        };
+        let ((samples, doubts), event) = match imported {
+            Some(imported) => (imported, None),
+            None => {
+                let event = self.engine(analysis)?.analyse_event(0)?;
+                ((event.as_image().samples.clone(), Vec::new()), Some(event))
+            }
+        };
+        let sources: Vec<Source> = samples.image(0).copied().collect();
+        let doubts: Vec<Doubt> = warnings.into_iter().map(Doubt::of_input).chain(doubts).collect();
+        let (data, arrivals) = if image.detectors.is_empty() {
+            (key, None)
+        } else {
+            let rng = &mut generator(key.short(), "arrivals");
+            (
+                Key::of(&Vec::from_iter(strain.1.iter().map(|(_, values)| values))),
+                Arrivals::new(image, &analysis.waveform, &analysis.priors, &sources, rng)?,
+            )
+        };
+        let findings = Findings {
+            examined: event.as_ref().map(|event| Examined::new(&image.name, &doubts, Ok(event))),
+            doubts,
+            imported_evidence: image.posterior.as_ref().and_then(|posterior| posterior.log_bayes_factor),
+            chirp_mass: Interval::of(sources.iter().map(|source| source.binary.chirp_mass)),
+            data: data.short(),
+            summary: self.overlaps.summarise(&sources, &mut generator(key.short(), "summary")),
+            arrivals,
+        };
+        Ok((findings, event.map(|event| Packed::new(key, &Stored::Ok((event, strain))))))
+    }
+
+    fn engine<'e>(&'e self, analysis: &'e Analysis) -> Result<Engine<'e>> {
+        Engine::new(analysis, &self.workers.options, Effort::of_scan(2))
+    }
+
+    /// Reads an event's files, and analyses its strain.
+    fn analyse(&self, event: &Event) -> Result<Stored> {
+        let analysis = self.analysis(vec![self.load(event.listed, event.key)?.image]);
+        let found = self.engine(&analysis)?.analyse_event(0);
+        storable(found.map(|found| (found, stored_strain(&analysis.images[0]))))
+    }
+
+    /// Makes sure that the strain of some events has been analysed, and gives them their evidences.
+    pub(super) fn examine<'e>(&self, events: impl Iterator<Item = &'e Event<'e>>) -> Result<()> {
+        let mut events: Vec<_> = events.filter(|event| event.has_strain()).collect();
+        events.sort_by_key(|event| event.number);
+        events.dedup_by_key(|event| event.number);
+        let (title, keys) =
+            ("Strain behind posteriors", Vec::from_iter(events.iter().map(|event| event.key)));
+        let computed = self
+            .analyses
+            .fill((&self.store, &self.workers), title, (&keys, 1), |task| self.analyse(events[task]))?;
+        events.retain(|event| event.examined.get().is_none());
+        self.workers.map("Reading the store", events.len(), |task| {
+            let Event { listed, findings, examined, key, .. } = events[task];
+            let found: Result<EventAnalysis, String> = self.analyses.read_again(*key)?;
+            examined.get_or_init(|| Examined::new(&listed.entry.name, &findings.doubts, found.as_ref()));
+            Ok(())
+        })?;
+        if !events.is_empty() {
+            self.tell(title, events.len() as u64, computed);
+        }
+        Ok(())
+    }
+
+    /// The posterior that an event's findings came from. That of its strain is the unlensed one.
+    pub(super) fn samples(&self, event: &Event) -> Result<Samples> {
+        if event.findings.examined.is_none() {
+            let (image, shared) = (self.load(event.listed, event.key)?.image, &self.catalogue.settings);
+            return Ok(overlap_only::reweighted(&image, &shared.priors, shared.seed)?.0);
+        }
+        let stored: Stored = self.analyses.read(event.key).map_or_else(|| self.analyse(event), Ok)?;
+        Ok(stored.map_err(Error::Invalid)?.0.unlensed.samples)
+    }
+
+    /// An [examined](Self::examine) event's analysis and its data, as if they had been taken a `turn` later; or the cause
+    /// of the analysis' failure.
+    pub(super) fn turned(&self, event: &Event, turn: Turn) -> Result<Result<(EventAnalysis, Image), String>> {
+        let (mut analysis, ((duration, [low, high]), channels)) =
+            match self.analyses.read_again::<Stored>(event.key)? {
+                Ok(stored) => stored,
+                Err(cause) => return Ok(Err(cause)),
+            };
+        analysis.turn(turn.angle());
+        let (entry, delay) = (&event.listed.entry, turn.delay());
+        // A band is at least 2 Hz wide before it is put on the grid, so its ends there are widened by under a bin.
+        let band =
+            Band::new(duration, (low - 0.99 / duration).max(2.0), (high + 0.99 / duration).min(8192.0))?;
+        let detectors = entry.detectors().zip(channels).map(|((name, detector), (start, values))| {
+            Ok(DetectorData {
+                name: name.into(),
+                detector,
+                start: GpsTime::new(start)? + delay,
+                strain: values.iter().map(|&[re, im, _]| Complex64::new(re, im)).collect(),
+                psd: values.iter().map(|&[_, _, psd]| psd).collect(),
+            })
+        });
+        let image =
+            Image::new(&entry.name, entry.trigger_time + delay, band, detectors.collect::<Result<_>>()?);
+        Ok(Ok((analysis, image)))
+    }
+}
+
+fn stored_strain(image: &Image) -> StoredStrain {
+    let channel = |data: &DetectorData| {
+        (data.start.seconds(), data.strain.iter().zip(&data.psd).map(|(d, &psd)| [d.re, d.im, psd]).collect())
+    };
+    ((image.band.duration(), image.frequency_range()), image.detectors.iter().map(channel).collect())
+}

@@ -1,0 +1,86 @@
+//! The pairs that tier 1 keeps: each block's on disk, best first, and all of them as one stream.
+
+use std::cmp::{Ordering, Reverse};
+use std::collections::BinaryHeap;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::pack::{self, Packed, Place};
+use super::pair::Screened;
+use super::store::Key;
+use crate::Result;
+
+/// The survivors in one record. A stream holds one record of each block in memory.
+const CHUNK: usize = 1024;
+
+/// One pair's results. Of two, the better is the lesser, and then the earlier in the catalogue.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Entry {
+    pub numbers: [u32; 2],
+    pub screened: Screened,
+}
+
+impl Eq for Entry {}
+
+impl Ord for Entry {
+    fn cmp(&self, other: &Self) -> Ordering {
+        other.screened.score().total_cmp(&self.screened.score()).then(self.numbers.cmp(&other.numbers))
+    }
+}
+
+impl PartialOrd for Entry {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+/// Sorts a block's survivors, and writes them as one pack.
+pub(super) fn write(path: &Path, mut survivors: Vec<Entry>) -> Result<()> {
+    survivors.sort_unstable();
+    let chunks =
+        survivors.chunks(CHUNK).zip(0u32..).map(|(chunk, number)| Packed::new(Key::of(&number), &chunk));
+    pack::write(path, &chunks.collect::<Vec<_>>())
+}
+
+/// The records of the block at a `path`, if it is there and undamaged.
+pub(super) fn open(path: &Path) -> Option<Vec<Place>> {
+    pack::open(path).filter(|places| places.iter().all(|place| place.read::<()>().is_some()))
+}
+
+/// The survivors of some blocks, best first.
+pub(super) struct Stream<'s> {
+    /// What is left of each block: of its present record, and its later records.
+    blocks: Vec<(std::vec::IntoIter<Entry>, std::slice::Iter<'s, Place>)>,
+    /// The best of each that has any left.
+    heads: BinaryHeap<Reverse<(Entry, usize)>>,
+}
+
+impl<'s> Stream<'s> {
+    pub fn new(blocks: &'s [Vec<Place>]) -> Result<Self> {
+        let blocks = blocks.iter().map(|places| (Vec::new().into_iter(), places.iter())).collect();
+        let mut stream = Self { blocks, heads: BinaryHeap::new() };
+        (0..stream.blocks.len()).try_for_each(|block| stream.advance(block))?;
+        Ok(stream)
+    }
+
+    fn advance(&mut self, block: usize) -> Result<()> {
+        let (present, later) = &mut self.blocks[block];
+        if present.len() == 0
+            && let Some(place) = later.next()
+        {
+            *present = place.read_again::<Vec<Entry>>()?.into_iter();
+        }
+        self.heads.extend(present.next().map(|entry| Reverse((entry, block))));
+        Ok(())
+    }
+}
+
+impl Iterator for Stream<'_> {
+    type Item = Result<Entry>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let Reverse((entry, block)) = self.heads.pop()?;
+        Some(self.advance(block).map(|()| entry))
+    }
+}
