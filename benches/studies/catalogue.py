@@ -1,12 +1,15 @@
 """The figures of docs/catalogues.md: `python -m studies.catalogue STUDY`.
 
 accuracy [FLAG ...]    100 events from strain; the flags go to `lensfold scan`
-rejections [COUNT]     the pairs that tier 1 rejects most narrowly, converged; needs what `accuracy` leaves
+rejections [COUNT]     the pairs that are rejected most narrowly, converged; needs what `accuracy` leaves
 cost [EVENTS ...]      time and memory; needs the same
-kills                  whether kills change the table
+kills                  whether kills, shards or Python change the tables
+
+`CATALOGUE_SEED` in the environment draws another catalogue.
 """
 
 import csv
+import importlib.util
 import json
 import math
 import os
@@ -24,6 +27,7 @@ from typing import Any
 from .command import BINARY, WORK, header, inject, row
 
 SIDEREAL_DAY = 86_164.0905
+SEED = int(os.environ.get("CATALOGUE_SEED", "1"))
 
 Row = dict[str, str]
 
@@ -64,8 +68,9 @@ def scan(file: Path, out: Path, *flags: object) -> Scan:
         except (OSError, IndexError):
             continue
         stage = line.split(":")[0]
-        stages[stage] = sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK") - sum(stages.values())
-        print(f"{line.strip()}; {stages[stage]:.1f} CPU s", file=sys.stderr, flush=True)
+        seconds = sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK") - sum(stages.values())
+        stages[stage] = stages.get(stage, 0.0) + seconds
+        print(f"{line.strip()}; {seconds:.1f} CPU s", file=sys.stderr, flush=True)
     if timer.wait() != 0:
         raise RuntimeError(f"{' '.join(map(str, command))} failed")
     user, system, kibibytes = map(float, peak.read_text().split())
@@ -75,7 +80,7 @@ def scan(file: Path, out: Path, *flags: object) -> Scan:
 
 def hundred(flags: list[str]) -> tuple[set[tuple[str, str]], Scan]:
     """The 15 lensed pairs among 100 events, and the scan from strain."""
-    file, truth = inject("catalogue", "--population", 100, "--pairs", 15)
+    file, truth = inject("catalogue", "--population", 100, "--pairs", 15, "--seed", SEED)
     lensed = {(event["image_of"], event["name"]) for event in truth if "image_of" in event}
     return lensed, scan(file, WORK / "catalogue-scan", *flags)
 
@@ -99,7 +104,8 @@ def efficiencies(pairs: list[Row], lensed: set[tuple[str, str]]) -> None:
     allowed = [0, 1, 5, 15, 50, 150]
     header("Unrelated pairs let in", *map(str, allowed))
     row("False-alarm probability", *(f"{count / unrelated:.1e}" for count in allowed))
-    for tier, columns in ("Tier 1", ["log_overlap"]), ("Tier 2", ["log_converged", "log_first_pass"]):
+    stages = {"Overlap": ["log_overlap"], "Arrivals": ["log_arrivals"]}
+    for tier, columns in (stages | {"All of tier 2": ["log_converged", "log_first_pass"]}).items():
         scores = {names(p): next((float(p[key]) for key in columns if p[key]), -math.inf) for p in pairs}
         noise = sorted((score for pair, score in scores.items() if pair not in lensed), reverse=True)
         row(tier, *(sum(scores[pair] > noise[count] for pair in lensed) for count in allowed))
@@ -133,11 +139,14 @@ def accuracy(flags: list[str]) -> None:
 
     both = [pair for pair in pairs if pair["log_converged"]]
     positive = [pair for pair in both if float(pair["log_converged"]) > 0]
-    lowest = min(float(pair["log_overlap"]) for pair in positive)
-    print(f"\n{len(positive)} converged pairs have ln C > 0; their lowest overlap is {lowest}")
-    print(
-        "ln C less overlap:", spread([float(p["log_converged"]) - float(p["log_overlap"]) for p in positive])
-    )
+    missed = [pair for pair in pairs if names(pair) in lensed and not pair["log_converged"]]
+    print(f"\nLensed pairs that were not converged: {[(names(p), p['log_coherence_ratio']) for p in missed]}")
+    print(f"{len(positive)} converged pairs have ln C > 0")
+    for key in "log_overlap", "log_arrivals":
+        lowest = min(float(pair[key]) for pair in positive)
+        reaching = sum(float(pair[key] or "-inf") >= lowest for pair in pairs)
+        print(f"Their lowest {key} is {lowest}, which {reaching} pairs reach. ln C less it:")
+        print(spread([float(pair["log_converged"]) - float(pair[key]) for pair in positive]))
     gaps = [float(pair["log_first_pass"]) - float(pair["log_converged"]) for pair in both]
     print("First pass less ln C:", spread(gaps))
     pulls = [gap / float(pair["log_first_pass_err"]) for gap, pair in zip(gaps, both, strict=True)]
@@ -145,23 +154,26 @@ def accuracy(flags: list[str]) -> None:
 
 
 def rejections(count: int) -> None:
-    """Converges the pairs of `accuracy` that tier 1 rejects most narrowly."""
-    found, checked, named = (
-        Scan(WORK / "catalogue-scan", {}, 0),
-        WORK / "catalogue-checked",
-        WORK / "also.csv",
-    )
-    by_overlap = sorted(found.pairs(), key=lambda pair: -float(pair["log_overlap"]))
-    rejected = by_overlap[found.summary()["pairs"]["kept"] :][:count]
-    named.write_text("".join(",".join(names(pair)) + "\n" for pair in rejected))
+    """Converges the pairs of `accuracy` that tier 1 rejects most narrowly, and those that the arrivals do.
+
+    Half the count goes to each, if both have so many.
+    """
+    found, checked = Scan(WORK / "catalogue-scan", {}, 0), WORK / "catalogue-checked"
+    stopped: dict[str, list[Row]] = {}
+    for method in "arrivals", "overlap":
+        share = count - len(stopped["arrivals"]) if stopped else count // 2
+        stopped[method] = [pair for pair in found.pairs() if pair["method"] == method][:share]
+    named = WORK / "also.csv"
+    named.write_text("".join(",".join(names(pair)) + "\n" for some in stopped.values() for pair in some))
     shutil.copytree(found.out / "store", checked / "store", dirs_exist_ok=True)
-    flags = "--also", named, "--converge", 0, "--joint", 0, "--sets", 0
-    ln_c = {
-        names(p): p["log_converged"] for p in scan(WORK / "catalogue/analysis.toml", checked, *flags).pairs()
-    }
-    values = [float(ln_c[names(pair)]) for pair in rejected]
-    print(f"Rejected, with overlaps down to {rejected[-1]['log_overlap']}: ln C of")
-    print(spread(values), f"median {median(values):.1f}")
+    flags = "--also", named, "--converge", 0, "--first-pass", 0, "--joint", 0, "--sets", 0, "--turns", 0
+    pairs = scan(WORK / "catalogue/analysis.toml", checked, *flags).pairs()
+    ln_c = {names(pair): pair["log_converged"] for pair in pairs}
+    for method, rejected in stopped.items():
+        if values := [float(ln_c[names(pair)]) for pair in rejected]:
+            ends = " to ".join(pair["log_coherence_ratio"] for pair in (rejected[0], rejected[-1]))
+            print(f"Stopped at the {method}, from {ends}: ln C of")
+            print(spread(values), f"median {median(values):.1f}")
 
 
 def copies(count: int) -> Path:
@@ -192,34 +204,35 @@ def copies(count: int) -> Path:
     return folder / "analysis.toml"
 
 
+def store_size(out: Path) -> tuple[float, int]:
+    """The mebibytes and the files in a scan's store."""
+    sizes = [path.stat().st_size for path in (out / "store").rglob("*") if path.is_file()]
+    return sum(sizes) / 2**20, len(sizes)
+
+
 def cost(counts: list[int]) -> None:
     """CPU seconds and memory with posteriors in hand. The scan knows pairs of copies by their strain.
 
-    Each catalogue holds the one before, so its events and pairs are taken over, with the time that they took.
     The background's tier 2 does not grow with the catalogue, and is cut to nearly nothing.
     """
-    out, events, screening = WORK / "catalogue-cost", 0.0, 0.0
-    shutil.rmtree(out, ignore_errors=True)
-    titles = "Each event", "Tier 1, first pass", "Converged", "All", "Peak MiB", "Store MiB"
-    header("Events", "Pairs", "Kept", *titles)
-    for count in sorted(counts):
-        shutil.rmtree(out / "store" / "coherence", ignore_errors=True)
+    out = WORK / "catalogue-cost"
+    for count in counts:
+        shutil.rmtree(out, ignore_errors=True)
         found = scan(copies(count), out, "--joint", 0, "--sets", 0, "--background", 10)
-        seconds, pairs = found.cpu_seconds, found.summary()["pairs"]
-        total = sum(seconds.values()) + events + screening
-        events, screening = events + seconds["Events"], screening + seconds["Tier 1 and first pass"]
-        store = sum(path.stat().st_size for path in (out / "store").rglob("*")) / 2**20
-        figures = events, screening, seconds["Tier 2, converged"], total, found.peak_mebibytes, store
-        row(count, pairs["tested"], pairs["kept"], *(f"{figure:.0f}" for figure in figures))
+        print(f"\n{count} events: {found.summary()['pairs']}")
+        print(f"Peak {found.peak_mebibytes:.0f} MiB, store {store_size(out)[0]:.0f} MiB")
+        header("Stage", "CPU s")
+        for stage, seconds in (found.cpu_seconds | {"All": sum(found.cpu_seconds.values())}).items():
+            row(stage, f"{seconds:.1f}")
 
 
 def kills() -> None:
-    """Whether ten kills at random moments change the table."""
+    """Whether ten kills at random moments, four shards or the Python package change the tables."""
     cheap = "--approximant", "IMRPhenomD", "--prior", "chirp_mass=20:100"
     file, _ = inject("catalogue-small", "--population", 12, "--pairs", 2, "--triples", 1, *cheap)
     flags = ["--joint", "1", "--converge", "5", "--background", "200", "--target-error", "0.3"]
-    whole, killed = WORK / "catalogue-whole", WORK / "catalogue-killed"
-    for folder in whole, killed:
+    whole, killed, shards, python = (WORK / f"catalogue-{way}" for way in ("whole", "killed", "shards", "py"))
+    for folder in whole, killed, shards, python:
         shutil.rmtree(folder, ignore_errors=True)
     start = time.perf_counter()
     scan(file, whole, *flags)
@@ -232,10 +245,20 @@ def kills() -> None:
         stages = child.communicate()[1].splitlines()
         print(f"Status {child.returncode} after: {stages[-1] if stages else 'no stage'}", flush=True)
     scan(file, killed, *flags)
-    for table in "pairs.csv", "sets.csv", "background.csv":
-        if (whole / table).read_bytes() != (killed / table).read_bytes():
-            sys.exit(f"{table} differs")
-        print(f"{table} is the same")
+    for shard in 3, 1, 4, 2:
+        scan(file, shards, *flags, "--shard", f"{shard}/4")
+    ways = {"After ten kills": killed, "From four shards": shards}
+    if importlib.util.find_spec("lensfold"):
+        keywords = {"joint": 1, "converge": 5, "background": 200, "target_error": 0.3, "threads": 1}
+        importlib.import_module("lensfold").scan(file, python, **keywords)
+        ways["From Python"] = python
+    else:
+        print("The Python package is not installed, so it is left out")
+    for way, folder in ways.items():
+        for table in "pairs.csv", "sets.csv", "background.csv":
+            if (whole / table).read_bytes() != (folder / table).read_bytes():
+                sys.exit(f"{way}, {table} differs")
+        print(f"{way}, the tables are the same")
 
 
 def main() -> None:

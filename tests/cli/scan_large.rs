@@ -63,7 +63,7 @@ fn the_survivors_are_the_rows_of_the_whole_table_that_reach_the_cut() {
     write_posteriors(folder, 350);
     write_catalogue(&folder.join("all.toml"), 0..350, 350);
     // The lower cut keeps more pairs than a merge holds in memory.
-    for (cut, least) in [(-5.0, 500), (-55.0, 50_500)] {
+    for (cut, least) in [(-5.0, 500), (-17.0, 50_500)] {
         let [all, some] = ["all", "survivors"].map(|list| {
             succeed(
                 folder,

@@ -80,6 +80,8 @@ pub(crate) struct Scan<'a> {
     /// The places of the pairs that the user wants converged.
     also: Vec<[usize; 2]>,
     overlaps: Overlaps,
+    /// The cut, as an overlap.
+    least_overlap: f64,
     /// If there is a population.
     rough: Option<RoughOdds>,
     folder: &'a Path,
@@ -156,6 +158,7 @@ impl<'a> Scan<'a> {
             rough,
             key_of_pairs,
             catalogue,
+            least_overlap: settings.cut.exp(),
             settings,
             also,
             overlaps,

@@ -105,9 +105,14 @@ impl<'a> Pair<'a> {
         [self.events[0].time(), self.events[1].time() + self.turn.delay()]
     }
 
-    /// The masses' and spins' part of the log overlap.
-    pub(super) fn ln_mass_overlap(&self) -> f64 {
-        self.events[0].findings.summary.ln_mass_overlap(&self.events[1].findings.summary)
+    /// The masses' and spins' factor of the overlap.
+    pub(super) fn mass_overlap(&self) -> f64 {
+        self.events[0].findings.summary.mass_overlap(&self.events[1].findings.summary)
+    }
+
+    /// The sky's.
+    pub(super) fn sky_overlap(&self) -> f64 {
+        self.events[0].findings.summary.sky_overlap(&self.events[1].findings.summary, self.turn.angle())
     }
 
     /// What the rough odds need of the events. `None` without a population.
@@ -117,20 +122,19 @@ impl<'a> Pair<'a> {
 }
 
 impl Scan<'_> {
-    /// A pair's log overlap, from its part in the `masses`.
-    pub(super) fn ln_overlap(&self, pair: Pair, masses: f64) -> f32 {
-        let [first, second] = pair.events.map(|event| &event.findings.summary);
-        let rest =
-            first.ln_sky_overlap(second, pair.turn.angle()) + self.overlaps.ln_lensing_factor(first, second);
-        (masses + rest + pair.events[0].ln_types + pair.events[1].ln_types) as f32
+    /// A pair's log overlap, from the product of the overlaps of its `mixtures`.
+    pub(super) fn ln_overlap(&self, pair: Pair, mixtures: f64) -> f32 {
+        let [first, second] = pair.events;
+        let lensing = self.overlaps.ln_lensing_factor(&first.findings.summary, &second.findings.summary);
+        (mixtures.ln() + lensing + first.ln_types + second.ln_types) as f32
     }
 
     /// Tier 1 for any pair.
     pub(super) fn tier_one(&self, pair: Pair) -> Screened {
-        self.with_overlap(pair, self.ln_overlap(pair, pair.ln_mass_overlap()))
+        self.with_overlap(pair, self.ln_overlap(pair, pair.mass_overlap() * pair.sky_overlap()))
     }
 
-    pub(super) fn with_overlap(&self, pair: Pair, overlap: f32) -> Screened {
+    fn with_overlap(&self, pair: Pair, overlap: f32) -> Screened {
         let both = self.rough.as_ref().zip(pair.profiles());
         let shift = both.map(|(rough, events)| rough.shift_of_overlap(events, pair.times()) as f32);
         Screened { overlap, shift, arrivals: None }
@@ -146,13 +150,16 @@ impl Scan<'_> {
 
     /// Tier 1 for two events that are no triggers, if it keeps them. It stops as soon as they cannot pass.
     pub(super) fn survivor(&self, pair: Pair) -> Option<Screened> {
-        let ([first, second], masses) = (pair.events, pair.ln_mass_overlap());
-        if masses + first.envelope.bound_beside_masses(&second.envelope, Turning::AsSeen).ln()
-            < self.settings.cut
-        {
+        let ([first, second], masses) = (pair.events.map(|event| &event.envelope), pair.mass_overlap());
+        if masses * first.bound_beside_masses(second, Turning::AsSeen) < self.least_overlap {
             return None;
         }
-        let overlap = Some(self.ln_overlap(pair, masses)).filter(|&it| f64::from(it) >= self.settings.cut)?;
+        let mixtures = masses * pair.sky_overlap();
+        if mixtures * first.bound_beside_mixtures(second) < self.least_overlap {
+            return None;
+        }
+        let overlap =
+            Some(self.ln_overlap(pair, mixtures)).filter(|&it| f64::from(it) >= self.settings.cut)?;
         Some(self.with_overlap(pair, overlap)).filter(|&screened| self.keeps(pair, screened))
     }
 
@@ -161,7 +168,7 @@ impl Scan<'_> {
         let [Some(first), Some(second)] = pair.events.map(|event| event.findings.arrivals.as_ref()) else {
             return Ok(screened);
         };
-        let rest = pair.ln_mass_overlap() + pair.events[0].ln_types + pair.events[1].ln_types;
+        let rest = pair.mass_overlap().ln() + pair.events[0].ln_types + pair.events[1].ln_types;
         let arrivals = rest + self.overlaps.ln_arrivals_overlap(first, second, pair.turn.angle())?;
         Ok(Screened { arrivals: Some(arrivals as f32).filter(|value| value.is_finite()), ..screened })
     }

@@ -166,9 +166,9 @@ impl Scan<'_> {
             return;
         }
         let best = -((-share).ln_1p() / f64::from(turns)).exp_m1();
-        let (luckiest, masses) = (1 + (rng.next_u64() % u64::from(turns)) as u32, pair.ln_mass_overlap());
+        let (luckiest, masses) = (1 + (rng.next_u64() % u64::from(turns)) as u32, pair.mass_overlap());
         let ([first, second], is_cut) = (pair.events, !pair.events[1].is_trigger());
-        let highest = masses + first.envelope.bound_beside_masses(&second.envelope, Turning::Any).ln();
+        let highest = (masses * first.envelope.bound_beside_masses(&second.envelope, Turning::Any)).ln();
         if is_cut && highest < cut {
             return;
         }
@@ -184,7 +184,7 @@ impl Scan<'_> {
             let turned = second.time() + f64::from(seconds);
             let days = observing.map_or(0.0, |times| (times.quantile(moment) - turned) / SIDEREAL_DAY);
             let pair = Pair { turn: Turn { seconds, days: days.round() as i32 }, ..pair };
-            let overlap = f64::from(self.ln_overlap(pair, masses));
+            let overlap = f64::from(self.ln_overlap(pair, masses * pair.sky_overlap()));
             if overlap >= cut || !is_cut {
                 // The odds fall about as the inverse of the delay, from a day up.
                 let [earlier, later] = pair.times();

@@ -8,6 +8,10 @@
 //!
 //! On the sky the term has the root of the two thicknesses too. Their sum is at most `a + b`, times the highest ratio
 //! of a thickness to its `a`.
+//!
+//! That is loose for mixtures that lie on each other, where the Cauchy–Schwarz inequality does better. It holds because
+//! the falloff is a mean of Gaussians of many widths, which makes the overlap without thicknesses an inner product. The
+//! root of two thicknesses is at most the sum of their roots, and each of those goes into its own mixture's weights.
 
 use super::component::{Component, FLATTENING, HEIGHT, falloff};
 use super::mixture::Mixture;
@@ -37,6 +41,8 @@ struct Extent {
     root: f64,
     /// On the sky, the highest factor from a thickness; otherwise 1.
     flattening: f64,
+    /// Two norms, whose crossed products bound an overlap.
+    norms: [f64; 2],
 }
 
 impl Extent {
@@ -53,9 +59,25 @@ impl Extent {
                 peak: weight * size.powf(-power),
                 root: weight * (2.0 * size).powf(-0.5 * power),
                 flattening,
+                norms: [0.0; 2],
             }
         };
-        mixture.components().iter().map(one).reduce(|all, next| all.joined(&next, |a, b| a + b))
+        let norm = |factor: fn(f64) -> f64| {
+            let solid = |each: &Component| Component {
+                weight: each.weight * factor(each.thickness),
+                thickness: 0.0,
+                ..*each
+            };
+            let solids = Mixture::from(Vec::from_iter(mixture.components().iter().map(solid)));
+            solids.overlap(&solids, 0.0).sqrt()
+        };
+        // In space each of the two products is half the bound.
+        let norms = [
+            norm(|_| 1.0),
+            norm(|thickness| if thickness > 0.0 { (FLATTENING * thickness).sqrt() } else { 0.5 }),
+        ];
+        let all = mixture.components().iter().map(one).reduce(|all, next| all.joined(&next, |a, b| a + b))?;
+        Some(Self { norms, ..all })
     }
 
     /// The extent of both. Their sums are combined by `combine`.
@@ -68,6 +90,7 @@ impl Extent {
             peak: combine(self.peak, other.peak),
             root: combine(self.root, other.root),
             flattening: self.flattening.max(other.flattening),
+            norms: [0, 1].map(|k| self.norms[k].max(other.norms[k])),
         }
     }
 
@@ -78,10 +101,10 @@ impl Extent {
             gap * gap / (self.variance[k] + other.variance[k])
         };
         let height = (self.root * other.root).min(self.weight * other.peak).min(self.peak * other.weight);
-        HEIGHT
-            * height
+        let apart = height
             * self.flattening.max(other.flattening)
-            * falloff((first_axis..3).map(square).fold(0.0, f64::max))
+            * falloff((first_axis..3).map(square).fold(0.0, f64::max));
+        (HEIGHT * apart).min(self.norms[0] * other.norms[1] + self.norms[1] * other.norms[0])
     }
 }
 
@@ -123,13 +146,18 @@ impl Envelope {
         self.factors
     }
 
+    /// A bound on the overlap with a `later` event, over the overlaps of the mixtures.
+    pub fn bound_beside_mixtures(&self, later: &Self) -> f64 {
+        ROUNDING * self.factors[0] * later.factors[1]
+    }
+
     /// A bound on the overlap with a `later` event, over their overlap in masses and spins.
     pub fn bound_beside_masses(&self, later: &Self, turning: Turning) -> f64 {
         // A turn leaves only the third axis alone.
         let first_axis = if turning == Turning::Any { 2 } else { 0 };
         let sky =
             self.sky.as_ref().zip(later.sky.as_ref()).map_or(1.0, |(own, its)| own.bound(its, first_axis));
-        ROUNDING * self.factors[0] * later.factors[1] * sky
+        self.bound_beside_mixtures(later) * sky
     }
 
     /// A bound on the whole overlap with a `later` event. It is not a logarithm.

@@ -91,17 +91,15 @@ impl Block {
         let square = x * (xx_minor * x + (xy_minor * y + xz_minor * z) * 2.0)
             + y * ((xx * zz - xz * xz) * y + (xy * xz - xx * yz) * z * 2.0)
             + (xx * yy - xy * xy) * z * z;
-        let core = determinant * FREEDOM;
-        let base = core / (core + square);
-        let fourth = (base * base) * (base * base);
+        // With b = νD/(νD + square), the falloff over √D is b⁷ √D ν/(νD + square), which takes one division.
+        let inverse = f64x8::splat(simd, FREEDOM) / (determinant * FREEDOM + square);
+        let base = determinant * inverse;
+        let (second, weight) = (base * base, f64x8::load_array(simd, self.weight) * other.weight);
         let flattened = if other.thickness > 0.0 {
             plus(simd, self.thickness, other.thickness) * FLATTENING
         } else {
             f64x8::splat(simd, 1.0)
         };
-        f64x8::load_array(simd, self.weight)
-            * other.weight
-            * (flattened / determinant).sqrt()
-            * (fourth * fourth)
+        (second * second) * (second * base) * (weight * inverse) * (flattened * determinant).sqrt()
     }
 }

@@ -59,15 +59,22 @@ pub(crate) struct MixtureSummary {
 }
 
 impl MixtureSummary {
-    /// The log of the overlap in masses and spins.
-    pub fn ln_mass_overlap(&self, other: &Self) -> f64 {
-        self.masses.overlap(&other.masses, 0.0).ln()
+    /// The overlap in masses and spins.
+    pub fn mass_overlap(&self, other: &Self) -> f64 {
+        self.masses.overlap(&other.masses, 0.0)
     }
 
-    /// The log of the overlap on the sky, with an `angle` added to the other's right ascension.
-    pub fn ln_sky_overlap(&self, other: &Self, angle: f64) -> f64 {
-        let both = self.sky.as_ref().zip(other.sky.as_ref());
-        both.map_or(0.0, |(own, other)| own.overlap(other, angle).ln())
+    /// The overlap on the sky, with an `angle` added to the other's right ascension.
+    pub fn sky_overlap(&self, other: &Self, angle: f64) -> f64 {
+        self.sky.as_ref().zip(other.sky.as_ref()).map_or(1.0, |(own, other)| own.overlap(other, angle))
+    }
+
+    fn ln_mass_overlap(&self, other: &Self) -> f64 {
+        self.mass_overlap(other).ln()
+    }
+
+    fn ln_sky_overlap(&self, other: &Self, angle: f64) -> f64 {
+        self.sky_overlap(other, angle).ln()
     }
 
     /// The log of its overlap with itself, which is higher the better it is measured.

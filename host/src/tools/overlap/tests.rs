@@ -192,11 +192,11 @@ fn the_index_passes_over_most_pairs_and_none_that_reaches_the_cut() {
             assert!(visited.insert(pair));
             Ok(())
         };
-        index.search(&firsts, -3.0, turning, visit).unwrap();
+        index.search(&firsts, 0.0, turning, visit).unwrap();
         let reaches = |&[first, later]: &[u32; 2]| {
             let overlap =
                 |&angle| ln_whole_overlap(&overlaps, &events[first as usize], &events[later as usize], angle);
-            angles.iter().map(overlap).any(|overlap| overlap >= -3.0)
+            angles.iter().map(overlap).any(|overlap| overlap >= 0.0)
         };
         let reaching: Vec<_> =
             (0..150).flat_map(|later| (0..later).map(move |first| [first, later])).filter(reaches).collect();

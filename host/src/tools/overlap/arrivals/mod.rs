@@ -22,7 +22,7 @@ use self::series::{Aspect, Fit, Series};
 use super::magnification::Magnifications;
 use crate::{Image, Result, Waveform};
 
-/// The error stated for a ln C from the arrivals. `docs/catalogue-checks.md` has the measurement.
+/// The error stated for a ln C from the arrivals. `docs/catalogues.md` has the measurement.
 pub(crate) const ARRIVALS_SCATTER: f64 = 2.0;
 
 /// A pair is dropped after this share of the draws if its log overlap is then below [`HOPELESS`].

@@ -10,7 +10,7 @@ use crate::{Analysis, Approximant, Injection};
 /// The paper's pair without spins, at some `distance`, and each image's source.
 fn pair(distance: f64, zero_noise: bool) -> (Analysis, [Source; 2]) {
     let mut injection = Injection::paper_pair().unwrap();
-    (injection.waveform.approximant, injection.zero_noise) = (Approximant::IMRPhenomD, zero_noise);
+    (injection.waveform.approximant, injection.zero_noise) = (Approximant::ImrPhenomD, zero_noise);
     for event in &mut injection.events {
         let luminosity_distance = event.source.binary.luminosity_distance * distance / 1500.0;
         event.source.binary = Binary { a_1: 0.0, a_2: 0.0, luminosity_distance, ..event.source.binary };
