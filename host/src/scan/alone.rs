@@ -58,7 +58,8 @@ impl Scan<'_> {
             let rng = &mut generator(key.short(), "arrivals");
             (
                 Key::of(&Vec::from_iter(strain.1.iter().map(|(_, values)| values))),
-                Arrivals::new(image, &analysis.waveform, &analysis.priors, &sources, rng)?,
+                // Without arrivals, its pairs compete by their overlap.
+                Arrivals::new(image, &analysis.waveform, &analysis.priors, &sources, rng).ok().flatten(),
             )
         };
         let findings = Findings {

@@ -146,6 +146,7 @@ impl Scan<'_> {
 
     /// Whether the store has an event's findings, and the analysis that they came from if there was one.
     fn holds(&self, findings: &Shelf, key: Key) -> bool {
+        // That is the first field of the findings.
         match findings.read::<Result<Option<Examined>, String>>(key) {
             Some(Ok(Some(_))) => self.analyses.lists(key),
             other => other.is_some(),
