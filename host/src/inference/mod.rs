@@ -23,6 +23,7 @@ mod target;
 mod tests;
 mod together;
 mod trusted;
+mod windows;
 
 use lensfold_kernel::inference::SourceLikelihood;
 use rayon::prelude::*;
