@@ -5,6 +5,7 @@ It remakes the model's figure in docs/images. Needs matplotlib and scipy.
 
 import random
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -13,9 +14,10 @@ from scipy import stats
 from .command import REPOSITORY, header, inject, kept_run, row
 
 # Narrower than the defaults, so that most pairs are detectable. No pair is dropped for being faint.
-PRIORS = {
-    "IMRPhenomPv2": ["chirp_mass=20:50", "luminosity_distance=500:2000", "relative_magnification=0.3:3"],
-    "IMRPhenomXPHM": ["chirp_mass=35:70", "luminosity_distance=1000:3000", "relative_magnification=0.3:3"],
+FLAGS = {
+    "IMRPhenomPv2": "--prior chirp_mass=20:50 --prior luminosity_distance=500:2000",
+    "IMRPhenomXPHM": "--prior chirp_mass=40:70 --prior luminosity_distance=800:2000 "
+    "--prior mass_ratio=0.3:1 --maximum-frequency 384",
 }
 FIGURES = {"IMRPhenomPv2": "calibration.png", "IMRPhenomXPHM": "calibration_xphm.png"}
 SOURCE = [
@@ -27,7 +29,7 @@ LENSING = ["relative_magnification", "delta_t", "delta_n"]
 
 def levels(seed: int, model: str) -> dict[str, float]:
     """Each parameter's posterior probability below its true value, for one pair."""
-    flags = ["--approximant", model, *(part for prior in PRIORS[model] for part in ("--prior", prior))]
+    flags = f"--approximant {model} --prior relative_magnification=0.3:3 {FLAGS[model]}".split()
     file, (first, second) = inject(f"calibration-{seed}", "--random", 2, "--seed", seed, *flags)
     finished = kept_run(file, seed)
     truth = {name: first[name] for name in SOURCE} | {name: second[name] for name in LENSING}
@@ -79,7 +81,8 @@ def plot(found: dict[str, list[float]], p_values: dict[str, float], combined: fl
 def main() -> None:
     """Runs the pairs, prints the Kolmogorov–Smirnov p-values and Fisher's combination, and plots."""
     count, model = [*sys.argv[1:], *["100", "IMRPhenomPv2"][len(sys.argv) - 1 :]]
-    pairs = [levels(seed + 1, model) for seed in range(int(count))]
+    with ThreadPoolExecutor(2) as pool:
+        pairs = list(pool.map(lambda seed: levels(seed + 1, model), range(int(count))))
     found = {name: [pair[name] for pair in pairs] for name in pairs[0]}
     p_values = {name: float(stats.kstest(values, "uniform").pvalue) for name, values in found.items()}
     combined = float(stats.combine_pvalues(list(p_values.values())).pvalue)

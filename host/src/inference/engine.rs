@@ -129,13 +129,14 @@ impl<'a> Engine<'a> {
             samples,
             effective_samples,
         };
-        let fewer = 0.4 * effective_samples;
         match terrain {
             Terrain::Rugged => goal,
             // For the same calls, one replica of 512 walkers has half the variance of several small ones.
-            Terrain::Plain => Goal { batch: 1, rounds: 5, effective_samples: fewer, ..goal },
+            Terrain::Plain => Goal { batch: 1, rounds: 5, ..goal },
             // A second batch would be most of the cost.
-            Terrain::Imported => Goal { batch: 3, thorough: false, effective_samples: fewer, ..goal },
+            Terrain::Imported => {
+                Goal { batch: 3, thorough: false, effective_samples: 0.4 * effective_samples, ..goal }
+            }
         }
     }
 
