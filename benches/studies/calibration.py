@@ -14,10 +14,11 @@ from scipy import stats
 from .command import REPOSITORY, header, inject, kept_run, row
 
 # Narrower than the defaults, so that most pairs are detectable. No pair is dropped for being faint.
+# A wide prior of the delay can put the second image outside its own prior of times, where it is very slow to analyse.
 FLAGS = {
     "IMRPhenomPv2": "--prior chirp_mass=20:50 --prior luminosity_distance=500:2000",
     "IMRPhenomXPHM": "--prior chirp_mass=40:70 --prior luminosity_distance=800:2000 "
-    "--prior mass_ratio=0.3:1 --maximum-frequency 384",
+    "--prior mass_ratio=0.3:1 --prior delta_t=-0.003:0.003 --maximum-frequency 384",
 }
 FIGURES = {"IMRPhenomPv2": "calibration.png", "IMRPhenomXPHM": "calibration_xphm.png"}
 SOURCE = [
