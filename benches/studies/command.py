@@ -66,14 +66,17 @@ def run(file: Path, *flags: object, threads: int = 1, program: Path = BINARY) ->
         )
 
 
-def kept_run(file: Path, seed: int, program: Path = BINARY) -> Run:
+def kept_run(file: Path, seed: int, *flags: object, program: Path = BINARY) -> Run:
     """A run, from an earlier study with the same program and data if there was one."""
     inputs = [program, file, *file.parent.glob("*.dat")]
     digests = sorted(hashlib.sha256(path.read_bytes()).digest() for path in inputs)
-    record = WORK / "runs" / f"{hashlib.sha256(b''.join(digests)).hexdigest():.16}-{seed}.pickle"
+    digest = hashlib.sha256(b"".join(digests) + "".join(map(str, flags)).encode()).hexdigest()
+    record = WORK / "runs" / f"{digest:.16}-{seed}.pickle"
     if not record.exists():
         record.parent.mkdir(parents=True, exist_ok=True)
-        record.with_suffix(".part").write_bytes(pickle.dumps(run(file, "--seed", seed, program=program)))
+        record.with_suffix(".part").write_bytes(
+            pickle.dumps(run(file, "--seed", seed, *flags, program=program))
+        )
         record.with_suffix(".part").rename(record)
     found: Run = pickle.loads(record.read_bytes())
     return found

@@ -22,7 +22,7 @@ def main() -> None:
             file = REFERENCE / "paper" / "pair.toml"
         else:
             file = inject(name, "--approximant", "IMRPhenomXPHM", *listed[name].split())[0]
-        before, now = (kept_run(file, 1, program) for program in (other, BINARY))
+        before, now = (kept_run(file, 1, program=program) for program in (other, BINARY))
         ratio = before.cpu_seconds / now.cpu_seconds
         ratios += [ratio] * (name in listed)
         seconds = [f"{each.cpu_seconds:.1f}" for each in (before, now)]
