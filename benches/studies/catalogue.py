@@ -5,7 +5,7 @@ rejections [COUNT]     the pairs that are rejected most narrowly, converged; nee
 cost [EVENTS ...]      time and memory; needs the same
 kills                  whether kills, shards or Python change the tables
 
-`CATALOGUE_SEED` in the environment draws another catalogue.
+`INJECT_FLAGS` in the environment go to `lensfold inject`, and so draw another catalogue.
 """
 
 import csv
@@ -27,7 +27,7 @@ from typing import Any
 from .command import BINARY, WORK, header, inject, row
 
 SIDEREAL_DAY = 86_164.0905
-SEED = int(os.environ.get("CATALOGUE_SEED", "1"))
+INJECT_FLAGS = os.environ.get("INJECT_FLAGS", "").split()
 
 Row = dict[str, str]
 
@@ -80,7 +80,7 @@ def scan(file: Path, out: Path, *flags: object) -> Scan:
 
 def hundred(flags: list[str]) -> tuple[set[tuple[str, str]], Scan]:
     """The 15 lensed pairs among 100 events, and the scan from strain."""
-    file, truth = inject("catalogue", "--population", 100, "--pairs", 15, "--seed", SEED)
+    file, truth = inject("catalogue", "--population", 100, "--pairs", 15, *INJECT_FLAGS)
     lensed = {(event["image_of"], event["name"]) for event in truth if "image_of" in event}
     return lensed, scan(file, WORK / "catalogue-scan", *flags)
 

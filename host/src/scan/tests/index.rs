@@ -38,8 +38,8 @@ fn write_catalogue(folder: &Path, count: usize) {
     fs::write(folder.join("analysis.toml"), file).unwrap();
 }
 
-/// Returns the counts of pairs, survivors and turned survivors.
-fn assert_the_index_loses_nothing(file: &Path, cut: f64, turns: u32) -> [usize; 3] {
+/// The background has a sample of this `size`. Returns the counts of pairs, survivors and turned survivors.
+fn assert_the_index_loses_nothing(file: &Path, cut: f64, turns: u32, size: usize) -> [usize; 3] {
     let (out, options) = (tempfile::tempdir().unwrap(), Options { threads: Some(1), ..Options::default() });
     let settings = ScanSettings { cut, turns, list: PairList::Survivors, ..ScanSettings::default() };
     let catalogue = Catalogue::read(file).unwrap();
@@ -63,7 +63,7 @@ fn assert_the_index_loses_nothing(file: &Path, cut: f64, turns: u32) -> [usize; 
         |step: u32| Turn { seconds: (f64::from(step) / f64::from(turns + 1) * SIDEREAL_DAY) as u32, days: 0 };
     let turned = all().flat_map(|pair| (1..=turns).map(move |step| Pair { turn: turn(step), ..pair }));
     let mut plain: Vec<_> = turned.filter(passes).map(|pair| (pair.numbers(), pair.turn)).collect();
-    let (mut turned, auction, ceilings) = (Vec::new(), Auction::new(200), Scan::ceilings(&pairs));
+    let (mut turned, auction, ceilings) = (Vec::new(), Auction::new(size), Scan::ceilings(&pairs));
     let bid = |[first, later]: [u32; 2]| {
         let ceiling = ceilings[first as usize][0] + ceilings[later as usize][1];
         scan.bid(pairs.get([first, later]), ceiling, f64::NEG_INFINITY, |bid| {
@@ -77,7 +77,7 @@ fn assert_the_index_loses_nothing(file: &Path, cut: f64, turns: u32) -> [usize; 
     assert!(turned == plain, "{} turned survivors, and {} by the loop", turned.len(), plain.len());
 
     // The sample that passes over most pairs is the one that hears every bid, and it stands for them all.
-    let sample = scan.sample(&pairs, 200).unwrap();
+    let sample = scan.sample(&pairs, size).unwrap();
     assert_eq!(sample, auction.close());
     let high = |pair: Pair| scan.tier_one(pair).overlap > 0.0;
     let is_high = |numbers, turn| high(Pair { turn, ..pairs.get(numbers) });
@@ -95,7 +95,7 @@ fn the_index_gives_the_survivors_and_the_sample_of_the_plain_loop() {
     write_catalogue(folder.path(), 120);
     for cut in [-20.0, -2.0] {
         let [all, kept, turned] =
-            assert_the_index_loses_nothing(&folder.path().join("analysis.toml"), cut, 30);
+            assert_the_index_loses_nothing(&folder.path().join("analysis.toml"), cut, 30, 200);
         assert!(kept > 20 && kept < all / 2 && turned > 600, "{all}, {kept}, {turned}");
     }
 }
@@ -104,8 +104,9 @@ fn the_index_gives_the_survivors_and_the_sample_of_the_plain_loop() {
 #[ignore = "`python -m studies.large index` runs it on a large catalogue"]
 fn so_it_does_for_the_catalogue_that_the_environment_names() {
     let file = std::env::var_os("LENSFOLD_CATALOGUE").expect("LENSFOLD_CATALOGUE names no analysis file");
+    let size = ScanSettings::default().background as usize;
     for cut in [-20.0, 0.0] {
-        let [all, kept, turned] = assert_the_index_loses_nothing(Path::new(&file), cut, 10);
+        let [all, kept, turned] = assert_the_index_loses_nothing(Path::new(&file), cut, 10, size);
         println!("Cut {cut}: the same {kept} of {all} pairs, and the same {turned} at 10 turns");
     }
 }
