@@ -9,11 +9,14 @@ use indicatif::{HumanCount, ProgressBar, ProgressStyle};
 use crate::scan::Announce;
 use crate::{Options, Progress};
 
+fn styled_bar(template: &str) -> ProgressBar {
+    let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+    ProgressBar::no_length().with_style(style.progress_chars("=> "))
+}
+
 /// Does `work` with options that report to a bar.
 pub(super) fn with_bar<T>(options: &Options, work: impl FnOnce(&Options) -> T) -> T {
-    let style = ProgressStyle::with_template("{spinner} {elapsed:>3} [{bar:24}] {pos}/{len} {wide_msg}");
-    let bar = ProgressBar::no_length()
-        .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> "));
+    let bar = styled_bar("{spinner} {elapsed:>3} [{bar:24}] {pos}/{len} {wide_msg}");
     let mut options = options.clone();
     if !bar.is_hidden() {
         let bar = bar.clone();
@@ -35,9 +38,7 @@ pub(super) fn with_bar<T>(options: &Options, work: impl FnOnce(&Options) -> T) -
 
 /// Does a scan's `work` with options that report each stage to a bar, and with a way to announce the end of one.
 pub(super) fn with_stages<T>(options: &Options, work: impl FnOnce(&Options, Announce) -> T) -> T {
-    let style = ProgressStyle::with_template("{msg} [{bar:24}] {pos}/{len}, {eta} left");
-    let bar = ProgressBar::no_length()
-        .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> "));
+    let bar = styled_bar("{msg} [{bar:24}] {pos}/{len}, {eta} left");
     let mut options = options.clone();
     if !bar.is_hidden() {
         let bar = bar.clone();

@@ -4,7 +4,7 @@ use lensfold_kernel::Source;
 use lensfold_kernel::detector::WaveFrame;
 
 use crate::Image;
-use crate::data::Samples;
+use crate::data::{Samples, union};
 
 /// The light travel time from the Earth's centre to a detector, in seconds, rounded up.
 const EARTH_RADIUS: f64 = 0.0215;
@@ -14,14 +14,10 @@ const SOLAR_MASS: f64 = 4.925e-6;
 /// the sky, and at the same place. Spins, mass ratios and models move the merger against the loudest cycles by tens.
 const SHIFTS: [f64; 2] = [20.0, 60.0];
 
-fn range(values: impl Iterator<Item = [f64; 2]>) -> [f64; 2] {
-    values.fold([f64::MAX, f64::MIN], |[low, high], each| [low.min(each[0]), high.max(each[1])])
-}
-
-/// The part of a `window` within some `bounds`; or the bounds, if it lies outside.
-fn within(window: [f64; 2], bounds: [f64; 2]) -> [f64; 2] {
-    let part = [window[0].max(bounds[0]), window[1].min(bounds[1])];
-    if part[0] < part[1] { part } else { bounds }
+/// The part of a `window` within some `bounds`; or the bounds, if there is none.
+fn within(window: Option<[f64; 2]>, bounds: [f64; 2]) -> [f64; 2] {
+    let part = window.map(|[earliest, latest]| [earliest.max(bounds[0]), latest.min(bounds[1])]);
+    part.filter(|part| part[0] < part[1]).unwrap_or(bounds)
 }
 
 fn widened(time: f64, margin: f64) -> [f64; 2] {
@@ -30,12 +26,12 @@ fn widened(time: f64, margin: f64) -> [f64; 2] {
 
 /// The times of some sources, in a window about as wide as the one that they were sampled in.
 pub(super) fn spanning<'s>(sources: impl Iterator<Item = &'s Source>, bounds: [f64; 2]) -> [f64; 2] {
-    within(range(sources.map(|source| widened(source.time_offset, EARTH_RADIUS))), bounds)
+    within(union(sources.map(|source| widened(source.time_offset, EARTH_RADIUS))), bounds)
 }
 
 /// The times of a posterior's first image if the source moves anywhere on the sky, whichever detector times it.
 pub(super) fn anywhere(posterior: &Samples, bounds: [f64; 2]) -> [f64; 2] {
-    within(range(posterior.image(0).map(|source| widened(source.time_offset, 2.0 * EARTH_RADIUS))), bounds)
+    within(union(posterior.image(0).map(|source| widened(source.time_offset, 2.0 * EARTH_RADIUS))), bounds)
 }
 
 /// The times at which the signal of an `image`'s posterior can have other modes.
@@ -44,8 +40,8 @@ pub(super) fn anywhere(posterior: &Samples, bounds: [f64; 2]) -> [f64; 2] {
 /// of that. The detector that times it best gives the narrowest window.
 pub(super) fn round(image: &Image, posterior: &Samples, bounds: [f64; 2]) -> [f64; 2] {
     let sidereal_time = image.trigger_time.sidereal_time();
-    let by_detector = image.detectors.iter().map(|data| {
-        range(posterior.image(0).flat_map(|source| {
+    let by_detector = image.detectors.iter().filter_map(|data| {
+        union(posterior.image(0).flat_map(|source| {
             let delay =
                 data.detector.response(&WaveFrame::new(source.ra, source.dec, 0.0, sidereal_time)).delay;
             let [elsewhere, here] = SHIFTS.map(|shift| shift * SOLAR_MASS * source.binary.total_mass());
@@ -53,5 +49,5 @@ pub(super) fn round(image: &Image, posterior: &Samples, bounds: [f64; 2]) -> [f6
         }))
     });
     let narrowest = by_detector.min_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0])));
-    within(narrowest.unwrap_or(bounds), bounds)
+    within(narrowest, bounds)
 }

@@ -74,7 +74,7 @@ impl Scan<'_> {
         Ok((findings, event.map(|event| Packed::new(key, &Stored::Ok((event, strain))))))
     }
 
-    fn engine<'e>(&'e self, analysis: &'e Analysis) -> Result<Engine<'e>> {
+    pub(super) fn engine<'e>(&'e self, analysis: &'e Analysis) -> Result<Engine<'e>> {
         Engine::new(analysis, &self.workers.options, Effort::of_scan(2))
     }
 

@@ -3,7 +3,6 @@
 use super::Scan;
 use super::event::Event;
 use crate::Result;
-use crate::inference::{Effort, Engine};
 
 /// The events whose detectors the expected numbers are averaged over.
 const NETWORKS: usize = 5;
@@ -28,8 +27,7 @@ impl Scan<'_> {
         let each = self.workers.map("Expected numbers", count, |task| {
             let event = events[(2 * task + 1) * events.len() / (2 * count)];
             let analysis = self.analysis(vec![self.load(event.listed, event.key)?.image]);
-            Engine::new(&analysis, &self.workers.options, Effort::of_scan(2))?
-                .expected(population, &analysis.images[0])
+            self.engine(&analysis)?.expected(population, &analysis.images[0])
         })?;
         let [events, lensed_pairs] =
             [0, 1].map(|part| each.iter().map(|both| both[part]).sum::<f64>() / count as f64);
