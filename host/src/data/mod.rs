@@ -12,6 +12,7 @@ mod population;
 mod samples;
 mod statistics;
 mod summary;
+pub(crate) mod units;
 mod waveform;
 
 pub use self::analysis::{Analysis, DetectorData, Image, ImportedPosterior, InputFile};

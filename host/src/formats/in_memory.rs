@@ -9,12 +9,13 @@ use lensfold_kernel::detector::GpsTime;
 use lensfold_kernel::prior::{Parameter, Priors};
 use toml::Table;
 
-use super::analysis_file::{EARTH_RADIUS, waveform_table};
+use super::analysis_file::waveform_table;
 use super::noise::{check_units, median};
 use super::posterior::{Context, Label, PosteriorFile, Run, columns, json};
 use super::prior::bilby::Converted;
 use super::section::{self, Section};
 use super::{Parsed, prior};
+use crate::data::units::EARTH_RADIUS;
 use crate::{Analysis, Error, Image, Population, Result, Waveform};
 
 /// Each column's name and values.

@@ -4,12 +4,9 @@ use lensfold_kernel::Source;
 use lensfold_kernel::detector::WaveFrame;
 
 use crate::Image;
+use crate::data::units::{EARTH_RADIUS, SOLAR_MASS_SECONDS};
 use crate::data::{Samples, union};
 
-/// The light travel time from the Earth's centre to a detector, in seconds, rounded up.
-const EARTH_RADIUS: f64 = 0.0215;
-/// The Sun's mass in seconds.
-const SOLAR_MASS: f64 = 4.925e-6;
 /// How far the merger time of another mode may lie from a posterior's, in units of the total mass: at another place on
 /// the sky, and at the same place. Spins, mass ratios and models move the merger against the loudest cycles by tens.
 const SHIFTS: [f64; 2] = [20.0, 60.0];
@@ -44,7 +41,8 @@ pub(super) fn round(image: &Image, posterior: &Samples, bounds: [f64; 2]) -> [f6
         union(posterior.image(0).flat_map(|source| {
             let delay =
                 data.detector.response(&WaveFrame::new(source.ra, source.dec, 0.0, sidereal_time)).delay;
-            let [elsewhere, here] = SHIFTS.map(|shift| shift * SOLAR_MASS * source.binary.total_mass());
+            let [elsewhere, here] =
+                SHIFTS.map(|shift| shift * SOLAR_MASS_SECONDS * source.binary.total_mass());
             [widened(source.time_offset + delay, EARTH_RADIUS + elsewhere), widened(source.time_offset, here)]
         }))
     });

@@ -12,6 +12,7 @@ use super::detectors::Detectors;
 use super::frequencies::{Frequencies, by_detector};
 use super::paths::read_path;
 use super::time;
+use crate::data::units::EARTH_RADIUS;
 use crate::formats::Parsed;
 use crate::formats::bands::Bands;
 use crate::formats::noise::Density;
@@ -19,9 +20,6 @@ use crate::formats::posterior::{Label, PosteriorFile, Run};
 use crate::formats::section::{Item, Section};
 use crate::formats::strain::Segment;
 use crate::{Error, Image, Result, Waveform};
-
-/// The light travel time from the Earth's centre to a detector, in seconds, rounded up.
-pub(in crate::formats) const EARTH_RADIUS: f64 = 0.022;
 
 const STRAIN_KEYS: [(&str, Domain); 2] =
     [("strain", Domain::Time), ("frequency_domain_strain", Domain::Frequency)];

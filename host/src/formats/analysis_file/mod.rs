@@ -20,7 +20,6 @@ use toml::{Table, Value};
 
 pub(crate) use self::catalogue::{Catalogue, Listed};
 pub(crate) use self::detectors::Detectors;
-pub(super) use self::image::EARTH_RADIUS;
 pub(crate) use self::image::{ImageEntry, LoadedImage};
 use self::paths::read_path;
 pub(crate) use self::time::{from_text as time_from_text, utc_name};

@@ -4,8 +4,7 @@ use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use lensfold_kernel::Binary;
 
-/// `GM☉/c³`.
-const SOLAR_MASS_SECONDS: f64 = 4.925_490_947_641_267e-6;
+use crate::data::units::SOLAR_MASS_SECONDS;
 
 type Vector = [f64; 3];
 

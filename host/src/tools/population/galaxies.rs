@@ -10,14 +10,14 @@ use rand_core::Rng;
 
 use super::tabulated::Tabulated;
 use crate::data::resample;
+use crate::data::units::SPEED_OF_LIGHT;
 use crate::tools::seeds::uniform;
 
 /// Galaxies have the density `φ* β u^α exp(−u^β) / Γ(α/β)` in ln u (Choi, Park and Vogeley 2007, astro-ph/0611607).
 const ALPHA: f64 = 2.32;
 const BETA: f64 = 2.67;
-/// σ*, and the speed of light, in km/s.
+/// σ*, in km/s.
 const DISPERSION: f64 = 161.0;
-const LIGHT: f64 = 299_792.458;
 /// The seconds in which light crosses 1 Mpc.
 const MEGAPARSEC: f64 = 1.029_271_25e14;
 /// The flattest galaxy's axis ratio.
@@ -41,7 +41,7 @@ static LENSES: LazyLock<Tabulated> =
 
 /// The Einstein angle of a galaxy of σ* right in front of the observer, in radians.
 fn einstein_angle() -> f64 {
-    4.0 * PI * (DISPERSION / LIGHT).powi(2)
+    4.0 * PI * (1e3 * DISPERSION / SPEED_OF_LIGHT).powi(2)
 }
 
 /// The chance that a source lies within some sphere's Einstein radius, over χ³ in Mpc³, at a `density` φ*.

@@ -8,12 +8,11 @@ use lensfold_kernel::prior::Prior;
 use lensfold_kernel::{Binary, Complex32, Complex64, Source};
 use serde::{Deserialize, Serialize};
 
+use crate::data::units::SPEED_OF_LIGHT;
 use crate::tools::FastFft;
 use crate::tools::full_likelihood::with_full_likelihood;
 use crate::{DetectorData, Image, Result, Waveform};
 
-/// In metres a second.
-const SPEED_OF_LIGHT: f64 = 299_792_458.0;
 /// The template is the best of this many posterior samples.
 const TEMPLATES: usize = 32;
 /// Below this SNR in its loudest detector a template's arrival is not measured.
