@@ -171,7 +171,8 @@ fn from_posterior(target: &Target, posterior: &ImportedPosterior, is_first: bool
     if is_first && target.engine.options.method == Method::Paper {
         goal.samples[0] = goal.samples[0].max(paper::SAMPLES).min(goal.samples[1]);
     }
-    let estimate = target.part("imported").converge(std::slice::from_ref(&admitted), None, goal)?;
+    let focused = imported::focused(&target.part("imported"), &admitted)?;
+    let estimate = focused.converge(std::slice::from_ref(&admitted), None, goal)?;
     let mut contradiction = imported::contradiction(target, posterior, &admitted, &estimate)?;
     let is_whole = imported::covers_the_priors(posterior, &target.engine.analysis.priors);
     let mut found = Found { estimate, terrain: Terrain::Imported, history: Vec::new() };

@@ -3,8 +3,8 @@
 use lensfold_kernel::prior::{Parameter, Priors};
 use rand_distr::{Distribution, Open01};
 
-use super::checks::is_piled;
-use super::target::Target;
+use super::checks::stop_short;
+use super::target::{FAINT, Target};
 use crate::data::{LnEvidence, Samples, quantiles};
 use crate::sampling::Estimate;
 use crate::{Cause, Doubt, ImportedPosterior, Result};
@@ -40,6 +40,19 @@ pub(super) fn admitted(target: &Target, posterior: &ImportedPosterior) -> Result
     let message = "too few distinct samples of the imported posterior lie within the priors, so the event was analysed \
                    from its strain";
     Ok(Err(target.blame(Doubt::remark(Cause::ImportedPosterior, message))))
+}
+
+/// The `target` with only the times round an `admitted` posterior, if that is loud on the strain. The times are found in
+/// the strain, since those of the file may be absent or wrong.
+pub(super) fn focused<'a>(target: &Target<'a>, admitted: &Samples) -> Result<Target<'a>> {
+    target.with_sampler(&target.whole_prior().holding([admitted]), |sampler| {
+        let some = || admitted.spread(COMPARED).map(|sample| &sample[0]);
+        let values = sampler.ln_likelihoods(some());
+        if values.is_empty() || quantiles(values.into_iter(), [0.05])[0] < FAINT {
+            return Ok(target.clone());
+        }
+        Ok(target.round_the_times_of([&sampler.redrawn(some())?]))
+    })
 }
 
 /// A doubt if the evidence that the posterior states is not the analysis' `own`, or is of another integral.
@@ -118,7 +131,7 @@ pub(super) fn covers_the_priors(posterior: &ImportedPosterior, priors: &Priors) 
         });
         let values: Vec<f64> = posterior.samples.iter().filter_map(|source| parameter.of(source)).collect();
         let [lowest, highest] = quantiles(values.iter().copied(), [0.0, 1.0]);
-        let cut_off = |end: f64, beyond: f64| beyond > 0.02 && is_piled(&values, end, None);
+        let cut_off = |end: f64, beyond: f64| beyond > 0.02 && stop_short(&values, end);
         !(narrower || cut_off(lowest, own.cdf(lowest)) || cut_off(highest, 1.0 - own.cdf(highest)))
     };
     let spins = [A1, A2, Tilt1, Tilt2].into_iter().filter(|_| !posterior.aligned_spins);

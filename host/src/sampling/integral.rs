@@ -81,6 +81,12 @@ impl<'a> Sampler<'a> {
         points.map(|point| self.threads.own().ln_likelihood(point)).collect()
     }
 
+    /// The `sources` that lie within the integral, with whatever it integrates out drawn anew.
+    pub fn redrawn<'s>(&self, sources: impl IntoIterator<Item = &'s Source>) -> Result<Samples> {
+        let rng = &mut self.threads.stage.generator("redrawing");
+        self.draw(&self.locate(sources, rng), rng)
+    }
+
     /// The points of the `sources` that lie within the integral, end to end.
     pub(super) fn locate<'s>(
         &self,

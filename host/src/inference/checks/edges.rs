@@ -13,6 +13,8 @@ const NEAR_EDGE: f64 = 0.1;
 /// takes a tenth of it, and a quarter.
 const PILED: f64 = 0.06;
 const CUT_OFF: f64 = 0.1;
+/// Of the samples next to a cut that takes a tenth of a normal distribution, the share in the nearer half of their span.
+const NEARER_HALF: f64 = 0.45;
 /// The share of an imported posterior that is cut off when it lies beyond an edge.
 const BEYOND: f64 = 0.25;
 
@@ -116,10 +118,27 @@ fn share_near(values: &[f64], bound: f64) -> (f64, f64) {
 }
 
 /// Whether many `values` lie near a `bound`, and more than the `prior` alone would put there.
-pub(in crate::inference) fn is_piled(values: &[f64], bound: f64, prior: Option<&Prior>) -> bool {
+fn is_piled(values: &[f64], bound: f64, prior: Option<&Prior>) -> bool {
     let (share, reach) = share_near(values, bound);
     share > PILED
         && share > 2.0 * prior.map_or(0.0, |prior| prior.cdf(bound + reach) - prior.cdf(bound - reach))
+}
+
+/// Whether some `values` stop short at their lowest or their highest, their `end`, as if a prior had cut them off.
+///
+/// A narrow mode at one end of a wide range is piled there too, but thins out. At a cut the density is nearly even, so
+/// about half of the values that are nearest to the end lie in the nearer half of their span.
+pub(in crate::inference) fn stop_short(values: &[f64], end: f64) -> bool {
+    if !is_piled(values, end, None) {
+        return false;
+    }
+    let mut gaps: Vec<f64> = values.iter().map(|value| (value - end).abs()).collect();
+    gaps.sort_unstable_by(f64::total_cmp);
+    gaps.dedup();
+    let count = (PILED * gaps.len() as f64) as usize;
+    let nearer = gaps.partition_point(|&gap| gap < 0.5 * gaps[count]);
+    // The count is binomial, and only one that is three deviations too low shows a tail.
+    nearer as f64 >= NEARER_HALF * count as f64 - 1.5 * (count as f64).sqrt()
 }
 
 /// The parameter in which most of an imported posterior lies outside the priors.

@@ -11,7 +11,7 @@ use lensfold_kernel::Source;
 use lensfold_kernel::prior::Priors;
 use lensfold_kernel::waveform::WaveformModel;
 
-pub(super) use self::edges::{Edge, Overhang, is_piled, piled_edges};
+pub(super) use self::edges::{Edge, Overhang, piled_edges, stop_short};
 use self::noise::Examined;
 use crate::tools::full_likelihood::with_full_likelihood;
 use crate::{Cause, DetectorData, Doubt, Image, Result, Waveform};

@@ -4,8 +4,11 @@ use std::f64::consts::{PI, TAU};
 
 use lensfold_kernel::prior::{Parameter, Prior};
 use num_complex::Complex64;
+use rand_distr::{Distribution, StandardNormal};
 use rustfft::FftPlanner;
 
+use super::stop_short;
+use crate::tools::seeds::generator;
 use crate::{Analysis, Cause, Doubt, Image, ImportedPosterior, Injection, check};
 
 /// The paper's first image, changed by `edit`, in the noise of a `seed`.
@@ -212,4 +215,17 @@ fn a_signal_or_a_posterior_beyond_the_default_masses_comes_with_the_line_to_add(
     assert_eq!(crate::run(&analysis, &crate::Options::default()).unwrap_err().to_string(), refusal);
     analysis.priors.set(Parameter::ChirpMass, Prior::uniform(5.9, 100.0).unwrap()).unwrap();
     assert_eq!(check(&analysis).unwrap(), []);
+}
+
+#[test]
+fn a_cut_stops_samples_short_and_a_narrow_mode_at_one_end_does_not() {
+    let rng = &mut generator(1, "modes");
+    for _ in 0..20 {
+        let normal: Vec<f64> = StandardNormal.sample_iter(&mut *rng).take(4000).collect();
+        let stops = |values: Vec<f64>| stop_short(&values, values.iter().copied().fold(f64::MAX, f64::min));
+        let two_modes = || normal.iter().zip(0..).map(|(value, place)| value + f64::from(place % 2) * 100.0);
+        assert!(!stops(normal.clone()) && !stops(two_modes().collect()));
+        assert!(stops(normal.iter().copied().filter(|&value| value > -0.5).collect()));
+        assert!(stops(two_modes().filter(|&value| value > -1.0).collect()));
+    }
 }
