@@ -3,6 +3,7 @@
 accuracy [FLAG ...]    100 events from strain; the flags go to `lensfold scan`
 rejections [COUNT]     the pairs that are rejected most narrowly, converged; needs what `accuracy` leaves
 cost [EVENTS ...]      time and memory; needs the same
+beside OTHER EVENTS    the same beside another build's program, and whether their answers agree
 kills                  whether kills, shards or Python change the tables
 
 `INJECT_FLAGS` in the environment go to `lensfold inject`, and so draw another catalogue.
@@ -50,13 +51,13 @@ class Scan:
         return dict(json.loads((self.out / "scan.json").read_text()))
 
 
-def scan(file: Path, out: Path, *flags: object) -> Scan:
+def scan(file: Path, out: Path, *flags: object, program: Path = BINARY) -> Scan:
     """Scans on one thread. The CPU time is read from /proc as each stage is announced."""
-    command = [BINARY, "scan", file, "--out", out, "--threads", 1, *flags]
+    command = [program, "scan", file, "--out", out, "--threads", 1, *flags]
     peak = out.with_name(out.name + ".peak")
     timer = subprocess.Popen(
         ["time", "-f", "%U %S %M", "-o", peak, *map(str, command)],
-        stdout=subprocess.DEVNULL,
+        stdout=sys.stderr,
         stderr=subprocess.PIPE,
         text=True,
     )
@@ -154,14 +155,14 @@ def accuracy(flags: list[str]) -> None:
 
 
 def rejections(count: int) -> None:
-    """Converges the pairs of `accuracy` that tier 1 rejects most narrowly, and those that the arrivals do.
+    """Converges the pairs of `accuracy` that each stage rejects most narrowly.
 
-    Half the count goes to each, if both have so many.
+    Each stage has a third of the count, and hands on what it cannot fill.
     """
     found, checked = Scan(WORK / "catalogue-scan", {}, 0), WORK / "catalogue-checked"
     stopped: dict[str, list[Row]] = {}
-    for method in "arrivals", "overlap":
-        share = count - len(stopped["arrivals"]) if stopped else count // 2
+    for method in "first pass", "arrivals", "overlap":
+        share = (count - sum(map(len, stopped.values()))) // (3 - len(stopped))
         stopped[method] = [pair for pair in found.pairs() if pair["method"] == method][:share]
     named = WORK / "also.csv"
     named.write_text("".join(",".join(names(pair)) + "\n" for some in stopped.values() for pair in some))
@@ -169,11 +170,11 @@ def rejections(count: int) -> None:
     flags = "--also", named, "--converge", 0, "--first-pass", 0, "--joint", 0, "--sets", 0, "--turns", 0
     pairs = scan(WORK / "catalogue/analysis.toml", checked, *flags).pairs()
     ln_c = {names(pair): pair["log_converged"] for pair in pairs}
+    header("Stopped at", "Pairs", "Their number", "Median ln C", "Highest ln C", "Above 0")
     for method, rejected in stopped.items():
         if values := [float(ln_c[names(pair)]) for pair in rejected]:
             ends = " to ".join(pair["log_coherence_ratio"] for pair in (rejected[0], rejected[-1]))
-            print(f"Stopped at the {method}, from {ends}: ln C of")
-            print(spread(values), f"median {median(values):.1f}")
+            row(method, len(values), ends, f"{median(values):.1f}", max(values), sum(v > 0 for v in values))
 
 
 def copies(count: int) -> Path:
@@ -210,20 +211,46 @@ def store_size(out: Path) -> tuple[float, int]:
     return sum(sizes) / 2**20, len(sizes)
 
 
-def cost(counts: list[int]) -> None:
-    """CPU seconds and memory with posteriors in hand. The scan knows pairs of copies by their strain.
+def timed(file: Path, out: Path, program: Path = BINARY) -> Scan:
+    """Scans from an empty store, and prints what each stage cost.
 
     The background's tier 2 does not grow with the catalogue, and is cut to nearly nothing.
     """
-    out = WORK / "catalogue-cost"
+    shutil.rmtree(out, ignore_errors=True)
+    found = scan(file, out, "--joint", 0, "--sets", 0, "--background", 10, program=program)
+    print(f"\n{file.parent.name} by {program}: {found.summary()['pairs']}")
+    print(f"Peak {found.peak_mebibytes:.0f} MiB, store {store_size(out)[0]:.0f} MiB")
+    header("Stage", "CPU s")
+    for stage, seconds in (found.cpu_seconds | {"All": sum(found.cpu_seconds.values())}).items():
+        row(stage, f"{seconds:.1f}")
+    return found
+
+
+def cost(counts: list[int]) -> None:
+    """CPU seconds and memory with posteriors in hand. The scan knows pairs of copies by their strain."""
     for count in counts:
-        shutil.rmtree(out, ignore_errors=True)
-        found = scan(copies(count), out, "--joint", 0, "--sets", 0, "--background", 10)
-        print(f"\n{count} events: {found.summary()['pairs']}")
-        print(f"Peak {found.peak_mebibytes:.0f} MiB, store {store_size(out)[0]:.0f} MiB")
-        header("Stage", "CPU s")
-        for stage, seconds in (found.cpu_seconds | {"All": sum(found.cpu_seconds.values())}).items():
-            row(stage, f"{seconds:.1f}")
+        timed(copies(count), WORK / "catalogue-cost")
+
+
+def beside(other: Path, count: int) -> None:
+    """The cost of one catalogue by this build and by an `other`, and their answers."""
+    file = copies(count)
+    now, before = timed(file, WORK / "catalogue-cost"), timed(file, WORK / "catalogue-other", other)
+    print(f"\n{sum(before.cpu_seconds.values()) / sum(now.cpu_seconds.values()):.2f} times faster")
+    own, its = ({names(p): p for p in each.pairs() if p["log_converged"]} for each in (now, before))
+    truth = json.loads((WORK / "catalogue/truth.json").read_text())["images"]
+    images = [(event["image_of"], event["name"]) for event in truth if "image_of" in event]
+    lensed = {
+        (f"{one}-{copy}", f"{two}-{copy}") for one, two in images for copy in range(count // len(truth))
+    }
+    here, there = (len(lensed & converged.keys()) for converged in (own, its))
+    print(f"Of {len(lensed)} lensed pairs, {here} are converged here and {there} by the other")
+    pulls = [
+        (float(own[pair]["log_converged"]) - float(its[pair]["log_converged"]))
+        / math.hypot(*(float(each[pair]["log_coherence_ratio_err"]) for each in (own, its)))
+        for pair in own.keys() & its.keys()
+    ]
+    print("ln C less the other's, in their errors:", spread(pulls))
 
 
 def kills() -> None:
@@ -270,6 +297,8 @@ def main() -> None:
             rejections(int(count[0]) if count else 500)
         case ["cost", *counts]:
             cost([int(count) for count in counts] or [100, 300, 1000])
+        case ["beside", other, events]:
+            beside(Path(other), int(events))
         case ["kills"]:
             kills()
         case _:

@@ -1,9 +1,10 @@
 """Tier 1 of large catalogues: `python -m studies.large STUDY`.
 
 scan EVENTS [FLAG ...]    time, memory, survivors and the store's size; the flags go to `lensfold scan`
+head EVENTS [FLAG ...]    merges what `scan EVENTS --until pairs` left, and stops after the table's first rows
 index [EVENTS]            the index against the loop over all pairs, with and without turns
 
-Both need what `python -m studies.catalogue accuracy` leaves. Each event takes the posterior of one of its 100
+All need what `python -m studies.catalogue accuracy` leaves. Each event takes the posterior of one of its 100
 simulated events, so the masses and the widths are the population's. It gets a random rotation of the sky, a
 random time, and a chirp mass moved by about a tenth. One event in 333 takes a lensed pair's two posteriors,
 which are moved alike. The events have no strain, and 300 samples each, or `SAMPLES` in the environment.
@@ -15,6 +16,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,11 +24,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .catalogue import names, scan, store_size
-from .command import REPOSITORY, WORK
+from .command import BINARY, REPOSITORY, WORK
 
 SAMPLES = int(os.environ.get("SAMPLES", "300"))
 EVENTS_FOR_EACH_PAIR = 333
 EVENTS_IN_A_FOLDER = 1000
+# The bytes of a table that `head` waits for: about four million rows.
+HEAD = 300_000_000
 MASS_SCATTER = 0.1
 MASS_BOUNDS = 5.0, 200.0
 START, YEAR = 1_400_000_000, 365 * 86_400
@@ -106,9 +110,9 @@ def catalogue(count: int) -> tuple[Path, set[tuple[str, str]]]:
                 (folder / part).mkdir(parents=True, exist_ok=True)
                 tables.append([])
             (folder / part / f"{number}.csv").write_bytes(image.moved(factor, rotation))
-            time = start + image.time - images[0].time
+            trigger = start + image.time - images[0].time
             tables[-1].append(
-                f'[[image]]\nname = "e{number}"\ntrigger_time = {time}\nposterior = "{number}.csv"\n'
+                f'[[image]]\nname = "e{number}"\ntrigger_time = {trigger}\nposterior = "{number}.csv"\n'
             )
             number += 1
     for place, entries in enumerate(tables):
@@ -129,16 +133,39 @@ def tier_one(count: int, flags: list[str]) -> None:
     print(f"The store has {mebibytes:.0f} MiB in {files} files")
     if not (out / "pairs.csv").exists():
         return
+    print(found.summary()["pairs"], found.summary()["background"])
+    print({name: (out / name).stat().st_size for name in ("pairs.csv", "report.html", "scan.json")})
+    seek(planted, out / "pairs.csv")
+
+
+def seek(planted: set[tuple[str, str]], path: Path) -> None:
+    """Says how many of the planted pairs a table holds."""
     overlaps = []
-    with (out / "pairs.csv").open() as table:
+    with path.open() as table:
         for pair in csv.DictReader(table):
             if names(pair) in planted:
                 overlaps.append(float(pair["log_overlap"]))
             if len(overlaps) == len(planted):
                 break
-    print(found.summary()["pairs"], found.summary()["background"])
-    print({name: (out / name).stat().st_size for name in ("pairs.csv", "report.html", "scan.json")})
     print(f"{len(overlaps)} of {len(planted)} planted pairs are kept, down to {min(overlaps, default=None)}")
+
+
+def head(count: int, flags: list[str]) -> None:
+    """For a table that is too large to keep. The planted pairs are near its top."""
+    (file, planted), out = catalogue(count), WORK / f"large-{count}-scan"
+    command = [BINARY, "scan", file, "--out", out, "--threads", 1, "--list", "survivors", "--merge", *flags]
+    with subprocess.Popen(list(map(str, command))) as merge:
+        try:
+            while not (tables := [path for path in out.glob(".lensfold-*") if path.stat().st_size > HEAD]):
+                if merge.poll() is not None:
+                    sys.exit("the merge ended first; `scan` serves for a table of this size")
+                time.sleep(1)
+            status, stat = (Path(f"/proc/{merge.pid}/{name}").read_text() for name in ("status", "stat"))
+        finally:
+            merge.kill()
+    seconds = sum(map(int, stat.split()[13:15])) / os.sysconf("SC_CLK_TCK")
+    print(f"{seconds:.0f} CPU s and {int(status.split('VmHWM:')[1].split()[0]) / 1024:.0f} MiB so far")
+    seek(planted, tables[0])
 
 
 def index(count: int) -> None:
@@ -153,6 +180,8 @@ def main() -> None:
     match sys.argv[1:]:
         case ["scan", count, *flags]:
             tier_one(int(count), flags)
+        case ["head", count, *flags]:
+            head(int(count), flags)
         case ["index", *counts]:
             index(int(counts[0]) if counts else 2000)
         case _:

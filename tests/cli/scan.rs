@@ -265,6 +265,23 @@ fn only_the_best_arrivals_get_a_first_pass_and_only_their_sound_posteriors_a_bri
     assert!(analysed(unrelated).contains(&unrelated));
 }
 
+/// Two unrelated events of a simulated catalogue. The louder has no sample where their joint posterior lies.
+#[test]
+fn a_pair_that_the_first_pass_misjudges_gets_a_short_bridge_and_is_converged() {
+    let folder = tempdir().unwrap();
+    let folder = folder.path();
+    succeed(folder, "inject --out . --population 100 --pairs 15");
+    let (settings, images) = parts(folder);
+    fs::write(folder.join("two.toml"), settings + &images[33] + &images[47]).unwrap();
+    let [without, with] = [0, 1].map(|count| {
+        succeed(folder, &format!("scan two.toml --out out --converge {count} --joint 0 --turns 0"));
+        rows(folder.join("out/pairs.csv")).remove(0)
+    });
+    assert!(value(&without, "log_first_pass") < -5.0 && without["reliable"] == "false", "{without:?}");
+    assert!(value(&with, "log_converged") > 2.5, "{with:?}");
+    assert_first_pass_is_converged(&with);
+}
+
 /// The later image is the louder, so the first pass runs backwards, and the first is a saddle, so its evidence
 /// as an image is not its evidence unlensed.
 #[test]

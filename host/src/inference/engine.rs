@@ -114,6 +114,11 @@ impl<'a> Engine<'a> {
         NESTED_ALLOWANCE * self.error_share()
     }
 
+    /// Whether only a pair's ln C is wanted, and the model has none of the narrow modes that come with image types.
+    fn is_brief(&self) -> bool {
+        self.effort.effective_samples == 0.0 && self.effort.events == 2 && !self.distinguishes_image_types()
+    }
+
     /// For a posterior whose samples are wanted.
     pub(super) fn goal(&self, terrain: Terrain) -> Goal {
         let samples = self.options.samples.map_or([0, self.effort.samples], |samples| [samples; 2]);
@@ -133,6 +138,8 @@ impl<'a> Engine<'a> {
             Terrain::Rugged => goal,
             // For the same calls, one replica of 512 walkers has half the variance of several small ones.
             Terrain::Plain => Goal { batch: 1, rounds: 5, ..goal },
+            // The fewest replicas that can check each other already reach the default target error.
+            Terrain::Imported if self.is_brief() => Goal { walkers: 128, thorough: false, ..goal },
             // A second batch would be most of the cost.
             Terrain::Imported => {
                 Goal { batch: 3, thorough: false, effective_samples: 0.4 * effective_samples, ..goal }

@@ -30,8 +30,10 @@ const TRUST: f64 = 0.75;
 const NEGLIGIBLE: f64 = 8.0;
 /// With fewer effective samples a first pass is ruled by luck, and is more often too low than too high.
 const FEW: f32 = 10.0;
-/// How far below ln C such a first pass may be, if the overlap does not say more.
+/// How far ln C may then lie above the highest of the pair's numbers, or above a short bridge's.
 const SHORTFALL: f64 = 2.5;
+/// How far one short bridge scatters beyond the error that its own walkers show.
+const BRIDGE_SCATTER: f64 = 0.2;
 
 /// The two evidences of an event alone.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -49,20 +51,43 @@ pub(crate) struct FirstPass {
     pub effective_samples: f32,
     /// With a population, what turns ln C into ln O, and its error.
     pub shift: Option<[f32; 2]>,
+    /// Whether the samples were so few that a short bridge gave the value and its error.
+    pub bridged: bool,
 }
 
 impl FirstPass {
+    /// Whether it still rests on a handful of samples, and so can be any distance below ln C.
+    pub fn wants_bridge(self) -> bool {
+        self.effective_samples < FEW && !self.bridged
+    }
+
+    /// The same with the ln C that a short bridge gave, if it gave any.
+    pub fn after_bridge(self, found: Option<LnEvidence>) -> Self {
+        let [value, error] = found.map_or([self.value, self.error], |found| {
+            [found.value as f32, found.error.hypot(BRIDGE_SCATTER) as f32]
+        });
+        Self { value, error, bridged: true, ..self }
+    }
+
     /// The doubt, if its error cannot be trusted.
     pub fn doubt(self) -> Option<Doubt> {
-        let message = "the first pass rests on a handful of samples, so it is probably too low";
+        let message = if self.bridged {
+            "the first pass had a handful of samples, and the short bridge that took its place may be too low"
+        } else {
+            "the first pass rests on a handful of samples, so it is probably too low"
+        };
         (self.effective_samples < FEW).then(|| Doubt::grave(Cause::FewSamples, message))
     }
 
-    /// How low and how high ln C may be, given the pair's log `overlap` too.
-    pub fn range(self, overlap: f32) -> [f64; 2] {
-        let [value, error, overlap] = [self.value, self.error, overlap].map(f64::from);
-        let highest =
-            if self.effective_samples < FEW { (value + SHORTFALL).max(overlap) } else { value + 2.0 * error };
+    /// How low and how high ln C may be, given the highest of the pair's `earlier` numbers too.
+    pub fn range(self, earlier: f32) -> [f64; 2] {
+        let [value, error, earlier] = [self.value, self.error, earlier].map(f64::from);
+        let highest = match self.effective_samples < FEW {
+            false => value + 2.0 * error,
+            // It falls short only where the events are in tension.
+            true if self.bridged => (value + SHORTFALL).min(value.max(0.0) + 2.0 * BRIDGE_SCATTER),
+            true => value.max(earlier) + SHORTFALL,
+        };
         [value - 2.0 * error, highest]
     }
 
@@ -73,8 +98,8 @@ impl FirstPass {
     }
 
     /// The same as [`range`](Self::range) for what pairs are ranked by: ln O if there is one.
-    pub fn range_of_score(self, overlap: f32) -> [f64; 2] {
-        let ([low, high], [shift, error]) = (self.range(overlap), self.shift.unwrap_or_default());
+    pub fn range_of_score(self, earlier: f32) -> [f64; 2] {
+        let ([low, high], [shift, error]) = (self.range(earlier), self.shift.unwrap_or_default());
         [low + f64::from(shift - 2.0 * error), high + f64::from(shift + 2.0 * error)]
     }
 }
@@ -175,8 +200,9 @@ impl SampleAverage<'_> {
                     let mean = (odds.iter().sum::<f64>() / sum).max(f64::MIN_POSITIVE);
                     [mean.ln() as f32, (2.0 / effective_number(&odds).max(1.0)).sqrt() as f32]
                 });
+                let effective_samples = effective as f32;
                 let found =
-                    FirstPass { value: value as f32, error, effective_samples: effective as f32, shift };
+                    FirstPass { value: value as f32, error, effective_samples, shift, bridged: false };
                 return value.is_finite().then_some(found).ok_or_else(no_likelihood);
             }
             count *= 2;
@@ -236,4 +262,26 @@ fn reversed(priors: &Priors) -> Result<Priors> {
     reversed.set(Parameter::RelativeMagnification, inverse)?;
     reversed.set(Parameter::DeltaT, Prior::uniform(-latest, -earliest)?)?;
     Ok(reversed)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn first_pass(value: f32, effective_samples: f32) -> FirstPass {
+        FirstPass { value, error: 0.25, effective_samples, shift: None, bridged: false }
+    }
+
+    #[test]
+    fn the_earlier_stages_speak_for_a_pair_only_until_a_bridge_has_tested_it() {
+        let (sound, doubtful) = (first_pass(-20.0, 50.0), first_pass(-20.0, 2.0));
+        assert!(!sound.wants_bridge() && sound.range(1.0)[1] < -19.0);
+        assert!(doubtful.wants_bridge() && doubtful.range(-1.0)[1] > 0.0);
+
+        let bridged = |value: f64| doubtful.after_bridge(Some(LnEvidence { value, error: 0.1 }));
+        assert!(!bridged(-8.0).wants_bridge() && bridged(-8.0).doubt().is_some());
+        assert!(bridged(-8.0).range(9.0)[1] < 0.0 && bridged(-2.0).range(-9.0)[1] > 0.0);
+        // It takes no place from a pair that is plainly better.
+        assert!(bridged(6.0).range(9.0)[1] < first_pass(7.0, 50.0).range(0.0)[1]);
+    }
 }

@@ -11,7 +11,7 @@ use super::search::Search;
 use super::target::Target;
 use super::{Effort, Engine, windows};
 use crate::data::{LnEvidence, Samples};
-use crate::{Analysis, Approximant, Cause, Doubt, Injection, Options};
+use crate::{Analysis, Approximant, Cause, Doubt, ImportedPosterior, Injection, Options};
 
 /// Two images of a strongly precessing binary, seen edge-on. Each has a lesser mode that is nearly face-on.
 fn precessing_pair() -> Analysis {
@@ -33,6 +33,8 @@ fn an_event_started_from_a_lesser_mode_alone_still_gives_the_right_ratio() {
     let engine = Engine::new(&analysis, &options, Effort::of_scan(2)).unwrap();
     let sound = [0, 1].map(|index| engine.analyse_event(index).unwrap());
     let right = engine.combine(sound.to_vec()).unwrap();
+    let rough = engine.rough_ln_ratio(&sound).unwrap();
+    assert!((rough.value - right.ln_coherence_ratio.value).abs() < 0.6, "{rough:?}");
 
     let mut plain = Region::whole(analysis.priors);
     plain.priors.set(Parameter::A1, Prior::uniform(0.0, 0.1).unwrap()).unwrap();
@@ -118,6 +120,25 @@ fn the_window_round_a_posterior_changes_no_likelihood_and_holds_the_whole_sky() 
     assert!(
         wide.iter().zip(&narrow).all(|(wide, narrow)| (wide - narrow).abs() < 0.02),
         "{wide:?} {narrow:?}"
+    );
+}
+
+#[test]
+fn an_imported_posterior_with_wrong_times_gives_the_evidence_of_the_strain() {
+    let (mut analysis, options) = (with_higher_modes(0.8, 0.5, 2000.0), Options::default());
+    analysis.waveform.approximant = Approximant::ImrPhenomXas;
+    let unlensed = |analysis: &Analysis| {
+        Engine::new(analysis, &options, Effort::of_scan(2)).unwrap().analyse_event(0).unwrap().unlensed
+    };
+    let own = unlensed(&analysis);
+    let late =
+        own.samples.image(0).map(|source| Source { time_offset: source.time_offset + 0.07, ..*source });
+    analysis.images[0].posterior = Some(ImportedPosterior::new(late.collect()));
+    let found = unlensed(&analysis).evidence;
+    assert!(
+        own.evidence.value > 50.0 && !found.disagrees_with(own.evidence),
+        "{found:?} for {:?}",
+        own.evidence
     );
 }
 

@@ -9,7 +9,7 @@ use super::search::Search;
 use super::target::Target;
 use super::{Engine, EventAnalysis, checks, paper};
 use crate::data::{LnEvidence, Samples};
-use crate::sampling::{Estimate, blend};
+use crate::sampling::{Estimate, Goal, blend};
 use crate::{Cause, Doubt, Method, Result};
 
 /// If an image adds less than this to ln C, the joint posterior lies in the tails of the events' own. It may then
@@ -83,6 +83,14 @@ impl Engine<'_> {
             self.nest(&mut events, &mut joints)?;
         }
         self.conclude(events, joints, doubts)
+    }
+
+    /// A pair's ln C from one small run of the bridge, with no search for other modes and no check.
+    pub fn rough_ln_ratio(&self, events: &[EventAnalysis]) -> Result<LnEvidence> {
+        let (first, second) = (events[0].as_image(), events[1].as_image());
+        let target = self.lensed(events, 2).focused_on([first, second]);
+        let joint = target.converge(&[start_between(first, second, None)], None, Goal::ROUGH)?;
+        Ok(events.iter().map(|event| event.unlensed.evidence).fold(joint.evidence, LnEvidence::over))
     }
 
     /// The first `count` events as images.
@@ -211,6 +219,14 @@ impl Engine<'_> {
     }
 }
 
+/// The samples from which the bridge sets out for the joint posterior of two sides.
+fn start_between(so_far: &Estimate, next: &Estimate, hint: Option<&Samples>) -> Samples {
+    let share = if next.evidence.value > so_far.evidence.value { 1.0 - LESSER_SHARE } else { LESSER_SHARE };
+    let mut parts = vec![(&so_far.samples, 1.0 - share), (&next.samples, share)];
+    parts.extend(hint.map(|hint| (hint, 1.0)));
+    blend(&parts)
+}
+
 /// The default method: the bridge from the posterior so far and the next image's to their joint one.
 ///
 /// A mode that is slight in each event can win in the joint posterior, which pays for its narrowness only once. So it
@@ -222,13 +238,11 @@ fn add_image(
     hint: Option<&Samples>,
 ) -> Result<Joint> {
     let (next, mut terrain) = (events[events.len() - 1].as_image(), joint_terrain(events));
-    let share = if next.evidence.value > so_far.evidence.value { 1.0 - LESSER_SHARE } else { LESSER_SHARE };
-    let mut parts = vec![(&so_far.samples, 1.0 - share), (&next.samples, share)];
-    parts.extend(hint.map(|hint| (hint, 1.0)));
     let each = || events.iter().map(EventAnalysis::as_image);
     let near = whole.focused_on(each());
     // One batch shows whether the events agree.
-    let mut estimate = near.converge(&[blend(&parts)], None, whole.engine.goal(terrain).first_batch())?;
+    let start = [start_between(so_far, next, hint)];
+    let mut estimate = near.converge(&start, None, whole.engine.goal(terrain).first_batch())?;
 
     // Events that disagree, now or at an earlier step, pull each other far from their own times too.
     let unrelated = so_far.evidence.value + next.evidence.value;

@@ -8,7 +8,7 @@
 //! time at which the detectors observe.
 
 use super::Scan;
-use super::candidate::{Candidate, highest_above_zero};
+use super::candidate::Candidate;
 use super::false_alarm::{Background, Score};
 use super::pair::Pair;
 use super::ranking::Ranking;
@@ -53,11 +53,12 @@ impl Scan<'_> {
         // A turned pair is converged if its first pass cannot tell whether it beats a converged candidate.
         let candidates = ranking.leading.iter().filter(|each| each.converged.is_some());
         let candidates: Vec<f64> = candidates.map(Candidate::score).collect();
-        let undecided = sample.iter().map(|each| {
-            let [lowest, highest] = each.first_pass()?.range_of_score(each.screened.overlap);
+        let undecided = |each: &Candidate| {
+            let [lowest, highest] = each.first_pass()?.range_of_score(each.screened.highest());
             each.highest().filter(|_| candidates.iter().any(|value| (lowest..=highest).contains(value)))
-        });
-        let chosen = highest_above_zero(undecided, self.settings.converge.div_ceil(CONVERGED));
+        };
+        let count = self.settings.converge.div_ceil(CONVERGED);
+        let chosen = self.choose("Background, short bridges", &mut sample, undecided, count)?;
         let converged = chosen.len();
         for (place, found) in self.attempt("Background, converged", Method::Converged, &sample, chosen)? {
             sample[place].converged = Some(found);

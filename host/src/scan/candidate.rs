@@ -121,8 +121,8 @@ impl<'a> Candidate<'a> {
 
     /// How high ln C and the score may be, by its first pass.
     pub(super) fn highest(&self) -> Option<[f64; 2]> {
-        let (found, overlap) = (self.first_pass()?, self.screened.overlap);
-        Some([found.range(overlap)[1], found.range_of_score(overlap)[1]])
+        let (found, earlier) = (self.first_pass()?, self.screened.highest());
+        Some([found.range(earlier)[1], found.range_of_score(earlier)[1]])
     }
 }
 

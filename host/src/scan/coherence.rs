@@ -5,12 +5,12 @@ use serde::{Deserialize, Serialize};
 
 use super::Scan;
 use super::event::Event;
-use super::pair::Turn;
+use super::pair::{Pair, Turn};
 use super::store::Key;
 use super::workers::storable;
 use crate::data::{LnEvidence, Samples, image_types, likeliest_phase};
 use crate::inference::odds::Odds;
-use crate::inference::{Combination, Effort, Engine};
+use crate::inference::{Combination, Effort, Engine, EventAnalysis};
 use crate::{Analysis, Cause, Doubt, Interval, Method, Options, Result};
 
 /// What the images together say of a later one: the medians, and the likeliest Morse difference.
@@ -92,17 +92,12 @@ impl Scan<'_> {
         // The seed depends on neither the population nor the days of the turn, so neither does ln C.
         let keys: Vec<Key> = sets.iter().map(|set| Key::of(&(key(set), set.1.days))).collect();
         self.fetch(["coherence", title], (&keys, 1), |task| {
-            let ((events, turn), mut images, mut alone) = (&sets[task], Vec::new(), Vec::new());
-            for (index, event) in events.iter().enumerate() {
-                match self.turned(event, if index == 0 { Turn::default() } else { *turn })? {
-                    Ok((analysis, image)) => {
-                        alone.push(analysis);
-                        images.push(image);
-                    }
-                    Err(cause) => return Ok(Err(cause)),
-                }
-            }
-            let (analysis, seed) = (self.analysis(images), Some(key(&sets[task]).short()));
+            let (events, turn) = &sets[task];
+            let (analysis, alone) = match self.assemble(events, *turn)? {
+                Ok(assembled) => assembled,
+                Err(cause) => return Ok(Err(cause)),
+            };
+            let seed = Some(key(&sets[task]).short());
             let options = Options { method, seed, ..self.workers.options.clone() };
             let engine = Engine::new(&analysis, &options, Effort::of_scan(events.len()))?;
             let found = engine.combine(alone).and_then(|found| Ok((engine.odds(&found)?, found)));
@@ -110,5 +105,30 @@ impl Scan<'_> {
                 events.iter().flat_map(|event| event.doubts()).filter(|doubt| doubt.cause == Cause::Input);
             storable(found.map(|(odds, found)| Coherence::new(&analysis, found, odds, inputs.cloned())))
         })
+    }
+
+    /// The ln C that one short bridge gives to each of some pairs that have had their first pass, unless it fails.
+    pub(super) fn short_bridges(&self, title: &str, pairs: &[Pair]) -> Result<Vec<Option<LnEvidence>>> {
+        let keys: Vec<Key> = pairs.iter().map(Pair::key).collect();
+        self.fetch(["short-bridge", title], (&keys, 1), |task| {
+            let pair = pairs[task];
+            let Ok((analysis, alone)) = self.assemble(&pair.events, pair.turn)? else { return Ok(None) };
+            let options = Options { seed: Some(pair.seed()), ..self.workers.options.clone() };
+            let engine = Engine::new(&analysis, &options, Effort::of_scan(2))?;
+            Ok(storable(engine.rough_ln_ratio(&alone))?.ok())
+        })
+    }
+
+    /// The analysis of some examined events, with the later ones turned, and what is known of each alone; or the cause
+    /// of one's failure.
+    fn assemble(
+        &self,
+        events: &[&Event],
+        turn: Turn,
+    ) -> Result<Result<(Analysis, Vec<EventAnalysis>), String>> {
+        let turns = std::iter::once(Turn::default()).chain(std::iter::repeat(turn));
+        let each = events.iter().zip(turns).map(|(event, turn)| self.turned(event, turn));
+        let each = each.collect::<Result<Result<(Vec<_>, Vec<_>), String>>>()?;
+        Ok(each.map(|(alone, images)| (self.analysis(images), alone)))
     }
 }

@@ -185,10 +185,11 @@ impl<'a> Scan<'a> {
             return stop(format!("Shard {shard} has analysed its events."));
         }
         let pairs = Pairs::of(&events.analysed);
-        self.tell("Tier 1 and tier 2 up to the first pass", pairs.count(), self.screen(&pairs, shard)?);
+        let [new, kept] = self.screen(&pairs, shard)?;
+        self.tell("Tier 1 and tier 2 up to the first pass", pairs.count(), new);
         drop(own);
         if until == Some(Until::Pairs) {
-            return stop(format!("Shard {shard} has screened its pairs."));
+            return stop(format!("Shard {shard} has screened its pairs. Tier 1 kept {kept}."));
         }
         if shard.inferred {
             self.stand_in(&pairs, shard)?;

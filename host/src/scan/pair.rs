@@ -57,6 +57,11 @@ pub(crate) struct Screened {
 }
 
 impl Screened {
+    /// The higher of its two numbers for ln C.
+    pub fn highest(self) -> f32 {
+        self.arrivals.map_or(self.overlap, |arrivals| arrivals.max(self.overlap))
+    }
+
     /// What it is ranked by so far: ln O if there is a population, and otherwise ln C.
     pub fn score(self) -> f64 {
         f64::from(self.arrivals.unwrap_or(self.overlap) + self.shift.unwrap_or_default())
@@ -77,7 +82,12 @@ impl<'a> Pair<'a> {
         self.events[0].id.rotate_left(21) ^ self.events[1].id
     }
 
-    /// The same with the turn, for the store.
+    /// The same with the turn's time of day, on which ln C depends.
+    pub(super) const fn seed(&self) -> u64 {
+        self.id() ^ self.turn.seconds as u64
+    }
+
+    /// The same with the whole turn, for the store.
     pub(super) fn key(&self) -> Key {
         Key::of(&(self.events.map(|event| event.id), self.turn))
     }
@@ -213,6 +223,6 @@ impl Scan<'_> {
         let (likelihood, angle) = (self.overlaps.likelihood(&other.findings.summary), other_turn.angle());
         let guess =
             |sample: &Source| likelihood(&Source { ra: sample.ra - angle, ..*sample }).iter().product();
-        Ok(average.run(guess, &mut generator(pair.id() ^ u64::from(pair.turn.seconds), "first pass")).ok())
+        Ok(average.run(guess, &mut generator(pair.seed(), "first pass")).ok())
     }
 }

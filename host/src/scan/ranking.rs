@@ -10,6 +10,7 @@ use super::pair::{Pair, Screened, Turn};
 use super::pairs::Pairs;
 use super::survivors::{Entry, Stream};
 use crate::data::LnEvidence;
+use crate::inference::first_pass::FirstPass;
 use crate::{Method, Result};
 
 /// At least this many of the best survivors are held in memory.
@@ -93,8 +94,8 @@ impl Scan<'_> {
         let earned: Vec<usize> = earned.collect();
         self.add_first_passes("Tier 2, first pass", &mut ranking.leading, &earned)?;
 
-        let mut chosen =
-            highest_above_zero(ranking.leading.iter().map(Candidate::highest), self.settings.converge);
+        let (title, count) = ("Tier 2, short bridges", self.settings.converge);
+        let mut chosen = self.choose(title, &mut ranking.leading, Candidate::highest, count)?;
         let mut taken: HashSet<usize> = chosen.iter().copied().collect();
         chosen.extend(
             named.iter().map(|pair| ranking.places[&pair.numbers()]).filter(|&place| taken.insert(place)),
@@ -189,6 +190,37 @@ impl Scan<'_> {
             candidates[place].first_pass = Some(found);
         }
         Ok(())
+    }
+
+    /// The places of the `count` candidates whose score may be `highest`, among those whose ln C may be above zero.
+    ///
+    /// A pair whose first pass had too few samples may be chosen on the word of the earlier stages alone. It is then often
+    /// in tension, which makes it dear to converge. So it gets a short bridge, and must win its place again.
+    pub(super) fn choose<'a>(
+        &self,
+        title: &str,
+        candidates: &mut [Candidate<'a>],
+        highest: impl Fn(&Candidate<'a>) -> Option<[f64; 2]>,
+        count: usize,
+    ) -> Result<Vec<usize>> {
+        loop {
+            let chosen = highest_above_zero(candidates.iter().map(&highest), count);
+            let last = chosen.last().filter(|_| chosen.len() == count);
+            let bar = last.and_then(|&place| highest(&candidates[place])).map_or(f64::MIN, |both| both[1]);
+            let wants = |place: &usize| {
+                let has_won = |found: FirstPass| found.value > 0.0 && candidates[*place].score() > bar;
+                candidates[*place].first_pass().is_some_and(|found| found.wants_bridge() && !has_won(found))
+            };
+            let doubtful: Vec<usize> = chosen.iter().copied().filter(wants).collect();
+            if doubtful.is_empty() {
+                return Ok(chosen);
+            }
+            let pairs: Vec<Pair> = doubtful.iter().map(|&place| candidates[place].pair).collect();
+            for (place, found) in doubtful.into_iter().zip(self.short_bridges(title, &pairs)?) {
+                let candidate = &mut candidates[place];
+                candidate.first_pass = Some(candidate.first_pass().map(|first| first.after_bridge(found)));
+            }
+        }
     }
 
     /// What the engine finds by a method for the `candidates` at some `places`.

@@ -68,6 +68,7 @@ impl Scan<'_> {
 
     /// Every block's records; or the numbers of the blocks that are absent or damaged.
     pub(super) fn screened(&self, pairs: &Pairs) -> Result<Result<Vec<Vec<Place>>, Vec<u64>>> {
+        // Testing for damage reads every record, which is not worth doing until all the blocks are there.
         let absent = self.unfinished(pairs, u64::MAX);
         if !absent.is_empty() {
             return Ok(Err(absent.into_iter().collect()));
@@ -79,8 +80,9 @@ impl Scan<'_> {
         Ok(blocks.into_iter().collect::<Option<_>>().ok_or(damaged))
     }
 
-    /// Screens a shard's blocks that the store lacks, and returns the number of pairs that were new to it.
-    pub(super) fn screen(&self, pairs: &Pairs, shard: Shard) -> Result<usize> {
+    /// Screens a shard's blocks that the store lacks, and returns the number of pairs that were new to it, and that of
+    /// the shard's survivors.
+    pub(super) fn screen(&self, pairs: &Pairs, shard: Shard) -> Result<[usize; 2]> {
         let rosters = format!("{}/catalogues", self.screenings());
         let present: HashMap<u64, u32> = pairs.roster.iter().copied().zip(0..).collect();
         let mut earlier = Vec::new();
@@ -96,13 +98,14 @@ impl Scan<'_> {
         let own: Vec<&Block> = own.map(|(_, block)| block).collect();
         let counts = self.workers.map("Pairs", own.len(), |task| {
             let path = self.block_file(pairs.key, own[task]);
-            if survivors::open(&path).is_some() {
-                return Ok(0);
+            if let Some(block) = survivors::open(&path) {
+                return Ok([0, survivors::count(&block)?]);
             }
-            let (found, count) = self.screen_block(pairs, own[task], &earlier)?;
-            survivors::write(&path, found).map(|()| count)
+            let (found, new) = self.screen_block(pairs, own[task], &earlier)?;
+            let kept = found.len();
+            survivors::write(&path, found).map(|()| [new, kept])
         })?;
-        Ok(counts.into_iter().sum())
+        Ok([0, 1].map(|part| counts.iter().map(|block| block[part]).sum()))
     }
 
     /// A block's survivors, and how many of its pairs no `earlier` catalogue could supply.

@@ -48,6 +48,12 @@ pub(super) fn open(path: &Path) -> Option<Vec<Place>> {
     pack::open(path).filter(|places| places.iter().all(|place| place.read::<()>().is_some()))
 }
 
+/// How many survivors a block has.
+pub(super) fn count(block: &[Place]) -> Result<usize> {
+    let Some((last, full)) = block.split_last() else { return Ok(0) };
+    Ok(full.len() * CHUNK + last.read_again::<Vec<Entry>>()?.len())
+}
+
 /// The survivors of some blocks, best first.
 pub(super) struct Stream<'s> {
     /// What is left of each block: of its present record, and its later records.
