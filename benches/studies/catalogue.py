@@ -239,10 +239,8 @@ def beside(other: Path, count: int) -> None:
     print(f"\n{sum(before.cpu_seconds.values()) / sum(now.cpu_seconds.values()):.2f} times faster")
     own, its = ({names(p): p for p in each.pairs() if p["log_converged"]} for each in (now, before))
     truth = json.loads((WORK / "catalogue/truth.json").read_text())["images"]
-    images = [(event["image_of"], event["name"]) for event in truth if "image_of" in event]
-    lensed = {
-        (f"{one}-{copy}", f"{two}-{copy}") for one, two in images for copy in range(count // len(truth))
-    }
+    # Only the first copy's events keep their places on the sky.
+    lensed = {(f"{event['image_of']}-0", f"{event['name']}-0") for event in truth if "image_of" in event}
     here, there = (len(lensed & converged.keys()) for converged in (own, its))
     print(f"Of {len(lensed)} lensed pairs, {here} are converged here and {there} by the other")
     pulls = [

@@ -165,6 +165,10 @@ def head(count: int, flags: list[str]) -> None:
             merge.kill()
     seconds = sum(map(int, stat.split()[13:15])) / os.sysconf("SC_CLK_TCK")
     print(f"{seconds:.0f} CPU s and {int(status.split('VmHWM:')[1].split()[0]) / 1024:.0f} MiB so far")
+    for path in out.glob(".lensfold-*"):
+        with path.open() as staged:
+            if staged.read(1) == "{":
+                print(json.loads(path.read_text())["pairs"])
     seek(planted, tables[0])
 
 
