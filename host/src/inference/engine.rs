@@ -4,6 +4,7 @@ use lensfold_kernel::inference::Problem;
 use lensfold_kernel::waveform::WaveformModel;
 use serde::{Deserialize, Serialize};
 
+use super::EventAnalysis;
 use crate::sampling::{Goal, Stage, Tracker};
 use crate::{Analysis, Method, Options, Result};
 
@@ -114,11 +115,6 @@ impl<'a> Engine<'a> {
         NESTED_ALLOWANCE * self.error_share()
     }
 
-    /// Whether only a pair's ln C is wanted, and the model has none of the narrow modes that come with image types.
-    fn is_brief(&self) -> bool {
-        self.effort.effective_samples == 0.0 && self.effort.events == 2 && !self.distinguishes_image_types()
-    }
-
     /// For a posterior whose samples are wanted.
     pub(super) fn goal(&self, terrain: Terrain) -> Goal {
         let samples = self.options.samples.map_or([0, self.effort.samples], |samples| [samples; 2]);
@@ -138,13 +134,24 @@ impl<'a> Engine<'a> {
             Terrain::Rugged => goal,
             // For the same calls, one replica of 512 walkers has half the variance of several small ones.
             Terrain::Plain => Goal { batch: 1, rounds: 5, ..goal },
-            // The fewest replicas that can check each other already reach the default target error.
-            Terrain::Imported if self.is_brief() => Goal { walkers: 128, thorough: false, ..goal },
             // A second batch would be most of the cost.
             Terrain::Imported => {
                 Goal { batch: 3, thorough: false, effective_samples: 0.4 * effective_samples, ..goal }
             }
         }
+    }
+
+    /// The same for some `events` together.
+    ///
+    /// If only an imported pair's ln C is wanted, the fewest replicas that can check each other reach the default target
+    /// error. They would too often miss the narrow modes that come with image types, or with a source seen edge-on.
+    pub(super) fn joint_goal(&self, terrain: Terrain, events: &[EventAnalysis]) -> Goal {
+        let is_brief = terrain == Terrain::Imported
+            && self.effort.effective_samples == 0.0
+            && self.effort.events == 2
+            && !self.distinguishes_image_types()
+            && !events.iter().any(EventAnalysis::may_be_edge_on);
+        if is_brief { Goal { batch: 2, walkers: 128, ..self.goal(terrain) } } else { self.goal(terrain) }
     }
 
     /// The same for an event alone. Among others its own samples matter less, and it gets more replicas when it is

@@ -1,5 +1,7 @@
 //! What is known of one event alone.
 
+use std::f64::consts::FRAC_PI_2;
+
 use serde::{Deserialize, Serialize};
 
 use super::checks::is_symptom;
@@ -8,6 +10,12 @@ use super::engine::Terrain;
 use super::image_types::AsImage;
 use crate::Doubt;
 use crate::sampling::Estimate;
+
+/// A source is edge-on if its inclination is within this of a right angle.
+const EDGE_ON: f64 = 0.35;
+/// Such sources are faint, so they have about 5% of a posterior whose data say little of the inclination. Three times
+/// that shows that the data favour them.
+const FAVOURED: f64 = 0.15;
 
 /// One event, analysed alone.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -39,6 +47,13 @@ impl EventAnalysis {
     /// Whether a doubt is only a symptom of what is wrong with this event's data.
     pub(super) fn explains(&self, doubt: &Doubt) -> bool {
         is_symptom(doubt, &self.flaws)
+    }
+
+    /// Whether a good part of its posterior is edge-on.
+    pub(super) fn may_be_edge_on(&self) -> bool {
+        let samples = &self.as_image().samples;
+        let edge_on = samples.image(0).filter(|source| (source.binary.theta_jn - FRAC_PI_2).abs() < EDGE_ON);
+        edge_on.count() as f64 > FAVOURED * samples.len() as f64
     }
 
     /// Turns its posteriors on the sky, by adding an `angle` to the right ascension.

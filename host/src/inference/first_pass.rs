@@ -17,6 +17,7 @@ use serde::{Deserialize, Serialize};
 
 use super::target::covered_band;
 use crate::data::{LnEvidence, effective_number};
+use crate::tools::overlap::ARRIVALS_SCATTER;
 use crate::tools::{FastFft, arena};
 use crate::{Cause, Doubt, Error, Image, Result, Waveform};
 
@@ -29,8 +30,8 @@ const TRUST: f64 = 0.75;
 /// A term this far below the highest, in natural logs, is not worth moving to the first image's priors.
 const NEGLIGIBLE: f64 = 8.0;
 /// With fewer effective samples a first pass is ruled by luck, and is more often too low than too high.
-const FEW: f32 = 10.0;
-/// How far ln C may then lie above the highest of the pair's numbers, or above a short bridge's.
+const FEW: f64 = 10.0;
+/// How far a doubtful first pass, an earlier stage's number or a short bridge in tension may lie below ln C.
 const SHORTFALL: f64 = 2.5;
 /// How far one short bridge scatters beyond the error that its own walkers show.
 const BRIDGE_SCATTER: f64 = 0.2;
@@ -43,22 +44,37 @@ pub(crate) struct Evidences {
     pub lensed: LnEvidence,
 }
 
+/// What a first pass rests on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+enum Basis {
+    EnoughSamples,
+    /// Where most of the evidence lies it has few samples or none, so it can be any distance too low.
+    FewSamples,
+    /// That was so, and a short bridge took its place.
+    ShortBridge,
+}
+
 /// A pair's ln C by the first pass.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct FirstPass {
     pub value: f32,
     pub error: f32,
-    pub effective_samples: f32,
     /// With a population, what turns ln C into ln O, and its error.
     pub shift: Option<[f32; 2]>,
-    /// Whether the samples were so few that a short bridge gave the value and its error.
-    pub bridged: bool,
+    basis: Basis,
 }
 
 impl FirstPass {
-    /// Whether it still rests on a handful of samples, and so can be any distance below ln C.
+    /// The same, in doubt if the pair's `arrivals` allow a ln C above zero and lie two of their errors higher. Its
+    /// samples may agree well among themselves, and all be of a lesser mode.
+    pub fn beside(self, arrivals: Option<f32>) -> Self {
+        let least = (f64::from(self.value) + 2.0 * ARRIVALS_SCATTER).max(-SHORTFALL);
+        let is_contradicted = arrivals.is_some_and(|arrivals| f64::from(arrivals) > least);
+        if is_contradicted { Self { basis: Basis::FewSamples, ..self } } else { self }
+    }
+
     pub fn wants_bridge(self) -> bool {
-        self.effective_samples < FEW && !self.bridged
+        self.basis == Basis::FewSamples
     }
 
     /// The same with the ln C that a short bridge gave, if it gave any.
@@ -66,27 +82,29 @@ impl FirstPass {
         let [value, error] = found.map_or([self.value, self.error], |found| {
             [found.value as f32, found.error.hypot(BRIDGE_SCATTER) as f32]
         });
-        Self { value, error, bridged: true, ..self }
+        Self { value, error, basis: Basis::ShortBridge, ..self }
     }
 
     /// The doubt, if its error cannot be trusted.
     pub fn doubt(self) -> Option<Doubt> {
-        let message = if self.bridged {
-            "the first pass had a handful of samples, and the short bridge that took its place may be too low"
-        } else {
-            "the first pass rests on a handful of samples, so it is probably too low"
+        let outcome = match self.basis {
+            Basis::EnoughSamples => return None,
+            Basis::FewSamples => "so it is probably too low",
+            Basis::ShortBridge => "and the short bridge that took its place may be too low",
         };
-        (self.effective_samples < FEW).then(|| Doubt::grave(Cause::FewSamples, message))
+        let message = format!("the first pass has too few samples where the events agree, {outcome}");
+        Some(Doubt::grave(Cause::FewSamples, message))
     }
 
     /// How low and how high ln C may be, given the highest of the pair's `earlier` numbers too.
     pub fn range(self, earlier: f32) -> [f64; 2] {
         let [value, error, earlier] = [self.value, self.error, earlier].map(f64::from);
-        let highest = match self.effective_samples < FEW {
-            false => value + 2.0 * error,
-            // It falls short only where the events are in tension.
-            true if self.bridged => (value + SHORTFALL).min(value.max(0.0) + 2.0 * BRIDGE_SCATTER),
-            true => value.max(earlier) + SHORTFALL,
+        // The shortfall may lift a pair above zero, but not above pairs that are plainly better.
+        let lifted = |number: f64| (number + SHORTFALL).min(number.max(0.0) + 2.0 * BRIDGE_SCATTER);
+        let highest = match self.basis {
+            Basis::EnoughSamples => value + 2.0 * error,
+            Basis::FewSamples => (value + SHORTFALL).max(lifted(earlier)),
+            Basis::ShortBridge => lifted(value),
         };
         [value - 2.0 * error, highest]
     }
@@ -200,9 +218,8 @@ impl SampleAverage<'_> {
                     let mean = (odds.iter().sum::<f64>() / sum).max(f64::MIN_POSITIVE);
                     [mean.ln() as f32, (2.0 / effective_number(&odds).max(1.0)).sqrt() as f32]
                 });
-                let effective_samples = effective as f32;
-                let found =
-                    FirstPass { value: value as f32, error, effective_samples, shift, bridged: false };
+                let basis = if effective < FEW { Basis::FewSamples } else { Basis::EnoughSamples };
+                let found = FirstPass { value: value as f32, error, shift, basis };
                 return value.is_finite().then_some(found).ok_or_else(no_likelihood);
             }
             count *= 2;
@@ -268,13 +285,21 @@ fn reversed(priors: &Priors) -> Result<Priors> {
 mod tests {
     use super::*;
 
-    fn first_pass(value: f32, effective_samples: f32) -> FirstPass {
-        FirstPass { value, error: 0.25, effective_samples, shift: None, bridged: false }
+    fn first_pass(value: f32) -> FirstPass {
+        FirstPass { value, error: 0.25, shift: None, basis: Basis::EnoughSamples }
+    }
+
+    #[test]
+    fn arrivals_that_lie_far_higher_and_matter_put_a_first_pass_in_doubt() {
+        let is_doubted = |value: f32, arrivals| first_pass(value).beside(arrivals).doubt().is_some();
+        assert!(is_doubted(4.6, Some(10.9)) && is_doubted(-20.0, Some(-1.0)));
+        assert!(!is_doubted(4.6, Some(7.0)) && !is_doubted(-20.0, Some(-5.0)) && !is_doubted(4.6, None));
     }
 
     #[test]
     fn the_earlier_stages_speak_for_a_pair_only_until_a_bridge_has_tested_it() {
-        let (sound, doubtful) = (first_pass(-20.0, 50.0), first_pass(-20.0, 2.0));
+        let (sound, doubtful) =
+            (first_pass(-20.0), FirstPass { basis: Basis::FewSamples, ..first_pass(-20.0) });
         assert!(!sound.wants_bridge() && sound.range(1.0)[1] < -19.0);
         assert!(doubtful.wants_bridge() && doubtful.range(-1.0)[1] > 0.0);
 
@@ -282,6 +307,6 @@ mod tests {
         assert!(!bridged(-8.0).wants_bridge() && bridged(-8.0).doubt().is_some());
         assert!(bridged(-8.0).range(9.0)[1] < 0.0 && bridged(-2.0).range(-9.0)[1] > 0.0);
         // It takes no place from a pair that is plainly better.
-        assert!(bridged(6.0).range(9.0)[1] < first_pass(7.0, 50.0).range(0.0)[1]);
+        assert!(bridged(6.0).range(9.0)[1] < first_pass(7.0).range(0.0)[1]);
     }
 }

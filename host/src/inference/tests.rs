@@ -33,6 +33,8 @@ fn an_event_started_from_a_lesser_mode_alone_still_gives_the_right_ratio() {
     let engine = Engine::new(&analysis, &options, Effort::of_scan(2)).unwrap();
     let sound = [0, 1].map(|index| engine.analyse_event(index).unwrap());
     let right = engine.combine(sound.to_vec()).unwrap();
+    let walkers = |events: &[_]| engine.joint_goal(Terrain::Imported, events).walkers;
+    assert!(walkers(&sound) > walkers(&[]), "edge-on events need more walkers");
     let rough = engine.rough_ln_ratio(&sound).unwrap();
     assert!((rough.value - right.ln_coherence_ratio.value).abs() < 0.6, "{rough:?}");
 

@@ -187,7 +187,8 @@ impl Scan<'_> {
     ) -> Result<()> {
         let pairs: Vec<Pair> = places.iter().map(|&place| candidates[place].pair).collect();
         for (&place, found) in places.iter().zip(self.first_passes(title, &pairs)?) {
-            candidates[place].first_pass = Some(found);
+            let candidate = &mut candidates[place];
+            candidate.first_pass = Some(found.map(|found| found.beside(candidate.screened.arrivals)));
         }
         Ok(())
     }
