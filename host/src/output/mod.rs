@@ -3,9 +3,11 @@
 mod bilby;
 mod odds_text;
 mod report;
+mod rows;
 mod run_files;
 mod run_text;
 mod scan_files;
+mod scan_tables;
 mod scan_text;
 mod table;
 
