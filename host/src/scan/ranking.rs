@@ -5,8 +5,10 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::Scan;
 use super::candidate::{Attempt, Candidate, highest_above_zero};
+use super::event::Event;
+use super::leaders::{Leaders, claim};
 use super::pack::Place;
-use super::pair::{Pair, Screened, Turn};
+use super::pair::{Pair, Turn};
 use super::pairs::Pairs;
 use super::survivors::{Entry, Stream};
 use crate::data::LnEvidence;
@@ -15,11 +17,6 @@ use crate::{Method, Result};
 
 /// At least this many of the best survivors are held in memory.
 pub(super) const LEADING: usize = 50_000;
-/// The other survivors are counted in bins of this width in their score.
-const BIN: f64 = 0.01;
-/// The arrivals know neither precession nor higher modes. So a pair's claim to the first pass is at least its log
-/// overlap, less this.
-const DISTRUST: f32 = 5.0;
 /// The monitor hears from a stream after so many pairs.
 pub(super) const BETWEEN_REPORTS: usize = 1 << 14;
 
@@ -38,12 +35,6 @@ pub(crate) struct Ranking<'a> {
     least_claim: f64,
     /// The evidences of the events whose pairs led to a mode that they had missed, by their places.
     pub(super) raised: BTreeMap<usize, LnEvidence>,
-}
-
-/// How strong a pair's claim to the first pass is.
-fn claim(screened: Screened) -> f64 {
-    let arrivals = screened.arrivals.map(|arrivals| arrivals.max(screened.overlap - DISTRUST));
-    Screened { arrivals, ..screened }.score()
 }
 
 impl<'a> Ranking<'a> {
@@ -126,26 +117,18 @@ impl Scan<'_> {
         named: &[Pair<'a>],
     ) -> Result<Ranking<'a>> {
         let mut wanted: HashSet<[u32; 2]> = named.iter().map(Pair::numbers).collect();
-        let (mut leading, mut others) = (Vec::new(), Vec::<(f64, u64)>::new());
-        let (most, mut with_strain) = (LEADING.max(self.settings.first_passes().saturating_mul(2)), 0);
+        let mut leaders = Leaders::new(LEADING.max(self.settings.first_passes().saturating_mul(2)));
+        let has_strain: Vec<bool> = pairs.events.iter().map(Event::has_strain).collect();
         for (place, entry) in Stream::new(&blocks)?.enumerate() {
-            let Entry { numbers, screened } = entry?;
             if place % BETWEEN_REPORTS == 0 {
                 self.workers.reach("Merging the survivors", 0, 1)?;
             }
-            // Pairs without strain go no further, so they must not crowd out those that can.
-            let pair = pairs.get(numbers);
-            let can_rise = with_strain < most && pair.has_strain();
-            with_strain += usize::from(can_rise);
-            let top = (screened.score() / BIN).ceil() * BIN;
-            match others.last_mut() {
-                _ if (!wanted.is_empty() && wanted.remove(&numbers)) || place < most || can_rise => {
-                    leading.push(Candidate::new(pair, screened, true));
-                }
-                Some((last, count)) if *last == top => *count += 1,
-                _ => others.push((top, 1)),
-            }
+            let entry = entry?;
+            let is_named = !wanted.is_empty() && wanted.remove(&entry.numbers);
+            leaders.offer(entry, entry.numbers.iter().all(|&number| has_strain[number as usize]), is_named);
         }
+        let candidate = |Entry { numbers, screened }| Candidate::new(pairs.get(numbers), screened, true);
+        let (others, mut leading) = (leaders.others(), Vec::from_iter(leaders.into_held().map(candidate)));
         let mut claims: Vec<f64> =
             leading.iter().filter(|each| each.pair.has_strain()).map(|each| claim(each.screened)).collect();
         claims.sort_by(|a, b| b.total_cmp(a));

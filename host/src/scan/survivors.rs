@@ -2,6 +2,7 @@
 
 use std::cmp::{Ordering, Reverse};
 use std::collections::BinaryHeap;
+use std::collections::binary_heap::PeekMut;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
@@ -25,7 +26,11 @@ impl Eq for Entry {}
 
 impl Ord for Entry {
     fn cmp(&self, other: &Self) -> Ordering {
-        other.screened.score().total_cmp(&self.screened.score()).then(self.numbers.cmp(&other.numbers))
+        other
+            .screened
+            .score()
+            .total_cmp(&self.screened.score())
+            .then_with(|| self.numbers.cmp(&other.numbers))
     }
 }
 
@@ -54,31 +59,37 @@ pub(super) fn count(block: &[Place]) -> Result<usize> {
     Ok(full.len() * CHUNK + last.read_again::<Vec<Entry>>()?.len())
 }
 
+/// What is left of a block: of its present record, and its later records.
+struct Rest<'s>(std::vec::IntoIter<Entry>, std::slice::Iter<'s, Place>);
+
+impl Rest<'_> {
+    fn take(&mut self) -> Result<Option<Entry>> {
+        let Self(present, later) = self;
+        if present.len() == 0
+            && let Some(place) = later.next()
+        {
+            *present = place.read_again::<Vec<Entry>>()?.into_iter();
+        }
+        Ok(present.next())
+    }
+}
+
 /// The survivors of some blocks, best first.
 pub(super) struct Stream<'s> {
-    /// What is left of each block: of its present record, and its later records.
-    blocks: Vec<(std::vec::IntoIter<Entry>, std::slice::Iter<'s, Place>)>,
+    blocks: Vec<Rest<'s>>,
     /// The best of each that has any left.
     heads: BinaryHeap<Reverse<(Entry, usize)>>,
 }
 
 impl<'s> Stream<'s> {
     pub fn new(blocks: &'s [Vec<Place>]) -> Result<Self> {
-        let blocks = blocks.iter().map(|places| (Vec::new().into_iter(), places.iter())).collect();
-        let mut stream = Self { blocks, heads: BinaryHeap::new() };
-        (0..stream.blocks.len()).try_for_each(|block| stream.advance(block))?;
-        Ok(stream)
-    }
-
-    fn advance(&mut self, block: usize) -> Result<()> {
-        let (present, later) = &mut self.blocks[block];
-        if present.len() == 0
-            && let Some(place) = later.next()
-        {
-            *present = place.read_again::<Vec<Entry>>()?.into_iter();
+        let mut blocks =
+            Vec::from_iter(blocks.iter().map(|places| Rest(Vec::new().into_iter(), places.iter())));
+        let mut heads = BinaryHeap::new();
+        for (block, rest) in blocks.iter_mut().enumerate() {
+            heads.extend(rest.take()?.map(|entry| Reverse((entry, block))));
         }
-        self.heads.extend(present.next().map(|entry| Reverse((entry, block))));
-        Ok(())
+        Ok(Self { blocks, heads })
     }
 }
 
@@ -86,7 +97,14 @@ impl Iterator for Stream<'_> {
     type Item = Result<Entry>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let Reverse((entry, block)) = self.heads.pop()?;
-        Some(self.advance(block).map(|()| entry))
+        let mut head = self.heads.peek_mut()?;
+        let Reverse((entry, block)) = *head;
+        Some(self.blocks[block].take().map(|next| {
+            match next {
+                Some(next) => *head = Reverse((next, block)),
+                None => drop(PeekMut::pop(head)),
+            }
+            entry
+        }))
     }
 }
