@@ -235,7 +235,7 @@ def cost(counts: list[int]) -> None:
 def beside(other: Path, count: int) -> None:
     """The cost of one catalogue by this build and by an `other`, and their answers."""
     file = copies(count)
-    now, before = timed(file, WORK / "catalogue-cost"), timed(file, WORK / "catalogue-other", other)
+    before, now = timed(file, WORK / "catalogue-other", other), timed(file, WORK / "catalogue-cost")
     print(f"\n{sum(before.cpu_seconds.values()) / sum(now.cpu_seconds.values()):.2f} times faster")
     own, its = ({names(p): p for p in each.pairs() if p["log_converged"]} for each in (now, before))
     truth = json.loads((WORK / "catalogue/truth.json").read_text())["images"]
