@@ -52,8 +52,9 @@ class Scan:
 
 
 def scan(file: Path, out: Path, *flags: object, program: Path = BINARY) -> Scan:
-    """Scans on one thread. The CPU time is read from /proc as each stage is announced."""
-    command = [program, "scan", file, "--out", out, "--threads", 1, *flags]
+    """Scans, by default on one thread. The CPU time is read from /proc as each stage is announced."""
+    threads = [] if "--threads" in flags else ["--threads", 1]
+    command = [program, "scan", file, "--out", out, *threads, *flags]
     peak = out.with_name(out.name + ".peak")
     timer = subprocess.Popen(
         ["time", "-f", "%U %S %M", "-o", peak, *map(str, command)],

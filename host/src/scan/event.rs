@@ -9,7 +9,7 @@ use crate::formats::Listed;
 use crate::inference::EventAnalysis;
 use crate::inference::first_pass::Evidences;
 use crate::inference::odds::{OCCAM, Profile};
-use crate::tools::overlap::{Arrivals, Envelope, MixtureSummary, Overlaps};
+use crate::tools::overlap::{Arrivals, Discs, Envelope, MixtureSummary, Overlaps};
 use crate::{Cause, Doubt, Interval};
 
 /// What the engine's analysis of an event's strain adds to its posterior.
@@ -74,6 +74,8 @@ pub(crate) struct Event<'a> {
     /// The log of its evidence as an image of any type over its unlensed one. It is a factor of each of its overlaps.
     pub(super) ln_types: f64,
     pub(super) envelope: Envelope,
+    /// `None` if the priors fix the sky.
+    pub(super) discs: Option<Discs>,
     /// If there is a population.
     pub(super) profile: Option<Profile>,
     /// For a sound imported posterior, this is set once a pair has needed it in this scan.
@@ -99,6 +101,7 @@ impl<'a> Event<'a> {
             sharpness: findings.summary.sharpness(),
             ln_types,
             envelope: overlaps.envelope(&findings.summary, ln_types.exp()),
+            discs: findings.summary.discs(),
             examined: findings.examined.clone().map_or_else(OnceLock::new, OnceLock::from),
             findings,
             profile: None,

@@ -125,6 +125,12 @@ impl<'a> Pair<'a> {
         self.events[0].findings.summary.sky_overlap(&self.events[1].findings.summary, self.turn.angle())
     }
 
+    /// A bound on that, for events as they were seen.
+    fn sky_bound(&self) -> f64 {
+        let [first, second] = self.events.map(|event| event.discs.as_ref());
+        first.zip(second).map_or(1.0, |(first, second)| first.bound(second))
+    }
+
     /// What the rough odds need of the events. `None` without a population.
     fn profiles(&self) -> Option<[&Profile; 2]> {
         Some([self.events[0].profile.as_ref()?, self.events[1].profile.as_ref()?])
@@ -161,11 +167,14 @@ impl Scan<'_> {
     /// Tier 1 for two events that are no triggers, if it keeps them. It stops as soon as they cannot pass.
     pub(super) fn survivor(&self, pair: Pair) -> Option<Screened> {
         let ([first, second], masses) = (pair.events.map(|event| &event.envelope), pair.mass_overlap());
-        if masses * first.bound_beside_masses(second, Turning::AsSeen) < self.least_overlap {
+        let falls_short = |mixtures: f64| mixtures * first.bound_beside_mixtures(second) < self.least_overlap;
+        if masses * first.bound_beside_masses(second, Turning::AsSeen) < self.least_overlap
+            || falls_short(masses * pair.sky_bound())
+        {
             return None;
         }
         let mixtures = masses * pair.sky_overlap();
-        if mixtures * first.bound_beside_mixtures(second) < self.least_overlap {
+        if falls_short(mixtures) {
             return None;
         }
         let overlap =

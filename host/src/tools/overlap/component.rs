@@ -48,6 +48,16 @@ impl Symmetric {
         (Self(minors.map(|minor| minor * scale)), scale)
     }
 
+    /// The largest root of its characteristic cubic, by the trigonometric solution.
+    pub fn largest_eigenvalue(self) -> f64 {
+        let mean = self.trace() / 3.0;
+        let rest = self.plus(-mean, Self([1.0, 1.0, 1.0, 0.0, 0.0, 0.0]));
+        let [xx, yy, zz, xy, xz, yz] = rest.0;
+        let spread = ((xx * xx + yy * yy + zz * zz) / 6.0 + (xy * xy + xz * xz + yz * yz) / 3.0).sqrt();
+        let cosine = 0.5 / (rest.inverse().1 * spread.powi(3));
+        if spread > 0.0 { mean + 2.0 * spread * (cosine.clamp(-1.0, 1.0).acos() / 3.0).cos() } else { mean }
+    }
+
     /// `vᵀ M v`.
     pub fn form(self, [x, y, z]: Point) -> f64 {
         let [xx, yy, zz, xy, xz, yz] = self.0;
@@ -89,6 +99,27 @@ impl Component {
             *variance += *variance * squares / (weight * weight) + NARROWEST;
         }
         Self { weight, centre, covariance, thickness: 0.0 }
+    }
+
+    /// The distance of its centre from the origin.
+    pub fn radius(&self) -> f64 {
+        self.centre.iter().map(|x| x * x).sum::<f64>().sqrt()
+    }
+
+    /// The unit vector towards its centre.
+    pub fn direction(&self) -> Point {
+        let radius = self.radius().max(1e-9);
+        self.centre.map(|x| x / radius)
+    }
+
+    /// The geometric mean of its three principal variances.
+    pub fn size(&self) -> f64 {
+        self.covariance.inverse().1.recip().cbrt()
+    }
+
+    /// On the sky, the factor that its thickness gives to its height.
+    pub fn flattening(&self) -> f64 {
+        (FLATTENING * self.thickness / self.size()).sqrt()
     }
 
     /// The inverse of its covariance, and its density at the centre: on the sky, per steradian.

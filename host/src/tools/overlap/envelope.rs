@@ -16,7 +16,7 @@
 use super::component::{Component, FLATTENING, HEIGHT, falloff};
 use super::mixture::Mixture;
 
-/// Room for rounding, in the overlap and in this bound.
+/// Room for rounding, in the overlap and in its bounds.
 const ROUNDING: f64 = 1.01;
 
 /// How the later event lies on the sky.
@@ -47,10 +47,10 @@ struct Extent {
 
 impl Extent {
     fn of(mixture: &Mixture) -> Option<Self> {
-        let one = |&Component { weight, centre, covariance, thickness }: &Component| {
-            let size = covariance.inverse().1.recip().cbrt();
+        let one = |component: &Component| {
+            let (&Component { weight, centre, covariance, thickness }, size) = (component, component.size());
             let (power, flattening) =
-                if thickness > 0.0 { (1.0, (FLATTENING * thickness / size).sqrt()) } else { (1.5, 1.0) };
+                if thickness > 0.0 { (1.0, component.flattening()) } else { (1.5, 1.0) };
             Self {
                 low: centre,
                 high: centre,

@@ -1,6 +1,6 @@
 //! The overlap of two mixtures, eight pairs of components at a time.
 //!
-//! It uses no fused operation and sums in one order, so every processor gives the same bits.
+//! It fuses the same operations everywhere and sums in one order, so every processor gives the same bits.
 
 use std::sync::LazyLock;
 
@@ -9,9 +9,9 @@ use fearless_simd::{Level, dispatch, f64x8};
 
 use super::component::{Component, FLATTENING, FREEDOM, HEIGHT};
 
-const LANES: usize = 8;
+pub(super) const LANES: usize = 8;
 
-static LEVEL: LazyLock<Level> = LazyLock::new(Level::new);
+pub(super) static LEVEL: LazyLock<Level> = LazyLock::new(Level::new);
 
 /// Eight components. A lane that is left over has no weight.
 #[derive(Clone, Debug, PartialEq)]
@@ -43,24 +43,26 @@ impl Lanes {
         Self(components.chunks(LANES).map(block).collect())
     }
 
-    /// The integral of the product with other `components`, which are first turned about the third axis by an `angle`.
+    /// The integral of the product of the first `count` blocks with other `components`, which are first turned about the
+    /// third axis by an `angle`.
     ///
     /// That of two Gaussians is a Gaussian of their centres' separation, with the sum of their covariances.
-    pub fn overlap(&self, components: &[Component], angle: f64) -> f64 {
+    pub fn overlap(&self, count: usize, components: &[Component], angle: f64) -> f64 {
         let turn = (angle != 0.0).then(|| angle.sin_cos());
-        dispatch!(*LEVEL, simd => self.sum(simd, components, turn))
+        dispatch!(*LEVEL, simd => Self::sum(simd, &self.0[..count], components, turn))
     }
 
     #[inline(always)]
-    fn sum<S: Simd>(&self, simd: S, components: &[Component], turn: Option<(f64, f64)>) -> f64 {
+    fn sum<S: Simd>(simd: S, blocks: &[Block], components: &[Component], turn: Option<(f64, f64)>) -> f64 {
         let mut sum = f64x8::splat(simd, 0.0);
         for component in components {
             let component = match turn {
                 Some(turn) => component.turned(turn),
                 None => *component,
             };
-            for block in &self.0 {
-                sum += block.terms(simd, &component);
+            let weight = component.weight * if component.thickness > 0.0 { FLATTENING.sqrt() } else { 1.0 };
+            for block in blocks {
+                sum = block.terms(simd, &component).mul_add_precise(weight, sum);
             }
         }
         HEIGHT * sum.as_slice().iter().sum::<f64>()
@@ -72,8 +74,14 @@ fn plus<S: Simd>(simd: S, lanes: [f64; LANES], value: f64) -> f64x8<S> {
     f64x8::load_array(simd, lanes) + value
 }
 
+/// `ab − cd`.
+#[inline(always)]
+fn cross<S: Simd>(a: f64x8<S>, b: f64x8<S>, c: f64x8<S>, d: f64x8<S>) -> f64x8<S> {
+    a.mul_sub_precise(b, c * d)
+}
+
 impl Block {
-    /// Each lane's overlap with one component, over [`HEIGHT`].
+    /// Each lane's overlap with one component, over that component's weight, [`HEIGHT`] and any root of [`FLATTENING`].
     #[inline(always)]
     fn terms<S: Simd>(&self, simd: S, other: &Component) -> f64x8<S> {
         let (own, its) = (&self.covariance, &other.covariance.0);
@@ -85,21 +93,22 @@ impl Block {
         let [x, y, z] =
             [plus(simd, own[0], -its[0]), plus(simd, own[1], -its[1]), plus(simd, own[2], -its[2])];
 
-        let [xx_minor, xy_minor, xz_minor] = [yy * zz - yz * yz, xz * yz - xy * zz, xy * yz - xz * yy];
-        let determinant = xx * xx_minor + xy * xy_minor + xz * xz_minor;
-        // The squared distance, times the determinant.
-        let square = x * (xx_minor * x + (xy_minor * y + xz_minor * z) * 2.0)
-            + y * ((xx * zz - xz * xz) * y + (xy * xz - xx * yz) * z * 2.0)
-            + (xx * yy - xy * xy) * z * z;
+        // Eliminating the first axis leaves a 2 × 2 matrix and a vector, both times `xx`.
+        let [yy, yz, zz] = [cross(xx, yy, xy, xy), cross(xx, yz, xy, xz), cross(xx, zz, xz, xz)];
+        let [y, z] = [cross(xx, y, xy, x), cross(xx, z, xz, x)];
+        let minor = cross(yy, zz, yz, yz);
+        // D is the determinant times xx², and this is the squared distance times D.
+        let rest = y.mul_add_precise(cross(zz, y, yz + yz, z), yy * (z * z));
+        let (square, determinant) = ((x * x).mul_add_precise(minor, rest), xx * minor);
         // With b = νD/(νD + square), the falloff over √D is b⁷ √D ν/(νD + square), which takes one division.
-        let inverse = f64x8::splat(simd, FREEDOM) / (determinant * FREEDOM + square);
+        let inverse = f64x8::splat(simd, FREEDOM) / determinant.mul_add_precise(FREEDOM, square);
         let base = determinant * inverse;
-        let (second, weight) = (base * base, f64x8::load_array(simd, self.weight) * other.weight);
+        let (second, weight) = (base * base, f64x8::load_array(simd, self.weight) * xx);
         let flattened = if other.thickness > 0.0 {
-            plus(simd, self.thickness, other.thickness) * FLATTENING
+            plus(simd, self.thickness, other.thickness) * determinant
         } else {
-            f64x8::splat(simd, 1.0)
+            determinant
         };
-        (second * second) * (second * base) * (weight * inverse) * (flattened * determinant).sqrt()
+        (second * second) * (second * base) * (weight * inverse) * flattened.sqrt()
     }
 }

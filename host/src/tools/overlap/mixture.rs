@@ -6,7 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::component::{Component, Point, Symmetric, difference, falloff};
-use super::lanes::Lanes;
+use super::lanes::{LANES, Lanes};
 
 /// The fewest samples that a component is fitted to, unless it is the only one.
 const FEWEST: usize = 24;
@@ -60,11 +60,9 @@ impl Mixture {
     pub fn fit_on_sphere(points: &[(Point, f64)], count: usize) -> Self {
         let mut components = Self::fit(points, count).0;
         for component in &mut components {
-            let radius = component.centre.iter().map(|x| x * x).sum::<f64>().sqrt().max(1e-9);
             component.thickness = 2.0 * component.covariance.trace();
-            component.covariance = component
-                .covariance
-                .plus(component.thickness, Symmetric::outer(component.centre.map(|x| x / radius)));
+            component.covariance =
+                component.covariance.plus(component.thickness, Symmetric::outer(component.direction()));
         }
         components.into()
     }
@@ -92,7 +90,9 @@ impl Mixture {
 
     /// The integral of the product of two densities, with the `other` turned about the third axis by an `angle`.
     pub fn overlap(&self, other: &Self, angle: f64) -> f64 {
-        other.1.overlap(&self.0, -angle)
+        // Those that do not fill their block would waste its lanes, so they change places with the other mixture.
+        let (full, all) = (other.0.len() / LANES, self.0.len().div_ceil(LANES));
+        other.1.overlap(full, &self.0, -angle) + self.1.overlap(all, &other.0[full * LANES..], angle)
     }
 
     /// The density, ready to be read at many points.

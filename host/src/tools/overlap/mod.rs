@@ -6,6 +6,7 @@
 
 mod arrivals;
 mod component;
+mod discs;
 mod envelope;
 mod index;
 mod lanes;
@@ -24,6 +25,7 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use self::arrivals::{ARRIVALS_SCATTER, Arrivals};
 use self::component::Point;
+pub(crate) use self::discs::Discs;
 pub(crate) use self::envelope::{Envelope, Turning};
 pub(crate) use self::index::Index;
 use self::magnification::Magnifications;
@@ -67,6 +69,11 @@ impl MixtureSummary {
     /// The overlap on the sky, with an `angle` added to the other's right ascension.
     pub fn sky_overlap(&self, other: &Self, angle: f64) -> f64 {
         self.sky.as_ref().zip(other.sky.as_ref()).map_or(1.0, |(own, other)| own.overlap(other, angle))
+    }
+
+    /// What bounds its overlaps on the sky, unless the priors fix that.
+    pub fn discs(&self) -> Option<Discs> {
+        self.sky.as_ref().map(|sky| Discs::new(sky.components()))
     }
 
     fn ln_mass_overlap(&self, other: &Self) -> f64 {

@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use lensfold_kernel::prior::{Prior, Shape};
 use proptest::prelude::*;
 
-use super::component::{Component, difference, falloff};
+use super::component::{Component, Symmetric, difference, falloff};
 use super::*;
 use crate::tools::seeds::uniform;
 
@@ -209,6 +209,22 @@ fn the_index_passes_over_most_pairs_and_none_that_reaches_the_cut() {
     }
 }
 
+#[test]
+fn the_discs_bound_round_posteriors_closely_however_far_apart() {
+    let priors = Priors::default();
+    let overlaps = Overlaps::new(&priors).unwrap();
+    let event = |ra: f64| {
+        let samples = gaussian(&priors, [40.0, ra], [3.0, 0.05]);
+        let points = Vec::from_iter(samples.iter().map(|each| (direction([each.ra, each.dec]), 1.0)));
+        MixtureSummary { sky: Some(Mixture::fit_on_sphere(&points, 1)), ..summary(&overlaps, &samples) }
+    };
+    let first = event(1.0);
+    for later in [1.0, 1.1, 1.5, 4.0].map(event) {
+        let ratio = first.discs().unwrap().bound(&later.discs().unwrap()) / first.sky_overlap(&later, 0.0);
+        assert!((0.997..2.0).contains(&ratio), "{ratio}");
+    }
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { cases: 48, rng_seed: prop::test_runner::RngSeed::Fixed(2), ..Default::default() })]
 
@@ -229,6 +245,31 @@ proptest! {
                 prop_assert!(overlap <= partly && overlap <= own && own <= wider, "{overlap}, {partly}, {own}, {wider}");
             }
         }
+    }
+
+    #[test]
+    fn no_overlap_on_the_sky_exceeds_the_bound_of_its_discs(seed: u32) {
+        let priors = Priors::default();
+        let overlaps = Overlaps::new(&priors).unwrap();
+        let mut posteriors = Vec::from_iter((0..4).map(|event| ragged(&priors, u64::from(seed) + event)));
+        // A near miss of the narrowest posterior is where single precision errs most.
+        let point = |offset| vec![Source { ra: posteriors[0][0].ra + offset, ..posteriors[0][0] }; 60];
+        posteriors.extend([point(0.0), point(5e-4), from_priors(&priors, 240, "vague")]);
+        let events = Vec::from_iter(posteriors.iter().map(|samples| summary(&overlaps, samples)));
+        for (first, later) in events.iter().flat_map(|first| events.iter().map(move |later| (first, later))) {
+            let (overlap, bound) = (first.sky_overlap(later, 0.0), first.discs().unwrap().bound(&later.discs().unwrap()));
+            prop_assert!(overlap <= 1.003 * bound, "{overlap}, {bound}");
+        }
+    }
+
+    #[test]
+    fn the_largest_eigenvalue_is_found_in_any_frame(axes: [u8; 3], angle in 0.0..TAU, tilt in 0.0..TAU) {
+        let ((s, c), [first, second, third]) = (tilt.sin_cos(), axes.map(|axis| f64::from(axis % 4)));
+        let covariance = Symmetric([first, 0.0, 0.0, 0.0, 0.0, 0.0])
+            .plus(second, Symmetric::outer([0.0, c, s]))
+            .plus(third, Symmetric::outer([0.0, -s, c]));
+        let turned = Component { weight: 1.0, centre: [0.0; 3], covariance, thickness: 0.0 }.turned(angle.sin_cos());
+        prop_assert!((turned.covariance.largest_eigenvalue() - first.max(second).max(third)).abs() < 1e-6);
     }
 
     #[test]
