@@ -130,7 +130,6 @@ impl Component {
     }
 
     /// Turned about the third axis, by the angle with this sine and cosine.
-    #[inline(always)]
     pub fn turned(&self, (s, c): (f64, f64)) -> Self {
         let ([x, y, z], [xx, yy, zz, xy, xz, yz]) = (self.centre, self.covariance.0);
         let covariance = Symmetric([

@@ -48,25 +48,26 @@ impl Lanes {
     ///
     /// That of two Gaussians is a Gaussian of their centres' separation, with the sum of their covariances.
     pub fn overlap(&self, count: usize, components: &[Component], angle: f64) -> f64 {
-        let turn = (angle != 0.0).then(|| angle.sin_cos());
-        dispatch!(*LEVEL, simd => Self::sum(simd, &self.0[..count], components, turn))
+        let Some(first) = components.first() else { return 0.0 };
+        let turned = (angle != 0.0).then(|| {
+            let turn = angle.sin_cos();
+            Vec::from_iter(components.iter().map(|component| component.turned(turn)))
+        });
+        let (blocks, components) = (&self.0[..count], turned.as_deref().unwrap_or(components));
+        let height = if first.thickness > 0.0 { HEIGHT * FLATTENING.sqrt() } else { HEIGHT };
+        height * dispatch!(*LEVEL, simd => sum(simd, blocks, components))
     }
+}
 
-    #[inline(always)]
-    fn sum<S: Simd>(simd: S, blocks: &[Block], components: &[Component], turn: Option<(f64, f64)>) -> f64 {
-        let mut sum = f64x8::splat(simd, 0.0);
+#[inline(always)]
+fn sum<S: Simd>(simd: S, blocks: &[Block], components: &[Component]) -> f64 {
+    let mut sum = f64x8::splat(simd, 0.0);
+    for block in blocks {
         for component in components {
-            let component = match turn {
-                Some(turn) => component.turned(turn),
-                None => *component,
-            };
-            let weight = component.weight * if component.thickness > 0.0 { FLATTENING.sqrt() } else { 1.0 };
-            for block in blocks {
-                sum = block.terms(simd, &component).mul_add_precise(weight, sum);
-            }
+            sum = block.terms(simd, component).mul_add_precise(component.weight, sum);
         }
-        HEIGHT * sum.as_slice().iter().sum::<f64>()
     }
+    sum.as_slice().iter().sum()
 }
 
 #[inline(always)]
@@ -81,7 +82,7 @@ fn cross<S: Simd>(a: f64x8<S>, b: f64x8<S>, c: f64x8<S>, d: f64x8<S>) -> f64x8<S
 }
 
 impl Block {
-    /// Each lane's overlap with one component, over that component's weight, [`HEIGHT`] and any root of [`FLATTENING`].
+    /// Each lane's overlap with one component, over that component's weight and the constant factors.
     #[inline(always)]
     fn terms<S: Simd>(&self, simd: S, other: &Component) -> f64x8<S> {
         let (own, its) = (&self.covariance, &other.covariance.0);
