@@ -2,6 +2,7 @@
 //!
 //! It fuses the same operations everywhere and sums in one order, so every processor gives the same bits.
 
+use std::hint::black_box;
 use std::sync::LazyLock;
 
 use fearless_simd::prelude::*;
@@ -61,10 +62,12 @@ impl Lanes {
 
 #[inline(always)]
 fn sum<S: Simd>(simd: S, blocks: &[Block], components: &[Component]) -> f64 {
-    let mut sum = f64x8::splat(simd, 0.0);
+    // AVX2 has too few registers for a term. A vector that has to be in memory aligns the stack, without which a spilled
+    // one may straddle two pages and slow the loop by half. An opaque block is read in place, and not copied there.
+    let mut sum = black_box(f64x8::splat(simd, 0.0));
     for block in blocks {
         for component in components {
-            sum = block.terms(simd, component).mul_add_precise(component.weight, sum);
+            sum = black_box(block).terms(simd, component).mul_add_precise(component.weight, sum);
         }
     }
     sum.as_slice().iter().sum()
