@@ -21,7 +21,7 @@ from .large_catalogue import UNCHANGED, Event, events, settings
 # The scan that is projected, with the counts that follow from `--converge 2000` and the defaults.
 CONVERGED, FIRST_PASSES, JOINT = 2000, 10_000, 3
 BACKGROUND, BACKGROUND_CONVERGED = 2000, 500
-SAMPLED_PAIRS, SAMPLED_EVENTS = 20, 40
+SAMPLED_PAIRS, SAMPLED_EVENTS = 12, 12
 ORIENTATION = ["theta_jn", "psi", "phase", "phi_12", "phi_jl"]
 TIER_1 = "Tier 1 and tier 2 up to the first pass"
 NO_TIER_2 = "--converge", 0, "--first-pass", 0, "--joint", 0, "--sets", 0, "--turns", 0
