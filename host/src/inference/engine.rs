@@ -4,7 +4,6 @@ use lensfold_kernel::inference::Problem;
 use lensfold_kernel::waveform::WaveformModel;
 use serde::{Deserialize, Serialize};
 
-use super::EventAnalysis;
 use crate::sampling::{Goal, Stage, Tracker};
 use crate::{Analysis, Method, Options, Result};
 
@@ -141,16 +140,16 @@ impl<'a> Engine<'a> {
         }
     }
 
-    /// The same for some `events` together.
+    /// The same for events together.
     ///
     /// If only an imported pair's ln C is wanted, the fewest replicas that can check each other reach the default target
     /// error. They would too often miss the narrow modes that come with image types, or with a source seen edge-on.
-    pub(super) fn joint_goal(&self, terrain: Terrain, events: &[EventAnalysis]) -> Goal {
+    pub(super) fn joint_goal(&self, terrain: Terrain, may_be_edge_on: bool) -> Goal {
         let is_brief = terrain == Terrain::Imported
             && self.effort.effective_samples == 0.0
             && self.effort.events == 2
             && !self.distinguishes_image_types()
-            && !events.iter().any(EventAnalysis::may_be_edge_on);
+            && !may_be_edge_on;
         if is_brief { Goal { batch: 2, walkers: 128, ..self.goal(terrain) } } else { self.goal(terrain) }
     }
 

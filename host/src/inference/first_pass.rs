@@ -31,7 +31,7 @@ const TRUST: f64 = 0.75;
 const NEGLIGIBLE: f64 = 8.0;
 /// With fewer effective samples a first pass is ruled by luck, and is more often too low than too high.
 const FEW: f64 = 10.0;
-/// How far a doubtful first pass, an earlier stage's number or a short bridge in tension may lie below ln C.
+/// How far a first pass, an earlier stage's number or a short bridge in tension may lie below ln C.
 const SHORTFALL: f64 = 2.5;
 /// How far one short bridge scatters beyond the error that its own walkers show.
 const BRIDGE_SCATTER: f64 = 0.2;
@@ -106,7 +106,9 @@ impl FirstPass {
             Basis::FewSamples => (value + SHORTFALL).max(lifted(earlier)),
             Basis::ShortBridge => lifted(value),
         };
-        [value - 2.0 * error, highest]
+        // Even a first pass that is not in doubt can miss a mode. One that falls just short of zero takes a spare place.
+        let is_narrow = value + 2.0 * error + SHORTFALL > 0.0;
+        [value - 2.0 * error, if is_narrow { highest.max(f64::EPSILON) } else { highest }]
     }
 
     /// Its ln O, if there is a population.
@@ -294,6 +296,16 @@ mod tests {
         let is_doubted = |value: f32, arrivals| first_pass(value).beside(arrivals).doubt().is_some();
         assert!(is_doubted(4.6, Some(10.9)) && is_doubted(-20.0, Some(-1.0)));
         assert!(!is_doubted(4.6, Some(7.0)) && !is_doubted(-20.0, Some(-5.0)) && !is_doubted(4.6, None));
+    }
+
+    #[test]
+    fn a_pair_just_short_of_zero_may_be_converged_after_all_better_ones() {
+        let highest = |found: FirstPass| found.range(-20.0)[1];
+        let bridged = first_pass(-9.0).after_bridge(Some(LnEvidence { value: -3.4, error: 1.1 }));
+        for narrow in [first_pass(-1.4), bridged] {
+            assert!(highest(narrow) > 0.0 && highest(narrow) < highest(first_pass(0.0)));
+        }
+        assert!(highest(first_pass(-3.5)) < 0.0);
     }
 
     #[test]

@@ -33,7 +33,9 @@ fn an_event_started_from_a_lesser_mode_alone_still_gives_the_right_ratio() {
     let engine = Engine::new(&analysis, &options, Effort::of_scan(2)).unwrap();
     let sound = [0, 1].map(|index| engine.analyse_event(index).unwrap());
     let right = engine.combine(sound.to_vec()).unwrap();
-    let walkers = |events: &[_]| engine.joint_goal(Terrain::Imported, events).walkers;
+    let walkers = |events: &[_]| {
+        engine.joint_goal(Terrain::Imported, events.iter().any(super::EventAnalysis::may_be_edge_on)).walkers
+    };
     assert!(walkers(&sound) > walkers(&[]), "edge-on events need more walkers");
     let rough = engine.rough_ln_ratio(&sound).unwrap();
     assert!((rough.value - right.ln_coherence_ratio.value).abs() < 0.6, "{rough:?}");

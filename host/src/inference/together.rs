@@ -242,7 +242,11 @@ fn add_image(
     let near = whole.focused_on(each());
     // One batch shows whether the events agree.
     let start = [start_between(so_far, next, hint)];
-    let mut estimate = near.converge(&start, None, whole.engine.joint_goal(terrain, events).first_batch())?;
+    let mut estimate = near.converge(
+        &start,
+        None,
+        whole.engine.joint_goal(terrain, events.iter().any(EventAnalysis::may_be_edge_on)).first_batch(),
+    )?;
 
     // Events that disagree, now or at an earlier step, pull each other far from their own times too.
     let unrelated = so_far.evidence.value + next.evidence.value;
