@@ -59,6 +59,7 @@ pub mod prior;
 pub mod sampler;
 mod source;
 mod units;
+pub mod verify;
 pub mod waveform;
 
 pub use arena::Arena;

@@ -6,4 +6,5 @@ mod coordinates;
 mod identities;
 mod joint;
 mod marginal;
+mod verification;
 mod weighted;

@@ -110,6 +110,11 @@ module lensfold
     integer(c_int64_t) :: calls = 0, well_mixed = 0
   end type
 
+  type, bind(c) :: lensfold_verification
+    integer(c_int64_t) :: size = 32
+    integer(c_int64_t) :: cases = 0, checks = 0, vector_sets = 0
+  end type
+
   abstract interface
     real(c_double) function lensfold_ln_likelihood(point, context) bind(c)
       import
@@ -269,6 +274,23 @@ module lensfold
       type(c_funptr), value :: ln_likelihood, keep
       type(c_ptr), value :: context
       type(lensfold_integral), intent(inout) :: integral
+      type(lensfold_error), intent(inout) :: error
+    end function
+
+    integer(c_int32_t) function lensfold_verify_size(model, bytes, error) bind(c)
+      import
+      type(lensfold_model), intent(in) :: model
+      integer(c_size_t), intent(out) :: bytes
+      type(lensfold_error), intent(inout) :: error
+    end function
+
+    integer(c_int32_t) function lensfold_verify(memory, bytes, model, cases, seed, verification, error) bind(c)
+      import
+      integer(c_int64_t), intent(inout), target :: memory(*)
+      integer(c_size_t), value :: bytes
+      type(lensfold_model), intent(in) :: model
+      integer(c_int64_t), value :: cases, seed
+      type(lensfold_verification), intent(inout) :: verification
       type(lensfold_error), intent(inout) :: error
     end function
 

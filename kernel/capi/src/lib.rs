@@ -21,6 +21,7 @@ mod object;
 mod pointers;
 pub mod snr;
 pub mod status;
+pub mod verify;
 pub mod waveform;
 
 /// A panic is a defect of the library. A freestanding program supplies `abort`.

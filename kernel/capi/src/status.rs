@@ -62,6 +62,8 @@ pub(crate) enum Failure {
     Object(&'static str),
     #[error("{0} is in use by another call; give each thread its own")]
     Busy(&'static str),
+    #[error("\"{0}\" fails on {1}, in case {2}")]
+    Identity(&'static str, &'static str, u64),
     #[cfg(feature = "std")]
     #[error("a defect in lensfold; standard error has the details")]
     Panic,
@@ -79,6 +81,7 @@ impl Failure {
             Self::Kernel(_) => LENSFOLD_UNDEFINED,
             Self::Object(_) => LENSFOLD_OBJECT,
             Self::Busy(_) => LENSFOLD_BUSY,
+            Self::Identity(..) => LENSFOLD_INTERNAL,
             #[cfg(feature = "std")]
             Self::Panic => LENSFOLD_INTERNAL,
         }

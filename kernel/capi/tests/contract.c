@@ -314,6 +314,17 @@ static void sampler(void) {
     free(memory);
 }
 
+static void verification(void) {
+    lensfold_verification found = {.size = sizeof found};
+    void *memory;
+    size_t bytes;
+    TRY(lensfold_verify_size, &MODEL, &bytes);
+    MAKE(lensfold_verify, memory, bytes, &MODEL, 1, 1, &found);
+    CHECK(found.cases == 1 && found.checks == 11 * (1 + found.vector_sets));
+    REFUSES(NULL, "verification", lensfold_verify, memory, bytes, &MODEL, 1, 1, NULL);
+    free(memory);
+}
+
 int main(int argc, char **argv) {
     case_read(argc, argv, &data);
     observation = case_observation(&data, channels);
@@ -327,6 +338,7 @@ int main(int argc, char **argv) {
     compressions(LENSFOLD_IMRPHENOMPV2);
     compressions(LENSFOLD_IMRPHENOMXPHM);
     sampler();
+    verification();
     printf("%d of %d checks hold\n", checks - failures, checks);
     return failures ? EXIT_FAILURE : EXIT_SUCCESS;
 }

@@ -8,6 +8,9 @@ use crate::{Arena, Error, Source};
 /// Waveforms are computed at this distance, in Mpc, and scaled.
 pub(super) const REFERENCE_DISTANCE: f64 = 1000.0;
 
+/// Harmonics cancel to no less than this share of their summed power. A lower value is the compression's error.
+const LEAST_POWER: f64 = 1e-3;
+
 /// From these, the table at any phase is a short sum.
 pub(super) struct HarmonicTables<'a> {
     tables: heapless::Vec<SnrTable<'a>, MAX_HARMONICS>,
@@ -55,13 +58,14 @@ impl<'a> HarmonicTables<'a> {
         let turn = Complex64::cis(phase);
         let factors: heapless::Vec<_, MAX_HARMONICS> =
             harmonics.iter().map(|&m| turn.powu(m.into())).collect();
-        let mut power = 0.0;
+        let (mut power, mut gross) = (0.0, 0.0);
         for (term, table) in self.tables.iter().enumerate() {
             let crossed: Complex64 =
                 (0..term).map(|earlier| self.products[term][earlier] * factors[earlier].conj()).sum();
-            power += table.optimal_snr() * table.optimal_snr() + 2.0 * (crossed * factors[term]).re;
+            let own = table.optimal_snr() * table.optimal_snr();
+            (power, gross) = (power + (own + 2.0 * (crossed * factors[term]).re), gross + own);
         }
-        sum.combine(&self.tables, &factors, power);
+        sum.combine(&self.tables, &factors, power.max(LEAST_POWER * gross));
         (sum, 0.0)
     }
 }

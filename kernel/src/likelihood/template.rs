@@ -13,6 +13,11 @@ use crate::{Arena, Error};
 /// Strain is held in this unit, because its square underflows an `f32`.
 pub(super) const STRAIN_UNIT: f64 = 1e-23;
 
+/// The weights of `⟨h|h⟩` change sign just outside the band. For a template that ends there, their sum cancels to
+/// nothing or less while `⟨d|h⟩` does not, and the SNR has no limit. So `⟨h|h⟩` is at least this share of the sum of its
+/// terms' sizes. A template within the band has nearly all of that sum.
+const LEAST_POWER: f32 = 0.01;
+
 /// One detector's weights at sixteen nodes.
 #[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
@@ -61,7 +66,7 @@ impl<'a> Template<'a> {
         terms: &'t mut [ComplexBlock],
     ) -> (&'t [ComplexBlock], f64) {
         let terms = &mut terms[..self.support];
-        let mut power = f32x16::splat(simd, 0.0);
+        let [mut power, mut gross] = [f32x16::splat(simd, 0.0); 2];
         for (detector, response) in responses.iter().enumerate() {
             let delay = (response.delay + time) as f32;
             let weights = weights[detector..].iter().step_by(responses.len());
@@ -69,13 +74,16 @@ impl<'a> Template<'a> {
                 terms.iter_mut().zip(&*self.blocks).zip(half_turns).zip(weights)
             {
                 let strain = detect(simd, signal, response);
-                power = strain.norm_sqr().mul_add(f32x16::load_array(simd, weight.inverse_noise), power);
+                let (square, inverse_noise) = (strain.norm_sqr(), f32x16::load_array(simd, weight.inverse_noise));
+                power = square.mul_add(inverse_noise, power);
+                gross = square.mul_add(inverse_noise.abs(), gross);
                 let advance = cis_pi_f32(f32x16::load_array(simd, *half_turns) * delay);
                 let sum = if detector == 0 { Complex32x16::zero(simd) } else { term.load(simd) };
                 term.store((weight.data.load(simd) * strain.conj()).mul_add(advance, sum));
             }
         }
-        (terms, f64::from(power.reduce_sum()))
+        let (power, least) = (power.reduce_sum(), LEAST_POWER * gross.reduce_sum());
+        (terms, f64::from(if power < least { least } else { power }))
     }
 
     /// `⟨self|other⟩`, summed over the detectors.

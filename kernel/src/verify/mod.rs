@@ -1,0 +1,244 @@
+//! The kernel's exact identities, checked on drawn cases and on the processor at hand.
+//!
+//! `lensfold verify`, the C interface and the project's property tests all check these same identities.
+//!
+//! ```
+//! use lensfold_kernel::detector::Detector;
+//! use lensfold_kernel::verify::Scope;
+//! use lensfold_kernel::waveform::ImrPhenomD;
+//!
+//! let (model, detectors) = (ImrPhenomD::new(50.0)?, [Detector::named("H1").ok_or("H1 is built in")?]);
+//! let scope = Scope::new(&model, &detectors);
+//! let report = scope.verify(1, 2, &mut vec![0; scope.size()?])?;
+//! assert!(report.failure.is_none() && report.checks > 20);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod case;
+mod likelihoods;
+mod signals;
+
+use core::fmt;
+
+use rand_core::SeedableRng;
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use self::case::Case;
+pub use self::case::Draws;
+use crate::detector::Detector;
+use crate::likelihood::{Fft, MicroFft};
+use crate::math::random;
+use crate::prior::Priors;
+use crate::waveform::WaveformModel;
+use crate::{Arena, Error, InstructionSet, Source};
+
+/// Something that holds for every source, but for rounding and the stated approximations.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Identity {
+    /// A lens changes a signal as a change of its distance, time and Morse phase does.
+    Lensing,
+    /// A Morse phase of 1 negates a signal, and so does a right angle added to `psi`.
+    Negation,
+    /// The phase enters only through the harmonics that the model declares.
+    Harmonics,
+    /// Nothing changes if the data are taken later, and the sky turns with the Earth.
+    Rotation,
+    /// The full likelihood is the plain sum over the frequencies.
+    Full,
+    /// The compressed likelihood is the full one.
+    Compressed,
+    /// An SNR table holds the compressed likelihood at every time.
+    Tabulated,
+    /// No template finds more SNR than the data hold.
+    Bounded,
+    /// The conditioned likelihood is the plain integral over the lensing parameters.
+    Conditioned,
+    /// The vector instructions give what plain arithmetic gives.
+    Vectorised,
+    /// Nested sampling finds a known integral, within its error.
+    Sampled,
+}
+
+impl Identity {
+    /// Every identity.
+    pub const ALL: &[Self] = &[
+        Self::Lensing,
+        Self::Negation,
+        Self::Harmonics,
+        Self::Rotation,
+        Self::Full,
+        Self::Compressed,
+        Self::Tabulated,
+        Self::Bounded,
+        Self::Conditioned,
+        Self::Vectorised,
+        Self::Sampled,
+    ];
+
+    /// What it says, in a few words.
+    pub const fn statement(self) -> &'static str {
+        match self {
+            Self::Lensing => "a lens changes only the distance, the time and the Morse phase",
+            Self::Negation => "a Morse phase of 1 is a right angle in psi",
+            Self::Harmonics => "the phase enters through the model's harmonics",
+            Self::Rotation => "the sky turns with the Earth",
+            Self::Full => "the full likelihood is the plain sum",
+            Self::Compressed => "the compressed likelihood is the full one",
+            Self::Tabulated => "an SNR table holds the compressed likelihood",
+            Self::Bounded => "no template finds more SNR than the data hold",
+            Self::Conditioned => "the conditioned likelihood is the plain integral",
+            Self::Vectorised => "vector instructions give the scalar results",
+            Self::Sampled => "nested sampling finds a known integral",
+        }
+    }
+
+    /// The largest [`deviation`](Self::deviation) that rounding and the approximations explain. `docs/verify.md` has
+    /// the units.
+    pub const fn tolerance(self) -> f64 {
+        match self {
+            Self::Negation => 1e-10,
+            Self::Full => 1e-9,
+            Self::Lensing | Self::Harmonics | Self::Rotation => 1e-6,
+            Self::Tabulated | Self::Vectorised => 1e-4,
+            Self::Compressed => 2e-3,
+            Self::Conditioned => 0.02,
+            Self::Bounded => 1.0,
+            Self::Sampled => 7.0,
+        }
+    }
+
+    /// How far one case is from the identity, on some `instructions`. It is `None` if the case cannot test it, as when
+    /// the model has no waveform for its source. The `memory` has the scope's [`size`](Scope::size).
+    pub fn deviation(
+        self,
+        scope: &Scope,
+        draws: &Draws,
+        instructions: InstructionSet,
+        memory: &mut [u8],
+    ) -> Result<Option<f64>, Error> {
+        let mut arena = Arena::new(memory);
+        let Some(case) = Case::new(scope, draws, instructions, &mut arena)? else { return Ok(None) };
+        let memory = arena.take(Case::working_size(scope)?)?;
+        Ok(Some(match self {
+            Self::Lensing => signals::lensing(&case, memory)?,
+            Self::Negation => signals::negation(&case, memory)?,
+            Self::Harmonics => signals::harmonics(&case, memory)?,
+            Self::Rotation => signals::rotation(&case, memory)?,
+            Self::Full => likelihoods::full(&case, memory)?,
+            Self::Compressed => likelihoods::compressed(&case, memory)?,
+            Self::Tabulated => likelihoods::tabulated(&case, memory)?,
+            Self::Bounded => likelihoods::bounded(&case, memory)?,
+            Self::Conditioned => return likelihoods::conditioned(&case, memory),
+            Self::Vectorised => likelihoods::vectorised(&case, memory)?,
+            Self::Sampled => likelihoods::sampled(&case, memory)?,
+        }))
+    }
+}
+
+/// What the cases are drawn from.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub struct Scope<'a> {
+    /// The waveform model.
+    pub model: &'a dyn WaveformModel,
+    /// One to [`MAX_DETECTORS`](crate::detector::MAX_DETECTORS).
+    pub detectors: &'a [Detector],
+    /// Those of the source and of the magnification. The times keep their default windows.
+    pub priors: Priors,
+    /// The band, in Hz.
+    pub frequencies: [f64; 2],
+    /// The transform behind the SNR tables.
+    pub fft: &'a dyn Fft,
+}
+
+/// What a verification found.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Report {
+    /// The cases that were drawn, a failing one included.
+    pub cases: u64,
+    /// The checks that held: one for each case, identity and instruction set.
+    pub checks: u64,
+    /// The first that did not.
+    pub failure: Option<Failure>,
+}
+
+/// A case that breaks an identity. It is the plainest that was found to do so.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Failure {
+    /// What it breaks.
+    pub identity: Identity,
+    /// What it ran on.
+    pub instructions: InstructionSet,
+    /// The case.
+    pub draws: Draws,
+    /// By how much. It may be NaN.
+    pub deviation: f64,
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        let Self { identity, instructions, deviation, .. } = self;
+        write!(
+            formatter,
+            "\"{}\" fails on {} by {deviation:.2e}, where {:.0e} is allowed",
+            identity.statement(),
+            instructions.name(),
+            identity.tolerance()
+        )
+    }
+}
+
+impl<'a> Scope<'a> {
+    /// The default priors, from 20 to 1,024 Hz, with the kernel's own transform.
+    pub fn new(model: &'a dyn WaveformModel, detectors: &'a [Detector]) -> Self {
+        Self { model, detectors, priors: Priors::default(), frequencies: [20.0, 1024.0], fft: &MicroFft }
+    }
+
+    /// The bytes that a check works in.
+    pub fn size(&self) -> Result<usize, Error> {
+        Ok(Case::size(self)? + Arena::size_of::<u8>(Case::working_size(self)?))
+    }
+
+    /// The source of a case.
+    pub fn source(&self, draws: &Draws) -> Source {
+        case::source(&self.priors, draws)
+    }
+
+    /// Checks every identity on so many `cases`, on each instruction set that the processor has. It stops at the first
+    /// failure.
+    pub fn verify(&self, seed: u64, cases: u64, memory: &mut [u8]) -> Result<Report, Error> {
+        let (rng, mut checks) = (&mut Xoshiro256PlusPlus::seed_from_u64(seed), 0);
+        for case in 1..=cases {
+            let draws = core::array::from_fn(|_| random::uniform(rng));
+            for &identity in Identity::ALL {
+                for instructions in InstructionSet::available() {
+                    match identity.deviation(self, &draws, instructions, memory)? {
+                        None => {}
+                        Some(deviation) if deviation <= identity.tolerance() => checks += 1,
+                        Some(deviation) => {
+                            let failure = Failure { identity, instructions, draws, deviation };
+                            return Ok(Report { cases: case, checks, failure: Some(self.shrink(failure, memory)?) });
+                        }
+                    }
+                }
+            }
+        }
+        Ok(Report { cases, checks, failure: None })
+    }
+
+    /// Moves each draw to the middle of its range, if the case still fails then.
+    fn shrink(&self, mut failure: Failure, memory: &mut [u8]) -> Result<Failure, Error> {
+        for place in 0..failure.draws.len() {
+            let (Failure { identity, instructions, .. }, mut draws) = (failure, failure.draws);
+            draws[place] = 0.5;
+            let found = identity.deviation(self, &draws, instructions, memory)?;
+            if let Some(deviation) = found.filter(|found| found.is_nan() || *found > identity.tolerance()) {
+                failure = Failure { draws, deviation, ..failure };
+            }
+        }
+        Ok(failure)
+    }
+}
