@@ -1,15 +1,17 @@
 //! A scan from its file to its tables, for the command line, Rust and Python.
 
 use std::fmt;
+use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use lensfold_kernel::InstructionSet;
 
+use crate::data::{MOST_ADJUSTMENTS, Remedy};
 use crate::formats::{Catalogue, from_text, read_named_pairs};
 use crate::output::{BACKGROUND, PAIRS, SETS, check_scan_folder, write_scan};
 use crate::scan::{Announce, Ending, Part, Results, Scan, Shard};
-use crate::{Error, Options, Result, ScanSettings};
+use crate::{Doubt, Error, Options, Result, ScanSettings};
 
 /// Tests every pair of the catalogue in a `file`, as `lensfold scan` does, and writes the same files into `out`.
 ///
@@ -46,7 +48,7 @@ pub fn scan(
 /// One process's `part` of a scan. The options come with the set of instructions, if the user chose one.
 pub(crate) fn scan_part(
     [file, out]: [&Path; 2],
-    part: Part,
+    mut part: Part,
     settings: &ScanSettings,
     (options, instructions): (&Options, Option<InstructionSet>),
     announce: Announce,
@@ -54,8 +56,27 @@ pub(crate) fn scan_part(
     let (catalogue, list) = (Catalogue::read(file)?, settings.also.as_deref());
     let also = list.map(|list| read_named_pairs(list, &catalogue)).transpose()?.unwrap_or_default();
     check_scan_folder(out, &catalogue, list)?;
-    let scan = Scan::open(catalogue, also, out, settings.clone(), options.clone(), instructions, announce)?;
-    scan.run(part, &|results: &Results| write_scan(out, results).map(|()| results.to_string()))
+    let publish = |results: &Results| write_scan(out, results).map(|()| results.to_string());
+    let (mut current, mut left) = (catalogue.clone(), MOST_ADJUSTMENTS);
+    loop {
+        let mut remarked = current.clone();
+        remarked.settings.warnings.extend(Doubt::warnings(&current.changes_from(&catalogue)));
+        let scan = Scan::open(
+            remarked,
+            also.clone(),
+            out,
+            settings.clone(),
+            options.clone(),
+            instructions,
+            announce,
+        )?;
+        let adjust = |remedies: &[Remedy]| (left > 0).then(|| current.adjusted(remedies)).flatten();
+        match scan.run(part, &adjust, &publish)? {
+            ControlFlow::Break(ending) => return Ok(ending),
+            ControlFlow::Continue(next) => ((current, part), left) = (next, left - 1),
+        }
+        announce("A default has given way to a signal, so the scan starts again from what still holds");
+    }
 }
 
 /// A finished [`scan`]. It displays as the command's summary.

@@ -76,7 +76,12 @@ impl WaveformModel for Mistaken {
         &[3]
     }
 
-    fn polarizations(&self, binary: &Binary, grid: &FrequencyGrid, out: &mut Polarizations) -> Result<(), Error> {
+    fn polarizations(
+        &self,
+        binary: &Binary,
+        grid: &FrequencyGrid,
+        out: &mut Polarizations,
+    ) -> Result<(), Error> {
         self.0.polarizations(binary, grid, out)
     }
 }

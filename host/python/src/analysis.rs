@@ -85,14 +85,15 @@ impl Analysis {
         }
         let first = read.first().ok_or_else(|| refuse("there is no image to analyse"))?.trigger_time;
         let delay = read.get(1).map_or(0.0, |second| second.trigger_time - first);
-        let priors = priors.read(first, delay, &mut warnings)?;
+        let stated = priors.read(first, delay, &mut warnings)?;
+        let priors = stated.priors;
         for (index, image) in read.iter().enumerate() {
             in_memory::check_segment(image, priors[Parameter::GeocentTime].bounds())?;
             if index > 0 {
                 in_memory::check_segment(image, priors.later_times())?;
             }
         }
-        let mut analysis = lensfold::Analysis::new(waveform, priors, read);
+        let mut analysis = stated.analysis(waveform, read);
         analysis.population =
             population.map(|table| in_memory::population(&table, &mut warnings)).transpose()?;
         analysis.warnings = warnings;

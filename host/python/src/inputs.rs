@@ -77,7 +77,7 @@ impl Priors {
         first: GpsTime,
         delay: f64,
         warnings: &mut Vec<String>,
-    ) -> Result<lensfold::kernel::prior::Priors> {
+    ) -> Result<in_memory::StatedPriors> {
         Ok(in_memory::priors(&self.0, &self.1, first, delay, warnings)?)
     }
 }

@@ -55,6 +55,7 @@ fn each_event(catalogue: &Catalogue) -> Result<Vec<Doubt>> {
         seed: settings.seed,
         target_error: settings.target_error,
         population: settings.population.clone(),
+        origins: settings.origins,
         ..Analysis::new(settings.waveform.clone(), settings.priors, images)
     };
     print(describe_settings(&analysis(Vec::new()), true))?;

@@ -8,7 +8,7 @@ use lensfold_kernel::prior::{Parameter, Prior, Priors};
 use lensfold_kernel::{Band, Channel, Observation, Source};
 use num_complex::Complex64;
 
-use super::{Doubt, Population, Result, Waveform};
+use super::{Doubt, Origins, Placement, Population, Result, Waveform};
 
 /// Everything that a run needs.
 #[derive(Clone, Debug)]
@@ -33,10 +33,12 @@ pub struct Analysis {
     /// The analysis file as it was understood, with defaults filled in and absolute paths. It is empty for
     /// an analysis built in memory.
     pub(crate) settings: toml::Table,
+    pub(crate) origins: Origins,
 }
 
 impl Analysis {
-    /// An analysis of data already in memory, with seed 1 and a target error of 0.1.
+    /// An analysis of data already in memory, with seed 1 and a target error of 0.1. Those of the `priors` that are the
+    /// defaults give way to a signal beyond them.
     pub fn new(waveform: Waveform, priors: Priors, images: Vec<Image>) -> Self {
         Self {
             waveform,
@@ -48,7 +50,17 @@ impl Analysis {
             warnings: Vec::new(),
             inputs: Vec::new(),
             settings: toml::Table::new(),
+            origins: Origins::default(),
         }
+    }
+
+    /// Whether the lower or the upper `end` of a prior is no prior knowledge.
+    pub(crate) fn is_guess(&self, parameter: Parameter, end: usize) -> bool {
+        self.origins.is_guess(&self.priors, parameter, end)
+    }
+
+    pub(crate) fn placements(&self) -> Vec<Placement> {
+        self.images.iter().map(Image::placement).collect()
     }
 
     /// The detectors that saw any image.
@@ -83,6 +95,10 @@ pub struct Image {
     pub posterior: Option<ImportedPosterior>,
     /// What its files showed that makes it unreliable.
     pub(crate) flaws: Vec<Doubt>,
+    /// Whether its trigger has been moved to its signal.
+    pub(crate) is_moved: bool,
+    /// Whether its file leaves its duration to the default.
+    pub(crate) may_lengthen: bool,
 }
 
 impl Image {
@@ -93,7 +109,31 @@ impl Image {
         band: Band,
         detectors: Vec<DetectorData>,
     ) -> Self {
-        Self { name: name.into(), trigger_time, band, detectors, posterior: None, flaws: Vec::new() }
+        Self {
+            name: name.into(),
+            trigger_time,
+            band,
+            detectors,
+            posterior: None,
+            flaws: Vec::new(),
+            is_moved: false,
+            may_lengthen: false,
+        }
+    }
+
+    fn placement(&self) -> Placement {
+        let starts = self.detectors.iter().map(|data| [data.start - self.trigger_time; 2]);
+        let duration = self.band.duration();
+        let [earliest, latest] = super::union(starts).unwrap_or([-0.5 * duration; 2]);
+        let span = [latest, earliest + duration];
+        Placement { name: self.name.clone(), trigger_time: self.trigger_time, span, is_moved: self.is_moved }
+    }
+
+    /// Takes its trigger to be `shift` seconds later. Its data stay as they are.
+    pub(crate) fn move_trigger(&mut self, shift: f64) {
+        (self.trigger_time, self.is_moved) = (self.trigger_time + shift, true);
+        let samples = self.posterior.iter_mut().flat_map(|posterior| &mut posterior.samples);
+        samples.for_each(|source| source.time_offset -= shift);
     }
 
     /// Its lowest and its highest frequency, in Hz.

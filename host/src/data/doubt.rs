@@ -63,6 +63,10 @@ pub enum Cause {
     FaintEvent,
     /// The observing times do not hold the events, or hold no lensed set.
     NotObserving,
+    /// The likelihood and the volume of a posterior's samples contradict its evidence.
+    FailedAudit,
+    /// The Morse phases are none that minima, saddles and maxima have, so the image types are in doubt.
+    ImpossibleTypes,
 }
 
 impl Cause {
@@ -97,6 +101,8 @@ impl Cause {
             Self::OutsidePopulation => "outside population",
             Self::FaintEvent => "faint event",
             Self::NotObserving => "not observing",
+            Self::FailedAudit => "failed audit",
+            Self::ImpossibleTypes => "impossible types",
         }
     }
 }

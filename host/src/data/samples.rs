@@ -61,6 +61,11 @@ impl Samples {
         (0..count).map(move |index| self.get(index * self.len() / count))
     }
 
+    /// At most `count` of the samples, spread evenly through them.
+    pub fn few(&self, count: usize) -> Self {
+        Self::new(self.images, self.spread(count.min(self.len())).flatten().copied().collect())
+    }
+
     /// At most `count` of the samples, chosen at random.
     pub fn chosen(&self, count: usize, rng: &mut impl Rng) -> Self {
         let shuffled = resample(&vec![1.0; self.len()], self.len(), rng);

@@ -78,6 +78,12 @@ impl Summary {
             provenance,
         }
     }
+
+    /// Puts some `remarks` before its other doubts.
+    pub(crate) fn put_first(&mut self, remarks: Vec<Doubt>) {
+        self.doubts.splice(..0, remarks);
+        self.warnings = Doubt::warnings(&self.doubts);
+    }
 }
 
 /// One event alone.
@@ -173,7 +179,8 @@ pub struct Provenance {
     pub instruction_set: String,
     /// How often the sampling likelihood was called.
     pub likelihood_calls: u64,
-    /// The analysis file as it was understood, in TOML. It is empty for data that came from memory.
+    /// The analysis file as it was understood, in TOML. It holds the defaults that gave way, where they ended. For
+    /// data that came from memory it is empty, unless some did.
     pub settings: String,
     /// The files read.
     pub inputs: Vec<InputFile>,

@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use hdf5_reader::error::Error;
 use hdf5_reader::group::Group;
@@ -35,7 +36,28 @@ fn is_absence(cause: &Error) -> bool {
 }
 
 /// An open file.
-pub(super) struct Hdf5(Hdf5File);
+pub(super) struct Hdf5(Hdf5File, Budget);
+
+/// The bytes that a file's columns may still take. A dataset that was never written takes no room in its file, so a small
+/// file can declare any number of long ones.
+#[derive(Clone)]
+struct Budget(Arc<AtomicUsize>);
+
+impl Budget {
+    fn of(path: &Path) -> Self {
+        let size = path.metadata().map_or(0, |file| usize::try_from(file.len()).unwrap_or(usize::MAX));
+        let earned = size.saturating_mul(limits::HDF5_EXPANSION).saturating_add(limits::HDF5_HELD[0]);
+        Self(Arc::new(earned.min(limits::HDF5_HELD[1]).into()))
+    }
+
+    /// Takes the room for so many `numbers` of the dataset with this `name`, before they are read.
+    fn spend(&self, numbers: usize, name: &str) -> Parsed<()> {
+        let spend = |left: usize| left.checked_sub(numbers.checked_mul(size_of::<f64>())?);
+        self.0.fetch_update(Ordering::Relaxed, Ordering::Relaxed, spend).map(drop).map_err(|_| {
+            format!("with {name}, its datasets declare more numbers than are read from a file of its size")
+        })
+    }
+}
 
 impl Hdf5 {
     /// Reads by position rather than through a map, so that only what is asked for takes memory.
@@ -45,7 +67,8 @@ impl Hdf5 {
             .with_max_chunk_bytes(limits::HDF5_BYTES)
             .with_max_read_bytes(limits::HDF5_BYTES);
         let storage = FileStorage::open(path).map_err(damaged)?;
-        Hdf5File::from_storage_with_options(Arc::new(storage), options).map(Self).map_err(damaged)
+        let file = Hdf5File::from_storage_with_options(Arc::new(storage), options).map_err(damaged)?;
+        Ok(Self(file, Budget::of(path)))
     }
 
     /// The names of a group's groups and of its datasets; none if there is no such group.
@@ -60,7 +83,7 @@ impl Hdf5 {
     pub fn dataset(&self, path: &str) -> Parsed<Option<Dataset>> {
         match self.0.dataset(path) {
             Err(cause) if is_absence(&cause) => Ok(None),
-            dataset => dataset.map(|dataset| Some(Dataset(dataset))).map_err(damaged),
+            dataset => dataset.map(|dataset| Some(Dataset(dataset, self.1.clone()))).map_err(damaged),
         }
     }
 
@@ -125,7 +148,7 @@ fn attribute_tree(attributes: Vec<Attribute>) -> Value {
 }
 
 /// An array in a file.
-pub(super) struct Dataset(hdf5_reader::Dataset);
+pub(super) struct Dataset(hdf5_reader::Dataset, Budget);
 
 impl Dataset {
     /// Whether it has one axis.
@@ -174,11 +197,18 @@ impl Dataset {
         Ok(self.rows(range)?.into_iter().map(|Real(number)| number).collect())
     }
 
+    /// All of one, to be kept.
+    pub fn whole(&self) -> Parsed<Vec<f64>> {
+        self.1.spend(self.len(), self.0.name())?;
+        self.slice(0..self.len())
+    }
+
     /// The rows of an array of two columns.
     pub fn pairs(&self) -> Parsed<Vec<[f64; 2]>> {
         let fits =
             matches!(self.0.shape(), [_, 2]) && self.len() <= limits::SERIES && is_real(self.0.dtype());
         self.expect(fits, "two columns of numbers")?;
+        self.1.spend(2 * self.len(), self.0.name())?;
         let (numbers, _) = self.0.read_array::<Real>().map_err(damaged)?.into_raw_vec_and_offset();
         Ok(numbers.chunks_exact(2).map(|pair| [pair[0].0, pair[1].0]).collect())
     }
@@ -192,6 +222,8 @@ impl Dataset {
         self.expect(self.is_list() && (1..=BLOCK_BYTES).contains(&size), "a table with named columns")?;
         let fields = fields.iter().filter(|field| wanted(&field.name) && is_real(&field.datatype));
         let mut columns: Vec<_> = fields.map(|field| (field, Vec::new())).collect();
+        self.1.spend(self.len().saturating_mul(columns.len()), self.0.name())?;
+        columns.iter_mut().for_each(|(_, values)| values.reserve_exact(self.len()));
         for start in (0..self.len()).step_by(BLOCK_BYTES / size) {
             for Record(bytes) in self.rows(start..self.len().min(start + BLOCK_BYTES / size))? {
                 for (field, values) in &mut columns {

@@ -15,6 +15,7 @@ use super::posterior::{Context, Label, PosteriorFile, Run, columns, json};
 use super::prior::bilby::Converted;
 use super::section::{self, Section};
 use super::{Parsed, prior};
+use crate::data::Origins;
 use crate::data::units::EARTH_RADIUS;
 use crate::{Analysis, Error, Image, Population, Result, Waveform};
 
@@ -119,6 +120,20 @@ impl Posterior {
     }
 }
 
+/// Priors, of which the user has stated some.
+pub struct StatedPriors {
+    /// All of them.
+    pub priors: Priors,
+    origins: Origins,
+}
+
+impl StatedPriors {
+    /// An analysis in which only the others give way to a signal.
+    pub fn analysis(self, waveform: Waveform, images: Vec<Image>) -> Analysis {
+        Analysis { origins: self.origins, ..Analysis::new(waveform, self.priors, images) }
+    }
+}
+
 /// The defaults, then the priors in `bilby`'s JSON, then the TOML of a `[prior]` `table`. `delay` is from the
 /// `first` image's trigger to the second's.
 pub fn priors(
@@ -127,19 +142,22 @@ pub fn priors(
     first: GpsTime,
     delay: f64,
     warnings: &mut Vec<String>,
-) -> Result<Priors> {
+) -> Result<StatedPriors> {
     let mut read = || {
         let dict = json::metadata(bilby).as_object().cloned().ok_or("bilby's priors cannot be read")?;
-        let Converted { mut priors, unsupported, calibration, .. } = Converted::new(&dict, first, delay);
+        let Converted { mut priors, stated, unsupported, calibration, .. } =
+            Converted::new(&dict, first, delay);
         if let Some((name, cause)) = unsupported.first() {
             return Err(format!("{name}: {cause}"));
         } else if calibration {
             warnings.push("the priors on calibration are ignored".into());
         }
         let document = section::parse(table).map_err(without_line)?;
-        prior::table::read(Section::root(table, document.get_ref()), &mut priors).map_err(without_line)?;
+        let in_table = prior::table::read(Section::root(table, document.get_ref()), &mut priors);
+        let mut origins = Origins::default();
+        origins.state(stated.into_iter().chain(in_table.map_err(without_line)?));
         priors.mass_fraction().map_err(|cause| cause.to_string())?;
-        Ok(priors)
+        Ok(StatedPriors { priors, origins })
     };
     read().map_err(|cause: String| Error::Invalid(format!("the priors: {cause}")))
 }

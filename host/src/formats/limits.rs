@@ -18,6 +18,10 @@ pub(super) const SAMPLES: usize = 2_000_000;
 pub(super) const SERIES: usize = 1 << 25;
 /// Bytes in one chunk of an HDF5 dataset, and in one read.
 pub(super) const HDF5_BYTES: usize = 256 << 20;
+/// Bytes in all the columns that are read from one HDF5 file: for the smallest file, and for any.
+pub(super) const HDF5_HELD: [usize; 2] = [64 << 20, 1536 << 20];
+/// What each byte of the file adds to the first of those. gzip shrinks data by at most 1,032, and single precision doubles.
+pub(super) const HDF5_EXPANSION: usize = 2200;
 /// Levels of groups that are searched in an HDF5 file.
 pub(super) const HDF5_DEPTH: usize = 5;
 /// Groups that are searched at one level, and settings that are read from one group.

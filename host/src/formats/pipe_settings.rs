@@ -143,16 +143,15 @@ impl PipeSettings {
     pub fn priors(&mut self, trigger_time: GpsTime) -> Parsed<Option<(Priors, bool)>> {
         self.take("prior-dict", |text| {
             // The lines of that text are not the file's.
-            prior::read_text(&prior::python::dictionary_as_file(text), &[], trigger_time, 0.0).map_err(
-                |cause| {
-                    let parts = cause.split("; ").map(|part| {
-                        part.strip_prefix("line ")
-                            .and_then(|rest| rest.split_once(": "))
-                            .map_or(part, |(_, rest)| rest)
-                    });
-                    parts.collect::<Vec<_>>().join("; ")
-                },
-            )
+            let read = prior::read_text(&prior::python::dictionary_as_file(text), &[], trigger_time, 0.0);
+            read.map(|read| (read.priors, read.calibration)).map_err(|cause| {
+                let parts = cause.split("; ").map(|part| {
+                    part.strip_prefix("line ")
+                        .and_then(|rest| rest.split_once(": "))
+                        .map_or(part, |(_, rest)| rest)
+                });
+                parts.collect::<Vec<_>>().join("; ")
+            })
         })
     }
 

@@ -63,7 +63,8 @@ impl Injections {
             attributes.push(file.attributes("injections")?);
             let column = |name: String| {
                 let dataset = file.require(&format!("injections/{name}"))?;
-                Ok((name, dataset.slice(0..check(dataset.len())?)?))
+                check(dataset.len())?;
+                Ok((name, dataset.whole()?))
             };
             file.members("injections")?
                 .1

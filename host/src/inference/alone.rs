@@ -1,5 +1,6 @@
 //! One event by itself: from its strain or an imported posterior, and again once other events have led somewhere.
 
+use super::bounds::AUDIBLE;
 use super::engine::Terrain;
 use super::search::Search;
 use super::target::{FAINT, Target};
@@ -8,8 +9,6 @@ use crate::data::{Samples, quantiles};
 use crate::sampling::{Estimate, Goal, blend};
 use crate::{Cause, Doubt, ImportedPosterior, Method, Result};
 
-/// A log Bayes factor below this is what noise gives, so imported samples may have missed the signal.
-const NO_SIGNAL: f64 = 5.0;
 /// A rough evidence this many errors above an event's own is looked into. Chance does it once in twenty.
 const SUSPICIOUS: f64 = 1.6;
 /// How many samples of a posterior show its typical likelihood.
@@ -28,14 +27,15 @@ impl Engine<'_> {
         let target = Target::event(self, index);
         let image = &target.images[0];
         // An imported posterior shows where the signal is, and is itself checked against the strain.
-        let flaws =
-            checks::before_sampling(image, &self.analysis.priors, &*self.model, image.posterior.is_none())?;
+        let flaws = checks::before_sampling(self.analysis, index, &*self.model, image.posterior.is_none())?;
         let found = match &image.posterior {
             Some(posterior) => from_posterior(&target, posterior, index == 0)?,
             None => from_prior(&target, None)?,
         };
         self.tracker.advance();
-        complete(&target, found, flaws)
+        let mut event = complete(&target, found, flaws.doubts)?;
+        event.diagnostics.remedies.extend(flaws.remedies);
+        Ok(event)
     }
 
     /// An event from `start` alone, with no search for other modes.
@@ -117,15 +117,11 @@ fn complete(
     flaws: Vec<Doubt>,
 ) -> Result<EventAnalysis> {
     let lensed = target.engine.distinguishes_image_types().then(|| image_types::alone(target, &estimate));
-    let diagnostics = diagnostics::examine(target, &estimate, None)?;
-    let mut event = EventAnalysis {
-        unlensed: estimate,
-        lensed: lensed.transpose()?,
-        terrain,
-        flaws,
-        history,
-        diagnostics,
-    };
+    let (lensed, of_types) = lensed.transpose()?.unzip();
+    let mut diagnostics = diagnostics::examine(target, &estimate, None, Doubt::allow_trust(&flaws))?;
+    let missed = target.engine.missed_target("its ln B", estimate.evidence.error);
+    diagnostics.doubts.extend(missed.into_iter().chain(of_types.flatten()).map(|doubt| target.blame(doubt)));
+    let mut event = EventAnalysis { unlensed: estimate, lensed, terrain, flaws, history, diagnostics };
     // A fit that is known to be wrong leaves a residual, which would only repeat that.
     if Doubt::allow_trust(&event.flaws)
         && !event.doubts().iter().any(|doubt| doubt.unreliable && doubt.cause == Cause::LongSignal)
@@ -176,7 +172,8 @@ fn from_posterior(target: &Target, posterior: &ImportedPosterior, is_first: bool
     let mut contradiction = imported::contradiction(target, posterior, &admitted, &estimate)?;
     let is_whole = imported::covers_the_priors(posterior, &target.engine.analysis.priors);
     let mut found = Found { estimate, terrain: Terrain::Imported, history: Vec::new() };
-    if !is_whole || contradiction.is_some() || found.estimate.evidence.value < NO_SIGNAL {
+    // Samples that fit no better than noise does may have missed the signal.
+    if !is_whole || contradiction.is_some() || found.estimate.evidence.value < AUDIBLE {
         found = from_prior(target, Some(&found.estimate))?;
         contradiction = imported::contradiction(target, posterior, &admitted, &found.estimate)?;
     }

@@ -2,22 +2,21 @@
 
 use lensfold_kernel::Source;
 use lensfold_kernel::likelihood::{FullLikelihood, Overlap};
-use lensfold_kernel::prior::Parameter;
 use serde::{Deserialize, Serialize};
 
-use super::checks::{self, Edge, piled_edges};
+use super::audit::Checked;
+use super::bounds::Bounded;
+use super::checks::{self, Edge, Verdict, piled_edges};
 use super::target::Target;
-use crate::data::{Samples, quantiles};
+use crate::data::{Remedy, Samples, quantiles};
 use crate::sampling::Estimate;
 use crate::tools::full_likelihood::with_full_likelihood;
 use crate::{Cause, Doubt, Image, Result};
 
-/// How many samples are checked against the full grid.
-const CHECKED: usize = 100;
-/// A larger difference between the compressed and full log likelihoods gets a warning. Its mean is in the error.
+/// The best fit is sought among so many samples.
+const TRIED: usize = 100;
+/// A larger difference between the compressed and full log likelihoods gets a remark.
 const COMPRESSION_TOLERANCE: f64 = 0.1;
-/// A log Bayes factor above this, about SNR 8, is a clear signal.
-const CLEAR: f64 = 10.0;
 /// Two signals can be told apart if the squared SNR of their difference is above this (Lindblom, Owen and Brown
 /// 2008, arXiv:0809.3844).
 const DISTINGUISHABLE: f64 = 1.0;
@@ -25,94 +24,78 @@ const DISTINGUISHABLE: f64 = 1.0;
 /// What the checks of one posterior found.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Diagnostics {
-    pub compression: CompressionError,
+    /// The largest difference between its compressed log likelihood and the full one.
+    pub compression_error: f64,
     /// The edges of the priors that it is piled against.
     pub piled: Vec<String>,
     pub doubts: Vec<Doubt>,
+    pub remedies: Vec<Remedy>,
 }
 
-/// The compressed log likelihood less the full one, over a posterior.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct CompressionError {
-    /// To first order, this is the error of the log evidence.
-    pub mean: f64,
-    pub largest: f64,
-}
-
-/// Checks the `estimate` of a target. For several images, `gain` is what the last adds to ln C.
-pub(super) fn examine(target: &Target, estimate: &Estimate, gain: Option<f64>) -> Result<Diagnostics> {
-    let (analysis, mut doubts) = (target.engine.analysis, Vec::new());
-    let checked =
-        Samples::new(target.images.len(), estimate.samples.spread(CHECKED).flatten().copied().collect());
-    let (compression, piled) =
-        (compression_error(target, &checked)?, piled_edges(&analysis.priors, &estimate.samples));
-    if !estimate.well_mixed {
-        doubts.push(Doubt::grave(
-            Cause::SlowMixing,
-            "the sampler mixed too slowly for its error to be trusted",
-        ));
-    }
-    // A joint posterior has the events' own edges again, and that of unrelated events is driven to any.
-    let matters = |edge: &&Edge| match gain {
-        None => estimate.evidence.value > CLEAR,
-        Some(gain) => {
-            gain > 0.0 && edge.cuts_off.is_some_and(|parameter| !Parameter::SOURCE.contains(&parameter))
-        }
-    };
-    let cut_off: Vec<_> =
-        piled.iter().filter(matters).filter_map(|edge| edge.doubt(&analysis.priors)).collect();
-    let piled: Vec<_> = piled.iter().map(Edge::to_string).collect();
+/// Checks the `estimate` of a target. For several images, `gain` is what the last adds to ln C. Its edges are judged
+/// only if it `is_sound` so far, since a known flaw drives a posterior anywhere.
+pub(super) fn examine(
+    target: &Target,
+    estimate: &Estimate,
+    gain: Option<f64>,
+    is_sound: bool,
+) -> Result<Diagnostics> {
+    let (analysis, checked) = (target.engine.analysis, Checked::of(target, estimate)?);
+    let edges = piled_edges(&analysis.priors, &estimate.samples);
+    let Verdict { doubts: cut_off, mut remedies } =
+        if is_sound { Bounded { target, estimate, gain }.judge(&edges)? } else { Verdict::default() };
+    let mut doubts = Vec::from_iter(checked.audit(target, estimate));
+    let piled: Vec<_> = edges.iter().map(Edge::to_string).collect();
     if piled.len() > cut_off.len() {
         let message = format!("the posterior is piled against the prior's edge at {}", piled.join(" and "));
         doubts.push(Doubt::remark(Cause::PriorEdge, message));
     }
     doubts.extend(cut_off);
-    if compression.largest > COMPRESSION_TOLERANCE {
-        let message =
-            format!("the compressed log likelihood is up to {:.2} from the full one", compression.largest);
+    let compression_error = compression_error(target, &checked)?;
+    if compression_error > COMPRESSION_TOLERANCE {
+        let message = format!(
+            "the compressed log likelihood is up to {compression_error:.2} from the full one; the evidence is corrected for that"
+        );
         doubts.push(Doubt::remark(Cause::Compression, message));
     }
     let mut doubts: Vec<_> = doubts.into_iter().map(|doubt| target.blame(doubt)).collect();
     for (index, image) in target.images.iter().enumerate() {
-        let sources: Vec<Source> = checked.image(index).copied().collect();
-        doubts.extend(with_full_likelihood(image, &analysis.waveform, |full| {
-            long_signal(image, full, &sources)
-        })?);
+        let sources: Vec<Source> = checked.samples.image(index).copied().collect();
+        let found =
+            with_full_likelihood(image, &analysis.waveform, |full| long_signal(image, full, &sources))?;
+        if let Some((doubt, seconds)) = found {
+            let remedy = Remedy::Duration { image: target.first + index, seconds };
+            remedies.extend((is_sound && doubt.unreliable).then_some(remedy));
+            doubts.push(doubt);
+        }
     }
-    Ok(Diagnostics { compression, piled, doubts })
+    Ok(Diagnostics { compression_error, piled, doubts, remedies })
 }
 
 /// The checks of what the best of some of an event's `samples` leaves in its data.
 pub(super) fn residual(target: &Target, samples: &Samples, thorough: bool) -> Result<Vec<Doubt>> {
-    let tried = Samples::new(1, samples.spread(CHECKED).flatten().copied().collect());
+    let tried = samples.few(TRIED);
     let fits =
         target.overlaps(&tried)?.into_iter().map(|overlap| overlap.ln_likelihood_ratio()).zip(tried.image(0));
     let Some((_, best)) = fits.max_by(|a, b| a.0.total_cmp(&b.0)) else { return Ok(Vec::new()) };
     checks::residual(&target.images[0], &target.engine.analysis.waveform, best, thorough)
 }
 
-fn compression_error(target: &Target, samples: &Samples) -> Result<CompressionError> {
-    let compressed = target.overlaps(samples)?;
-    let each = compressed.chunks(target.images.len());
-    let mut differences: Vec<f64> =
-        each.map(|sample| sample.iter().map(Overlap::ln_likelihood_ratio).sum()).collect();
-    for (index, image) in target.images.iter().enumerate() {
-        with_full_likelihood(image, &target.engine.analysis.waveform, |full| {
-            for (difference, source) in differences.iter_mut().zip(samples.image(index)) {
-                *difference -= full.overlap(source)?.ln_likelihood_ratio();
-            }
-            Ok(())
-        })?;
-    }
-    Ok(CompressionError {
-        mean: differences.iter().sum::<f64>() / samples.len() as f64,
-        largest: differences.iter().fold(0.0, |largest, difference| difference.abs().max(largest)),
-    })
+fn compression_error(target: &Target, Checked { samples, overlaps }: &Checked) -> Result<f64> {
+    let total = |sample: &[Overlap]| sample.iter().map(Overlap::ln_likelihood_ratio).sum::<f64>();
+    let (compressed, count) = (target.overlaps(samples)?, samples.images());
+    let each = compressed.chunks(count).zip(overlaps.chunks(count));
+    Ok(each.map(|(compressed, full)| (total(compressed) - total(full)).abs()).fold(0.0, f64::max))
 }
 
 /// A doubt if the typical signal of a posterior begins before an image's segment does. Its start then wraps round to
 /// the segment's end, where the data do not have it. That makes the result unreliable if the start could be seen.
-fn long_signal(image: &Image, full: &mut FullLikelihood, sources: &[Source]) -> Result<Option<Doubt>> {
+/// The doubt comes with a duration that would hold the signal.
+pub(super) fn long_signal(
+    image: &Image,
+    full: &mut FullLikelihood,
+    sources: &[Source],
+) -> Result<Option<(Doubt, f64)>> {
     let lowest_frequency = image.frequency_range()[0];
     let lead = image.detectors.iter().map(|data| image.trigger_time - data.start).fold(f64::MAX, f64::min);
     let length = |source: &Source| source.binary.chirp_time(lowest_frequency) - source.time_offset;
@@ -139,5 +122,5 @@ fn long_signal(image: &Image, full: &mut FullLikelihood, sources: &[Source]) -> 
         lost.sqrt()
     );
     let doubt = Doubt { unreliable: lost > DISTINGUISHABLE, ..Doubt::remark(Cause::LongSignal, message) };
-    Ok(Some(doubt.about(&image.name)))
+    Ok(Some((doubt.about(&image.name), duration)))
 }

@@ -5,13 +5,16 @@ use lensfold_kernel::waveform::WaveformModel;
 use serde::{Deserialize, Serialize};
 
 use crate::sampling::{Goal, Stage, Tracker};
-use crate::{Analysis, Method, Options, Result};
+use crate::{Analysis, Cause, Doubt, Method, Options, Result};
 
-/// The share of the target error that goes to the evidences. The rest, 0.44 in quadrature, is for the compression.
+/// The share of the target error that goes to the evidences. The rest, 0.44 in quadrature, is for their correction to the
+/// full grid, and to spare.
 const EVIDENCES_SHARE: f64 = 0.9;
 /// Nested sampling works to this many times the target error. Its cost goes as the inverse square of the error,
 /// and at this allowance it is already about five times the bridge's.
 const NESTED_ALLOWANCE: f64 = 2.8;
+/// It plans its effort beforehand, so its error may end this many times above what it works to.
+const NESTED_OVERSHOOT: f64 = 1.25;
 
 /// How much a caller wants, beyond its [`Options`].
 #[derive(Clone, Copy, Debug)]
@@ -112,6 +115,21 @@ impl<'a> Engine<'a> {
     /// The same for nested sampling.
     pub(super) fn nested_error_share(&self) -> f64 {
         NESTED_ALLOWANCE * self.error_share()
+    }
+
+    /// The doubt, if the `error` of a number with this `name` is above what the method promises. The paper's has a
+    /// fixed effort, and promises none.
+    pub(super) fn missed_target(&self, name: &str, error: f64) -> Option<Doubt> {
+        let target = match self.options.method {
+            Method::Converged => self.target_error,
+            Method::Joint => NESTED_OVERSHOOT * NESTED_ALLOWANCE * self.target_error,
+            Method::Paper => f64::INFINITY,
+        };
+        let message = format!(
+            "the error of {name} could not be brought below {error:.3}; the target was {}",
+            target as f32
+        );
+        (error > target || error.is_nan()).then(|| Doubt::grave(Cause::TargetMissed, message))
     }
 
     /// For a posterior whose samples are wanted.

@@ -9,6 +9,7 @@ use super::diagnostics::Diagnostics;
 use super::engine::Terrain;
 use super::image_types::AsImage;
 use crate::Doubt;
+use crate::data::Remedy;
 use crate::sampling::Estimate;
 
 /// A source is edge-on if its inclination is within this of a right angle.
@@ -42,6 +43,11 @@ impl EventAnalysis {
     pub fn doubts(&self) -> Vec<Doubt> {
         let later = self.history.iter().chain(&self.diagnostics.doubts).filter(|doubt| !self.explains(doubt));
         self.flaws.iter().chain(later).cloned().collect()
+    }
+
+    /// The changes to the settings that its checks ask for.
+    pub fn remedies(&self) -> &[Remedy] {
+        &self.diagnostics.remedies
     }
 
     /// Whether a doubt is only a symptom of what is wrong with this event's data.

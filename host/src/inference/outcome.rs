@@ -8,7 +8,7 @@ use lensfold_kernel::prior::Parameter;
 
 use crate::data::{DERIVED, MAIN, Samples, physical};
 use crate::tools::sky::SkyMap;
-use crate::{Image, Interval, Summary};
+use crate::{Analysis, Image, Interval, Summary};
 
 /// A finished run.
 #[derive(Clone, Debug)]
@@ -20,14 +20,30 @@ pub struct Outcome {
     pub alone: Vec<Posterior>,
     /// The joint posterior of the first two images, of the first three, and so on.
     pub together: Vec<Posterior>,
-    /// The source and the lens given lensing, as the columns of `lens_posterior.csv`. It is empty without odds.
+    /// The source and the lens given lensing, as the columns of `lens_posterior.csv`. It is empty without odds, and
+    /// for a lens that the data exclude.
     pub lens: Vec<(String, Vec<f64>)>,
+    /// The analysis that was run, if some of its defaults gave way.
+    pub(crate) adjusted: Option<Box<Analysis>>,
 }
 
 impl Outcome {
     /// The posterior given all the data: the joint one, or a lone event's.
     pub fn posterior(&self) -> &Posterior {
         self.together.last().unwrap_or(&self.alone[0])
+    }
+
+    /// The same as the outcome of the analysis that was `given`, from which the `used` one was adjusted. A caller
+    /// knows only the given triggers, so its times count from those.
+    pub(super) fn in_terms_of(mut self, given: &Analysis, used: Analysis) -> Self {
+        let triggers: Vec<GpsTime> = given.images.iter().map(|image| image.trigger_time).collect();
+        self.summary.put_first(used.changes_from(given));
+        for (place, (image, posterior)) in self.summary.images.iter_mut().zip(&mut self.alone).enumerate() {
+            image.trigger_time = triggers[place].seconds();
+            posterior.count_from(&triggers[place..]);
+        }
+        self.together.iter_mut().for_each(|posterior| posterior.count_from(&triggers));
+        Self { adjusted: Some(Box::new(used)), ..self }
     }
 }
 
@@ -36,6 +52,8 @@ impl Outcome {
 pub struct Posterior {
     pub(crate) triggers: Vec<GpsTime>,
     pub(crate) samples: Samples,
+    /// The same with times from the triggers that the caller gave, if those were moved.
+    as_given: Option<Samples>,
     pub(crate) ln_likelihood_ratios: Vec<f64>,
     pub(crate) sky: SkyMap,
 }
@@ -47,6 +65,7 @@ impl Posterior {
         Self {
             triggers: images.iter().map(|image| image.trigger_time).collect(),
             samples,
+            as_given: None,
             ln_likelihood_ratios,
             sky,
         }
@@ -54,7 +73,16 @@ impl Posterior {
 
     /// Each sample: every image as it appears, with its time counted from its own trigger.
     pub fn samples(&self) -> impl ExactSizeIterator<Item = &[Source]> {
-        self.samples.iter()
+        self.as_given.as_ref().unwrap_or(&self.samples).iter()
+    }
+
+    fn count_from(&mut self, given: &[GpsTime]) {
+        let each = self.samples.iter().flat_map(|sample| sample.iter().zip(&self.triggers).zip(given));
+        let moved = each.map(|((source, &used), &given)| Source {
+            time_offset: source.time_offset + (used - given),
+            ..*source
+        });
+        self.as_given = Some(Samples::new(self.samples.images(), moved.collect()));
     }
 
     /// The smallest area that holds the source with the given `probability`, in square degrees.

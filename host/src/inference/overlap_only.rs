@@ -1,16 +1,16 @@
 //! Events that are known only by their posteriors. All that they give is their overlap.
 
 use lensfold_kernel::Source;
-use lensfold_kernel::prior::{Parameter, Priors};
+use lensfold_kernel::prior::Parameter;
 use rand_distr::{Distribution, Open01};
 
-use super::checks::{Edge, Overhang, piled_edges};
+use super::checks::{Edge, Overhang, piled_edges, repeated_data};
 use super::summarise::{event_summary, posterior_summary};
-use super::{Engine, Outcome, Posterior};
+use super::{Engine, EventAnalysis, Outcome, Posterior};
 use crate::data::{Samples, effective_number, resample};
 use crate::tools::overlap::{Overlaps, SCATTER};
 use crate::tools::seeds::generator;
-use crate::{Cause, Doubt, Error, Image, Provenance, Result, Summary};
+use crate::{Analysis, Cause, Doubt, Error, Provenance, Result, Summary};
 
 /// Fewer effective samples than this give no density.
 const FEWEST: f64 = 50.0;
@@ -20,9 +20,10 @@ const COMPARED: [Parameter; 9] = {
     [ChirpMass, MassRatio, A1, A2, Tilt1, Tilt2, Ra, Dec, LuminosityDistance]
 };
 
-/// An imported posterior under the analysis' `priors`, and what is doubtful in it. What it lacks is drawn
+/// One image's imported posterior under the analysis' priors, and what is doubtful in it. What it lacks is drawn
 /// from those priors. If its file does not state its own, they are taken to have the same shapes.
-pub(crate) fn reweighted(image: &Image, priors: &Priors, seed: u64) -> Result<(Samples, Vec<Doubt>)> {
+pub(crate) fn reweighted(analysis: &Analysis, index: usize, seed: u64) -> Result<(Samples, Vec<Doubt>)> {
+    let (image, priors) = (&analysis.images[index], &analysis.priors);
     let refuse = |cause: &str| Error::Invalid(format!("{}: {cause}", image.name));
     let posterior =
         image.posterior.as_ref().ok_or_else(|| refuse("it has neither strain nor a posterior"))?;
@@ -72,7 +73,7 @@ pub(crate) fn reweighted(image: &Image, priors: &Priors, seed: u64) -> Result<(S
         )));
     };
 
-    let cut_off = overhang.as_ref().and_then(|overhang| overhang.doubt(priors));
+    let cut_off = overhang.as_ref().and_then(|overhang| overhang.doubt(analysis));
     let (is_cut_off, mut doubts) =
         (cut_off.is_some(), Vec::from_iter(cut_off.map(|doubt| doubt.about(&image.name))));
     let mut remark =
@@ -101,16 +102,19 @@ pub(crate) fn no_strain(names: &[&str]) -> Doubt {
     Doubt::remark(Cause::NoStrain, message)
 }
 
-/// The outcome of an analysis in which some event has no strain. It has the doubts `of_odds` too.
-pub(super) fn outcome(engine: &Engine, of_odds: Vec<Doubt>) -> Result<Outcome> {
+/// The outcome of an analysis in which only some `events` have strain. It has the doubts `of_odds` too.
+pub(super) fn outcome(
+    engine: &Engine,
+    events: &[Option<EventAnalysis>],
+    of_odds: Vec<Doubt>,
+) -> Result<Outcome> {
     let (analysis, seed, priors) = (engine.analysis, engine.seed(), &engine.analysis.priors);
     let mut doubts: Vec<_> = analysis.warnings.iter().map(Doubt::of_input).collect();
     let (mut images, mut alone) = (Vec::new(), Vec::new());
-    for (index, image) in analysis.images.iter().enumerate() {
-        let event = (!image.detectors.is_empty()).then(|| engine.analyse_event(index)).transpose()?;
+    for (index, (image, event)) in analysis.images.iter().zip(events).enumerate() {
         let (samples, own) = match &event {
             Some(event) => (event.unlensed.samples.clone(), event.doubts()),
-            None => reweighted(image, priors, seed)?,
+            None => reweighted(analysis, index, seed)?,
         };
         doubts.extend(own);
         let posterior = Posterior::new(std::slice::from_ref(image), samples, Vec::new());
@@ -136,7 +140,7 @@ pub(super) fn outcome(engine: &Engine, of_odds: Vec<Doubt>) -> Result<Outcome> {
         let bare = analysis.images.iter().filter(|image| image.detectors.is_empty());
         doubts.push(no_strain(&bare.map(|image| image.name.as_str()).collect::<Vec<_>>()));
     }
-    doubts.extend(of_odds);
+    doubts.extend(repeated_data(analysis).into_iter().chain(of_odds));
     let provenance = Provenance::new(analysis, engine.options, engine.tracker.likelihood_calls());
     let summary = Summary {
         log_coherence_ratio: several.then(|| overlaps.ln_overlap(&events)),
@@ -144,5 +148,5 @@ pub(super) fn outcome(engine: &Engine, of_odds: Vec<Doubt>) -> Result<Outcome> {
         overlap_only: true,
         ..Summary::new(images, doubts, provenance)
     };
-    Ok(Outcome { summary, alone, together: Vec::new(), lens: Vec::new() })
+    Ok(Outcome { summary, alone, together: Vec::new(), lens: Vec::new(), adjusted: None })
 }

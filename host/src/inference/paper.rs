@@ -41,8 +41,8 @@ pub(super) fn condition(target: &Target, so_far: &Estimate) -> Result<(Estimate,
     let chosen = so_far.samples.chosen(count, rng);
 
     let memory = Bump::new();
-    let CompressedImages { compression, images } =
-        target.compress(&target.whole_prior().holding([&chosen]), &memory)?;
+    let tables = target.compress(&target.whole_prior().holding([&chosen]), &memory)?;
+    let CompressedImages { compression, images } = &tables;
     let mut arena = arena(
         &memory,
         MatchedFilter::size(compression, model) + SampleBank::size(compression, priors, chosen.len()),
@@ -83,7 +83,9 @@ pub(super) fn condition(target: &Target, so_far: &Estimate) -> Result<(Estimate,
     // Neighbouring samples are correlated, and worth about half of independent ones.
     let variance = 2.0 * (effective_number(&merged).recip() - (chosen.len() as f64).recip()).max(0.0);
     let evidence = LnEvidence { value: found.ln_value, error: found.error }.widened(variance.sqrt());
-    let mut estimate = Estimate::new(evidence, Samples::new(index + 1, sources), found.well_mixed);
+    let samples = Samples::new(index + 1, sources);
+    let factor = target.correction(&tables, index, &samples, evidence.error)?;
+    let mut estimate = Estimate::new(evidence, samples, found.well_mixed).corrected(factor);
     estimate.effective_samples = estimate.effective_samples.min(so_far.effective_samples);
     let message = format!(
         "the weight falls on {:.1} effective samples, too few to trust the conditioned evidence, its error or the \

@@ -28,12 +28,12 @@ pub(super) fn outcome(engine: &Engine, combination: Combination, odds: Option<Od
     let mut together = alone.split_off(events.len());
     bound_unresolved_skies(&alone[0], &mut together);
 
-    let saddles = saddles_together(engine, &combination)?;
+    let (saddles, of_types) = saddles_together(engine, &combination)?;
     let image = |index: usize| {
         let summary = event_summary(&analysis.images[index], &events[index], &alone[index]);
         ImageSummary {
             optimal_snr: snrs[index],
-            type_ii_joint: saddles.get(index).copied().map(type_two),
+            type_ii_joint: saddles.get(index).copied().flatten().map(type_two),
             ..summary
         }
     };
@@ -41,7 +41,7 @@ pub(super) fn outcome(engine: &Engine, combination: Combination, odds: Option<Od
     let checks =
         events.iter().map(|event| &event.diagnostics).chain(steps.iter().map(|step| &step.diagnostics));
     let doubts = analysis.warnings.iter().map(Doubt::of_input).chain(combination.doubts.iter().cloned());
-    let doubts = doubts.chain(odds.iter().flat_map(|odds| odds.doubts.iter().cloned()));
+    let doubts = doubts.chain(of_types).chain(odds.iter().flat_map(|odds| odds.doubts.iter().cloned()));
     let (ln_odds, ln_bayes_factor) =
         (odds.as_ref().map(|odds| odds.ln_odds), odds.as_ref().and_then(Odds::ln_bayes_factor));
     let provenance = Provenance::new(analysis, engine.options, engine.tracker.likelihood_calls());
@@ -55,7 +55,7 @@ pub(super) fn outcome(engine: &Engine, combination: Combination, odds: Option<Od
         log_prior_odds: odds.as_ref().and_then(|odds| odds.ln_prior_odds).map(|prior| prior.value),
         odds: odds.as_ref().map(|odds| odds.summary.clone()),
         steps: (0..steps.len()).map(step).collect(),
-        largest_compression_error: checks.map(|checks| checks.compression.largest).fold(0.0, f64::max),
+        largest_compression_error: checks.map(|checks| checks.compression_error).fold(0.0, f64::max),
         ..Summary::new((0..events.len()).map(image).collect(), doubts.collect(), provenance)
     };
     Ok(Outcome {
@@ -63,6 +63,7 @@ pub(super) fn outcome(engine: &Engine, combination: Combination, odds: Option<Od
         alone,
         together,
         lens: odds.map(|odds| odds.posterior.columns()).unwrap_or_default(),
+        adjusted: None,
     })
 }
 
@@ -87,13 +88,14 @@ fn bound_unresolved_skies(first: &Posterior, together: &mut [Posterior]) {
     }
 }
 
-/// For each image, whether it is a saddle given all of them. It is empty if that cannot be told.
+/// For each image, whether it is a saddle given all of them. It is empty if that cannot be told. The doubts of those
+/// numbers come with them.
 fn saddles_together(
     engine: &Engine,
     Combination { events, steps, joint, ln_coherence_ratio, .. }: &Combination,
-) -> Result<Vec<Saddle>> {
+) -> Result<(Vec<Option<Saddle>>, Vec<Doubt>)> {
     let Some(all) = steps.last().filter(|_| engine.distinguishes_image_types()) else {
-        return Ok(Vec::new());
+        return Ok(Default::default());
     };
     let (target, mut estimate) =
         (engine.lensed(events, events.len()).part("image types"), all.estimate.clone());
@@ -107,7 +109,8 @@ fn saddles_together(
     let target = if agree { target.focused_on(events.iter().map(EventAnalysis::as_image)) } else { target };
     let each =
         (0..events.len()).into_par_iter().map(|image| image_types::together(&target, image, &estimate));
-    each.collect::<Vec<_>>().into_iter().collect()
+    let (saddles, doubts): (_, Vec<_>) = each.collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
+    Ok((saddles, doubts.concat()))
 }
 
 fn type_two(saddle: Saddle) -> TypeTwo {
@@ -145,7 +148,7 @@ pub(super) fn posterior_summary(
 
 /// The same, with what the analysis of its strain found.
 pub(super) fn event_summary(image: &Image, event: &EventAnalysis, posterior: &Posterior) -> ImageSummary {
-    let evidence = event.unlensed.evidence.widened(event.diagnostics.compression.mean);
+    let evidence = event.unlensed.evidence;
     ImageSummary {
         log_bayes_factor: evidence.value,
         log_bayes_factor_err: evidence.error,
@@ -159,7 +162,7 @@ pub(super) fn event_summary(image: &Image, event: &EventAnalysis, posterior: &Po
 fn step_summary(image: &Image, Step { estimate, diagnostics }: &Step, posterior: &Posterior) -> StepSummary {
     let index = estimate.samples.images() - 1;
     let (lensing, delay) = (estimate.samples.lensing(index), posterior.trigger_delay(index));
-    let evidence = estimate.evidence.widened(diagnostics.compression.mean);
+    let evidence = estimate.evidence;
     StepSummary {
         image: image.name.clone(),
         log_conditioned_bayes_factor: evidence.value,

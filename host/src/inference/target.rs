@@ -31,9 +31,11 @@ pub(super) struct CompressedImages<'a> {
 pub(super) struct Target<'a> {
     pub engine: &'a Engine<'a>,
     pub images: &'a [Image],
-    model: &'a dyn WaveformModel,
+    /// The place of the first of them in the analysis.
+    pub first: usize,
+    pub model: &'a dyn WaveformModel,
     hypothesis: Hypothesis,
-    priors: Priors,
+    pub priors: Priors,
     /// A population's weight on the priors.
     intensity: Option<&'a dyn Intensity>,
     /// The best-measured image, to which the coordinates are fitted.
@@ -53,6 +55,7 @@ impl<'a> Target<'a> {
         Self {
             engine,
             images,
+            first: index,
             model: &*engine.model,
             hypothesis,
             priors,
@@ -74,6 +77,7 @@ impl<'a> Target<'a> {
         Self {
             engine,
             images,
+            first: 0,
             model: &*engine.model,
             hypothesis: Hypothesis::Lensed,
             priors: *priors,
@@ -117,6 +121,15 @@ impl<'a> Target<'a> {
         Self { priors, intensity: Some(intensity), stage, ..self.clone() }
     }
 
+    pub fn is_weighted(&self) -> bool {
+        self.intensity.is_some()
+    }
+
+    /// The same under other `priors`, with the same bounds on the times.
+    pub fn under(&self, priors: Priors) -> Self {
+        Self { priors, ..self.clone() }
+    }
+
     /// The same, with other random numbers.
     pub fn part(&self, purpose: &str) -> Self {
         Self { stage: self.stage.part(purpose), ..self.clone() }
@@ -158,16 +171,26 @@ impl<'a> Target<'a> {
 
     /// Lends `work` a sampler of one region. The evidences that it gives are those within the region.
     pub fn with_sampler<T>(&self, region: &Region, work: impl FnOnce(&Sampler) -> Result<T>) -> Result<T> {
+        self.with_tables(region, |sampler, _| work(sampler))
+    }
+
+    /// The same, with the tables that it samples.
+    fn with_tables<T>(
+        &self,
+        region: &Region,
+        work: impl FnOnce(&Sampler, &CompressedImages) -> Result<T>,
+    ) -> Result<T> {
         let memory = Bump::new();
-        let CompressedImages { compression, images } = self.compress(region, &memory)?;
+        let tables = self.compress(region, &memory)?;
+        let CompressedImages { compression, images } = &tables;
         let problem =
-            Problem::new(compression, self.model, &region.priors, &images, self.hypothesis, self.anchor)?;
+            Problem::new(compression, self.model, &region.priors, images, self.hypothesis, self.anchor)?;
         let problem = match self.intensity {
             Some(intensity) => problem.weighted(intensity)?,
             None => problem,
         };
         let sampler = Sampler::new(&problem, self.stage.clone(), &memory)?;
-        work(&sampler)
+        work(&sampler, &tables)
     }
 
     /// A quick look for the modes in one region.
@@ -175,21 +198,37 @@ impl<'a> Target<'a> {
         Ok(self.with_sampler(region, |sampler| sampler.explore(live_points))?.scaled(region.ln_share))
     }
 
-    /// The evidence and the posterior, by [`Sampler::converge`].
+    /// The evidence on the full grid and the posterior, by [`Sampler::converge`].
     pub fn converge(&self, guesses: &[Samples], earlier: Option<Estimate>, goal: Goal) -> Result<Estimate> {
-        let region = self.whole_prior().holding(guesses);
-        let earlier = earlier.map(|earlier| earlier.scaled(-region.ln_share));
-        Ok(self
-            .with_sampler(&region, |sampler| sampler.converge(guesses, earlier, goal))?
-            .scaled(region.ln_share))
+        self.converge_in(&self.whole_prior().holding(guesses), guesses, earlier, goal)
+    }
+
+    /// The same for a posterior that may lie anywhere in a `region`.
+    pub fn converge_in(
+        &self,
+        region: &Region,
+        guesses: &[Samples],
+        earlier: Option<Estimate>,
+        goal: Goal,
+    ) -> Result<Estimate> {
+        self.with_tables(region, |sampler, tables| {
+            let factor = |estimate: &Estimate| self.correction(tables, 0, &estimate.samples, goal.error);
+            let in_tables =
+                |earlier: Estimate| factor(&earlier).map(|it| earlier.scaled(-region.ln_share - it.value));
+            let found = sampler.converge(guesses, earlier.map(in_tables).transpose()?, goal)?;
+            factor(&found).map(|factor| found.corrected(factor).scaled(region.ln_share))
+        })
     }
 
     /// The same by nested sampling from the prior, which shares only the likelihood with the `bridge`'s estimate.
     /// If the two disagree the higher is given, since a missed mode can only lower an evidence.
     pub fn nest(&self, bridge: &Estimate, error: f64) -> Result<(Estimate, Option<Doubt>)> {
         let samples = self.engine.options.samples.unwrap_or(NESTED_SAMPLES);
-        let nested =
-            self.with_sampler(&self.whole_prior(), |sampler| sampler.nested_beside(bridge, error, samples))?;
+        let nested = self.with_tables(&self.whole_prior(), |sampler, tables| {
+            let found = sampler.nested_beside(bridge, error, samples)?;
+            let factor = self.correction(tables, 0, &found.samples, error)?;
+            Ok(found.corrected(factor))
+        })?;
         let gap = (nested.evidence.value - bridge.evidence.value).abs();
         Ok(if bridge.evidence.exceeds(nested.evidence) {
             let message = format!(

@@ -7,8 +7,8 @@ use super::engine::Terrain;
 use super::event::{best_measured, joint_terrain};
 use super::search::Search;
 use super::target::Target;
-use super::{Engine, EventAnalysis, checks, paper};
-use crate::data::{LnEvidence, Samples};
+use super::{Engine, EventAnalysis, bounds, checks, paper};
+use crate::data::{LnEvidence, Remedy, Samples};
 use crate::sampling::{Estimate, Goal, blend};
 use crate::{Cause, Doubt, Method, Result};
 
@@ -41,10 +41,10 @@ pub(crate) struct Combination {
     pub ln_coherence_ratio: LnEvidence,
     /// The evidence of all the images together.
     pub(super) joint: LnEvidence,
-    /// What the compression adds to ln C, which is counted in its error.
-    pub(super) compression_bias: f64,
     /// Those of each event, and then those of the images together.
     pub doubts: Vec<Doubt>,
+    /// The changes to the settings that their checks ask for.
+    pub remedies: Vec<Remedy>,
 }
 
 /// The first few images together, with their joint evidence.
@@ -164,6 +164,15 @@ impl Engine<'_> {
         mut doubts: Vec<Doubt>,
     ) -> Result<Combination> {
         let (mut steps, mut joint) = (Vec::new(), events[0].as_image().evidence);
+        let own: Vec<Doubt> = events.iter().flat_map(EventAnalysis::doubts).collect();
+        let is_sound = events.iter().all(|event| Doubt::allow_trust(&event.flaws))
+            && !own.iter().any(|doubt| doubt.unreliable && doubt.cause == Cause::PriorEdge);
+        let mut remedies: Vec<Remedy> = events.iter().flat_map(EventAnalysis::remedies).copied().collect();
+        if is_sound {
+            let delays = bounds::delays(self.analysis, &events);
+            doubts.extend(delays.doubts);
+            remedies.extend(delays.remedies);
+        }
         // The first image's evidence is in the numerator too, if the later ones are conditioned on it.
         let mut conditioned_on_first = match &events[0].lensed {
             Some(lensed) if events.len() > 1 => lensed.any_type.evidence.over(events[0].unlensed.evidence),
@@ -171,11 +180,20 @@ impl Engine<'_> {
         };
         for (count, Joint { mut estimate, conditioned, doubts: history }) in (2..).zip(joints) {
             let gain = estimate.evidence.value - joint.value - events[count - 1].unlensed.evidence.value;
-            let diagnostics = diagnostics::examine(&self.lensed(&events, count), &estimate, Some(gain))?;
-            let found = diagnostics
-                .doubts
-                .iter()
-                .filter(|doubt| !events[..count].iter().any(|event| event.explains(doubt)));
+            // A handful of samples fill no volume, and can lie at any edge.
+            let are_few = history.iter().any(|doubt| doubt.cause == Cause::FewSamples);
+            let diagnostics = diagnostics::examine(
+                &self.lensed(&events, count),
+                &estimate,
+                Some(gain),
+                is_sound && !are_few,
+            )?;
+            let is_explained = |doubt: &Doubt| {
+                are_few && doubt.cause == Cause::FailedAudit
+                    || events[..count].iter().any(|event| event.explains(doubt))
+            };
+            let found = diagnostics.doubts.iter().filter(|doubt| !is_explained(doubt));
+            remedies.extend(&diagnostics.remedies);
             doubts.extend(history.into_iter().chain(found.cloned()));
             (estimate.evidence, joint) =
                 (conditioned.unwrap_or(estimate.evidence.over(joint)), estimate.evidence);
@@ -186,14 +204,10 @@ impl Engine<'_> {
             Method::Converged | Method::Joint if events.len() > 1 => joint.over(events[0].unlensed.evidence),
             _ => conditioned_on_first,
         };
-        // The compression's errors are systematic, so those of the numerator and the denominator partly cancel.
-        let alone: f64 = events.iter().map(|event| event.diagnostics.compression.mean).sum();
-        let bias = steps.last().map_or(0.0, |all| all.diagnostics.compression.mean - alone);
         let later = events[1..].iter().map(|event| event.unlensed.evidence);
-        let ln_coherence_ratio = later.fold(over_first, LnEvidence::over).widened(bias);
+        let ln_coherence_ratio = later.fold(over_first, LnEvidence::over);
 
-        let own = events.iter().flat_map(EventAnalysis::doubts);
-        let own: Vec<Doubt> = own.chain(checks::repeated_strain(&self.analysis.images)).collect();
+        let own = [own, checks::repeated_data(self.analysis)].concat();
         // A joint posterior finds a long signal again in an event that has it alone.
         let mut doubts = doubts.into_iter().fold(own, |mut all, doubt| {
             let is_known = |known: &Doubt| {
@@ -206,16 +220,8 @@ impl Engine<'_> {
             }
             all
         });
-        let error =
-            if steps.is_empty() { events[0].unlensed.evidence.error } else { ln_coherence_ratio.error };
-        if self.options.method == Method::Converged && error > self.target_error {
-            let message = format!(
-                "the error could not be brought below {error:.3}; the target was {}",
-                self.target_error
-            );
-            doubts.push(Doubt::grave(Cause::TargetMissed, message));
-        }
-        Ok(Combination { events, steps, ln_coherence_ratio, joint, compression_bias: bias, doubts })
+        doubts.extend(self.missed_target("ln C", ln_coherence_ratio.error).filter(|_| !steps.is_empty()));
+        Ok(Combination { events, steps, ln_coherence_ratio, joint, doubts, remedies })
     }
 }
 

@@ -1,7 +1,9 @@
 //! Whether an imported posterior can stand for its event until a pair needs more, in a few hundredths of a second.
 
-use super::{Engine, checks, imported, overlap_only};
-use crate::data::{Samples, quantiles};
+use lensfold_kernel::prior::Parameter;
+
+use super::{Engine, bounds, checks, diagnostics, imported, overlap_only};
+use crate::data::{Remedy, Samples, quantiles};
 use crate::tools::full_likelihood::with_full_likelihood;
 use crate::{Doubt, Result};
 
@@ -12,13 +14,22 @@ const QUIETEST: f64 = 25.0;
 /// The largest median pull. The prior of the distance alone gives about 4/SNR.
 const PULL: f64 = 1.2;
 
+/// An imported posterior that stands for its event.
+pub(crate) struct Trusted {
+    /// Under the analysis' priors.
+    pub samples: Samples,
+    /// The remarks on its data.
+    pub doubts: Vec<Doubt>,
+    pub remedies: Vec<Remedy>,
+}
+
 impl Engine<'_> {
-    /// An event's imported posterior under the analysis' priors, if it is sound, and the remarks on its data.
+    /// An event's imported posterior, if it is sound.
     ///
     /// It is sound if the data have no grave flaw, and its samples cover the priors and fit the strain. The fit is
     /// judged by the pull `(⟨d|h⟩ − ⟨h|h⟩)/√⟨h|h⟩`, which over a posterior is nearly a unit normal. Samples of other data, or
     /// of other conventions, lose `⟨d|h⟩`, and their pull is far below zero.
-    pub fn trusted_posterior(&self, index: usize) -> Result<Option<(Samples, Vec<Doubt>)>> {
+    pub fn trusted_posterior(&self, index: usize) -> Result<Option<Trusted>> {
         let (image, priors) = (&self.analysis.images[index], &self.analysis.priors);
         // As a saddle, an event with higher modes has another posterior and another evidence.
         let Some(posterior) = image.posterior.as_ref().filter(|_| !self.distinguishes_image_types()) else {
@@ -27,11 +38,18 @@ impl Engine<'_> {
         if !imported::covers_the_priors(posterior, priors) {
             return Ok(None);
         }
-        let samples = match overlap_only::reweighted(image, priors, self.seed()) {
+        let samples = match overlap_only::reweighted(self.analysis, index, self.seed()) {
             Ok((samples, doubts)) if doubts.is_empty() => samples,
             _ => return Ok(None),
         };
         let fits = with_full_likelihood(image, &self.analysis.waveform, |full| {
+            let sources: Vec<_> = samples.few(COMPARED).image(0).copied().collect();
+            if !matches!(
+                diagnostics::long_signal(image, full, &sources),
+                Ok(None | Some((Doubt { unreliable: false, .. }, _)))
+            ) {
+                return Ok(None);
+            }
             let fit = |sample: &[_]| {
                 let overlap = full.overlap(&sample[0]).ok()?;
                 Some([
@@ -46,7 +64,9 @@ impl Engine<'_> {
         if !(ln_likelihood >= QUIETEST && pull.abs() <= PULL) {
             return Ok(None);
         }
-        let flaws = checks::before_sampling(image, priors, &*self.model, false)?;
-        Ok(Doubt::allow_trust(&flaws).then_some((samples, flaws)))
+        let doubts = checks::before_sampling(self.analysis, index, &*self.model, false)?.doubts;
+        let is_timed = !posterior.missing.contains(&Parameter::GeocentTime);
+        let remedies = Vec::from_iter(bounds::centring(index, samples.image(0)).filter(|_| is_timed));
+        Ok(Doubt::allow_trust(&doubts).then_some(Trusted { samples, doubts, remedies }))
     }
 }

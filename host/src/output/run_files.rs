@@ -42,22 +42,23 @@ impl<'a> Destination<'a> {
 
     /// Writes the outcome of the analysis. Until all files are complete, none appears.
     pub fn write(mut self, outcome: &Outcome) -> Result<()> {
+        let analysis = outcome.adjusted.as_deref().unwrap_or(self.analysis);
         // An overlap of posteriors gives no joint one.
         if outcome.posterior().samples.images() == outcome.alone.len() {
-            self.stage_posterior(outcome)?;
+            self.stage_posterior(analysis, outcome)?;
         }
         if !outcome.lens.is_empty() {
             self.folder.stage(LENS_POSTERIOR, &csv(&outcome.lens))?;
         }
         if outcome.alone.len() > 1 {
-            for ((number, image), posterior) in (1..).zip(&self.analysis.images).zip(&outcome.alone) {
+            for ((number, image), posterior) in (1..).zip(&analysis.images).zip(&outcome.alone) {
                 self.folder.stage(
                     &format!("alone_{number}_{}.csv", file_stem(&image.name)),
                     &csv(&posterior.columns()),
                 )?;
             }
         }
-        for (name, text) in report::of_run(self.analysis, outcome)? {
+        for (name, text) in report::of_run(analysis, outcome)? {
             self.folder.stage(&name, text.as_bytes())?;
         }
         let json = serde_json::to_string_pretty(&outcome.summary)
@@ -67,8 +68,8 @@ impl<'a> Destination<'a> {
     }
 
     /// The posterior given all the data: as a table, as a bilby result and as a sky map.
-    fn stage_posterior(&mut self, outcome: &Outcome) -> Result<()> {
-        let (analysis, columns) = (self.analysis, outcome.posterior().columns());
+    fn stage_posterior(&mut self, analysis: &Analysis, outcome: &Outcome) -> Result<()> {
+        let columns = outcome.posterior().columns();
         self.folder.stage(POSTERIOR, &csv(&columns))?;
         let bilby = bilby::result(analysis, &outcome.summary, &columns)
             .map_err(|cause| Error::Invalid(format!("{BILBY_RESULT}: {cause}")))?;

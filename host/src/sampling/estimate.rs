@@ -30,4 +30,9 @@ impl Estimate {
         self.replicas.iter_mut().for_each(|replica| replica.evidence.value += ln_factor);
         self
     }
+
+    /// The same for a factor that has an error of its own.
+    pub fn corrected(self, ln_factor: LnEvidence) -> Self {
+        Self { evidence: self.evidence.widened(ln_factor.error), ..self }.scaled(ln_factor.value)
+    }
 }

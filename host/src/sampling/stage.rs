@@ -26,6 +26,11 @@ impl<'a> Tracker<'a> {
         self.done.fetch_add(1, Relaxed);
     }
 
+    /// Counts the `calls` of earlier work too.
+    pub fn carry_over(&self, calls: u64) {
+        self.calls.fetch_add(calls, Relaxed);
+    }
+
     pub fn likelihood_calls(&self) -> u64 {
         self.calls.load(Relaxed)
     }

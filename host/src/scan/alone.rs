@@ -9,26 +9,30 @@ use super::pack::Packed;
 use super::pair::Turn;
 use super::store::Key;
 use super::workers::storable;
-use crate::data::Samples;
+use crate::data::{Remedy, Samples};
 use crate::formats::LoadedImage;
-use crate::inference::{Effort, Engine, EventAnalysis, overlap_only};
+use crate::inference::{Effort, Engine, EventAnalysis, Trusted, overlap_only, remedy_of_imported};
 use crate::tools::overlap::Arrivals;
 use crate::tools::seeds::generator;
 use crate::{Analysis, DetectorData, Doubt, Error, Image, Interval, Result};
 
 /// The segment's duration and band, and for each detector the start and, at each frequency, `[Re d, Im d, S]`.
 type StoredStrain = ((f64, [f64; 2]), Vec<(f64, Vec<[f64; 3]>)>);
+/// An event's findings, with the record of its strain's analysis if they needed that.
+type Found = (Findings, Option<Packed>);
 /// What the store keeps of the analysis of an event's strain, or the cause of its failure.
 type Stored = Result<(EventAnalysis, StoredStrain), String>;
 
 impl Scan<'_> {
-    /// An event's findings, with the record of its strain's analysis if they needed that; or the cause of a failure.
+    /// What is found of an event, or the cause of a failure; and the changes to the settings that it asks for.
     pub(super) fn findings(
         &self,
         LoadedImage { image, warnings, .. }: LoadedImage,
         key: Key,
-    ) -> Result<Result<(Findings, Option<Packed>), String>> {
-        storable(self.find(&self.analysis(vec![image]), warnings, key))
+    ) -> Result<(Result<Found, String>, Vec<Remedy>)> {
+        let analysis = self.analysis(vec![image]);
+        let mut remedies = Vec::from_iter(remedy_of_imported(&analysis, 0));
+        Ok((storable(self.find(&analysis, warnings, key, &mut remedies))?, remedies))
     }
 
     fn find(
@@ -36,17 +40,22 @@ impl Scan<'_> {
         analysis: &Analysis,
         warnings: Vec<String>,
         key: Key,
-    ) -> Result<(Findings, Option<Packed>)> {
+        remedies: &mut Vec<Remedy>,
+    ) -> Result<Found> {
         let (image, strain) = (&analysis.images[0], stored_strain(&analysis.images[0]));
         let imported = if image.detectors.is_empty() {
-            Some(overlap_only::reweighted(image, &analysis.priors, analysis.seed)?)
+            Some(overlap_only::reweighted(analysis, 0, analysis.seed)?)
         } else {
-            self.engine(analysis)?.trusted_posterior(0)?
+            self.engine(analysis)?.trusted_posterior(0)?.map(|Trusted { samples, doubts, remedies: own }| {
+                remedies.extend(own);
+                (samples, doubts)
+            })
         };
         let ((samples, doubts), event) = match imported {
             Some(imported) => (imported, None),
             None => {
                 let event = self.engine(analysis)?.analyse_event(0)?;
+                remedies.extend(event.remedies());
                 ((event.as_image().samples.clone(), Vec::new()), Some(event))
             }
         };
@@ -111,8 +120,8 @@ impl Scan<'_> {
     /// The posterior that an event's findings came from. That of its strain is the unlensed one.
     pub(super) fn samples(&self, event: &Event) -> Result<Samples> {
         if event.findings.examined.is_none() {
-            let (image, shared) = (self.load(event.listed, event.key)?.image, &self.catalogue.settings);
-            return Ok(overlap_only::reweighted(&image, &shared.priors, shared.seed)?.0);
+            let analysis = self.analysis(vec![self.load(event.listed, event.key)?.image]);
+            return Ok(overlap_only::reweighted(&analysis, 0, analysis.seed)?.0);
         }
         let stored: Stored = self.analyses.read(event.key).map_or_else(|| self.analyse(event), Ok)?;
         Ok(stored.map_err(Error::Invalid)?.0.unlensed.samples)

@@ -12,7 +12,6 @@ use super::candidate::Candidate;
 use super::false_alarm::{Background, Score};
 use super::pair::Pair;
 use super::ranking::Ranking;
-use super::shelf::Shelf;
 use super::store::Key;
 use super::turns::Drawn;
 use crate::{Method, Result};
@@ -26,7 +25,7 @@ impl Scan<'_> {
         let (settings, triggers) =
             (&self.settings, Vec::from_iter(pairs.of_triggers().map(|pair| pair.id())));
         let key = Key::of(&(pairs.key, triggers, settings.cut, settings.turns, settings.background));
-        let shelf = Shelf::open(&self.store, "background", self.key_of_pairs);
+        let shelf = self.shelf("background", self.key_of_pairs);
         let computed = shelf.fill((&self.store, &self.workers), "Turning pairs", (&[key], 1), |_| {
             self.sample(pairs, settings.background as usize)
         })?;

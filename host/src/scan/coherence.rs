@@ -8,7 +8,7 @@ use super::event::Event;
 use super::pair::{Pair, Turn};
 use super::store::Key;
 use super::workers::storable;
-use crate::data::{LnEvidence, Samples, image_types, likeliest_phase};
+use crate::data::{LnEvidence, Remedy, Samples, image_types, likeliest_phase};
 use crate::inference::odds::Odds;
 use crate::inference::{Combination, Effort, Engine, EventAnalysis};
 use crate::{Analysis, Cause, Doubt, Interval, Method, Options, Result};
@@ -40,6 +40,8 @@ pub(crate) struct Coherence {
     pub later_images: Vec<LaterImage>,
     /// Those that a run of these events would have.
     pub doubts: Vec<Doubt>,
+    /// The bounds of the priors that they ask to widen.
+    pub remedies: Vec<Remedy>,
 }
 
 impl Coherence {
@@ -66,6 +68,12 @@ impl Coherence {
             ln_bayes_factor: odds.as_ref().and_then(Odds::ln_bayes_factor),
             events: found.events.iter().map(|event| event.unlensed.evidence).collect(),
             later_images: (1..all.images()).map(|image| later(all, image)).collect(),
+            remedies: found
+                .remedies
+                .iter()
+                .copied()
+                .filter(|it| matches!(it, Remedy::Bound { .. }))
+                .collect(),
             doubts: inputs.chain(found.doubts).chain(odds.into_iter().flat_map(|odds| odds.doubts)).collect(),
         }
     }

@@ -11,6 +11,7 @@ use super::pack::Packed;
 use super::shelf::{Shelf, parcel_size};
 use super::store::Key;
 use super::{Scan, Shard};
+use crate::data::Remedy;
 use crate::formats::{Listed, LoadedImage};
 use crate::{Error, InputFile, Result};
 
@@ -28,6 +29,8 @@ pub(crate) struct Events<'a> {
     /// The numbers of the parcels that nobody has finished yet.
     pub(super) missing: Vec<u64>,
     pub inputs: Vec<InputFile>,
+    /// The changes to the settings that they ask for. Images are named by their places in the catalogue.
+    pub(super) remedies: Vec<Remedy>,
     /// How many this process analysed.
     pub(super) computed: usize,
 }
@@ -51,7 +54,7 @@ struct Parcel {
 
 /// The store's records of events, and what went wrong outside it.
 struct Progress {
-    /// A record is the cause, if an event's analysis failed.
+    /// A record has an event's findings or the cause of its failure, and then its remedies.
     findings: Shelf,
     /// By their places, the events whose files cannot be read. Those are tried again each time.
     unreadable: Mutex<BTreeMap<usize, String>>,
@@ -87,7 +90,7 @@ impl Scan<'_> {
         };
         let parcels: Vec<Parcel> = places.chunk_by(|a, b| a / size == b / size).map(parcel).collect();
         let progress = Progress {
-            findings: Shelf::open(&self.store, "events", self.key),
+            findings: self.shelf("events", self.key),
             unreadable: Mutex::new(unreadable),
             missing: Mutex::default(),
         };
@@ -103,10 +106,12 @@ impl Scan<'_> {
         let mut present: Vec<_> = present.flat_map(|parcel| &parcel.events).collect();
         present.retain(|(place, _)| !failed.contains_key(place));
         present.sort_by_key(|(place, _)| place);
-        let mut analysed = Vec::with_capacity(present.len());
+        let (mut analysed, mut remedies) = (Vec::with_capacity(present.len()), Vec::new());
         for &(place, key) in present {
             self.workers.report()?;
-            match findings.read_again::<Result<Findings, String>>(key)? {
+            let (found, own): (Result<Findings, String>, Vec<Remedy>) = findings.read_again(key)?;
+            remedies.extend(own.into_iter().map(|remedy| remedy.of_image(place)));
+            match found {
                 Ok(found) => analysed.push(Event::new(place, &listed[place], key, found, &self.overlaps)),
                 Err(cause) => drop(failed.insert(place, cause)),
             }
@@ -121,6 +126,7 @@ impl Scan<'_> {
             failed: self.catalogue.unreadable.iter().cloned().chain(failed).collect(),
             missing: missing.into_iter().collect(),
             inputs: checksums.into_values().flatten().collect(),
+            remedies,
             computed,
         })
     }
@@ -184,8 +190,9 @@ impl Scan<'_> {
                     return Ok(0);
                 }
                 Ok(loaded) => {
-                    let found = self.findings(loaded, key)?;
-                    findings.push(Packed::new(key, &found.as_ref().map(|(findings, _)| findings)));
+                    let (found, remedies) = self.findings(loaded, key)?;
+                    findings
+                        .push(Packed::new(key, &(found.as_ref().map(|(findings, _)| findings), remedies)));
                     analyses.extend(found.ok().and_then(|(_, analysis)| analysis));
                     computed += 1;
                 }
@@ -216,7 +223,7 @@ impl Scan<'_> {
     /// Gives each event what the rough odds need of it, if there is a population.
     fn add_profiles(&self, events: &mut [Event]) -> Result<()> {
         let Some(rough) = &self.rough else { return Ok(()) };
-        let shelf = Shelf::open(&self.store, "profiles", self.key_of_pairs);
+        let shelf = self.shelf("profiles", self.key_of_pairs);
         let keys: Vec<Key> = events.iter().map(|event| event.key).collect();
         shelf.fill((&self.store, &self.workers), "Events in the population", (&keys, PROFILES), |task| {
             Ok(rough.profile(&self.samples(&events[task])?, events[task].rough_ln_evidence()))

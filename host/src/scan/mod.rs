@@ -32,6 +32,7 @@ mod workers;
 
 use std::collections::BTreeSet;
 use std::fs::File;
+use std::ops::ControlFlow::{self, Break, Continue};
 use std::path::Path;
 
 use lensfold_kernel::InstructionSet;
@@ -51,6 +52,7 @@ use self::shelf::Shelf;
 pub(crate) use self::store::is_scan_folder;
 use self::store::{Key, Store};
 use self::workers::Workers;
+use crate::data::Remedy;
 use crate::formats::{Catalogue, prior_table, waveform_table};
 use crate::inference::odds::RoughOdds;
 use crate::tools::overlap::Overlaps;
@@ -102,6 +104,12 @@ pub(crate) type Announce<'a> = &'a (dyn Fn(&str) + Sync);
 
 /// Writes a finished scan, and returns its summary for the terminal. No two processes are in it at once.
 pub(crate) type Publish<'p> = &'p dyn Fn(&Results) -> Result<String>;
+
+/// Gives the catalogue that follows from some remedies, if they change it.
+pub(crate) type Adjust<'a> = &'a dyn Fn(&[Remedy]) -> Option<Catalogue>;
+
+/// A part ends, or must start again as another because a default has given way.
+pub(crate) type Turnout = ControlFlow<Ending, (Catalogue, Part)>;
 
 /// How a process's part ended.
 pub(crate) struct Ending {
@@ -155,6 +163,7 @@ impl<'a> Scan<'a> {
             population.map(|it| RoughOdds::new(it, &shared.priors, precesses, shared.seed)).transpose()?;
         let key_of_pairs = Key::of(&(key, population.map(Population::identity)));
         let (store, instructions) = (Store::open(folder)?, instructions.unwrap_or(options.instructions));
+        let analyses = Shelf::open(&store, "samples", Key::of(&(key, shared.origins.moved)));
         Ok(Self {
             rough,
             key_of_pairs,
@@ -164,7 +173,7 @@ impl<'a> Scan<'a> {
             also,
             overlaps,
             folder,
-            analyses: Shelf::open(&store, "samples", key),
+            analyses,
             store,
             key,
             workers: Workers::new(Options { instructions, method: Method::default(), ..options }),
@@ -172,8 +181,8 @@ impl<'a> Scan<'a> {
         })
     }
 
-    pub fn run(&self, part: Part, publish: Publish) -> Result<Ending> {
-        let Part::Shard(shard, until) = part else { return self.merge(publish) };
+    pub fn run(&self, part: Part, adjust: Adjust, publish: Publish) -> Result<Turnout> {
+        let Part::Shard(shard, until) = part else { return self.merge(adjust, publish) };
         let own = self.lock(shard)?;
         if shard.count > 1 {
             self.store.write("shards", self.key, &shard.count)?;
@@ -181,9 +190,12 @@ impl<'a> Scan<'a> {
         let events =
             self.events(if until == Some(Until::Events) { Duty::Own(shard) } else { Duty::All(shard) })?;
         self.tell("Events", events.analysed.len() as u64, events.computed);
-        let stop = |summary: String| Ok(Ending { summary, complete: false, failed: events.failed.clone() });
+        let stop =
+            |summary: String| Ok(Break(Ending { summary, complete: false, failed: events.failed.clone() }));
         if until == Some(Until::Events) {
             return stop(format!("Shard {shard} has analysed its events."));
+        } else if let Some(next) = adjust(&events.remedies) {
+            return Ok(Continue((next, part)));
         }
         let pairs = Pairs::of(&events.analysed);
         let [new, kept] = self.screen(&pairs, shard)?;
@@ -195,7 +207,7 @@ impl<'a> Scan<'a> {
         if shard.inferred {
             self.stand_in(&pairs, shard)?;
         }
-        match self.collect(&events, pairs, Some(shard.count), publish)? {
+        match self.collect(&events, pairs, Some(shard.count), adjust, publish)? {
             Ok(ending) => Ok(ending),
             Err(missing) => stop(format!("Shard {shard} is done. There is no new table yet: {missing}.")),
         }
@@ -218,10 +230,13 @@ impl<'a> Scan<'a> {
         })
     }
 
-    fn merge(&self, publish: Publish) -> Result<Ending> {
+    fn merge(&self, adjust: Adjust, publish: Publish) -> Result<Turnout> {
         let events = self.events(Duty::None)?;
+        if let Some(next) = adjust(&events.remedies).filter(|_| events.missing.is_empty()) {
+            return Ok(Continue((next, Part::Merge)));
+        }
         let count = self.store.read("shards", self.key);
-        self.collect(&events, Pairs::of(&events.analysed), count, publish)?
+        self.collect(&events, Pairs::of(&events.analysed), count, adjust, publish)?
             .map_err(|missing| Error::file(self.folder, format!("cannot merge: {missing}")))
     }
 
@@ -231,8 +246,9 @@ impl<'a> Scan<'a> {
         events: &Events,
         pairs: Pairs,
         count: Option<u64>,
+        adjust: Adjust,
         publish: Publish,
-    ) -> Result<Result<Ending, String>> {
+    ) -> Result<Result<Turnout, String>> {
         let blocks = match self.screened(&pairs)? {
             Ok(blocks) if events.missing.is_empty() => blocks,
             // An event's pairs go to every shard, but its own shard comes first.
@@ -242,11 +258,15 @@ impl<'a> Scan<'a> {
             }
         };
         let ranking = self.rank(pairs, blocks)?;
+        // The other shards may have ended, so this process does all that is left.
+        if let Some(next) = adjust(&ranking.remedies()) {
+            return Ok(Ok(Continue((next, Part::Shard(Shard::WHOLE, None)))));
+        }
         let background = self.background(&ranking)?;
         let (sets, failures) = self.sets(&ranking)?;
         let results = self.results(events, ranking, background, sets, failures)?;
         let _lock = self.store.lock(&self.workers, Key::of(&"files"))?;
-        Ok(Ok(Ending { summary: publish(&results)?, complete: true, failed: events.failed.clone() }))
+        Ok(Ok(Break(Ending { summary: publish(&results)?, complete: true, failed: events.failed.clone() })))
     }
 
     /// An analysis of some of the catalogue's images.
@@ -256,8 +276,15 @@ impl<'a> Scan<'a> {
             seed: shared.seed,
             target_error: shared.target_error,
             population: shared.population.clone(),
+            origins: shared.origins,
             ..Analysis::new(shared.waveform.clone(), shared.priors, images)
         }
+    }
+
+    /// The records of a `kind` under some settings' `key`. Their doubts also depend on which bounds have given way.
+    /// Their seeds do not, so that a file which states the same bounds gives the same numbers.
+    fn shelf(&self, kind: &str, key: Key) -> Shelf {
+        Shelf::open(&self.store, kind, Key::of(&(key, self.catalogue.settings.origins.moved)))
     }
 
     /// The record of a kind under each of some keys, computed if it is not there. At least `least` share a file.
@@ -267,7 +294,7 @@ impl<'a> Scan<'a> {
         (keys, least): (&[Key], usize),
         compute: impl Fn(usize) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
-        let shelf = Shelf::open(&self.store, kind, self.key_of_pairs);
+        let shelf = self.shelf(kind, self.key_of_pairs);
         let computed = shelf.fill((&self.store, &self.workers), title, (keys, least), compute)?;
         self.tell(title, keys.len() as u64, computed);
         keys.iter().map(|&key| shelf.read_again(key)).collect()

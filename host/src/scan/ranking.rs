@@ -3,6 +3,8 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
+use lensfold_kernel::prior::Parameter;
+
 use super::Scan;
 use super::candidate::{Attempt, Candidate, highest_above_zero};
 use super::event::Event;
@@ -11,7 +13,7 @@ use super::pack::Place;
 use super::pair::{Pair, Turn};
 use super::pairs::Pairs;
 use super::survivors::{Entry, Stream};
-use crate::data::LnEvidence;
+use crate::data::{LnEvidence, Remedy};
 use crate::inference::first_pass::FirstPass;
 use crate::{Method, Result};
 
@@ -19,6 +21,10 @@ use crate::{Method, Result};
 pub(super) const LEADING: usize = 50_000;
 /// The monitor hears from a stream after so many pairs.
 pub(super) const BETWEEN_REPORTS: usize = 1 << 14;
+
+/// A pair is converged, whatever its rank, if its log overlap would be above this but for a default bound on the
+/// magnification.
+const PROMISING: f64 = 5.0;
 
 /// The results of all the pairs that tier 1 keeps.
 pub(crate) struct Ranking<'a> {
@@ -52,6 +58,16 @@ impl<'a> Ranking<'a> {
     pub(super) fn kept(&self) -> u64 {
         self.leading.iter().filter(|each| each.kept).count() as u64
             + self.others.iter().map(|bin| bin.1).sum::<u64>()
+    }
+
+    /// The bounds that the converged pairs ask to widen.
+    pub(super) fn remedies(&self) -> Vec<Remedy> {
+        self.leading
+            .iter()
+            .filter_map(|each| each.found()[0])
+            .flat_map(|found| &found.remedies)
+            .copied()
+            .collect()
     }
 
     fn sort(&mut self) {
@@ -88,9 +104,8 @@ impl Scan<'_> {
         let (title, count) = ("Tier 2, short bridges", self.settings.converge);
         let mut chosen = self.choose(title, &mut ranking.leading, Candidate::highest, count)?;
         let mut taken: HashSet<usize> = chosen.iter().copied().collect();
-        chosen.extend(
-            named.iter().map(|pair| ranking.places[&pair.numbers()]).filter(|&place| taken.insert(place)),
-        );
+        let named = named.iter().map(|pair| ranking.places[&pair.numbers()]);
+        chosen.extend(named.chain(self.cut_off(&ranking.leading)).filter(|&place| taken.insert(place)));
         for (place, found) in
             self.attempt("Tier 2, converged", Method::Converged, &ranking.leading, chosen)?
         {
@@ -107,6 +122,21 @@ impl Scan<'_> {
         ranking.sort();
         ranking.raise();
         Ok(ranking)
+    }
+
+    /// The places of the best `candidates` that a default bound on the magnification may hold down. No stage before the
+    /// engine can tell whether it does.
+    fn cut_off(&self, candidates: &[Candidate]) -> Vec<usize> {
+        let shared = &self.catalogue.settings;
+        let is_guess =
+            [0, 1].map(|end| shared.origins.is_guess(&shared.priors, Parameter::RelativeMagnification, end));
+        let values = candidates.iter().map(|Candidate { pair, screened, kept, .. }| {
+            let [first, second] = pair.events.map(|event| &event.findings.summary);
+            let (end, ln_gain) = self.overlaps.ln_gain_beyond(first, second)?;
+            let excess = f64::from(screened.overlap) + ln_gain - PROMISING;
+            (*kept && pair.has_strain() && is_guess[end]).then_some([excess; 2])
+        });
+        highest_above_zero(values, self.settings.converge)
     }
 
     /// Reads the survivors once: the leading into memory, and the others into bins.

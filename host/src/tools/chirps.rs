@@ -31,6 +31,10 @@ const PARTS: usize = 8;
 const UNMATCHED: f64 = 0.04;
 /// A squared SNR below this is what noise gives, and is not tested.
 const TESTED: f64 = 25.0;
+/// The templates times the seconds of a usual search: a bank from 4 to 200 solar masses, in 4 s from 20 Hz.
+const USUAL_TRIALS: f64 = 4000.0;
+/// The loudest chirp of noise rises by this much in squared SNR for each factor e in the trials.
+const PER_TRIALS: f64 = 2.2;
 /// The distance of the templates, in Mpc.
 const DISTANCE: f64 = 1000.0;
 
@@ -61,6 +65,8 @@ pub(crate) struct Chirp {
     pub merit: f64,
     /// The furthest that the source can be, in Mpc: face-on and above the loudest detector.
     pub distance: f64,
+    /// What its search had to exceed.
+    threshold: f64,
 }
 
 impl Chirp {
@@ -68,9 +74,9 @@ impl Chirp {
         self.powers.iter().sum()
     }
 
-    /// Whether it stands out. In three detectors' Gaussian noise some template does so once in a few hundred segments.
+    /// Whether it stands out. In Gaussian noise some template does so once in a few hundred searches.
     pub fn is_clear(&self) -> bool {
-        self.tested_power > 38.0 + 7.0 * self.powers.len() as f64
+        self.tested_power > self.threshold
     }
 
     /// The place of the detector in which it is loudest, and its squared SNR in all the others.
@@ -98,7 +104,12 @@ pub(crate) fn search(detectors: &[Whitened], bank: Bank) -> Result<Vec<Chirp>> {
     let mut filters: Vec<_> = detectors.iter().map(|data| Filter::new(data, len)).collect();
 
     let (mut chirps, mut scratch) = (Vec::new(), Vec::new());
-    for chirp_mass in chirp_masses(detectors, count, bank.chirp_masses) {
+    let masses: Vec<f64> = chirp_masses(detectors, count, bank.chirp_masses).collect();
+    let threshold = threshold(detectors.len(), (masses.len() * bank.tracks) as f64 * band.duration());
+    if std::env::var_os("AUDIT").is_some() {
+        eprintln!("TRIALS {}", (masses.len() * bank.tracks) as f64 * band.duration());
+    }
+    for chirp_mass in masses {
         for &[mass_ratio, spin] in TRACKS.iter().take(bank.tracks) {
             let (a_1, tilt_1) = (spin.abs(), if spin < 0.0 { PI } else { 0.0 });
             let shape =
@@ -110,10 +121,17 @@ pub(crate) fn search(detectors: &[Whitened], bank: Bank) -> Result<Vec<Chirp>> {
             )?;
             let template: Vec<_> = polarizations.iter().map(|[plus, _]| plus).collect();
             filters.iter_mut().for_each(|filter| filter.apply(&template, &mut scratch));
-            chirps.extend(candidates(&filters, chirp_mass));
+            chirps.extend(candidates(&filters, chirp_mass, threshold));
         }
     }
     Ok(chirps)
+}
+
+/// The squared SNR that noise seldom reaches in so many `detectors` and `trials`. Each detector adds two degrees of
+/// freedom, and a choice of its own time.
+fn threshold(detectors: usize, trials: f64) -> f64 {
+    let of_detectors = 7.0 * detectors as f64 + 2.5 * detectors.saturating_sub(3) as f64;
+    38.0 + of_detectors + PER_TRIALS * (trials / USUAL_TRIALS).ln().max(0.0)
 }
 
 /// Chirp masses that cover a range. Their spacing follows from the part of the leading phase that no shift of time or
@@ -235,7 +253,7 @@ fn larger(a: f32, b: f32) -> f32 {
 }
 
 /// The best candidates of the template that the `filters` hold.
-fn candidates(filters: &[Filter], chirp_mass: f64) -> Vec<Chirp> {
+fn candidates(filters: &[Filter], chirp_mass: f64, threshold: f64) -> Vec<Chirp> {
     let first = &filters[0];
     let step = first.data.band.duration() / first.series.len() as f64;
     let mut sums = vec![0.0; first.peaks.windows(COINCIDENT).len()];
@@ -265,6 +283,7 @@ fn candidates(filters: &[Filter], chirp_mass: f64) -> Vec<Chirp> {
             tested_power,
             merit: tested_power - excess.max(0.0) + excess.max(0.0).ln_1p(),
             distance: DISTANCE * (4.0 * filter.norm / (first.data.band.duration() * power)).sqrt(),
+            threshold,
         })
     };
     (0..CANDIDATES).map_while(candidate).collect()

@@ -26,6 +26,21 @@ pub fn log_likelihood_ratios(image: &Image, waveform: &Waveform, sources: &[Sour
     })
 }
 
+/// An image's data, less the signal of a `source`.
+pub(crate) fn without_signal(image: &Image, waveform: &Waveform, source: &Source) -> Result<Image> {
+    let mut left = Image::new(&image.name, image.trigger_time, image.band, image.detectors.clone());
+    with_full_likelihood(image, waveform, |full| {
+        for (place, data) in left.detectors.iter_mut().enumerate() {
+            data.strain
+                .iter_mut()
+                .zip(full.signal(source, place)?)
+                .for_each(|(strain, signal)| *strain -= signal);
+        }
+        Ok(())
+    })?;
+    Ok(left)
+}
+
 /// Lends `work` an image's full-grid likelihood.
 pub(crate) fn with_full_likelihood<T>(
     image: &Image,

@@ -54,28 +54,15 @@ impl Whitened {
     /// An image's detector at a `place`. Times count from the start of the first detector's segment.
     pub fn of(image: &Image, place: usize) -> Self {
         let (data, band) = (&image.detectors[place], image.band);
-        let gains = data.psd.iter().map(|psd| psd.sqrt().recip()).collect();
-        let lead = image.trigger_time - image.detectors[0].start;
-        let mut whitened = Self { band, lead, values: Vec::new(), gains, variance: 1.0 };
-        whitened.values = whitened.whiten(image, place, data.strain.iter().copied());
-        whitened
-    }
-
-    fn whiten(&self, image: &Image, place: usize, strain: impl Iterator<Item = Complex64>) -> Vec<Complex32> {
-        let (delay, scale) =
-            (image.detectors[place].start - image.detectors[0].start, (2.0 / self.band.duration()).sqrt());
-        let white = |((strain, gain), frequency): ((Complex64, &f64), f64)| {
+        let gains: Vec<f64> = data.psd.iter().map(|psd| psd.sqrt().recip()).collect();
+        let (delay, scale) = (data.start - image.detectors[0].start, (2.0 / band.duration()).sqrt());
+        let white = |((strain, gain), frequency): ((&Complex64, &f64), f64)| {
             let turn = if delay == 0.0 { Complex64::ONE } else { Complex64::cis(-TAU * frequency * delay) };
             let value = strain * turn * (scale * gain);
             Complex32::new(value.re as f32, value.im as f32)
         };
-        strain.zip(&self.gains).zip(self.band.frequencies()).map(white).collect()
-    }
-
-    /// Takes a `signal` from the data that it was made [`of`](Self::of).
-    pub fn subtract(&mut self, image: &Image, place: usize, signal: impl Iterator<Item = Complex64>) {
-        let signal = self.whiten(image, place, signal);
-        self.values.iter_mut().zip(signal).for_each(|(value, signal)| *value -= signal);
+        let values = data.strain.iter().zip(&gains).zip(band.frequencies()).map(white).collect();
+        Self { band, lead: image.trigger_time - image.detectors[0].start, values, gains, variance: 1.0 }
     }
 
     pub fn frequency(&self, place: usize) -> f64 {

@@ -74,7 +74,8 @@ impl<'a> Template<'a> {
                 terms.iter_mut().zip(&*self.blocks).zip(half_turns).zip(weights)
             {
                 let strain = detect(simd, signal, response);
-                let (square, inverse_noise) = (strain.norm_sqr(), f32x16::load_array(simd, weight.inverse_noise));
+                let (square, inverse_noise) =
+                    (strain.norm_sqr(), f32x16::load_array(simd, weight.inverse_noise));
                 power = square.mul_add(inverse_noise, power);
                 gross = square.mul_add(inverse_noise.abs(), gross);
                 let advance = cis_pi_f32(f32x16::load_array(simd, *half_turns) * delay);

@@ -90,7 +90,8 @@ impl<'a> Case<'a> {
 
     /// The most bytes that an identity needs. All that is built on a compression takes under four times its own size.
     pub fn working_size(scope: &Scope) -> Result<usize, Error> {
-        let coverage = Coverage::of_priors(&with_default_times(scope.priors)?, scope.model, scope.frequencies);
+        let coverage =
+            Coverage::of_priors(&with_default_times(scope.priors)?, scope.model, scope.frequencies);
         Ok(5 * (full_size(scope)? + Compression::size(&coverage)?) + OVERHEAD)
     }
 
@@ -101,7 +102,9 @@ impl<'a> Case<'a> {
         instructions: InstructionSet,
         arena: &mut Arena<'a>,
     ) -> Result<Option<Self>, Error> {
-        draws.iter().try_for_each(|&draw| Error::check("a draw", draw, (0.0..=1.0).contains(&draw), "0 to 1"))?;
+        draws
+            .iter()
+            .try_for_each(|&draw| Error::check("a draw", draw, (0.0..=1.0).contains(&draw), "0 to 1"))?;
         let (priors, band) = (with_default_times(scope.priors)?, band(scope)?);
         let count = band.bins().len();
         let psd = arena.take::<f64>(count)?;
@@ -112,7 +115,9 @@ impl<'a> Case<'a> {
             priors,
             first: source(&priors, draws),
             lensing: Lensing {
-                relative_magnification: priors[Parameter::RelativeMagnification].quantile(draws[15]).max(1e-6),
+                relative_magnification: priors[Parameter::RelativeMagnification]
+                    .quantile(draws[15])
+                    .max(1e-6),
                 delay_offset: priors[Parameter::DeltaT].quantile(draws[16]),
                 delta_n: MorsePhase::ALL[(4.0 * draws[18]) as usize % 4],
             },
@@ -133,13 +138,16 @@ impl<'a> Case<'a> {
         case.is_audible = snr > AUDIBLE;
         if case.is_audible {
             let wanted = SNRS[0] + draws[19] * (SNRS[1] - SNRS[0]);
-            case.first.binary.luminosity_distance *= snr / (wanted * case.lensing.relative_magnification.sqrt());
+            case.first.binary.luminosity_distance *=
+                snr / (wanted * case.lensing.relative_magnification.sqrt());
         }
         {
             let mut silent = case.full(&mut Arena::new(memory))?;
             let rng = &mut Xoshiro256PlusPlus::seed_from_u64(case.seed);
             for (channel, strain) in strain.chunks_exact_mut(count).enumerate() {
-                for ((strain, signal), psd) in strain.iter_mut().zip(silent.signal(&case.image(), channel)?).zip(case.psd) {
+                for ((strain, signal), psd) in
+                    strain.iter_mut().zip(silent.signal(&case.image(), channel)?).zip(case.psd)
+                {
                     let noise = Complex64::new(StandardNormal.sample(rng), StandardNormal.sample(rng));
                     *strain = signal + noise * (0.25 * DURATION * psd).sqrt();
                 }
@@ -175,18 +183,23 @@ impl<'a> Case<'a> {
         FullLikelihood::new(self.observation()?, self.scope.model, self.instructions, arena)
     }
 
-    /// Lends `work` the compressed data, and the rest of the `memory`. The nodes are the fewest that a run would take
+    /// Lends `work` itself, its compressed data, and the rest of the `memory`. The nodes are the fewest that a run would take
     /// for this source.
     pub fn with_compression<T>(
         &self,
         memory: &mut [u8],
-        work: impl for<'m> FnOnce(&'m Compression<'m>, &'m CompressedImage<'m>, Arena<'m>) -> Result<T, Error>,
+        work: impl for<'m> FnOnce(
+            &'m Case<'m>,
+            &'m Compression<'m>,
+            &'m CompressedImage<'m>,
+            Arena<'m>,
+        ) -> Result<T, Error>,
     ) -> Result<T, Error> {
         let (Scope { model, frequencies, fft, .. }, mut arena) = (*self.scope, Arena::new(memory));
         let mut coverage = Coverage::of_priors(&self.priors, model, frequencies);
         coverage.lightest_chirp_mass = coverage.lightest_chirp_mass.max(0.8 * self.first.binary.chirp_mass);
         let compression = Compression::new(&coverage, self.instructions, fft, &mut arena)?;
         let image = CompressedImage::new(&compression, &self.observation()?, 0.0, &mut arena)?;
-        work(&compression, &image, arena)
+        work(self, &compression, &image, arena)
     }
 }

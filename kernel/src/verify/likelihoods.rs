@@ -30,21 +30,26 @@ fn full_overlap(case: &Case, memory: &mut [u8]) -> Result<Overlap, Error> {
 }
 
 fn compressed_overlap(case: &Case, memory: &mut [u8]) -> Result<Overlap, Error> {
-    let model = case.scope.model;
-    case.with_compression(memory, |compression, image, mut arena| {
-        MatchedFilter::new(compression, model, &mut arena)?.overlap(image, &case.image())
+    case.with_compression(memory, |case, compression, image, mut arena| {
+        MatchedFilter::new(compression, case.scope.model, &mut arena)?.overlap(image, &case.image())
     })
 }
 
 fn conditioned_likelihood(case: &Case, memory: &mut [u8]) -> Result<f64, Error> {
-    case.with_compression(memory, |compression, image, mut arena| {
-        ConditionedEvidence::new(compression, case.scope.model, &case.priors, image, &mut arena)?.add(&case.first, 0.0)
+    case.with_compression(memory, |case, compression, image, mut arena| {
+        ConditionedEvidence::new(compression, case.scope.model, &case.priors, image, &mut arena)?
+            .add(&case.first, 0.0)
     })
 }
 
 /// Lends `work` the table of a source.
-fn with_table<T>(case: &Case, source: &Source, memory: &mut [u8], work: impl FnOnce(&SnrTable) -> T) -> Result<T, Error> {
-    case.with_compression(memory, |compression, image, mut arena| {
+fn with_table<T>(
+    case: &Case,
+    source: &Source,
+    memory: &mut [u8],
+    work: impl FnOnce(&SnrTable) -> T,
+) -> Result<T, Error> {
+    case.with_compression(memory, |case, compression, image, mut arena| {
         let mut table = SnrTable::new(compression, &mut arena)?;
         MatchedFilter::new(compression, case.scope.model, &mut arena)?.tabulate(image, source, &mut table)?;
         Ok(work(&table))
@@ -55,7 +60,9 @@ fn with_table<T>(case: &Case, source: &Source, memory: &mut [u8], work: impl FnO
 pub(super) fn full(case: &Case, memory: &mut [u8]) -> Result<f64, Error> {
     let (mut likelihood, mut sum) = (case.full(&mut Arena::new(memory))?, Overlap::default());
     for (place, channel) in case.observation()?.channels().iter().enumerate() {
-        for ((signal, strain), psd) in likelihood.signal(&case.image(), place)?.zip(channel.strain).zip(channel.psd) {
+        for ((signal, strain), psd) in
+            likelihood.signal(&case.image(), place)?.zip(channel.strain).zip(channel.psd)
+        {
             let weight = 4.0 / (case.band.duration() * psd);
             sum.data += strain * signal.conj() * weight;
             sum.template += signal.norm_sqr() * weight;
@@ -94,8 +101,10 @@ pub(super) fn conditioned(case: &Case, memory: &mut [u8]) -> Result<Option<f64>,
     if !case.is_audible {
         return Ok(None);
     }
-    let (prior, [earliest, latest]) =
-        (case.priors[Parameter::RelativeMagnification], case.priors.later_times_given(case.first.time_offset));
+    let (prior, [earliest, latest]) = (
+        case.priors[Parameter::RelativeMagnification],
+        case.priors.later_times_given(case.first.time_offset),
+    );
     let found = conditioned_likelihood(case, memory)?;
     let ratio = with_table(case, &case.first, memory, |table| {
         let over_magnification = |matched: f64| {
@@ -120,7 +129,8 @@ pub(super) fn conditioned(case: &Case, memory: &mut [u8]) -> Result<Option<f64>,
             }
             _ => over_magnification(matched),
         };
-        let times = (0..DELAYS).map(|step| earliest + (latest - earliest) * (step as f64 + 0.5) / DELAYS as f64);
+        let times =
+            (0..DELAYS).map(|step| earliest + (latest - earliest) * (step as f64 + 0.5) / DELAYS as f64);
         let snrs = times.filter_map(|time| table.at(time));
         let terms = snrs.flat_map(|snr| MorsePhase::ALL.map(|phase| term((snr * phase.factor().conj()).re)));
         terms.sum::<f64>() / (4 * DELAYS) as f64

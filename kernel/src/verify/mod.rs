@@ -220,7 +220,11 @@ impl<'a> Scope<'a> {
                         Some(deviation) if deviation <= identity.tolerance() => checks += 1,
                         Some(deviation) => {
                             let failure = Failure { identity, instructions, draws, deviation };
-                            return Ok(Report { cases: case, checks, failure: Some(self.shrink(failure, memory)?) });
+                            return Ok(Report {
+                                cases: case,
+                                checks,
+                                failure: Some(self.shrink(failure, memory)?),
+                            });
                         }
                     }
                 }

@@ -14,7 +14,9 @@ use crate::{Arena, Binary, Error, Source};
 
 /// `|a − b|/|a|` over some pairs of values, or 0 if both vanish.
 fn distance(pairs: impl Iterator<Item = (Complex64, Complex64)>) -> f64 {
-    let add = |[gap, size]: [f64; 2], (a, b): (Complex64, Complex64)| [gap + (a - b).norm_sqr(), size + a.norm_sqr()];
+    let add = |[gap, size]: [f64; 2], (a, b): (Complex64, Complex64)| {
+        [gap + (a - b).norm_sqr(), size + a.norm_sqr()]
+    };
     let [gap, size] = pairs.fold([0.0; 2], add);
     if gap == 0.0 { 0.0 } else { (gap / size).sqrt() }
 }
@@ -29,7 +31,8 @@ fn compare(
     let arena = &mut Arena::new(memory);
     let (mut first, mut second, mut total) = (case.full(arena)?, case.full(arena)?, 0.0);
     for channel in 0..case.scope.detectors.len() {
-        let changed = second.signal(&other, channel)?.zip(case.band.frequencies()).map(|(h, f)| h * factor(f));
+        let changed =
+            second.signal(&other, channel)?.zip(case.band.frequencies()).map(|(h, f)| h * factor(f));
         total += distance(first.signal(&one, channel)?.zip(changed));
     }
     Ok(total / case.scope.detectors.len() as f64)
@@ -37,7 +40,8 @@ fn compare(
 
 pub(super) fn lensing(case: &Case, memory: &mut [u8]) -> Result<f64, Error> {
     // The Earth turns during the delay, so the source turns with it.
-    let [before, after] = [case.first, case.image()].map(|it| (case.trigger_time + it.time_offset).sidereal_time());
+    let [before, after] =
+        [case.first, case.image()].map(|it| (case.trigger_time + it.time_offset).sidereal_time());
     let apparent = Source { ra: case.first.ra + after - before, ..case.image() };
     compare(case, [apparent, case.first], |frequency| case.lensing.factor(frequency), memory)
 }

@@ -13,6 +13,7 @@ use crate::formats::section::{self, Item, Section};
 use crate::{Error, Result};
 
 /// The events of a scan, and the settings that they share.
+#[derive(Clone)]
 pub(crate) struct Catalogue {
     /// Its `images` are empty.
     pub settings: AnalysisFile,
@@ -27,6 +28,7 @@ pub(crate) struct Catalogue {
 }
 
 /// One event of a catalogue.
+#[derive(Clone)]
 pub(crate) struct Listed {
     /// The entry's name, after that of its file if another file uses it too.
     pub name: String,
@@ -114,6 +116,7 @@ impl Catalogue {
                 agreed("prior", all().filter(|each| each.states_priors), |file| &file.priors)?
         {
             settings.priors = first.priors;
+            settings.origins.state(all().flat_map(|each| each.file.origins.stated()));
             settings.warnings.extend(first.warnings.iter().cloned());
         }
         if settings.population.is_none() {

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use lensfold_kernel::Band;
 use lensfold_kernel::detector::{Detector, GpsTime, MAX_DETECTORS};
-use lensfold_kernel::prior::{Parameter, Priors};
+use lensfold_kernel::prior::Priors;
 use toml::{Table, Value};
 
 use super::channel::{ChannelEntry, Domain};
@@ -12,7 +12,7 @@ use super::detectors::Detectors;
 use super::frequencies::{Frequencies, by_detector};
 use super::paths::read_path;
 use super::time;
-use crate::data::units::EARTH_RADIUS;
+use crate::data::{Placement, arrivals};
 use crate::formats::Parsed;
 use crate::formats::bands::Bands;
 use crate::formats::noise::Density;
@@ -30,7 +30,11 @@ const NOISE_KEYS: [(&str, Density); 2] = [("psd", Density::Power), ("asd", Densi
 pub(crate) struct ImageEntry {
     pub name: String,
     pub trigger_time: GpsTime,
+    /// Whether that has been moved to the signal.
+    is_moved: bool,
     duration: f64,
+    /// Whether that is left to the default, and the strain's files may hold more.
+    pub(super) may_lengthen: bool,
     post_trigger_duration: f64,
     tukey_roll_off: f64,
     /// Of each periodogram of a Welch estimate, if it is not the segment's.
@@ -66,6 +70,7 @@ impl ImageEntry {
             }
         }
         let trigger_time = time::read(&section.require("trigger_time")?)?;
+        let states_duration = section.keys().contains(&"duration");
         let duration = section.number_or("duration", 4.0)?;
         let post_trigger_duration = section.number_or("post_trigger_duration", 2.0)?;
         let tukey_roll_off = section.number_or("tukey_roll_off", 1f64.min(duration / 2.0))?;
@@ -137,7 +142,9 @@ impl ImageEntry {
         Ok(Self {
             name,
             trigger_time,
+            is_moved: false,
             duration,
+            may_lengthen: !states_duration && channels.iter().all(|channel| channel.domain == Domain::Time),
             post_trigger_duration,
             tukey_roll_off,
             welch_duration: welch_duration.transpose()?,
@@ -168,6 +175,27 @@ impl ImageEntry {
             ));
         }
         Ok(Segment { start: self.trigger_time + (after - duration), band, roll_off })
+    }
+
+    pub(super) fn placement(&self) -> Placement {
+        let span = [self.post_trigger_duration - self.duration, self.post_trigger_duration];
+        Placement { name: self.name.clone(), trigger_time: self.trigger_time, span, is_moved: self.is_moved }
+    }
+
+    /// Takes its trigger to be `shift` seconds later, in the same segment.
+    pub(super) fn move_trigger(&mut self, shift: f64) {
+        (self.trigger_time, self.is_moved) = (self.trigger_time + shift, true);
+        self.post_trigger_duration -= shift;
+    }
+
+    /// The same with a segment that starts earlier and has this `duration`: first as a file would give it, and then with
+    /// the present periodograms, for which less strain is enough.
+    pub(super) fn lengthened(&self, duration: f64) -> [Self; 2] {
+        [self.welch_duration, self.welch_duration.or(Some(self.duration))].map(|welch_duration| Self {
+            duration,
+            welch_duration,
+            ..self.clone()
+        })
     }
 
     /// The detectors that have strain, in the order of the image's data.
@@ -324,6 +352,7 @@ impl ImageEntry {
             image.detectors.push(loaded.data);
         }
         image.posterior = posterior.map(|file| file.posterior);
+        (image.is_moved, image.may_lengthen) = (self.is_moved, self.may_lengthen);
         if !image.detectors.is_empty() {
             image.observation()?;
         }
@@ -338,13 +367,4 @@ fn read_paths(item: &Item, domain: Domain, folder: &Path) -> Parsed<Vec<PathBuf>
     }
     let paths: Vec<_> = item.list()?.iter().map(|each| read_path(each, folder)).collect::<Parsed<_>>()?;
     if paths.is_empty() { Err(item.refuse("the list of files is empty")) } else { Ok(paths) }
-}
-
-/// The earliest and latest arrival at a detector, in seconds from the trigger, of a first or a later image.
-fn arrivals(priors: &Priors) -> [f64; 2] {
-    let (time, delay) = (priors[Parameter::GeocentTime], priors[Parameter::DeltaT]);
-    [
-        time.minimum() + delay.minimum().min(0.0) - EARTH_RADIUS,
-        time.maximum() + delay.maximum().max(0.0) + EARTH_RADIUS,
-    ]
 }

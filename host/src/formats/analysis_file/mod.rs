@@ -1,5 +1,6 @@
 //! The analysis file, read in two steps: its settings, then each image's data.
 
+mod adjust;
 mod catalogue;
 mod channel;
 mod detectors;
@@ -30,6 +31,7 @@ use super::bands::ENDS;
 use super::input::Text;
 use super::prior;
 use super::section::{self, Section};
+use crate::data::Origins;
 use crate::{Analysis, Error, InputFile, Population, Result, Waveform};
 
 /// The newest `format_version` that is read.
@@ -43,6 +45,7 @@ pub(crate) struct AnalysisFile {
     /// Whether the user chose each end of its band. One that is left out follows each event's posterior.
     pub states_band: [bool; 2],
     pub priors: Priors,
+    pub origins: Origins,
     /// The bilby prior file that went into `priors`.
     pub prior_file: Option<PathBuf>,
     /// Its file of injections is read only with the data.
@@ -112,6 +115,7 @@ impl AnalysisFile {
             waveform: default_waveform,
             states_band: [false; 2],
             priors,
+            origins: Origins::default(),
             detectors: detector.map_or(Ok(Detectors::default()), |item| Detectors::read(&item.section()?))?,
             prior_file: prior_file.as_ref().map(|item| read_path(item, folder)).transpose()?,
             population: population.map(|item| population::read(item.section()?, folder)).transpose()?,
@@ -162,11 +166,13 @@ impl AnalysisFile {
             let replaced = prior.as_ref().map(Section::keys).unwrap_or_default();
             let first = file.images[0].trigger_time;
             let delay = file.images.get(1).map_or(0.0, |second| second.trigger_time - first);
-            file.priors = prior::read_file(path, &replaced, first, delay, &mut file.warnings)
+            let converted = prior::read_file(path, &replaced, first, delay, &mut file.warnings)
                 .map_err(|cause| item.refuse(Error::file(path, cause)))?;
+            file.priors = converted.priors;
+            file.origins.state(converted.stated);
         }
         if let Some(section) = prior {
-            prior::table::read(section, &mut file.priors)?;
+            file.origins.state(prior::table::read(section, &mut file.priors)?);
         }
         file.priors.mass_fraction().map_err(|cause| cause.to_string())?;
 
@@ -235,6 +241,7 @@ impl AnalysisFile {
             target_error: self.target_error,
             inputs,
             settings: self.table(),
+            origins: self.origins,
             population: self.population,
             warnings: [self.warnings, warnings.concat()].concat(),
             ..Analysis::new(self.waveform, self.priors, images)

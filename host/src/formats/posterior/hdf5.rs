@@ -73,7 +73,7 @@ fn datasets(file: &Hdf5, group: &str, meaning: impl Fn(&str) -> String) -> Parse
         let attributes = column.attributes();
         let unit = attributes.text("unit")?.or(attributes.text("units")?);
         let name = meaning(name) + &unit.map_or(String::new(), |unit| format!(" [{unit}]"));
-        columns.insert(&name, column.slice(0..column.len())?)?;
+        columns.insert(&name, column.whole()?)?;
     }
     Ok(columns)
 }

@@ -9,7 +9,6 @@ pub(super) mod table;
 use std::path::Path;
 
 use lensfold_kernel::detector::GpsTime;
-use lensfold_kernel::prior::Priors;
 
 use self::bilby::Converted;
 use super::Parsed;
@@ -23,21 +22,21 @@ pub(super) fn read_file(
     trigger_time: GpsTime,
     delay: f64,
     warnings: &mut Vec<String>,
-) -> Parsed<Priors> {
-    let (priors, calibration) = read_text(&Text::open(path)?.into_string()?, replaced, trigger_time, delay)?;
-    if calibration {
+) -> Parsed<Converted> {
+    let converted = read_text(&Text::open(path)?.into_string()?, replaced, trigger_time, delay)?;
+    if converted.calibration {
         warnings.push(format!("{}: the priors on calibration are ignored", path.display()));
     }
-    Ok(priors)
+    Ok(converted)
 }
 
-/// The same for such a file's text. It also says whether there were priors on calibration.
+/// The same for such a file's text.
 pub(super) fn read_text(
     text: &str,
     replaced: &[&str],
     trigger_time: GpsTime,
     delay: f64,
-) -> Parsed<(Priors, bool)> {
+) -> Parsed<Converted> {
     let mut statements = python::parse_file(text)?;
     statements.retain(|statement| !replaced.contains(&statement.name.as_str()));
     let dict = statements.iter().map(|statement| (statement.name.clone(), statement.prior.clone())).collect();
@@ -55,5 +54,5 @@ pub(super) fn read_text(
             refusals.join("; ")
         ));
     }
-    Ok((converted.priors, converted.calibration))
+    Ok(converted)
 }

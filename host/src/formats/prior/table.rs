@@ -23,12 +23,14 @@ const SHAPES: [(&str, Shape); 10] = [
     ("fixed", Shape::Fixed),
 ];
 
-/// Replaces those of `priors` that the table sets.
-pub(in crate::formats) fn read(mut section: Section, priors: &mut Priors) -> Parsed<()> {
+/// Replaces those of `priors` that the table sets, and returns their parameters.
+pub(in crate::formats) fn read(mut section: Section, priors: &mut Priors) -> Parsed<Vec<Parameter>> {
+    let mut stated = Vec::new();
     for parameter in Parameter::ALL {
         if let Some(item) = section.get(parameter.name()) {
             let prior = read_prior(&item, parameter)?;
             priors.set(parameter, prior).map_err(|cause| item.refuse(cause))?;
+            stated.push(parameter);
         }
     }
     for (index, key) in MASSES.into_iter().enumerate() {
@@ -38,7 +40,7 @@ pub(in crate::formats) fn read(mut section: Section, priors: &mut Priors) -> Par
             priors.set_mass_bounds(bounds).map_err(|cause| item.refuse(cause))?;
         }
     }
-    section.finish()
+    section.finish().map(|()| stated)
 }
 
 fn read_prior(item: &Item, parameter: Parameter) -> Parsed<Prior> {

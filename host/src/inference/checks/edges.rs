@@ -4,8 +4,8 @@ use std::fmt::{self, Display, Formatter};
 
 use lensfold_kernel::prior::{Parameter, Prior, Priors};
 
-use crate::data::{Samples, quantiles};
-use crate::{Cause, Doubt, ImportedPosterior};
+use crate::data::{Remedy, Samples, quantiles};
+use crate::{Analysis, Cause, Doubt, ImportedPosterior};
 
 /// The share of a posterior's 90% range that counts as near an edge.
 const NEAR_EDGE: f64 = 0.1;
@@ -15,15 +15,26 @@ const PILED: f64 = 0.06;
 const CUT_OFF: f64 = 0.1;
 /// Of the samples next to a cut that takes a tenth of a normal distribution, the share in the nearer half of their span.
 const NEARER_HALF: f64 = 0.45;
-/// The share of an imported posterior that is cut off when it lies beyond an edge.
-const BEYOND: f64 = 0.25;
+/// An edge cuts a posterior off if this share lies beyond it. That moves a log evidence by 0.3.
+pub(in crate::inference) const BEYOND: f64 = 0.25;
+/// The parameters whose default bounds widen.
+pub(in crate::inference) const SCALES: [Parameter; 4] = [
+    Parameter::ChirpMass,
+    Parameter::MassRatio,
+    Parameter::LuminosityDistance,
+    Parameter::RelativeMagnification,
+];
+/// No bound is lowered beyond this.
+const SMALLEST: f64 = 1e-6;
+/// A signal that is further than this from its trigger, in seconds, may be another event. It is not followed.
+pub(super) const FURTHEST: f64 = 1.0;
 
 /// An edge of the priors that a posterior is piled against. It is shown as `chirp_mass = 10`.
 pub(in crate::inference) struct Edge {
     name: &'static str,
-    bound: f64,
-    /// The parameter, if this is its default bound and a large part of the posterior is lost to it.
-    pub cuts_off: Option<Parameter>,
+    pub bound: f64,
+    /// Whether the samples crowd there as if it cut the posterior off.
+    pub is_steep: bool,
 }
 
 impl Display for Edge {
@@ -33,41 +44,35 @@ impl Display for Edge {
 }
 
 impl Edge {
-    /// The doubt of a clear signal that this edge cuts off.
-    pub fn doubt(&self, priors: &Priors) -> Option<Doubt> {
-        let advice = widening(priors, self.cuts_off?, self.bound);
-        Some(Doubt::grave(
-            Cause::PriorEdge,
-            format!("the default prior cuts the posterior off at its edge at {self}; {advice}"),
-        ))
+    /// Its parameter and its end of the prior, if nobody chose it for these events.
+    pub fn guessed(&self, analysis: &Analysis) -> Option<(Parameter, usize)> {
+        let parameter = Parameter::named(self.name)?;
+        let end = usize::from(self.bound == analysis.priors[parameter].maximum());
+        analysis.is_guess(parameter, end).then_some((parameter, end))
     }
 }
 
-/// Nobody chose a default bound for this event, so it is no prior knowledge.
-pub(super) fn is_default_bound(parameter: Parameter, bound: f64) -> bool {
-    Priors::default()[parameter].bounds().contains(&bound)
-}
-
-/// The advice to widen a prior until it holds a `value`, at or beyond one of its ends, with room to spare.
-pub(super) fn widening(priors: &Priors, parameter: Parameter, value: f64) -> String {
-    let (domain, [low, high]) = (parameter.domain().0, priors[parameter].bounds());
-    let is_below = value - low < high - value;
+/// A bound that holds a `value` with room to spare, at the lower or the upper `end` of a parameter's prior.
+pub(in crate::inference) fn roomy(parameter: Parameter, end: usize, value: f64) -> f64 {
+    let (domain, is_time) =
+        (parameter.domain().0, matches!(parameter, Parameter::GeocentTime | Parameter::DeltaT));
     let factor = match parameter {
-        Parameter::GeocentTime | Parameter::DeltaT => 2.0,
-        Parameter::ChirpMass if is_below => 0.7,
-        Parameter::LuminosityDistance if is_below => 0.2,
-        _ if is_below => 0.5,
-        _ => 2.0,
+        _ if is_time || end == 1 => 2.0,
+        Parameter::ChirpMass => 0.7,
+        Parameter::LuminosityDistance => 0.2,
+        _ => 0.5,
     };
     let rounded: f64 = format!("{:.1e}", factor * value).parse().unwrap_or(value);
-    let bound = rounded.clamp(*domain.start(), *domain.end());
-    let line = format!("`{} = {:?}`", parameter.name(), if is_below { [bound, high] } else { [low, bound] });
-    let longer = if parameter == Parameter::ChirpMass && is_below {
-        ", and a duration that holds so light a signal"
-    } else {
-        ""
-    };
-    format!("set {line} under [prior]{longer}")
+    rounded.clamp(if is_time { *domain.start() } else { domain.start().max(SMALLEST) }, *domain.end())
+}
+
+/// The advice to move one `end` of a prior `to` a wider bound.
+pub(in crate::inference) fn widening(priors: &Priors, parameter: Parameter, end: usize, to: f64) -> String {
+    let mut bounds = priors[parameter].bounds();
+    bounds[end] = to;
+    let is_lighter = (parameter, end) == (Parameter::ChirpMass, 0);
+    let longer = if is_lighter { ", and a duration that holds so light a signal" } else { "" };
+    format!("set `{} = {bounds:?}` under [prior]{longer}", parameter.name())
 }
 
 /// The edges of the priors that a posterior is piled against. The lensing parameters are those of its last image.
@@ -93,16 +98,17 @@ pub(in crate::inference) fn piled_edges(priors: &Priors, samples: &Samples) -> V
             |bound: &f64| bound != domain.start() && bound != domain.end() && !(is_spin && *bound > 0.98);
         let piled =
             prior.bounds().into_iter().filter(chosen).filter(|&bound| is_piled(&values, bound, Some(&prior)));
-        edges.extend(piled.map(|bound| {
-            let is_cut = is_default_bound(parameter, bound) && share_near(&values, bound).0 > CUT_OFF;
-            Edge { name: parameter.name(), bound, cuts_off: is_cut.then_some(parameter) }
+        edges.extend(piled.map(|bound| Edge {
+            name: parameter.name(),
+            bound,
+            is_steep: share_near(&values, bound).0 > CUT_OFF,
         }));
     }
     for (index, bounds) in priors.mass_bounds().into_iter().enumerate() {
         let masses: Vec<f64> =
             samples.image(0).map(|source| source.binary.component_masses()[index]).collect();
         let piled = bounds.into_iter().filter(|&bound| bound > 0.0 && is_piled(&masses, bound, None));
-        edges.extend(piled.map(|bound| Edge { name: ["mass_1", "mass_2"][index], bound, cuts_off: None }));
+        edges.extend(piled.map(|bound| Edge { name: ["mass_1", "mass_2"][index], bound, is_steep: false }));
     }
     edges
 }
@@ -199,32 +205,44 @@ impl Overhang {
         each.max_by(|a, b| a.share.total_cmp(&b.share))
     }
 
-    /// The parameter, the bound that most of the samples have crossed, and how far they reach.
-    fn crossing(&self) -> Option<(Parameter, f64, f64)> {
+    /// The parameter, the end that most of the samples have crossed, and a bound that would hold them.
+    fn crossing(&self) -> Option<(Parameter, usize, f64)> {
         let end = usize::from(self.range[1] - self.bounds[1] > self.bounds[0] - self.range[0]);
-        Some((Parameter::named(self.name)?, self.bounds[end], self.range[end]))
+        let parameter = Parameter::named(self.name)?;
+        Some((parameter, end, roomy(parameter, end, self.range[end])))
     }
 
     /// What it is, and the line that would hold it.
     pub fn with_advice(&self, priors: &Priors) -> String {
-        let is_scale = |(parameter, ..): &(Parameter, f64, f64)| {
-            matches!(
-                parameter,
-                Parameter::ChirpMass
-                    | Parameter::MassRatio
-                    | Parameter::LuminosityDistance
-                    | Parameter::GeocentTime
-            )
-        };
-        let advice =
-            self.crossing().filter(is_scale).map(|(parameter, _, reach)| widening(priors, parameter, reach));
+        let crossing =
+            self.crossing().filter(|(it, ..)| SCALES.contains(it) || *it == Parameter::GeocentTime);
+        let advice = crossing.map(|(parameter, end, to)| widening(priors, parameter, end, to));
         format!("{self}; {}", advice.unwrap_or("widen that prior".into()))
     }
 
+    fn cut(&self, analysis: &Analysis) -> Option<(Parameter, usize, f64)> {
+        self.crossing()
+            .filter(|&(parameter, end, _)| self.share > BEYOND && analysis.is_guess(parameter, end))
+    }
+
     /// The doubt, if a default bound cuts the posterior off.
-    pub fn doubt(&self, priors: &Priors) -> Option<Doubt> {
-        let (parameter, bound, _) = self.crossing()?;
-        (self.share > BEYOND && is_default_bound(parameter, bound))
-            .then(|| Doubt::grave(Cause::PriorEdge, self.with_advice(priors)))
+    pub fn doubt(&self, analysis: &Analysis) -> Option<Doubt> {
+        self.cut(analysis).map(|_| Doubt::grave(Cause::PriorEdge, self.with_advice(&analysis.priors)))
+    }
+}
+
+/// What would make the priors hold the imported posterior of one of an analysis' images.
+pub(crate) fn remedy_of_imported(analysis: &Analysis, image: usize) -> Option<Remedy> {
+    let (posterior, has_strain) =
+        (&analysis.images[image].posterior, !analysis.images[image].detectors.is_empty());
+    let overhang = Overhang::of(posterior.as_ref()?, &analysis.priors, has_strain)?;
+    match overhang.cut(analysis)? {
+        (Parameter::GeocentTime, ..) => {
+            let shift = 0.5 * (overhang.range[0] + overhang.range[1]);
+            (shift.abs() <= FURTHEST).then_some(Remedy::Trigger { image, shift, rough: true })
+        }
+        (parameter, end, to) => {
+            SCALES.contains(&parameter).then_some(Remedy::Bound { parameter: parameter as usize, end, to })
+        }
     }
 }

@@ -8,13 +8,26 @@ mod tests;
 mod transients;
 
 use lensfold_kernel::Source;
-use lensfold_kernel::prior::Priors;
+use lensfold_kernel::prior::Parameter;
 use lensfold_kernel::waveform::WaveformModel;
 
-pub(super) use self::edges::{Edge, Overhang, piled_edges, stop_short};
+pub(crate) use self::edges::remedy_of_imported;
+pub(super) use self::edges::{BEYOND, Edge, Overhang, SCALES, piled_edges, roomy, stop_short, widening};
 use self::noise::Examined;
-use crate::tools::full_likelihood::with_full_likelihood;
-use crate::{Cause, DetectorData, Doubt, Image, Result, Waveform};
+use crate::data::Remedy;
+use crate::data::units::EARTH_RADIUS;
+use crate::tools::full_likelihood::without_signal;
+use crate::{Analysis, Cause, DetectorData, Doubt, Image, Result, Waveform};
+
+/// Triggers closer than this, in seconds, are one signal listed twice.
+pub(crate) const SAME_SIGNAL: f64 = 0.5;
+
+/// What some checks found, and the changes to the settings that they ask for.
+#[derive(Default)]
+pub(super) struct Verdict {
+    pub doubts: Vec<Doubt>,
+    pub remedies: Vec<Remedy>,
+}
 
 /// What is wrong with an image's noise: all the checks that need no priors. It is public for the Python package alone.
 #[doc(hidden)]
@@ -59,71 +72,83 @@ fn is_copy(one: &DetectorData, other: &DetectorData) -> bool {
     difference < 1e-6 * power
 }
 
-/// A doubt for each two images that have one detector's strain in common.
-pub(super) fn repeated_strain(images: &[Image]) -> Vec<Doubt> {
+/// A doubt for each two images that can be one signal, or that have one detector's strain in common.
+pub(super) fn repeated_data(Analysis { images, priors, .. }: &Analysis) -> Vec<Doubt> {
+    let [earliest, latest] = priors[Parameter::GeocentTime].bounds();
+    let closest = SAME_SIGNAL.max(latest - earliest + 2.0 * EARTH_RADIUS);
+    let repeated = |[one, other]: [&Image; 2]| {
+        let is_copied = |data: &&DetectorData| {
+            one.band == other.band && other.detectors.iter().any(|twin| is_copy(data, twin))
+        };
+        let gap = (other.trigger_time - one.trigger_time).abs();
+        let fault = match one.detectors.iter().find(is_copied) {
+            Some(copied) => format!("have the same strain in {}; is one file given twice?", copied.name),
+            None if gap < closest => format!(
+                "are only {gap:.2} s apart, so their data are not independent; is one event listed twice?"
+            ),
+            None => return None,
+        };
+        Some(Doubt::grave(Cause::SameData, format!("{} and {} {fault}", one.name, other.name)))
+    };
     let pairs = images
         .iter()
         .enumerate()
         .flat_map(|(place, image)| images[..place].iter().map(move |other| [other, image]));
-    let repeated = pairs.filter(|[one, other]| one.band == other.band).filter_map(|[one, other]| {
-        let copied =
-            one.detectors.iter().find(|data| other.detectors.iter().any(|twin| is_copy(data, twin)))?;
-        let message = format!(
-            "{} and {} have the same strain in {}; is one file given twice?",
-            one.name, other.name, copied.name
-        );
-        Some(Doubt::grave(Cause::SameData, message))
-    });
-    repeated.collect()
+    pairs.filter_map(repeated).collect()
 }
 
-/// All the checks of one image that need no posterior of its own. The search for a signal that the priors miss is left
-/// out unless it is `thorough` or there is a burst to explain.
+/// All the checks of the image at a `place` that need no posterior of its own. The search for a signal that the priors
+/// miss is left out unless it is `thorough` or there is a burst to explain.
 pub(super) fn before_sampling(
-    image: &Image,
-    priors: &Priors,
+    analysis: &Analysis,
+    place: usize,
     model: &dyn WaveformModel,
     thorough: bool,
-) -> Result<Vec<Doubt>> {
-    let (examined, mut doubts) = examine_noise(image);
+) -> Result<Verdict> {
+    let image = &analysis.images[place];
+    let ((examined, mut doubts), mut remedies) = (examine_noise(image), Vec::new());
     // A gate's edges look like bursts, and it may have taken the signal.
     if !doubts.iter().any(|doubt| doubt.cause == Cause::Gate) {
-        let found = transients::in_data(image, &examined, priors, model, thorough)?;
+        let found = transients::in_data(analysis, place, &examined, model, thorough)?;
         // A loud glitch spreads through the whitening filter, and raises the level.
         let has_glitch = |detector: &Option<String>| {
-            found.iter().any(|doubt| doubt.cause == Cause::Glitch && doubt.detector == *detector)
+            found.doubts.iter().any(|doubt| doubt.cause == Cause::Glitch && doubt.detector == *detector)
         };
         doubts.retain(|doubt| !(doubt.cause == Cause::NoiseLevel && has_glitch(&doubt.detector)));
-        doubts.extend(found);
+        doubts.extend(found.doubts);
+        remedies = found.remedies;
     }
     if !doubts.iter().any(|doubt| doubt.cause == Cause::PriorEdge) {
-        let overhang = image.posterior.as_ref().and_then(|posterior| Overhang::of(posterior, priors, true));
+        let overhang =
+            image.posterior.as_ref().and_then(|posterior| Overhang::of(posterior, &analysis.priors, true));
         doubts.extend(
-            overhang.and_then(|overhang| overhang.doubt(priors)).map(|doubt| doubt.about(&image.name)),
+            overhang.and_then(|overhang| overhang.doubt(analysis)).map(|doubt| doubt.about(&image.name)),
         );
     }
-    Ok(doubts)
+    Ok(Verdict { doubts, remedies })
 }
 
 /// The checks of what an image's best-fitting `source` leaves. The search for another signal there is made if it is
 /// `thorough`.
-pub(super) fn residual(
+///
+/// The noise is examined anew, since a loud signal hides its level.
+pub(crate) fn residual(
     image: &Image,
     waveform: &Waveform,
     source: &Source,
     thorough: bool,
 ) -> Result<Vec<Doubt>> {
-    let (mut examined, mut doubts) = (examine_noise(image).0, Vec::new());
-    with_full_likelihood(image, waveform, |full| {
-        for (place, each) in examined.iter_mut().enumerate() {
-            each.white.subtract(image, place, full.signal(source, place)?);
-            doubts.extend(
-                each.band_off_level(each.flat)
-                    .map(|doubt| doubt.about_detector(&image.name, &image.detectors[place].name)),
-            );
-        }
-        Ok(())
-    })?;
+    let left = without_signal(image, waveform, source)?;
+    let (mut examined, mut doubts) = (Vec::new(), Vec::new());
+    for (place, data) in image.detectors.iter().enumerate() {
+        let (each, found) = Examined::of(&left, place);
+        let grave =
+            found.into_iter().find(|doubt| doubt.unreliable).or_else(|| each.band_off_level(each.flat));
+        // What a fit leaves of an injection without noise has no level.
+        let grave = grave.filter(|_| Examined::of(image, place).0.has_noise);
+        doubts.extend(grave.map(|doubt| doubt.about_detector(&image.name, &data.name)));
+        examined.push(each);
+    }
     doubts.extend(transients::in_residual(image, &examined, thorough)?);
     Ok(doubts)
 }

@@ -35,6 +35,8 @@ const HIGHEST: f64 = 512.0;
 const TOLERANCES: [f64; 2] = [1.35, 1.6];
 /// Minus the log of a bound on the chance that noise is so far off.
 const LEVEL_SIGNIFICANCE: f64 = 10.0;
+/// A loud signal spreads up to this share of its energy over the rest of the segment, through the edges of the band.
+const LEAKAGE: f64 = 0.02;
 /// A signal is over this many seconds after its trigger.
 const RUNG_DOWN: f64 = 0.3;
 
@@ -54,6 +56,8 @@ struct Level {
     ratio: f64,
     /// How many independent tiles there are.
     count: f64,
+    /// How much of the ratio a loud signal may have added.
+    leaked: f64,
 }
 
 impl Level {
@@ -64,14 +68,16 @@ impl Level {
             .iter()
             .map(|row| row.bandwidth.min(STRIP) * row.between(times).len() as f64 * row.step)
             .sum();
-        Self { ratio: if count > 0.0 { quantiles(energies, [0.5])[0] / LN_2 } else { 1.0 }, count }
+        let ratio = if count > 0.0 { quantiles(energies, [0.5])[0] / LN_2 } else { 1.0 };
+        Self { ratio, count, leaked: LEAKAGE * (mean_energy(strips) - ratio).max(0.0) }
     }
 
     /// Half of the tiles are above the median, where noise puts the share 2^(−ratio). Chernoff's bound on that chance
     /// holds on either side.
     fn is_off(&self, tolerance: f64) -> bool {
-        let share = (-self.ratio).exp2();
-        self.ratio.max(self.ratio.recip()) > tolerance
+        let ratio = (self.ratio - self.leaked).max(self.ratio.min(1.0));
+        let share = (-ratio).exp2();
+        ratio.max(ratio.recip()) > tolerance
             && -0.5 * self.count * (4.0 * share * (1.0 - share)).ln() > LEVEL_SIGNIFICANCE
     }
 
@@ -80,6 +86,11 @@ impl Level {
             if self.ratio > 1.0 { ("low", self.ratio) } else { ("high", self.ratio.recip()) };
         format!("the noise curve is too {side} by a factor of {factor:.1}")
     }
+}
+
+fn mean_energy(strips: &[Row]) -> f64 {
+    let energies = strips.iter().flat_map(|row| &row.energies);
+    energies.clone().map(|&energy| f64::from(energy)).sum::<f64>() / energies.count() as f64
 }
 
 impl Examined {
@@ -122,10 +133,8 @@ impl Examined {
     /// Noise of any level spreads evenly over the tiles, and a signal by itself does not.
     fn is_noiseless(&self) -> bool {
         let strips = self.strips();
-        let energies = strips.iter().flat_map(|row| &row.energies);
-        let mean = energies.clone().map(|&energy| f64::from(energy)).sum::<f64>() / energies.count() as f64;
         let median = Level::of(&strips, self.flat).ratio;
-        median < 0.02 && median <= 0.05 * mean
+        median < 0.02 && median <= 0.05 * mean_energy(&strips)
     }
 
     /// The doubt, if the level between two `times` is off in the lowest half octave, or in some octave above it.

@@ -6,14 +6,16 @@ use lensfold_kernel::Binary;
 use lensfold_kernel::prior::{Parameter, Priors};
 use lensfold_kernel::waveform::WaveformModel;
 
-use super::edges::{is_default_bound, widening};
+use super::Verdict;
+use super::edges::{FURTHEST, roomy, widening};
 use super::noise::Examined;
-use crate::data::quantiles;
+use crate::data::{Remedy, quantiles};
 use crate::tools::chirps::{self, Bank, Chirp};
-use crate::{Cause, Doubt, Image, Result};
+use crate::{Analysis, Cause, Doubt, Image, Result};
 
-/// The squared SNR of a tile that counts as a burst. Gaussian noise reaches it once in 100,000 segments of 4 s.
-const BURST: f64 = 49.0;
+/// The squared SNR of a tile that counts as a burst, in a segment of so many seconds. Gaussian noise reaches it once in
+/// 100,000 of them. It rises with the number of tiles, so that this holds at any duration.
+const BURST: (f64, f64) = (49.0, 4.0);
 /// A tile's frequency over its half width, from a single cycle to about twenty.
 const QUALITIES: [f64; 4] = [1.25, 2.5, 6.0, 15.0];
 /// A loud burst puts up to this share of its squared SNR into tiles far from it, through the edges of the band.
@@ -23,6 +25,8 @@ const CHIRP_MASSES: [f64; 2] = [4.0, 200.0];
 const LIGHTEST_SEARCHED_PRIOR: f64 = 3.0;
 /// How far a template's merger in a detector may be from the source's at the Earth's centre, in seconds.
 const TIMING: f64 = 0.06;
+/// A chirp further than this from its trigger, in seconds, may be at the edge of the default window or beyond it.
+const OFF_CENTRE: f64 = 0.08;
 /// The squared SNR in the other detectors that shows a chirp to be in more than one.
 const COHERENT: f64 = 25.0;
 /// One chirp fits clearly better than another if its squared SNR is higher by this: ln L by 8.
@@ -71,6 +75,7 @@ fn from_trigger(time: f64) -> String {
 /// The peaks of a detector's tiles that are bursts, loudest first.
 fn bursts(data: &Examined) -> Vec<Burst> {
     let (white, mut found) = (&data.white, Vec::new());
+    let least = BURST.0 + 2.0 * (white.band.duration() / BURST.1).ln().max(0.0);
     for quality in QUALITIES {
         let frequencies = std::iter::successors(Some(white.range()[0]), |frequency| {
             Some(frequency * (1.0 + 0.5 / quality))
@@ -82,7 +87,7 @@ fn bursts(data: &Examined) -> Vec<Burst> {
             else {
                 continue;
             };
-            if row.energies.iter().all(|&energy| 2.0 * f64::from(energy) < BURST) {
+            if row.energies.iter().all(|&energy| 2.0 * f64::from(energy) < least) {
                 continue;
             }
             // Noise that is steadily high at this frequency is no burst.
@@ -97,7 +102,7 @@ fn bursts(data: &Examined) -> Vec<Burst> {
                 half_width,
                 power: scale * f64::from(three[1]),
             });
-            found.extend(tiles.filter(|tile| tile.power > BURST));
+            found.extend(tiles.filter(|tile| tile.power > least));
         }
     }
     found.sort_by(|a, b| b.power.total_cmp(&a.power));
@@ -110,12 +115,13 @@ fn search(examined: &[Examined], bank: Bank) -> Result<Vec<Chirp>> {
 
 /// Glitches, a signal away from the trigger, and a signal beyond the default masses.
 pub(super) fn in_data(
-    image: &Image,
+    analysis: &Analysis,
+    index: usize,
     examined: &[Examined],
-    priors: &Priors,
     model: &dyn WaveformModel,
     thorough: bool,
-) -> Result<Vec<Doubt>> {
+) -> Result<Verdict> {
+    let (image, priors) = (&analysis.images[index], &analysis.priors);
     let (bursts, harmonic): (Vec<_>, _) =
         (examined.iter().map(bursts).collect(), model.harmonics().last().copied().unwrap_or(2));
     let stray = |bursts: &[Burst]| {
@@ -141,23 +147,37 @@ pub(super) fn in_data(
             || strays.iter().all(Option::is_none)
             || examined.len() == 1 && chirp.tested_power > 0.8 * chirp.power()
     };
+    let centring = |chirp: &Chirp| {
+        let is_open = examined.iter().all(|data| (data.flat[0]..data.flat[1]).contains(&chirp.time));
+        let remedy = Remedy::Trigger { image: index, shift: chirp.time, rough: true };
+        Vec::from_iter((is_open && (OFF_CENTRE..=FURTHEST).contains(&chirp.time.abs())).then_some(remedy))
+    };
     if let Some(best) =
         best.filter(is_signal).filter(|best| !is_on_time(best) && best.power() > most(&|_| true))
     {
-        return Ok(vec![away_from_trigger(image, best, is_coherent(&best))]);
+        // What only one of several detectors sees may be a glitch, and is not followed.
+        let remedies = if is_coherent(&best) || examined.len() == 1 { centring(best) } else { Vec::new() };
+        return Ok(Verdict { doubts: vec![away_from_trigger(image, best, is_coherent(&best))], remedies });
     }
+    let mut remedies = best.filter(is_on_time).filter(is_signal).map(centring).unwrap_or_default();
     if let Some(best) = best.filter(is_on_time) {
         let prior = priors[Parameter::ChirpMass];
         let bound = best.chirp_mass.clamp(prior.minimum(), prior.maximum());
-        if is_default_bound(Parameter::ChirpMass, bound)
+        let end = usize::from(best.chirp_mass > bound);
+        if analysis.is_guess(Parameter::ChirpMass, end)
             && best.power() > most(&|chirp| prior.contains(chirp.chirp_mass)) * 1.2 + BETTER
         {
+            let to = roomy(Parameter::ChirpMass, end, best.chirp_mass);
+            remedies.push(Remedy::Bound { parameter: Parameter::ChirpMass as usize, end, to });
             let message = format!(
                 "the signal at the trigger has a chirp mass near {:.1}, beyond the default prior's {bound}; {}",
                 best.chirp_mass,
-                widening(priors, Parameter::ChirpMass, best.chirp_mass)
+                widening(priors, Parameter::ChirpMass, end, to)
             );
-            return Ok(vec![Doubt::grave(Cause::PriorEdge, message).about(&image.name)]);
+            return Ok(Verdict {
+                doubts: vec![Doubt::grave(Cause::PriorEdge, message).about(&image.name)],
+                remedies,
+            });
         }
     }
 
@@ -166,7 +186,7 @@ pub(super) fn in_data(
         chirps::best(chirps.iter().filter(is_on_time)).filter(is_coherent).filter(|chirp| chirp.is_clear());
     let glitch = |place: usize| {
         let is_too_loud = |burst: &&Burst| {
-            signal.is_some_and(|signal| burst.power > UNMATCHED * signal.powers[place] + BURST)
+            signal.is_some_and(|signal| burst.power > UNMATCHED * signal.powers[place] + BURST.0)
         };
         let burst = bursts[place].first().filter(is_too_loud).copied().or(strays[place])?;
         let message = format!(
@@ -176,7 +196,7 @@ pub(super) fn in_data(
         );
         Some(Doubt::grave(Cause::Glitch, message).about_detector(&image.name, &image.detectors[place].name))
     };
-    Ok((0..examined.len()).filter_map(glitch).collect())
+    Ok(Verdict { doubts: (0..examined.len()).filter_map(glitch).collect(), remedies })
 }
 
 fn away_from_trigger(image: &Image, chirp: &Chirp, is_coherent: bool) -> Doubt {

@@ -19,10 +19,6 @@ pub(super) fn before_sampling(image: &Image, population: &Population) -> Option<
     Some(doubt.about(&image.name))
 }
 
-fn slow_mixing() -> Doubt {
-    Doubt::grave(Cause::SlowMixing, "the sampler mixed too slowly for the error of the odds to be trusted")
-}
-
 pub(super) fn of_event(found: &Alone) -> Vec<Doubt> {
     let Some(evidence) = found.evidence.filter(|_| found.share_held >= LEAST_SHARE_HELD) else {
         let message = "the population has no unlensed merger of its masses at its distance, so the odds say more of \
@@ -37,10 +33,15 @@ pub(super) fn of_event(found: &Alone) -> Vec<Doubt> {
         );
         Doubt::remark(Cause::FaintEvent, message)
     });
-    faint.into_iter().chain((!found.well_mixed).then(slow_mixing)).collect()
+    faint.into_iter().chain(found.fault.clone()).collect()
 }
 
+/// A number that fails its audit is not even a bound.
 pub(super) fn of_lens(found: &Together, lens: LensModel) -> Option<Doubt> {
+    found.fault.clone().or_else(|| bound(found, lens))
+}
+
+fn bound(found: &Together, lens: LensModel) -> Option<Doubt> {
     let forbids = |what: &str| format!("an {lens} forbids {what} of every sample of the joint posterior");
     let cause = match (found.evidence, found.obstacle) {
         (None, _) => {
@@ -50,7 +51,7 @@ pub(super) fn of_lens(found: &Together, lens: LensModel) -> Option<Doubt> {
             );
             return Some(Doubt::remark(Cause::ForbiddenByLens, message));
         }
-        (_, None) => return (!found.well_mixed).then(slow_mixing),
+        (_, None) => return None,
         (_, Some(Obstacle::MorsePhases)) => forbids("the Morse phases, in their order of arrival,"),
         (_, Some(Obstacle::Brightness)) => forbids("the relative magnification"),
         (_, Some(Obstacle::Disagreement)) => {
@@ -70,10 +71,4 @@ pub(super) fn nothing_expected() -> Doubt {
     let message = "no such lensed set is expected above the threshold within `observing`, so there are no prior odds \
                    and no Bayes factor";
     Doubt::remark(Cause::NotObserving, message)
-}
-
-pub(super) fn target_missed(error: f64, target: f64) -> Doubt {
-    let message =
-        format!("the error of the odds could not be brought below {error:.3}; the target was {target}");
-    Doubt::grave(Cause::TargetMissed, message)
 }

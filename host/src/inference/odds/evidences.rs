@@ -1,6 +1,8 @@
 //! The integrals of the odds, each bridged from the posterior that the priors gave.
 
+use lensfold_kernel::Source;
 use lensfold_kernel::inference::Intensity;
+use lensfold_kernel::likelihood::Overlap;
 use lensfold_kernel::prior::Parameter;
 use rand_core::Rng;
 
@@ -8,16 +10,17 @@ use super::correction::{Correction, LensPosterior, Weighted};
 use super::intensities::{Fit, Lensed, PILOTS, Pattern, Unlensed, pattern};
 use super::source_weight::SourceWeight;
 use crate::data::{LensModel, LnEvidence, Samples, resample};
+use crate::inference::audit::Checked;
 use crate::inference::engine::Terrain;
 use crate::inference::event::joint_terrain;
 use crate::inference::target::Target;
 use crate::inference::{Combination, Engine, EventAnalysis, TENSION};
 use crate::sampling::{Estimate, Goal, Stage, blend};
 use crate::tools::population::{Apparent, Arrangement, Counts, Lenses, Model, Networks};
-use crate::{Error, Result};
+use crate::{Doubt, Error, Result};
 
 /// The shares of the target error that go to the lenses' correction and to the prior odds. With the evidences' 0.9
-/// they leave 0.2, in quadrature, for the compression.
+/// they leave 0.2, in quadrature, for the correction to the full grid.
 const CORRECTION_SHARE: f64 = 0.27;
 const COUNTS_SHARE: f64 = 0.27;
 /// The ellipsoids in one draw that are solved for a triple or a quadruple.
@@ -28,8 +31,8 @@ const MOST_DRAWS: usize = 32;
 const ASKED: usize = 1000;
 /// It can if it fits their brightness to within this log likelihood: three standard deviations.
 const FITS: f64 = 4.5;
-/// The error of an evidence that is only a bound.
-const BOUND_ERROR: f64 = 0.3;
+/// The batches for an evidence in the far tails of the joint posterior. One that has not settled by then seldom does.
+const BATCHES_IN_TAILS: usize = 4;
 
 /// What all the integrals share.
 pub(super) struct Assumptions<'a> {
@@ -45,7 +48,8 @@ pub(super) struct Assumptions<'a> {
 pub(super) struct Alone {
     /// `None` if it is zero.
     pub evidence: Option<LnEvidence>,
-    pub well_mixed: bool,
+    /// What its audit found.
+    pub fault: Option<Doubt>,
     /// The share of its own posterior at which the population has mergers.
     pub share_held: f64,
 }
@@ -64,7 +68,8 @@ pub(super) enum Obstacle {
 pub(super) struct Together {
     /// `None` if it is zero.
     pub evidence: Option<LnEvidence>,
-    pub well_mixed: bool,
+    /// What its audit found.
+    pub fault: Option<Doubt>,
     pub obstacle: Option<Obstacle>,
     pub posterior: LensPosterior,
 }
@@ -93,19 +98,29 @@ impl Engine<'_> {
 }
 
 impl Assumptions<'_> {
-    /// The evidence of a target under an intensity; `None` if that is zero wherever the `start` leads.
+    /// The evidence of a target under an intensity, and what its audit finds; `None` if the intensity is zero wherever
+    /// the `start` leads. The log of its weight is also given, for a sample and its overlaps, without the source's factor.
     fn bridge(
         &self,
         target: &Target,
-        intensity: &dyn Intensity,
+        (intensity, ln_weight): (&dyn Intensity, impl Fn(&[Source], &[Overlap]) -> f64),
         start: [&Samples; 2],
         goal: Goal,
-    ) -> Result<Option<Estimate>> {
+    ) -> Result<Option<(Estimate, Option<Doubt>)>> {
         let target = target.weighted(intensity, self.sampled.priors);
-        match target.converge(&[blend(&start.map(|samples| (samples, 1.0)))], None, goal) {
-            Err(Error::Kernel(lensfold_kernel::Error::Undefined(_))) => Ok(None),
-            found => found.map(Some),
-        }
+        let estimate = match target.converge(&[blend(&start.map(|samples| (samples, 1.0)))], None, goal) {
+            Err(Error::Kernel(lensfold_kernel::Error::Undefined(_))) => return Ok(None),
+            found => found?,
+        };
+        // The evidence is a sum over the patterns, and so their number times a mean.
+        let ln_patterns = (intensity.patterns() as f64).ln();
+        let fault = Checked::of(&target, &estimate)?.audit_of(&target, &estimate, |sample, overlaps| {
+            let of_source =
+                self.sampled.ln_factor_of_sample(&sample[0].binary, self.engine.model.precesses());
+            overlaps[0].ln_likelihood_ratio() + ln_weight(sample, overlaps) + of_source + ln_patterns
+        });
+        let fault = fault.map(|doubt| Doubt { message: format!("for the odds, {}", doubt.message), ..doubt });
+        Ok(Some((estimate, fault)))
     }
 
     pub fn alone(&self, index: usize, event: &EventAnalysis) -> Result<Alone> {
@@ -119,12 +134,15 @@ impl Assumptions<'_> {
             samples: [0, 2048],
             ..self.engine.goal(event.terrain)
         };
-        let found = self.bridge(&target, &Unlensed(&self.sampled), [own, &start], goal)?;
+        let ln_weight = |sample: &[Source], _: &[Overlap]| {
+            self.sampled.model.unlensed(Apparent::of(&sample[0].binary)).ln()
+        };
+        let found = self.bridge(&target, (&Unlensed(&self.sampled), ln_weight), [own, &start], goal)?;
         let held =
             own.image(0).filter(|source| self.given.model.unlensed(Apparent::of(&source.binary)) > 0.0);
         Ok(Alone {
-            evidence: found.as_ref().map(|found| found.evidence),
-            well_mixed: found.is_none_or(|found| found.well_mixed),
+            evidence: found.as_ref().map(|(found, _)| found.evidence),
+            fault: found.and_then(|(_, fault)| fault),
             share_held: held.count() as f64 / own.len() as f64,
         })
     }
@@ -175,7 +193,7 @@ impl Assumptions<'_> {
         let obstacle = obstacle(&short, &fits)
             .or((found.ln_coherence_ratio.value < 10.0 * TENSION).then_some(Obstacle::Disagreement));
 
-        let weight = |(fit, source): (&Fit, &lensfold_kernel::Source)| {
+        let weight = |(fit, source): (&Fit, &Source)| {
             let list = short.place(fit.pattern).map_or(&[][..], |place| &short.lists[place].1);
             let sum: f64 = list
                 .iter()
@@ -189,11 +207,10 @@ impl Assumptions<'_> {
         let goal = match obstacle {
             None => Goal { effective_samples: 0.4 * goal.effective_samples, ..goal },
             Some(_) => Goal {
-                error: goal.error.max(BOUND_ERROR),
                 batch: 2,
-                most_batches: 2,
+                most_batches: BATCHES_IN_TAILS,
                 walkers: 160,
-                thorough: false,
+                thorough: true,
                 effective_samples: 0.0,
                 ..goal
             },
@@ -204,8 +221,13 @@ impl Assumptions<'_> {
         } else {
             target.clone()
         };
-        let Some(estimate) =
-            self.bridge(&focused, &short, [joint, &reweighted(&asked, &weights, rng)], goal)?
+        let ln_weight = |sample: &[Source], overlaps: &[Overlap]| {
+            let fit = Fit::new(sample, overlaps, engine.distinguishes_image_types());
+            let ln_sum = short.place(fit.pattern).map(|place| short.ln_sum(place, fit.seen, &fit.later));
+            ln_sum.unwrap_or(f64::NEG_INFINITY) + self.sampled.ln_delay_widths(count - 1)
+        };
+        let Some((estimate, fault)) =
+            self.bridge(&focused, (&short, ln_weight), [joint, &reweighted(&asked, &weights, rng)], goal)?
         else {
             return Ok(Together::default());
         };
@@ -218,7 +240,8 @@ impl Assumptions<'_> {
             fits: Fit::of(&target, &estimate.samples)?,
             samples: &estimate.samples,
         };
-        let allowed = if obstacle.is_some() { BOUND_ERROR } else { CORRECTION_SHARE * engine.target_error };
+        // A closer correction would not help an evidence that is rougher itself.
+        let allowed = CORRECTION_SHARE * engine.target_error.max(estimate.evidence.error);
         let mut weighted = Weighted::default();
         for draw in 1..=MOST_DRAWS {
             correction.add(&all, &target.stage, &mut weighted)?;
@@ -230,7 +253,7 @@ impl Assumptions<'_> {
         }
         Ok(weighted.ln_factor().map_or_else(Together::default, |factor| Together {
             evidence: Some(estimate.evidence.times(factor)),
-            well_mixed: estimate.well_mixed,
+            fault,
             obstacle,
             posterior: weighted.posterior(estimate.samples.len(), count, &target.stage),
         }))

@@ -62,22 +62,25 @@ pub(super) struct Fit {
 }
 
 impl Fit {
+    /// That of a `sample`, whose images have these `overlaps`. Its Morse phases count only if the waveform `has_types`.
+    pub fn new(sample: &[Source], overlaps: &[Overlap], has_types: bool) -> Self {
+        let later = sample.iter().zip(overlaps).skip(1).map(|(image, overlap)| {
+            let gain = image.binary.luminosity_distance / sample[0].binary.luminosity_distance;
+            Overlap { data: overlap.data * gain, template: overlap.template * gain * gain }
+        });
+        Self {
+            seen: Apparent::of(&sample[0].binary),
+            first_snr: overlaps[0].optimal_snr(),
+            later: later.collect(),
+            pattern: pattern(sample.iter().map(|image| image.n_phase), has_types),
+        }
+    }
+
     /// Those of some samples of a target.
     pub fn of(target: &Target, samples: &Samples) -> Result<Vec<Self>> {
         let (overlaps, has_types) = (target.overlaps(samples)?, target.engine.distinguishes_image_types());
-        let fit = |(sample, overlaps): (&[Source], &[Overlap])| {
-            let later = sample.iter().zip(overlaps).skip(1).map(|(image, overlap)| {
-                let gain = image.binary.luminosity_distance / sample[0].binary.luminosity_distance;
-                Overlap { data: overlap.data * gain, template: overlap.template * gain * gain }
-            });
-            Self {
-                seen: Apparent::of(&sample[0].binary),
-                first_snr: overlaps[0].optimal_snr(),
-                later: later.collect(),
-                pattern: pattern(sample.iter().map(|image| image.n_phase), has_types),
-            }
-        };
-        Ok(samples.iter().zip(overlaps.chunks(samples.images())).map(fit).collect())
+        let each = samples.iter().zip(overlaps.chunks(samples.images()));
+        Ok(each.map(|(sample, overlaps)| Self::new(sample, overlaps, has_types)).collect())
     }
 
     /// How far the later images' log likelihood, at an arrangement's magnifications, is below its highest.

@@ -19,10 +19,12 @@ use self::source_weight::{SourceWeight, plain};
 use super::{Combination, Engine};
 use crate::data::{LnEvidence, OddsSummary, Population};
 use crate::tools::population::{Counts, Model, Networks};
-use crate::{Analysis, Doubt, Error, Image, Method, Result};
+use crate::{Analysis, Doubt, Error, Image, Result};
 
 /// The log of the factor that stands for zero, where a population cannot make an event at all.
 const NOTHING: f64 = -100.0;
+/// The data exclude a lens whose log Bayes factor is below this.
+const EXCLUDED: f64 = -10.0;
 
 /// The odds that some events are images of one merger.
 pub(crate) struct Odds {
@@ -97,38 +99,33 @@ impl Engine<'_> {
         let unrelated_total = unrelated.iter().copied().fold(LnEvidence::default(), LnEvidence::times);
         let ratio = found.ln_coherence_ratio;
         let ln_odds = match lensed.evidence {
-            Some(evidence) => evidence.over(unrelated_total).widened(found.compression_bias),
+            Some(evidence) => evidence.over(unrelated_total),
             None => LnEvidence { value: ratio.value.min(0.0) + NOTHING, ..ratio },
         };
         doubts.extend(doubts::of_lens(&lensed, population.lens));
         doubts.extend(counts.ln_prior_odds.is_none().then(doubts::nothing_expected));
         let error = ln_odds.error.hypot(counts.ln_prior_odds.map_or(0.0, |prior| prior.error));
-        if self.options.method == Method::Converged && !lensed.is_bound() && error > self.target_error {
-            doubts.push(doubts::target_missed(error, self.target_error));
-        }
+        doubts.extend(self.missed_target("the odds", error));
+        let is_bound = lensed.is_bound();
+        let is_excluded = counts.ln_prior_odds.is_some_and(|prior| ln_odds.value - prior.value < EXCLUDED);
+        let posterior = if is_bound || is_excluded { LensPosterior::default() } else { lensed.posterior };
 
         let weights =
             unrelated.iter().zip(&found.events).map(|(new, own)| new.value - own.unlensed.evidence.value);
         let times: Vec<f64> = analysis.images.iter().map(|image| image.trigger_time.seconds()).collect();
         let summary = OddsSummary {
             lens: population.lens.name().into(),
-            is_bound: lensed.is_bound(),
+            is_bound,
             log_prior_odds_err: counts.ln_prior_odds.map(|prior| prior.error),
             log_mean_weight_lensed: ln_odds.value - ratio.value + weights.clone().sum::<f64>(),
             log_mean_weights_alone: weights.collect(),
             factors: factors::of(&joint.estimate.samples, &times, &counts, &population.observing),
-            image_types: lensed.posterior.image_types(),
-            parameters: lensed.posterior.intervals(),
+            image_types: posterior.image_types(),
+            parameters: posterior.intervals(),
             expected_lensed_sets: counts.sets,
             expected_events: counts.events,
         };
-        Ok(Some(Odds {
-            ln_odds,
-            ln_prior_odds: counts.ln_prior_odds,
-            summary,
-            posterior: lensed.posterior,
-            doubts,
-        }))
+        Ok(Some(Odds { ln_odds, ln_prior_odds: counts.ln_prior_odds, summary, posterior, doubts }))
     }
 
     /// The events, and the lensed pairs, that a population should give in the detectors of one `image`.

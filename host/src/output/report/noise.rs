@@ -6,7 +6,7 @@ use super::page::Figure;
 use super::plot::{Align, Axis, Canvas, GREY, INK, Pen, Point, colour, shortened, svg};
 use super::strain::best_fit;
 use crate::data::union;
-use crate::tools::full_likelihood::with_full_likelihood;
+use crate::tools::full_likelihood::without_signal;
 use crate::tools::whitened::Whitened;
 use crate::{Analysis, Image, Outcome, Result};
 
@@ -32,14 +32,8 @@ pub(super) fn figures(analysis: &Analysis, outcome: &Outcome) -> Result<Vec<Figu
     let mut figures = Vec::new();
     for ((number, image), alone) in (1..).zip(&analysis.images).zip(&outcome.alone) {
         let Some(source) = best_fit(alone, 0).filter(|_| !image.detectors.is_empty()) else { continue };
-        let data: Vec<_> = (0..image.detectors.len()).map(|place| Whitened::of(image, place)).collect();
-        let mut residuals = data.clone();
-        with_full_likelihood(image, &analysis.waveform, |full| {
-            for (place, residual) in residuals.iter_mut().enumerate() {
-                residual.subtract(image, place, full.signal(&source, place)?);
-            }
-            Ok(())
-        })?;
+        let [data, residuals] = [image, &without_signal(image, &analysis.waveform, &source)?]
+            .map(|image| Vec::from_iter((0..image.detectors.len()).map(|place| Whitened::of(image, place))));
         figures.push(Figure {
             name: format!("spectrum_{number}"),
             svg: spectra(image, &data),

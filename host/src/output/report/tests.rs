@@ -73,7 +73,13 @@ fn made_up(count: usize, distinct: usize, place: fn(&mut Source, [f64; 2])) -> (
     });
     (
         analysis,
-        Outcome { summary: serde_json::from_value(summary).unwrap(), alone, together, lens: Vec::new() },
+        Outcome {
+            adjusted: None,
+            summary: serde_json::from_value(summary).unwrap(),
+            alone,
+            together,
+            lens: Vec::new(),
+        },
     )
 }
 

@@ -194,6 +194,13 @@ impl Overlaps {
         self.magnifications.mean_factor(&first.distances, &later.distances).ln()
     }
 
+    /// The end of the magnification's prior beyond which a good part of two events' distances lie, if there is one, and
+    /// what their log overlap would gain if the prior held them.
+    pub fn ln_gain_beyond(&self, first: &MixtureSummary, later: &MixtureSummary) -> Option<(usize, f64)> {
+        let (end, factor) = self.magnifications.beyond(&first.distances, &later.distances)?;
+        Some((end, factor.ln() - self.ln_lensing_factor(first, later)))
+    }
+
     /// What bounds an event's overlaps, each of which it also multiplies by a `factor`.
     pub fn envelope(&self, summary: &MixtureSummary, factor: f64) -> Envelope {
         let lensing = self.magnifications.bounds(&summary.distances).map(|bound| bound * factor);

@@ -1,0 +1,130 @@
+//! A run, and a check, that start again each time a default gives way. See `docs/doubts.md`.
+
+use std::ops::ControlFlow::{self, Break, Continue};
+
+use lensfold_kernel::inference::SourceLikelihood;
+use lensfold_kernel::prior::Parameter;
+use rayon::prelude::*;
+
+use super::checks::{self, Verdict, remedy_of_imported};
+use super::target::Target;
+use super::{Effort, Engine, EventAnalysis, Outcome, odds, overlap_only, summarise};
+use crate::data::{MOST_ADJUSTMENTS, Remedy, Samples};
+use crate::tools::overlap::Overlaps;
+use crate::{Analysis, Doubt, Error, Options, Result};
+
+/// Gives the analysis that follows from some remedies, if they change it.
+type Adjust<'a> = &'a dyn Fn(&[Remedy]) -> Option<Analysis>;
+
+/// Does a `round` until it asks for nothing that can be had. Returns its result, and the analysis if that has changed.
+fn settle<T>(
+    given: &Analysis,
+    mut round: impl FnMut(&Analysis, Adjust) -> Result<ControlFlow<T, Analysis>>,
+) -> Result<(T, Option<Analysis>)> {
+    let (mut adjusted, mut left) = (None, MOST_ADJUSTMENTS);
+    loop {
+        let analysis = adjusted.as_ref().unwrap_or(given);
+        let adjust = |remedies: &[Remedy]| (left > 0).then(|| analysis.adjusted(remedies)).flatten();
+        let imported = (0..analysis.images.len()).filter_map(|index| remedy_of_imported(analysis, index));
+        match adjust(&Vec::from_iter(imported))
+            .map_or_else(|| round(analysis, &adjust), |next| Ok(Continue(next)))?
+        {
+            Break(found) => return Ok((found, adjusted)),
+            Continue(next) => (adjusted, left) = (Some(next), left - 1),
+        }
+    }
+}
+
+fn engine<'a>(analysis: &'a Analysis, options: &'a Options) -> Result<Engine<'a>> {
+    let (count, most) = (analysis.images.len(), SourceLikelihood::MAX_IMAGES);
+    if !(1..=most).contains(&count) {
+        return Err(Error::Invalid(format!("a run takes 1 to {most} images, and this has {count}")));
+    }
+    Engine::new(analysis, options, Effort::of_run(count))
+}
+
+pub(super) fn run(given: &Analysis, options: &Options) -> Result<Outcome> {
+    let (mut events, mut calls) = (vec![None; given.images.len()], 0);
+    let (outcome, adjusted) = settle(given, |analysis, adjust| {
+        let engine = engine(analysis, options)?;
+        engine.tracker.carry_over(calls);
+        let ending = run_once(&engine, &mut events, adjust)?;
+        calls = engine.tracker.likelihood_calls();
+        Ok(ending)
+    })?;
+    Ok(match adjusted {
+        Some(used) => outcome.in_terms_of(given, used),
+        None => outcome,
+    })
+}
+
+/// An event alone, and all of the settings that can give way and that it depends on.
+type Known = Option<(EventAnalysis, Vec<f64>)>;
+
+fn settings_of(analysis: &Analysis, index: usize) -> Vec<f64> {
+    let (image, bounds) =
+        (&analysis.images[index], Parameter::SOURCE.iter().flat_map(|&it| analysis.priors[it].bounds()));
+    bounds.chain([image.trigger_time.seconds(), image.band.duration()]).collect()
+}
+
+/// The events that are `known` from an earlier round are not analysed again, unless their settings have changed.
+fn run_once(engine: &Engine, known: &mut [Known], adjust: Adjust) -> Result<ControlFlow<Outcome, Analysis>> {
+    let analysis = engine.analysis;
+    let of_odds = odds::check(analysis, known.len())?;
+    let alone = |(index, known): (usize, &mut Known)| {
+        let settings = settings_of(analysis, index);
+        if known.as_ref().is_some_and(|(_, earlier)| *earlier == settings) {
+            engine.tracker.advance();
+        } else if !analysis.images[index].detectors.is_empty() {
+            *known = Some((engine.analyse_event(index)?, settings));
+        }
+        Ok(known.as_ref().map(|(event, _)| event.clone()))
+    };
+    let events: Vec<Result<_>> = known.par_iter_mut().enumerate().map(alone).collect();
+    let events: Vec<Option<EventAnalysis>> = events.into_iter().collect::<Result<_>>()?;
+    if let Some(next) =
+        adjust(&Vec::from_iter(events.iter().flatten().flat_map(EventAnalysis::remedies).copied()))
+    {
+        return Ok(Continue(next));
+    } else if events.contains(&None) {
+        return overlap_only::outcome(engine, &events, of_odds).map(Break);
+    }
+    let combination = engine.combine(events.into_iter().flatten().collect())?;
+    if let Some(next) = adjust(&combination.remedies) {
+        return Ok(Continue(next));
+    }
+    let odds = engine.odds(&combination)?;
+    summarise::outcome(engine, combination, odds).map(Break)
+}
+
+pub(super) fn check(given: &Analysis) -> Result<Vec<Doubt>> {
+    let (doubts, adjusted) = settle(given, check_once)?;
+    Ok(adjusted.into_iter().flat_map(|used| used.changes_from(given)).chain(doubts).collect())
+}
+
+fn check_once(analysis: &Analysis, adjust: Adjust) -> Result<ControlFlow<Vec<Doubt>, Analysis>> {
+    let options = Options::default();
+    let (engine, Analysis { images, priors, .. }) = (engine(analysis, &options)?, analysis);
+    let set_up = |target: Target| target.with_sampler(&target.whole_prior(), |_| Ok(()));
+    let each = images.par_iter().enumerate().map(|(index, image)| {
+        if image.detectors.is_empty() {
+            let (_, doubts) = overlap_only::reweighted(analysis, index, analysis.seed)?;
+            return Ok(Verdict { doubts, remedies: Vec::new() });
+        }
+        set_up(Target::event(&engine, index))?;
+        checks::before_sampling(analysis, index, &*engine.model, true)
+    });
+    let each: Vec<_> = each.collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
+    if let Some(next) = adjust(&Vec::from_iter(each.iter().flat_map(|verdict| &verdict.remedies).copied())) {
+        return Ok(Continue(next));
+    }
+    if images.iter().any(|image| image.detectors.is_empty()) {
+        Overlaps::new(priors)?;
+    } else if images.len() > 1 {
+        set_up(Target::lensed(&engine, images.len(), 0, &Samples::new(1, vec![Default::default()])))?;
+    }
+    let inputs = analysis.warnings.iter().map(Doubt::of_input);
+    let (own, of_odds) =
+        (each.into_iter().flat_map(|verdict| verdict.doubts), odds::check(analysis, images.len())?);
+    Ok(Break(inputs.chain(own).chain(checks::repeated_data(analysis)).chain(of_odds).collect()))
+}
