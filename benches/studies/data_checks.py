@@ -1,4 +1,4 @@
-"""The figures of docs/data-checks.md: `python -m studies.data_checks gaussian | real | power`.
+"""The figures of docs/data-checks.md: `python -m studies.data_checks gaussian | durations | real | power`.
 
 It needs NumPy and h5py. Most runs take heavy sources without spins, which are quick to analyse.
 """
@@ -18,7 +18,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from .command import BINARY, REFERENCE, header, inject, row, run
+from .command import BINARY, REFERENCE, ROOT, header, inject, row, run
 
 QUICK = ["--approximant", "IMRPhenomD", "--prior", "chirp_mass=18:100"]
 QUICK += [f"--prior={name}=0:0" for name in ("a_1", "a_2", "tilt_1", "tilt_2")]
@@ -78,6 +78,31 @@ def placed(signal: NDArray[np.complex128], rate: int, count: int, merger: float)
     series = np.zeros(count)
     series[round((merger - 2) * rate) :][: 4 * rate] = rate * np.fft.irfft(signal[: 2 * rate + 1], 4 * rate)
     return series
+
+
+def durations() -> None:
+    """Whole runs in Gaussian noise of 4, 16 and 64 s, in one to three detectors. Every other one has a signal."""
+    rng, rate, events = np.random.default_rng(14), 1024, list(signals(300))
+    curves = {"H1": "ligo", "L1": "ligo", "V1": "virgo"}
+    tables = {name: np.loadtxt(ROOT / f"host/data/advanced_{curve}_psd.dat").T for name, curve in curves.items()}
+    for duration, count in (4, 300), (16, 200), (64, 150):
+        frequencies, found = np.arange(20 * duration, rate * duration // 2 + 1) / duration, []
+        for number in range(count):
+            settings, signal = events[number % len(events)]
+            keys = f"trigger_time = 1.2e9\nduration = {duration}\nmaximum_frequency = {rate // 2}\n"
+            with tempfile.TemporaryDirectory() as name:
+                for detector in list(curves)[: 1 + number % 3]:
+                    psd = np.interp(frequencies, *tables[detector])
+                    strain = rng.normal(size=(len(psd), 2)) @ [1, 1j] * np.sqrt(duration * psd / 4)
+                    series = placed(signal[detector], rate, rate * duration, duration - 2)
+                    strain += number % 2 * np.fft.rfft(series)[20 * duration :] / rate
+                    np.savetxt(f"{name}/{detector}.dat", np.c_[frequencies, strain.real, strain.imag])
+                    np.savetxt(f"{name}/{detector}_psd.dat", np.c_[frequencies, psd])
+                    keys += f'frequency_domain_strain.{detector} = "{detector}.dat"\n'
+                    keys += f'psd.{detector} = "{detector}_psd.dat"\n'
+                Path(name, "a.toml").write_text(f"{settings}[[image]]\n{keys}")
+                found.append(doubts(Path(name, "a.toml")))
+        report(f"{duration} s", found)
 
 
 def real() -> None:
@@ -214,5 +239,5 @@ def power() -> None:
 
 
 if __name__ == "__main__":
-    studies = {"gaussian": gaussian, "real": real, "power": power}
+    studies = {"gaussian": gaussian, "durations": durations, "real": real, "power": power}
     studies[sys.argv[1]]() if sys.argv[1:] and sys.argv[1] in studies else sys.exit(__doc__)

@@ -24,6 +24,7 @@
 mod cli;
 
 mod catalogue;
+mod verify;
 
 mod output;
 

@@ -9,6 +9,7 @@ mod likelihood;
 mod progress;
 mod run;
 mod scan;
+mod verify;
 
 use std::ffi::OsString;
 use std::io::Write;
@@ -34,6 +35,7 @@ enum Command {
     Scan(scan::Arguments),
     Inject(Box<inject::Arguments>),
     Likelihood(likelihood::Arguments),
+    Verify(verify::Arguments),
     Completions(completions::Arguments),
 }
 
@@ -55,6 +57,7 @@ pub fn command_line(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Command::Run(arguments) => arguments.execute(),
         Command::Scan(arguments) => arguments.execute(),
         Command::Likelihood(arguments) => arguments.execute(),
+        Command::Verify(arguments) => arguments.execute(),
         Command::Completions(arguments) => arguments.execute(),
     };
     finished.map_or_else(

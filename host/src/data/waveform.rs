@@ -33,7 +33,7 @@ pub enum Approximant {
 }
 
 impl Approximant {
-    const ALL: &[Self] = &[
+    pub(crate) const ALL: &[Self] = &[
         Self::ImrPhenomD,
         Self::ImrPhenomPv2,
         Self::ImrPhenomXas,

@@ -8,13 +8,13 @@ use lensfold_kernel::prior::Parameter;
 use serde_json::{Map, Value, json};
 use toml::Table;
 
-use super::{InjectedEvent, Injection, POST_TRIGGER_DURATION};
+use super::{InjectedEvent, Injection};
 use crate::data::image_types;
 use crate::formats::{prior_table, waveform_table};
 use crate::tools::folder::{Folder, file_stem};
 use crate::{Error, Image, Result};
 
-const ANALYSIS_FILE: &str = "analysis.toml";
+pub(crate) const ANALYSIS_FILE: &str = "analysis.toml";
 const TRUTH: &str = "truth.json";
 const FORMAT_VERSION: u32 = 1;
 
@@ -100,7 +100,7 @@ impl Injection {
 }
 
 /// Stages an image's strain, and those of its noise curves that are not yet among `curves`. Returns its table.
-fn stage_image(image: &Image, files: &mut Folder, curves: &mut HashSet<String>) -> Result<Table> {
+pub(crate) fn stage_image(image: &Image, files: &mut Folder, curves: &mut HashSet<String>) -> Result<Table> {
     let (mut strains, mut psds) = (Table::new(), Table::new());
     for data in &image.detectors {
         let strain = format!("simulated_{}_{}.dat", file_stem(&image.name), data.name);
@@ -126,7 +126,12 @@ fn stage_image(image: &Image, files: &mut Folder, curves: &mut HashSet<String>) 
         ("name", image.name.clone().into()),
         ("trigger_time", image.trigger_time.seconds().into()),
         ("duration", image.band.duration().into()),
-        ("post_trigger_duration", POST_TRIGGER_DURATION.into()),
+        (
+            "post_trigger_duration",
+            (image.detectors.first().map_or(0.0, |data| data.start - image.trigger_time)
+                + image.band.duration())
+            .into(),
+        ),
         ("frequency_domain_strain", strains.into()),
         ("psd", psds.into()),
     ];

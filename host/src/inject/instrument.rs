@@ -53,6 +53,22 @@ impl Instrument {
         Self::from_file(name, path, Density::Amplitude)
     }
 
+    /// Any detector, with the PSD at some frequencies.
+    pub(crate) fn with_points(
+        name: &str,
+        detector: Detector,
+        mut points: impl Iterator<Item = (f64, f64)>,
+    ) -> Result<Self> {
+        let mut curve = NoiseCurve::default();
+        points.try_for_each(|(frequency, psd)| curve.push(frequency, psd)).map_err(Error::Invalid)?;
+        Ok(Self { name: name.into(), detector, curve })
+    }
+
+    /// Another detector with the same noise curve.
+    pub(crate) fn at(&self, name: &str, detector: Detector) -> Self {
+        Self { name: name.into(), detector, curve: self.curve.clone() }
+    }
+
     fn from_file(name: &str, path: &Path, density: Density) -> Result<Self> {
         Self::new(name, |_| NoiseCurve::read(path, density).map_err(|cause| Error::file(path, cause)))
     }

@@ -12,7 +12,7 @@ use lensfold_kernel::{Band, Binary, Source};
 use num_complex::Complex64;
 use rand_distr::{Distribution, StandardNormal};
 
-pub(crate) use self::files::belongs_to_an_injection;
+pub(crate) use self::files::{ANALYSIS_FILE, belongs_to_an_injection, stage_image};
 pub use self::instrument::Instrument;
 pub(crate) use self::population::CatalogueRequest;
 use crate::data::Observing;
@@ -65,6 +65,8 @@ pub struct Injection {
     pub zero_noise: bool,
     /// The seed of the noise, of what is drawn, and of the analysis.
     pub seed: u64,
+    /// No segment is shorter than this many seconds.
+    pub(crate) shortest: f64,
 }
 
 impl Injection {
@@ -78,6 +80,7 @@ impl Injection {
             events: Vec::new(),
             zero_noise: false,
             seed: 1,
+            shortest: SHORTEST,
         })
     }
 
@@ -207,7 +210,7 @@ impl Injection {
         let Waveform { minimum_frequency, maximum_frequency, .. } = self.waveform;
         let needed =
             CHIRP_MARGIN * event.source.binary.chirp_time(minimum_frequency) + 0.1 + POST_TRIGGER_DURATION;
-        let duration = needed.log2().ceil().exp2().max(SHORTEST);
+        let duration = needed.log2().ceil().exp2().max(self.shortest);
         let band =
             Band::new(duration, minimum_frequency, maximum_frequency).map_err(|cause| invalid(&cause))?;
         let detector = |instrument: &Instrument| {

@@ -16,9 +16,10 @@ use rand_xoshiro::SplitMix64;
 use serde::{Deserialize, Serialize};
 
 use super::Scan;
-use super::pair::{Pair, SIDEREAL_DAY, Turn};
+use super::pair::{Pair, Turn};
 use super::pairs::Pairs;
 use crate::Result;
+use crate::data::units::SIDEREAL_DAY;
 use crate::tools::overlap::Turning;
 use crate::tools::seeds::{generator, uniform};
 

@@ -32,7 +32,7 @@ const UNMATCHED: f64 = 0.04;
 /// A squared SNR below this is what noise gives, and is not tested.
 const TESTED: f64 = 25.0;
 /// The templates times the seconds of a usual search: a bank from 4 to 200 solar masses, in 4 s from 20 Hz.
-const USUAL_TRIALS: f64 = 4000.0;
+const USUAL_TRIALS: f64 = 6400.0;
 /// The loudest chirp of noise rises by this much in squared SNR for each factor e in the trials.
 const PER_TRIALS: f64 = 2.2;
 /// The distance of the templates, in Mpc.

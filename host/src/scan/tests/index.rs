@@ -4,9 +4,10 @@ use std::fmt::Write;
 use std::fs;
 use std::path::Path;
 
+use crate::data::units::SIDEREAL_DAY;
 use crate::formats::Catalogue;
 use crate::scan::events::Duty;
-use crate::scan::pair::{Pair, SIDEREAL_DAY, Turn};
+use crate::scan::pair::{Pair, Turn};
 use crate::scan::pairs::Pairs;
 use crate::scan::survivors::{Entry, Stream};
 use crate::scan::turns::Auction;

@@ -1,0 +1,109 @@
+//! The whole analyses' properties hold, and each of them can fail.
+
+use proptest::prelude::*;
+
+use super::case::{Case, Later};
+use super::properties::{Finished, Truth};
+use super::twin::Twin;
+use super::{Scope, Verification, chance_of_so_few};
+use crate::{Analysis, Approximant, Options};
+
+/// A drawn case, made cheap in what no property depends on.
+fn cheap(seed: u64) -> Case {
+    let mut case = Case::draw(&Scope::Everything, seed, 1).unwrap();
+    (case.waveform.approximant, case.shortest, case.population) = (Approximant::ImrPhenomD, 4.0, None);
+    (case.waveform.minimum_frequency, case.waveform.maximum_frequency) = (25.0, 256.0);
+    case.later.truncate(1);
+    case
+}
+
+/// Two clear images in three detectors.
+fn pair() -> Case {
+    let is_plain = |case: &Case| {
+        matches!(case.later[..], [Later::Image(_, lensing)] if (0.5..2.0).contains(&lensing.relative_magnification))
+            && (case.instruments.len(), case.origins.stated().count()) == (3, 0)
+            && (25.0..50.0).contains(&case.source.binary.chirp_mass)
+    };
+    Case { snr: 14.0, offsets: [0.0; 3], ..(0..).map(cheap).find(is_plain).unwrap() }
+}
+
+fn run(given: Analysis) -> Finished {
+    Finished { outcome: crate::run(&given, &Options::default()).unwrap(), given }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        rng_seed: prop::test_runner::RngSeed::Fixed(1),
+        max_shrink_iters: 0,
+        ..ProptestConfig::with_cases(4)
+    })]
+
+    #[test]
+    fn no_property_fails_on_a_drawn_case(seed: u64) {
+        let case = cheap(seed);
+        let trial = case.try_out().unwrap();
+        prop_assert!(trial.breach.is_none(), "{case}: {trial:?}");
+    }
+}
+
+#[test]
+fn each_twin_agrees_and_a_planted_fault_is_seen() {
+    let case = pair();
+    let simulated = case.simulate().unwrap();
+    let (truth, mut first) = (Truth::new(&case, &simulated).unwrap(), run(simulated.analysis.clone()));
+    assert!(truth.is_clear() && truth.is_sound() && truth.judge(&first).is_none());
+    for kind in Twin::ALL {
+        let mut twin = run(kind.of(first.used(), true).unwrap());
+        assert!(twin.outcome.summary.reliable && kind.compare(&first, &twin).is_none(), "{kind:?}");
+        twin.outcome.summary.log_coherence_ratio.iter_mut().for_each(|ratio| *ratio += 1.0);
+        assert!(kind.compare(&first, &twin).is_some_and(|breach| breach.words.contains("joint")), "{kind:?}");
+    }
+    assert!(Twin::Defaults.compare(&first, &first).is_some());
+
+    let sound = first.outcome.clone();
+    type Fault = fn(&mut crate::Outcome);
+    let faults: [(Fault, &str); 3] = [
+        (|outcome| outcome.summary.images[1].log_bayes_factor += 100.0, "far above"),
+        (
+            |outcome| outcome.together[0].ln_likelihood_ratios.iter_mut().for_each(|it| *it -= 20.0),
+            "likelier",
+        ),
+        (|outcome| outcome.summary.log_coherence_ratio_err = Some(0.2), "target"),
+    ];
+    for (plant, words) in faults {
+        first.outcome = sound.clone();
+        plant(&mut first.outcome);
+        assert!(truth.judge(&first).is_some_and(|breach| breach.property.contains(words)), "{words}");
+        first.outcome.summary.reliable = false;
+        assert!(truth.judge(&first).is_none());
+    }
+}
+
+#[test]
+fn a_case_that_is_left_behind_is_one_that_run_repeats() {
+    let (folder, mut case) = (tempfile::tempdir().unwrap(), pair());
+    (case.later, case.offsets, case.twin) = (Vec::new(), [0.3; 3], Twin::Day);
+    let verification = Verification {
+        scope: Scope::Everything,
+        seed: 5,
+        cases: 1..2,
+        keep_going: false,
+        out: folder.path(),
+        say: &|_| Ok(()),
+    };
+    std::fs::create_dir(folder.path().join("failure-5-7")).unwrap();
+    assert!(verification.leave(&case, 7).unwrap().to_string().ends_with("failure-5-7-2"));
+    let [first, twin] = ["analysis.toml", "twin/analysis.toml"]
+        .map(|file| run(Analysis::from_file(folder.path().join("failure-5-7-2").join(file)).unwrap()));
+    assert!(first.outcome.adjusted.is_some() && Twin::Day.compare(&first, &twin).is_none());
+    assert!(folder.path().join("failure-5-7-2/failure.txt").is_file());
+}
+
+#[test]
+fn the_chance_of_few_reliable_cases_is_binomial() {
+    for (reliable, sound, chance) in
+        [(0, 2, 0.01), (1, 2, 0.19), (2, 2, 1.0), (7, 10, 0.070_190_826_4), (0, 0, 1.0)]
+    {
+        assert!((chance_of_so_few(reliable, sound) - chance).abs() < 1e-9);
+    }
+}
