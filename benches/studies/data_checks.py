@@ -18,7 +18,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from .command import BINARY, REFERENCE, ROOT, header, inject, row, run
+from .command import BINARY, REFERENCE, REPOSITORY, header, inject, row, run
 
 QUICK = ["--approximant", "IMRPhenomD", "--prior", "chirp_mass=18:100"]
 QUICK += [f"--prior={name}=0:0" for name in ("a_1", "a_2", "tilt_1", "tilt_2")]
@@ -84,7 +84,7 @@ def durations() -> None:
     """Whole runs in Gaussian noise of 4, 16 and 64 s, in one to three detectors. Every other one has a signal."""
     rng, rate, events = np.random.default_rng(14), 1024, list(signals(300))
     curves = {"H1": "ligo", "L1": "ligo", "V1": "virgo"}
-    tables = {name: np.loadtxt(ROOT / f"host/data/advanced_{curve}_psd.dat").T for name, curve in curves.items()}
+    tables = {name: np.loadtxt(REPOSITORY / f"host/data/advanced_{curve}_psd.dat").T for name, curve in curves.items()}
     for duration, count in (4, 300), (16, 200), (64, 150):
         frequencies, found = np.arange(20 * duration, rate * duration // 2 + 1) / duration, []
         for number in range(count):

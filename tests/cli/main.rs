@@ -2,6 +2,7 @@
 
 mod check;
 mod completions;
+mod defaults;
 mod init;
 mod odds;
 mod outputs;
@@ -13,6 +14,7 @@ mod scan;
 mod scan_large;
 mod scan_store;
 mod trust;
+mod verdicts;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;

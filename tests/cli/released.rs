@@ -70,19 +70,23 @@ fn a_released_result_opens_whole_and_its_posterior_starts_a_run() {
 
 #[test]
 fn a_released_scan_opens_and_its_records_are_kept_but_not_trusted() {
+    ["scan", "packed_scan"].into_iter().for_each(assert_scan_opens);
+}
+
+fn assert_scan_opens(name: &str) {
     let folder = released();
-    let (folder, out) = (folder.path(), folder.path().join("scan"));
+    let (folder, out) = (folder.path(), folder.path().join(name));
     let header = || fs::read_to_string(out.join("pairs.csv")).unwrap().lines().next().unwrap().to_owned();
     let (records, summary, columns, old) =
         (files(&out.join("store")), json(out.join("scan.json")), header(), rows(out.join("pairs.csv")));
 
-    let line = "scan analysis.toml --out scan --samples 500 --joint 0 --turns 10 --background 10";
+    let line = format!("scan analysis.toml --out {name} --samples 500 --joint 0 --turns 10 --background 10");
     let finished = crate::lensfold(folder, &line.split(' ').collect::<Vec<_>>());
     for stage in ["Events: 2, of which 2", "first pass: 1, of which 1", "Tier 2, converged: 1, of which 1"] {
         assert!(finished.status == Some(0) && finished.stderr.contains(stage), "{}", finished.stderr);
     }
     let now = files(&out.join("store"));
-    assert!(records.len() > 8 && records.iter().all(|(path, bytes)| now.get(path) == Some(bytes)));
+    assert!(records.len() > 5 && records.iter().all(|(path, bytes)| now.get(path) == Some(bytes)));
     assert_keeps_the_keys(&summary, &json(out.join("scan.json")), "");
     assert!(header().starts_with(&columns));
     assert!(

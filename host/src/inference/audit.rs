@@ -21,9 +21,9 @@ const ERRORS: f64 = 4.0;
 const SLACK: f64 = 1.0;
 /// A covariance is allowed the bias of no fewer independent samples than this, or a collapse would excuse itself.
 const FEWEST: f64 = 50.0;
-/// A posterior is curved and has several modes, so it can be far narrower than its covariance shows. Each parameter
-/// can hide at most this share of the log of the SNR.
-const HIDDEN: f64 = 0.75;
+/// A posterior is curved and has several modes, so it can be far narrower than its covariance shows. The data fix a
+/// parameter to about the inverse of the SNR, so each can hide the log of that. The chirp mass can hide this much more.
+const HIDDEN: f64 = 4.0;
 
 /// Some samples of an estimate, with their overlaps on the full grid.
 pub(super) struct Checked {
@@ -109,7 +109,7 @@ impl Support {
         } else if information < least - chance - bias - SLACK {
             Some(format!("they fill so little of the prior that it can be at most {:.1}", mean - least))
         } else {
-            let most = least + chance + HIDDEN * dimensions * (2.0 + self.snr).ln() + FEWEST.ln();
+            let most = least + chance + dimensions * (2.0 + self.snr).ln() + HIDDEN;
             (information > most)
                 .then(|| format!("they fill so much of the prior that it is at least {:.1}", mean - most))
         }

@@ -31,8 +31,9 @@ const PARTS: usize = 8;
 const UNMATCHED: f64 = 0.04;
 /// A squared SNR below this is what noise gives, and is not tested.
 const TESTED: f64 = 25.0;
-/// The templates times the seconds of a usual search: a bank from 4 to 200 solar masses, in 4 s from 20 Hz.
-const USUAL_TRIALS: f64 = 6400.0;
+/// A usual search has 4 s of data from 20 Hz. That takes so many chirp masses above this one, in solar masses.
+const USUAL_SECONDS: f64 = 4.0;
+const USUAL_MASSES: (f64, f64) = (133.0, 8.0);
 /// The loudest chirp of noise rises by this much in squared SNR for each factor e in the trials.
 const PER_TRIALS: f64 = 2.2;
 /// The distance of the templates, in Mpc.
@@ -105,10 +106,7 @@ pub(crate) fn search(detectors: &[Whitened], bank: Bank) -> Result<Vec<Chirp>> {
 
     let (mut chirps, mut scratch) = (Vec::new(), Vec::new());
     let masses: Vec<f64> = chirp_masses(detectors, count, bank.chirp_masses).collect();
-    let threshold = threshold(detectors.len(), (masses.len() * bank.tracks) as f64 * band.duration());
-    if std::env::var_os("AUDIT").is_some() {
-        eprintln!("TRIALS {}", (masses.len() * bank.tracks) as f64 * band.duration());
-    }
+    let threshold = threshold(detectors.len(), band.duration(), &masses);
     for chirp_mass in masses {
         for &[mass_ratio, spin] in TRACKS.iter().take(bank.tracks) {
             let (a_1, tilt_1) = (spin.abs(), if spin < 0.0 { PI } else { 0.0 });
@@ -127,11 +125,14 @@ pub(crate) fn search(detectors: &[Whitened], bank: Bank) -> Result<Vec<Chirp>> {
     Ok(chirps)
 }
 
-/// The squared SNR that noise seldom reaches in so many `detectors` and `trials`. Each detector adds two degrees of
-/// freedom, and a choice of its own time.
-fn threshold(detectors: usize, trials: f64) -> f64 {
+/// The squared SNR that noise seldom reaches in so many `detectors` and `seconds`, with templates at these `masses`.
+///
+/// Each detector adds two degrees of freedom, and a choice of its own time. A longer segment has more independent
+/// trials, and so has a band that starts lower, since its templates lie closer.
+fn threshold(detectors: usize, seconds: f64, masses: &[f64]) -> f64 {
     let of_detectors = 7.0 * detectors as f64 + 2.5 * detectors.saturating_sub(3) as f64;
-    38.0 + of_detectors + PER_TRIALS * (trials / USUAL_TRIALS).ln().max(0.0)
+    let closeness = masses.iter().filter(|&&mass| mass > USUAL_MASSES.1).count() as f64 / USUAL_MASSES.0;
+    38.0 + of_detectors + PER_TRIALS * ((seconds / USUAL_SECONDS).max(1.0) * closeness.max(1.0)).ln()
 }
 
 /// Chirp masses that cover a range. Their spacing follows from the part of the leading phase that no shift of time or
@@ -316,6 +317,33 @@ mod tests {
                 "{best:?}"
             );
         }
+    }
+
+    /// The loudest chirp of noise grows with the segment. Its distance from the threshold must not shrink.
+    #[test]
+    fn noise_comes_no_nearer_to_the_threshold_in_a_longer_segment() {
+        let mean_excess = |shortest: f64, draws: u32| {
+            let excess = |seed: u32| {
+                let mut injection = Injection::paper_pair().unwrap();
+                (injection.seed, injection.shortest) = (seed.into(), shortest);
+                (injection.waveform.maximum_frequency, injection.waveform.approximant) =
+                    (200.0, Approximant::ImrPhenomD);
+                injection.events[0].source.binary.luminosity_distance = 1e9;
+                let image = injection.image(&injection.events[0]).unwrap();
+                let found = search(
+                    &[0, 1].map(|place| Whitened::of(&image, place)),
+                    Bank { chirp_masses: [15.0, 200.0], tracks: 1 },
+                );
+                found
+                    .unwrap()
+                    .iter()
+                    .map(|chirp| chirp.tested_power - chirp.threshold)
+                    .fold(f64::MIN, f64::max)
+            };
+            (0..draws).map(excess).sum::<f64>() / f64::from(draws)
+        };
+        let (short, long) = (mean_excess(4.0, 60), mean_excess(64.0, 20));
+        assert!((long - short).abs() < 2.5, "{short} and {long}");
     }
 
     /// Some of these directions lie near the line from America to Italy, where the delay is longest.

@@ -38,6 +38,7 @@ pub(super) enum Later {
 pub(super) struct Case {
     /// Of the noise and of the samplers.
     pub seed: u64,
+    pub target_error: f64,
     pub waveform: Waveform,
     pub instruments: Vec<Instrument>,
     pub priors: Priors,
@@ -112,7 +113,8 @@ impl Case {
                 self.distance(faintest, self.snr.min(LOUDEST * faintest / loudest));
             event.source.time_offset += offset;
         }
-        let mut analysis = Analysis { origins: self.origins, ..injection.simulate()? };
+        let mut analysis =
+            Analysis { origins: self.origins, target_error: self.target_error, ..injection.simulate()? };
         if self.later.contains(&Later::Repeat) {
             analysis.images.push(again(&analysis.images[0]));
         }

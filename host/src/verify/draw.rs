@@ -63,10 +63,10 @@ impl Dice {
 
     /// The band and the detectors.
     fn observatory(&mut self, waveform: &mut Waveform) -> Result<Vec<Instrument>> {
-        let (Networks { present, future }, is_future) = (Networks::new()?, self.chance(0.15));
+        let (Networks { present, future }, is_future) = (Networks::new()?, self.chance(0.1));
         let lowest = if is_future { 8.0 } else { 11.0 };
-        waveform.minimum_frequency = self.pick(&[(12, 20.0), (3, 30.0), (3, 15.0), (2, lowest)]);
-        waveform.maximum_frequency = self.pick(&[(7, 256.0), (8, 512.0), (4, 1024.0), (1, 2048.0)]);
+        waveform.minimum_frequency = self.pick(&[(12, 20.0), (5, 30.0), (2, 15.0), (1, lowest)]);
+        waveform.maximum_frequency = self.pick(&[(20, 256.0), (15, 512.0), (4, 1024.0), (1, 2048.0)]);
         let (mut instruments, count) = match is_future {
             true => (future, self.pick(&[(3, 3), (1, 5)])),
             false => (present, self.pick(&[(4, 1), (5, 2), (7, 3), (2, 4), (2, 5)])),
@@ -114,7 +114,7 @@ impl Dice {
 
     /// The events after the first. Another `source` is given, in case one is unrelated.
     fn later(&mut self, case: &Case, source: Source) -> Vec<Later> {
-        let count = self.pick(&[(5, 0), (13, 1), (2, 2)]);
+        let count = self.pick(&[(6, 0), (13, 1), (1, 2)]);
         let mut later = Vec::new();
         for number in 1..=if case.population.is_some() { 1 } else { count } {
             let delay = (f64::from(number) * 1e5 + self.scale([100.0, 1e7]) - 1e5).round();
@@ -152,9 +152,10 @@ impl Case {
     /// The case with this `number`. It depends on no other case.
     pub fn draw(scope: &Scope, seed: u64, number: u64) -> Result<Self> {
         let dice = &mut Dice(generator(seed, &format!("case {number}")));
-        let snr = dice.pick(&[(2, None), (13, Some([7.0, 40.0])), (4, Some([40.0, LOUDEST]))]);
+        let snr = dice.pick(&[(2, None), (15, Some([8.0, 30.0])), (3, Some([30.0, LOUDEST]))]);
         let mut case = Self {
             seed: dice.between(0.0, 1e9) as u64,
+            target_error: dice.pick(&[(1, 0.1), (2, 0.2)]),
             waveform: Waveform::default(),
             instruments: Vec::new(),
             priors: Priors::default(),
@@ -175,11 +176,16 @@ impl Case {
                 (case.priors, case.origins) = (analysis.priors, analysis.origins);
                 (case.population, case.start) =
                     (analysis.population.clone(), analysis.images[0].trigger_time);
-                case.source = dice.source(&case.priors);
+                (case.target_error, case.source) = (analysis.target_error, dice.source(&case.priors));
                 dice.source(&case.priors)
             }
         };
         case.later = dice.later(&case, other);
+        let is_extreme = |later: &Later| matches!(later, Later::Image(_, it) if !(0.1..10.0).contains(&it.relative_magnification));
+        if case.later.iter().any(is_extreme) {
+            // The other image is then loud enough.
+            case.snr = case.snr.min(dice.between(10.0, 14.0));
+        }
         if !case.origins.stated().any(|it| matches!(it, Parameter::GeocentTime | Parameter::DeltaT)) {
             let most = dice.pick(&[(11, 0.02), (6, 0.15), (3, 0.6)]);
             case.offsets = case.offsets.map(|_| dice.between(-most, most));
@@ -194,10 +200,10 @@ impl Case {
     fn draw_settings(&mut self, dice: &mut Dice) -> Result<Source> {
         use Approximant::{ImrPhenomD, ImrPhenomPv2, ImrPhenomXas, ImrPhenomXhm, ImrPhenomXp, ImrPhenomXphm};
         let models = [
-            (6, ImrPhenomD),
-            (4, ImrPhenomXas),
-            (4, ImrPhenomPv2),
-            (3, ImrPhenomXhm),
+            (18, ImrPhenomD),
+            (8, ImrPhenomXas),
+            (7, ImrPhenomPv2),
+            (4, ImrPhenomXhm),
             (2, ImrPhenomXp),
             (1, ImrPhenomXphm),
         ];

@@ -33,9 +33,10 @@ pub(super) fn write(analysis: &Analysis, folder: &Path) -> Result<PathBuf> {
             Value::Table(vectors.map(|(key, vector)| (key.into(), vector.to_vec().into())).collect()),
         )
     });
-    let entries: [(&str, Value); 6] = [
+    let entries: [(&str, Value); 7] = [
         ("format_version", 1.into()),
         ("seed", (analysis.seed as i64).into()),
+        ("target_error", analysis.target_error.into()),
         ("waveform", waveform_table(&analysis.waveform).into()),
         ("prior", priors.into()),
         ("detector", Value::Table(defined.collect())),

@@ -24,7 +24,7 @@ fn pair() -> Case {
             && (case.instruments.len(), case.origins.stated().count()) == (3, 0)
             && (25.0..50.0).contains(&case.source.binary.chirp_mass)
     };
-    Case { snr: 14.0, offsets: [0.0; 3], ..(0..).map(cheap).find(is_plain).unwrap() }
+    Case { snr: 14.0, target_error: 0.1, offsets: [0.0; 3], ..(0..).map(cheap).find(is_plain).unwrap() }
 }
 
 fn run(given: Analysis) -> Finished {

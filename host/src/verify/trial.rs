@@ -10,8 +10,8 @@ use super::properties::{Breach, Finished, Truth, blames_an_edge};
 use super::twin::Twin;
 use crate::{Analysis, Cause, Doubt, Error, Options, Progress, Result};
 
-/// A run is given up after so many calls of the likelihood, which is about ten times a hard pair's.
-const MOST_CALLS: u64 = 20_000_000;
+/// A run is given up after so many calls of the likelihood, which is about five times a usual pair's.
+const MOST_CALLS: u64 = 5_000_000;
 /// The folder of a case's twin, within its own.
 pub(super) const TWIN: &str = "twin";
 

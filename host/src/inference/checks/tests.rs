@@ -11,13 +11,15 @@ use super::stop_short;
 use crate::tools::seeds::generator;
 use crate::{Analysis, Cause, Doubt, Image, ImportedPosterior, Injection, check};
 
-/// The paper's first image, changed by `edit`, in the noise of a `seed`.
+/// The paper's first image, changed by `edit`, in the noise of a `seed`. Its priors are stated, so none gives way.
 fn event(seed: u64, edit: impl Fn(&mut lensfold_kernel::Source)) -> Analysis {
     let mut injection = Injection::paper_pair().unwrap();
     injection.seed = seed;
     injection.events.truncate(1);
     edit(&mut injection.events[0].source);
-    injection.simulate().unwrap()
+    let mut analysis = injection.simulate().unwrap();
+    analysis.origins.state(Parameter::ALL);
+    analysis
 }
 
 /// Multiplies a detector's strain by a function of the time from the trigger, as a window or a gate does.
@@ -59,9 +61,14 @@ fn assert_only(doubts: &[Doubt], cause: Cause, detector: Option<&str>, words: &s
 
 #[test]
 fn sound_data_raise_nothing_however_loud_light_or_windowed() {
-    for (seed, chirp_mass, distance) in
-        [(1, 28.0, 1500.0), (2, 28.0, 200.0), (3, 11.0, 250.0), (4, 80.0, 700.0), (5, 20.0, 9000.0)]
-    {
+    for (seed, chirp_mass, distance) in [
+        (1, 28.0, 1500.0),
+        (2, 28.0, 200.0),
+        (2, 28.0, 30.0),
+        (3, 11.0, 250.0),
+        (4, 80.0, 700.0),
+        (5, 20.0, 9000.0),
+    ] {
         let mut analysis = event(seed, |source| {
             (source.binary.chirp_mass, source.binary.luminosity_distance) = (chirp_mass, distance)
         });
@@ -213,6 +220,11 @@ fn a_signal_or_a_posterior_beyond_the_default_masses_comes_with_the_line_to_add(
         "{refusal}"
     );
     assert_eq!(crate::run(&analysis, &crate::Options::default()).unwrap_err().to_string(), refusal);
+    let free = check(&Analysis { origins: Default::default(), ..analysis.clone() }).unwrap();
+    assert!(
+        matches!(&free[..], [only] if !only.unreliable && only.message.ends_with("to [5.9, 100.0]")),
+        "{free:?}"
+    );
     analysis.priors.set(Parameter::ChirpMass, Prior::uniform(5.9, 100.0).unwrap()).unwrap();
     assert_eq!(check(&analysis).unwrap(), []);
 }
