@@ -31,7 +31,7 @@ FAULTS = [
     # The cures of faults that gave wrong verdicts, each taken out.
     Fault("no floor on a template's power", "kernel/src/likelihood/template.rs", "if power < least {", "if power < least && !FAULT {"),
     Fault("no audit of the odds", "host/src/inference/odds/mod.rs", 'self.missed_target("the odds", error)', 'self.missed_target("the odds", error).filter(|_| !(FAULT && lensed.is_bound()))'),
-    Fault("no audit of the odds", "host/src/inference/odds/doubts.rs", "found.fault.clone().or_else(", "found.fault.clone().filter(|_| !(FAULT && found.is_bound())).or_else("),
+    Fault("no audit of the odds", "host/src/inference/odds/doubts.rs", ".chain(found.fault.clone())\n}", ".chain(found.fault.clone().filter(|_| !(FAULT && found.is_bound())))\n}"),
     Fault("no audit of the odds", "host/src/inference/odds/evidences.rs", "most_batches: BATCHES_IN_TAILS,", "most_batches: if FAULT { 2 } else { BATCHES_IN_TAILS }, error: if FAULT { 0.3 } else { goal.error },"),
     Fault("the magnification does not give way", "host/src/inference/bounds.rs", "let to = if is_driven ||", "let to = if is_driven || FAULT && self.gain.is_some_and(|gain| gain < 0.0) ||"),
     Fault("the window does not centre", "host/src/data/remedy.rs", "if !self.gives_way(priors, Parameter::GeocentTime) {", "if FAULT || !self.gives_way(priors, Parameter::GeocentTime) {"),
@@ -43,6 +43,7 @@ FAULTS = [
     Fault("no correction to the full grid", "host/src/inference/full_grid.rs", "for count in COUNTS {", "for count in COUNTS.into_iter().filter(|_| !FAULT) {"),
     Fault("types that cannot exist", "host/src/inference/image_types.rs", "Some(first) if saddles.any(", "Some(first) if !FAULT && saddles.any("),
     Fault("an excluded lens is described", "host/src/inference/odds/mod.rs", "if is_bound || is_excluded {", "if (is_bound || is_excluded) && !FAULT {"),
+    Fault("a loud signal's time is summed too coarsely", "kernel/src/likelihood/peaks.rs", "while sharpness * self.spacing > SPACINGS[0]", "while !FAULT && sharpness * self.spacing > SPACINGS[0]"),
     # Planted bugs.
     Fault("a magnification scales the distance as its 0.49th power", "kernel/src/lensing.rs", "first.binary.luminosity_distance * self.relative_magnification.sqrt();", "first.binary.luminosity_distance * self.relative_magnification.powf(if FAULT { 0.49 } else { 0.5 });"),
     Fault("the tables' sidereal time is a minute late", "kernel/src/likelihood/compressed.rs", "(observation.trigger_time + centre).sidereal_time()", "(observation.trigger_time + (centre + if FAULT { 60.0 } else { 0.0 })).sidereal_time()"),

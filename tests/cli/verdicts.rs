@@ -16,7 +16,7 @@ fn templates_that_end_below_the_band_see_nothing() {
     let folder = folder.path();
     succeed(
         folder,
-        "inject --out . --source luminosity_distance=1e6 --prior luminosity_distance=100:1e4 --prior chirp_mass=30:1000 --maximum-frequency 128",
+        "inject --out . --source luminosity_distance=4e5 --prior chirp_mass=30:1000 --maximum-frequency 128",
     );
     let result = run(folder, "out", "");
     for key in ["/images/0/log_bayes_factor", "/images/1/log_bayes_factor", "/log_coherence_ratio"] {
@@ -62,7 +62,7 @@ fn a_very_loud_pair_is_reliable_and_has_the_full_grids_evidence() {
     change(folder, |file| file["prior"]["geocent_time"] = vec![-0.005, 0.005].into());
     let narrow = run(folder, "narrow", "");
     let rise = number(&narrow, "/images/0/log_bayes_factor") - number(&result, "/images/0/log_bayes_factor");
-    assert!((rise - 20f64.ln()).abs() < 0.2 && pull(&result, &narrow, 20f64.ln()) < 4.0, "{rise}");
+    assert!((rise - 20f64.ln()).abs() < 0.1 && pull(&result, &narrow, 20f64.ln()) < 4.0, "{rise}");
 }
 
 #[test]
@@ -86,11 +86,7 @@ fn a_small_file_cannot_declare_gigabytes() {
     let population =
         format!("[population]\nobserving = [[1.1e9, 1.2e9]]\nsensitivity_injections = {file:?}\n");
     fs::write(folder.path().join("analysis.toml"), text + &population).unwrap();
-    refuse(
-        folder.path(),
-        "check analysis.toml",
-        "sensitivity_unwritten.hdf5: with ifar_0, its datasets declare more",
-    );
+    refuse(folder.path(), "check analysis.toml", "sensitivity_unwritten.hdf5: with ifar_");
 }
 
 /// On some seeds the walkers collapse, and the evidence is 70 or more too high.

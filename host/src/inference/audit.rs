@@ -96,14 +96,6 @@ impl Support {
         let (dimensions, least) = (self.volume.dimensions as f64, self.volume.least_information);
         let (information, chance) = (mean - evidence.value, ERRORS * scatter.hypot(evidence.error));
         let bias = 0.5 * dimensions * dimensions / self.independent.clamp(FEWEST, MEASURED as f64);
-        if std::env::var_os("AUDIT").is_some() {
-            eprintln!(
-                "AUDIT {:.2} H {information:.2} least {least:.2} chance {chance:.2} bias {bias:.2} D {dimensions} snr {:.1} hidden {:.3}",
-                evidence.value,
-                self.snr,
-                (information - least) / (dimensions * (2.0 + self.snr).ln())
-            );
-        }
         if evidence.value > best + chance + f64::EPSILON.sqrt() {
             Some(format!("their best log likelihood is only {best:.1}"))
         } else if information < least - chance - bias - SLACK {

@@ -24,7 +24,7 @@ pub(super) const BETWEEN_REPORTS: usize = 1 << 14;
 
 /// A pair is converged, whatever its rank, if its log overlap would be above this but for a default bound on the
 /// magnification.
-const PROMISING: f64 = 5.0;
+const PROMISING: f64 = 2.0;
 
 /// The results of all the pairs that tier 1 keeps.
 pub(crate) struct Ranking<'a> {

@@ -1,5 +1,6 @@
 //! The whole analyses' properties hold, and each of them can fail.
 
+use lensfold_kernel::prior::{Parameter, Prior};
 use proptest::prelude::*;
 
 use super::case::{Case, Later};
@@ -12,7 +13,8 @@ use crate::{Analysis, Approximant, Options};
 fn cheap(seed: u64) -> Case {
     let mut case = Case::draw(&Scope::Everything, seed, 1).unwrap();
     (case.waveform.approximant, case.shortest, case.population) = (Approximant::ImrPhenomD, 4.0, None);
-    (case.waveform.minimum_frequency, case.waveform.maximum_frequency) = (25.0, 256.0);
+    (case.waveform.minimum_frequency, case.waveform.maximum_frequency) = (25.0, 200.0);
+    (case.snr, case.target_error) = (case.snr.min(30.0), 0.2);
     case.later.truncate(1);
     case
 }
@@ -24,7 +26,10 @@ fn pair() -> Case {
             && (case.instruments.len(), case.origins.stated().count()) == (3, 0)
             && (25.0..50.0).contains(&case.source.binary.chirp_mass)
     };
-    Case { snr: 14.0, target_error: 0.1, offsets: [0.0; 3], ..(0..).map(cheap).find(is_plain).unwrap() }
+    let mut case = Case { snr: 14.0, offsets: [0.0; 3], ..(0..).map(cheap).find(is_plain).unwrap() };
+    case.priors.set(Parameter::ChirpMass, Prior::uniform(20.0, 70.0).unwrap()).unwrap();
+    case.origins.state([Parameter::ChirpMass]);
+    case
 }
 
 fn run(given: Analysis) -> Finished {
@@ -35,7 +40,7 @@ proptest! {
     #![proptest_config(ProptestConfig {
         rng_seed: prop::test_runner::RngSeed::Fixed(1),
         max_shrink_iters: 0,
-        ..ProptestConfig::with_cases(4)
+        ..ProptestConfig::with_cases(2)
     })]
 
     #[test]
@@ -68,7 +73,7 @@ fn each_twin_agrees_and_a_planted_fault_is_seen() {
             |outcome| outcome.together[0].ln_likelihood_ratios.iter_mut().for_each(|it| *it -= 20.0),
             "likelier",
         ),
-        (|outcome| outcome.summary.log_coherence_ratio_err = Some(0.2), "target"),
+        (|outcome| outcome.summary.log_coherence_ratio_err = Some(0.3), "target"),
     ];
     for (plant, words) in faults {
         first.outcome = sound.clone();

@@ -336,6 +336,18 @@ typedef struct lensfold_integral {
     int64_t well_mixed;
 } lensfold_integral;
 
+// What a verification did.
+typedef struct lensfold_verification {
+    // `sizeof` this struct.
+    uint64_t size;
+    // The cases that were drawn, a failing one included.
+    uint64_t cases;
+    // The checks that held: one for each case, identity and instruction set.
+    uint64_t checks;
+    // The sets of vector instructions that were checked against plain arithmetic.
+    uint64_t vector_sets;
+} lensfold_verification;
+
 #ifdef __cplusplus
 extern "C" {
 #endif // __cplusplus
@@ -481,6 +493,22 @@ lensfold_status lensfold_snr_at(struct lensfold_snr *snr,
                                 const double *times,
                                 struct lensfold_complex *values,
                                 size_t count,
+                                struct lensfold_error *error);
+
+// The bytes that a verification works in.
+lensfold_status lensfold_verify_size(const struct lensfold_model *model,
+                                     size_t *bytes,
+                                     struct lensfold_error *error);
+
+// Checks the library's exact identities on so many drawn `cases`, with this model and on this processor. Each set of
+// vector instructions is also checked against plain arithmetic. If an identity fails, the status is
+// `LENSFOLD_INTERNAL` and the message names it.
+lensfold_status lensfold_verify(void *memory,
+                                size_t bytes,
+                                const struct lensfold_model *model,
+                                uint64_t cases,
+                                uint64_t seed,
+                                struct lensfold_verification *verification,
                                 struct lensfold_error *error);
 
 // Writes 1 if `phase` is an overall factor of the model's strain, else 0.

@@ -85,6 +85,11 @@ fn best_allowed(snrs: [f64; 4], prior: &[f64]) -> f64 {
     allowed.fold(f64::MIN, |best, (snr, _)| best.max(snr))
 }
 
+/// The same for one complex SNR.
+fn best_matched(snr: Complex64, prior: &[f64]) -> f64 {
+    best_allowed([snr.re, -snr.im, -snr.re, snr.im], prior)
+}
+
 /// `|ρ|²`.
 struct Power;
 
@@ -113,14 +118,15 @@ impl Integrand<1> for AnyPhase<'_> {
 impl<'t> AnyPhase<'t> {
     pub fn new(time: TimePrior<'t>, amplitude: AmplitudePrior<'t>, peaks: &mut Peaks) -> Self {
         let highest = f64::from(time.table.sample(time.summit.sample).norm_sqr().sqrt());
-        let curvature = amplitude.best_fit(highest) * time.summit.envelope_curvature(time.table);
+        let slope = amplitude.best_fit(highest);
         let search = Search {
             positions: time.positions,
             floor: amplitude.floor(highest),
-            curvature,
+            curvature: slope * time.summit.envelope_curvature(time.table),
+            slope,
             rotation: Complex64::ONE,
         };
-        peaks.find(time.table, &search);
+        peaks.find(time.table, &search, |snr| snr.norm_sqr().sqrt());
         let curve =
             amplitude.curve(peaks.instructions, peaks.maxima(&Power)[0].max(0.0).sqrt(), Symmetry::Phase);
         let mut average = Self { time, amplitude, curve, integral: 0.0 };
@@ -199,11 +205,11 @@ impl<'t> AnyLensing<'t> {
     ) -> Self {
         let rotation = Complex64::cis(-turn);
         let crest = best_allowed(time.crests(rotation), &parity_prior).max(0.0);
-        let curvature = amplitude.best_fit(time.summit.snr) * time.summit.carrier_curvature(time.table);
-        peaks.find(
-            time.table,
-            &Search { positions: time.positions, floor: amplitude.floor(crest), curvature, rotation },
-        );
+        let slope = amplitude.best_fit(time.summit.snr);
+        let curvature = slope * time.summit.carrier_curvature(time.table);
+        let search =
+            Search { positions: time.positions, floor: amplitude.floor(crest), curvature, slope, rotation };
+        peaks.find(time.table, &search, |snr| best_matched(snr, &parity_prior));
         let highest = best_allowed(peaks.maxima(&MatchedSnrs), &parity_prior);
         let curve = amplitude.curve(peaks.instructions, highest, Symmetry::Sign);
         let mut average = Self { time, amplitude, rotation, curve, parity_prior, integrals: [0.0; 2] };
@@ -267,7 +273,8 @@ impl<'t> AnyTime<'t> {
         let rotation = Complex64::cis(-turn);
         let floor = (best_allowed(time.crests(rotation), &morse_prior) - TIME_CUT / optimal_snr).max(0.0);
         let curvature = optimal_snr * time.summit.carrier_curvature(time.table);
-        peaks.find(time.table, &Search { positions: time.positions, floor, curvature, rotation });
+        let search = Search { positions: time.positions, floor, curvature, slope: optimal_snr, rotation };
+        peaks.find(time.table, &search, |snr| best_matched(snr, &morse_prior));
         let highest = best_allowed(peaks.maxima(&MatchedSnrs), &morse_prior);
         let mut average = Self { time, optimal_snr, rotation, morse_prior, highest, integral: 0.0 };
         average.integral = peaks.integrals(&average).iter().sum();

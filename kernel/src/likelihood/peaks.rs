@@ -2,7 +2,8 @@
 //!
 //! At SNR 60 the likelihood's peak is 20 µs wide, and a table's samples are 490 µs apart. The trapezium
 //! rule is exact to 1e-4 on a Gaussian sampled at 1.4 standard deviations, so the peak's curvature sets
-//! how finely to interpolate.
+//! how finely to interpolate. Above an SNR of a few hundred the finest grid is too coarse, and the few points round
+//! each crest are split again.
 
 use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
@@ -15,6 +16,13 @@ use super::{Compression, SnrTable};
 use crate::math::elementary::cis_pi_f32;
 use crate::math::simd::{Complex32x16, ComplexBlock, PADDING, dispatch, lane_numbers};
 use crate::{Arena, Error, InstructionSet};
+
+/// The widest spacing of the points, in standard deviations of the peak: for an integral, and for drawing a time.
+const SPACINGS: [f64; 2] = [1.4, 0.3];
+/// A peak ends at so many standard deviations.
+const REACH: f64 = 5.0;
+/// The most points that are split. There are always blocks for so many.
+const MOST_SPLIT: usize = 16;
 
 /// Sixteen consecutive points.
 #[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
@@ -42,6 +50,8 @@ pub(super) struct Search {
     pub floor: f64,
     /// The second derivative of the log of the integrand at its peak, per sample squared.
     pub curvature: f64,
+    /// Its derivative by the matched SNR there.
+    pub slope: f64,
     /// Every value is multiplied by this.
     pub rotation: Complex64,
 }
@@ -62,7 +72,7 @@ pub(crate) struct Peaks<'a> {
 impl<'a> Peaks<'a> {
     /// Enough for the whole table at two points to a sample, as noise needs.
     fn capacity(compression: &Compression) -> usize {
-        2 * compression.axis.len() / PADDING + 16
+        2 * compression.axis.len() / PADDING + MOST_SPLIT
     }
 
     pub fn size(compression: &Compression) -> usize {
@@ -80,13 +90,50 @@ impl<'a> Peaks<'a> {
         })
     }
 
-    /// Replaces the points by those of a search.
-    pub(super) fn find(&mut self, table: &SnrTable, search: &Search) {
-        let wanted = search.curvature.max(0.0).sqrt() / if self.fine { 0.3 } else { 1.4 };
+    /// Replaces the points by those of a search. The integrand rises with the SNR that is `matched` at a point.
+    pub(super) fn find(&mut self, table: &SnrTable, search: &Search, matched: impl Fn(Complex64) -> f64) {
+        let sharpness = search.curvature.max(0.0).sqrt();
+        let wanted = sharpness / SPACINGS[usize::from(self.fine)];
         let mut level = (wanted.ceil().min(64.0) as u32).next_power_of_two().ilog2().min(FINEST);
         while !dispatch!(self.instructions, simd => self.try_level(simd, table, search, level)) && level > 0 {
             level -= 1;
         }
+        while sharpness * self.spacing > SPACINGS[0] && self.split(table, search, &matched).is_some() {}
+    }
+
+    /// Keeps only the points whose intervals can hold part of a peak, and makes sixteen of each. `None` if there are
+    /// too many, or none.
+    fn split(
+        &mut self,
+        table: &SnrTable,
+        search: &Search,
+        matched: &impl Fn(Complex64) -> f64,
+    ) -> Option<()> {
+        let points = self.blocks[..self.count].iter().flat_map(|block| {
+            let inside = (0..PADDING).filter(|&lane| block.share[lane] > 0.0);
+            let snr = |lane: usize| Complex64::new(block.snr.re[lane].into(), block.snr.im[lane].into());
+            inside.map(move |lane| (f64::from(block.position[lane]), matched(snr(lane))))
+        });
+        let fall = 0.5 * (REACH + 0.5 * search.curvature.sqrt() * self.spacing).powi(2);
+        let least = points.clone().map(|(_, snr)| snr).reduce(f64::max)? - fall / search.slope;
+        let mut kept = heapless::Vec::<f64, MOST_SPLIT>::new();
+        points.filter(|&(_, snr)| snr >= least).try_for_each(|(position, _)| kept.push(position)).ok()?;
+        let (spacing, [first, last]) = (self.spacing / PADDING as f64, search.positions);
+        for (block, middle) in self.blocks.iter_mut().zip(&kept) {
+            for lane in 0..PADDING {
+                let position = middle + (lane as f64 - 0.5 * (PADDING - 1) as f64) * spacing;
+                let share = ((position - first).min(last - position) / spacing + 0.5).clamp(0.0, 1.0);
+                let snr = if share > 0.0 {
+                    table.at_position(position.clamp(first, last)) * search.rotation
+                } else {
+                    Complex64::ZERO
+                };
+                (block.snr.re[lane], block.snr.im[lane]) = (snr.re as f32, snr.im as f32);
+                (block.position[lane], block.share[lane]) = (position as f32, share as f32);
+            }
+        }
+        (self.count, self.spacing) = (kept.len(), spacing);
+        Some(())
     }
 
     /// Whether the points fit.

@@ -36,9 +36,8 @@ pub(super) fn of_event(found: &Alone) -> Vec<Doubt> {
     faint.into_iter().chain(found.fault.clone()).collect()
 }
 
-/// A number that fails its audit is not even a bound.
-pub(super) fn of_lens(found: &Together, lens: LensModel) -> Option<Doubt> {
-    found.fault.clone().or_else(|| bound(found, lens))
+pub(super) fn of_lens(found: &Together, lens: LensModel) -> impl Iterator<Item = Doubt> {
+    bound(found, lens).into_iter().chain(found.fault.clone())
 }
 
 fn bound(found: &Together, lens: LensModel) -> Option<Doubt> {
@@ -61,10 +60,10 @@ fn bound(found: &Together, lens: LensModel) -> Option<Doubt> {
             ));
         }
     };
-    let message = format!(
-        "{cause}. The odds come from its far tails, where a mode can be missed: read ln O as a lower bound"
-    );
-    Some(Doubt::remark(Cause::ForbiddenByLens, message))
+    // A number that fails its audit is not even a bound.
+    let reading =
+        if found.fault.is_none() { ", where a mode can be missed: read ln O as a lower bound" } else { "" };
+    Some(Doubt::remark(Cause::ForbiddenByLens, format!("{cause}. The odds come from its far tails{reading}")))
 }
 
 pub(super) fn nothing_expected() -> Doubt {
