@@ -11,8 +11,8 @@ use crate::{Options, Result};
 pub(super) struct Arguments {
     /// An analysis file, whose model, detectors and priors the cases keep to
     file: Option<PathBuf>,
-    /// Whole analyses to draw; each takes about ten CPU seconds
-    #[arg(long, value_name = "N", default_value_t = 8, value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
+    /// Whole analyses to draw; each takes about twenty CPU seconds
+    #[arg(long, value_name = "N", default_value_t = 6, value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
     cases: u64,
     /// Another seed draws other cases
     #[arg(long, value_name = "S", default_value_t = 1)]

@@ -16,6 +16,8 @@ use crate::{Approximant, Instrument, Population, Result, Waveform};
 const YEAR: [f64; 2] = [1.4e9, 3.15e7];
 /// The sources that are tried for one that the bounds on the component masses admit.
 const MOST_TRIES: usize = 10_000;
+/// The highest [cost](Case::cost) of a case. Each dear feature fits by itself, but all at once would take an hour.
+const DEAREST: f64 = 17.0;
 
 struct Dice(Generator);
 
@@ -65,8 +67,8 @@ impl Dice {
     fn observatory(&mut self, waveform: &mut Waveform) -> Result<Vec<Instrument>> {
         let (Networks { present, future }, is_future) = (Networks::new()?, self.chance(0.1));
         let lowest = if is_future { 8.0 } else { 11.0 };
-        waveform.minimum_frequency = self.pick(&[(12, 20.0), (5, 30.0), (2, 15.0), (1, lowest)]);
-        waveform.maximum_frequency = self.pick(&[(20, 256.0), (15, 512.0), (4, 1024.0), (1, 2048.0)]);
+        waveform.minimum_frequency = self.pick(&[(7, 20.0), (10, 30.0), (2, 15.0), (1, lowest)]);
+        waveform.maximum_frequency = self.pick(&[(25, 256.0), (10, 512.0), (4, 1024.0), (1, 2048.0)]);
         let (mut instruments, count) = match is_future {
             true => (future, self.pick(&[(3, 3), (1, 5)])),
             false => (present, self.pick(&[(4, 1), (5, 2), (7, 3), (2, 4), (2, 5)])),
@@ -152,6 +154,31 @@ impl Case {
     /// The case with this `number`. It depends on no other case.
     pub fn draw(scope: &Scope, seed: u64, number: u64) -> Result<Self> {
         let dice = &mut Dice(generator(seed, &format!("case {number}")));
+        loop {
+            let case = Self::of_any_cost(scope, dice)?;
+            // The dearer a case, the less often it is kept.
+            let cost = case.cost();
+            if matches!(scope, Scope::Like(..)) || cost < DEAREST && dice.chance(4.0 / cost) {
+                return Ok(case);
+            }
+        }
+    }
+
+    /// Roughly how long it takes, beside one event with IMRPhenomD from 25 to 256 Hz.
+    fn cost(&self) -> f64 {
+        let (model, [low, high]) = (self.waveform.approximant, self.waveform.band());
+        // The Einstein Telescope's three detectors are in one place, so a posterior has eight modes on the sky.
+        let features = [
+            (model.has_higher_modes(), 4.0),
+            (model.has_angles(), 1.7),
+            (self.instruments[0].name == "E1", 3.0),
+            (self.snr > 100.0, 1.5),
+        ];
+        let of_features: f64 = features.iter().filter(|(has, _)| *has).map(|(_, factor)| factor).product();
+        of_features * (25.0 / low).powf(1.5) * (high / 256.0).sqrt() * (1.0 + 2.0 * self.later.len() as f64)
+    }
+
+    fn of_any_cost(scope: &Scope, dice: &mut Dice) -> Result<Self> {
         let snr = dice.pick(&[(2, None), (15, Some([8.0, 30.0])), (3, Some([30.0, LOUDEST]))]);
         let mut case = Self {
             seed: dice.between(0.0, 1e9) as u64,
