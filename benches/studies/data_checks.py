@@ -81,11 +81,14 @@ def placed(signal: NDArray[np.complex128], rate: int, count: int, merger: float)
 
 
 def durations() -> None:
-    """Whole runs in Gaussian noise of 4, 16 and 64 s, in one to three detectors. Every other one has a signal."""
-    rng, rate, events = np.random.default_rng(14), 1024, list(signals(300))
+    """Whole runs in Gaussian noise of 4, 16 and 64 s, in one to three detectors. Half have a signal."""
+    rng, rate, events = np.random.default_rng(14), 1024, list(signals(200))
     curves = {"H1": "ligo", "L1": "ligo", "V1": "virgo"}
-    tables = {name: np.loadtxt(REPOSITORY / f"host/data/advanced_{curve}_psd.dat").T for name, curve in curves.items()}
-    for duration, count in (4, 300), (16, 200), (64, 150):
+    tables = {
+        name: np.loadtxt(REPOSITORY / f"host/data/advanced_{curve}_psd.dat").T
+        for name, curve in curves.items()
+    }
+    for duration, count in (4, 200), (16, 150), (64, 100):
         frequencies, found = np.arange(20 * duration, rate * duration // 2 + 1) / duration, []
         for number in range(count):
             settings, signal = events[number % len(events)]

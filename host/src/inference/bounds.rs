@@ -9,8 +9,7 @@ use lensfold_kernel::likelihood::Overlap;
 use lensfold_kernel::prior::Parameter;
 
 use super::checks::{BEYOND, Edge, SCALES, Verdict, roomy, widening};
-use super::target::Target;
-use super::{EventAnalysis, TENSION};
+use super::target::{TENSION, Target};
 use crate::data::{Remedy, Samples, quantiles, with_bounds};
 use crate::sampling::{Estimate, Goal, blend};
 use crate::{Analysis, Cause, Doubt, Error, Result};
@@ -169,13 +168,13 @@ pub(super) fn centring<'s>(image: usize, sources: impl Iterator<Item = &'s Sourc
 
 /// Whether the default window of `delta_t` holds the delays between the clear signals of some `events`. If it does not,
 /// their joint posterior need not even come near its edge.
-pub(super) fn delays(analysis: &Analysis, events: &[EventAnalysis]) -> Verdict {
+pub(super) fn delays(analysis: &Analysis, events: &[&Estimate]) -> Verdict {
     let (mut verdict, [low, high]) = (Verdict::default(), analysis.priors[Parameter::DeltaT].bounds());
-    let is_clear = |event: &EventAnalysis| event.unlensed.evidence.value > CLEAR;
+    let is_clear = |event: &Estimate| event.evidence.value > CLEAR;
     for (event, image) in
-        events.iter().zip(&analysis.images).skip(1).filter(|(it, _)| is_clear(it) && is_clear(&events[0]))
+        events.iter().zip(&analysis.images).skip(1).filter(|(it, _)| is_clear(it) && is_clear(events[0]))
     {
-        let both = events[0].unlensed.samples.image(0).zip(event.unlensed.samples.image(0));
+        let both = events[0].samples.image(0).zip(event.samples.image(0));
         let offsets = both.map(|(first, later)| later.time_offset - first.time_offset);
         let [early, centre, late] = quantiles(offsets, [BEYOND, 0.5, 1.0 - BEYOND]);
         let end = usize::from(late > high);

@@ -36,7 +36,8 @@ pub(crate) use self::engine::{Effort, Engine};
 pub(crate) use self::event::EventAnalysis;
 pub(crate) use self::outcome::columns;
 pub use self::outcome::{Outcome, Posterior};
-pub(crate) use self::together::{Combination, TENSION, lower_bound};
+pub(crate) use self::target::TENSION;
+pub(crate) use self::together::{Combination, lower_bound};
 pub(crate) use self::trusted::Trusted;
 use crate::{Analysis, Doubt, Options, Result};
 

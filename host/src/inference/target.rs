@@ -17,6 +17,9 @@ use crate::{Cause, Doubt, Error, Image, Result, Waveform};
 /// A log Bayes factor above this, about SNR 10, comes from a signal whose wings an exploration of the whole prior
 /// follows. Below it a light signal may have been missed, or caught only in part by a heavier template.
 pub(super) const FAINT: f64 = 25.0;
+/// If an image adds less than this to ln C, the joint posterior lies in the tails of the events' own. It may then
+/// have narrow modes far from both, so it is sought from the prior too.
+pub(crate) const TENSION: f64 = -2.0;
 /// The samples that nested sampling gives, unless the options say.
 const NESTED_SAMPLES: usize = 4000;
 

@@ -6,15 +6,12 @@ use super::diagnostics::{self, Diagnostics};
 use super::engine::Terrain;
 use super::event::{best_measured, joint_terrain};
 use super::search::Search;
-use super::target::Target;
+use super::target::{TENSION, Target};
 use super::{Engine, EventAnalysis, bounds, checks, paper};
 use crate::data::{LnEvidence, Remedy, Samples};
 use crate::sampling::{Estimate, Goal, blend};
 use crate::{Cause, Doubt, Method, Result};
 
-/// If an image adds less than this to ln C, the joint posterior lies in the tails of the events' own. It may then
-/// have narrow modes far from both, so it is sought from the prior too.
-pub(crate) const TENSION: f64 = -2.0;
 /// An image that adds less than this is searched less: no mode that was missed would bring it near zero.
 const HOPELESS: f64 = -50.0;
 /// The explorations of a joint posterior in tension, and of a hopeless one.
@@ -169,7 +166,8 @@ impl Engine<'_> {
             && !own.iter().any(|doubt| doubt.unreliable && doubt.cause == Cause::PriorEdge);
         let mut remedies: Vec<Remedy> = events.iter().flat_map(EventAnalysis::remedies).copied().collect();
         if is_sound {
-            let delays = bounds::delays(self.analysis, &events);
+            let delays =
+                bounds::delays(self.analysis, &Vec::from_iter(events.iter().map(|event| &event.unlensed)));
             doubts.extend(delays.doubts);
             remedies.extend(delays.remedies);
         }

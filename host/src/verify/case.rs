@@ -33,6 +33,13 @@ pub(super) enum Later {
     Repeat,
 }
 
+impl Later {
+    /// Whether it is an image that is far fainter or brighter than the first.
+    pub fn is_extreme(&self) -> bool {
+        matches!(self, Self::Image(_, lensing) if !(0.1..10.0).contains(&lensing.relative_magnification))
+    }
+}
+
 /// A case. Nothing in it is random any more, but for what follows from its seed.
 #[derive(Clone, Debug)]
 pub(super) struct Case {

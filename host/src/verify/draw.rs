@@ -16,8 +16,10 @@ use crate::{Approximant, Instrument, Population, Result, Waveform};
 const YEAR: [f64; 2] = [1.4e9, 3.15e7];
 /// The sources that are tried for one that the bounds on the component masses admit.
 const MOST_TRIES: usize = 10_000;
-/// The highest [cost](Case::cost) of a case. Each dear feature fits by itself, but all at once would take an hour.
-const DEAREST: f64 = 17.0;
+/// Every case up to this [cost](Case::cost) is kept, and none above the next. Each dear feature fits by itself, but all
+/// at once would take an hour.
+const CHEAP: f64 = 1.8;
+const DEAREST: f64 = 14.0;
 
 struct Dice(Generator);
 
@@ -158,7 +160,7 @@ impl Case {
             let case = Self::of_any_cost(scope, dice)?;
             // The dearer a case, the less often it is kept.
             let cost = case.cost();
-            if matches!(scope, Scope::Like(..)) || cost < DEAREST && dice.chance(4.0 / cost) {
+            if matches!(scope, Scope::Like(..)) || cost < DEAREST && dice.chance(CHEAP / cost) {
                 return Ok(case);
             }
         }
@@ -169,10 +171,14 @@ impl Case {
         let (model, [low, high]) = (self.waveform.approximant, self.waveform.band());
         // The Einstein Telescope's three detectors are in one place, so a posterior has eight modes on the sky.
         let features = [
-            (model.has_higher_modes(), 4.0),
-            (model.has_angles(), 1.7),
+            (model.has_higher_modes(), 3.5),
+            (model.has_angles() || model == Approximant::ImrPhenomPv2, 1.7),
             (self.instruments[0].name == "E1", 3.0),
-            (self.snr > 100.0, 1.5),
+            (self.snr > 100.0 || self.later.iter().any(Later::is_extreme), 2.0),
+            (
+                self.population.is_some() || self.later.iter().any(|it| matches!(it, Later::Unrelated(..))),
+                1.5,
+            ),
         ];
         let of_features: f64 = features.iter().filter(|(has, _)| *has).map(|(_, factor)| factor).product();
         of_features * (25.0 / low).powf(1.5) * (high / 256.0).sqrt() * (1.0 + 2.0 * self.later.len() as f64)
@@ -208,8 +214,7 @@ impl Case {
             }
         };
         case.later = dice.later(&case, other);
-        let is_extreme = |later: &Later| matches!(later, Later::Image(_, it) if !(0.1..10.0).contains(&it.relative_magnification));
-        if case.later.iter().any(is_extreme) {
+        if case.later.iter().any(Later::is_extreme) {
             // The other image is then loud enough.
             case.snr = case.snr.min(dice.between(10.0, 14.0));
         }

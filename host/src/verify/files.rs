@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use lensfold_kernel::detector::Detector;
+use lensfold_kernel::prior::Parameter;
 use toml::{Table, Value};
 
 use crate::formats::{prior_table, waveform_table};
@@ -20,8 +21,7 @@ pub(super) fn write(analysis: &Analysis, folder: &Path) -> Result<PathBuf> {
 
     let mut priors = prior_table(&analysis.priors);
     let is_left_out = |name: &str| {
-        lensfold_kernel::prior::Parameter::named(name)
-            .is_some_and(|it| !analysis.origins.stated().any(|stated| stated == it))
+        Parameter::named(name).is_some_and(|it| !analysis.origins.stated().any(|stated| stated == it))
     };
     priors.retain(|name, _| !is_left_out(name));
     let defined =

@@ -5,6 +5,7 @@
 mod case;
 mod draw;
 mod files;
+mod finished;
 mod properties;
 mod scope;
 #[cfg(test)]

@@ -1,12 +1,13 @@
 //! What must hold of one run, given its truth.
 
+use lensfold_kernel::Source;
 use lensfold_kernel::lensing::{ImageType, Lensing};
 use lensfold_kernel::prior::Parameter;
 
 use super::case::{Case, Later, Simulated};
-use super::twin::has_types;
+use super::finished::{Breach, Finished, has_types};
 use crate::inference::{check_noise, residual};
-use crate::{Analysis, Cause, Doubt, Injection, Outcome, Posterior, Result, log_likelihood_ratios};
+use crate::{Cause, Injection, Posterior, Result, log_likelihood_ratios};
 
 /// A signal is clear if the truth's log likelihood ratio is above this, which is an SNR of 9.
 const CLEAR: f64 = 40.0;
@@ -22,31 +23,6 @@ const UNDECIDED: [f64; 2] = [-0.5, 9.2];
 
 /// Says in words how a run breaks a property, if it does.
 type Check<'a> = fn(&Truth<'a>, &Finished) -> Option<String>;
-
-/// A property that does not hold.
-#[derive(Clone, Debug)]
-pub(crate) struct Breach {
-    pub property: &'static str,
-    /// The numbers that show it.
-    pub words: String,
-}
-
-/// An analysis that has been run.
-pub(super) struct Finished {
-    pub given: Analysis,
-    pub outcome: Outcome,
-}
-
-impl Finished {
-    /// The analysis once its defaults had given way.
-    pub fn used(&self) -> &Analysis {
-        self.outcome.adjusted.as_deref().unwrap_or(&self.given)
-    }
-
-    pub fn grave(&self) -> impl Iterator<Item = &Doubt> {
-        self.outcome.summary.doubts.iter().filter(|doubt| doubt.unreliable)
-    }
-}
 
 /// A case with its data, and the truth's log likelihood ratio in each image.
 pub(super) struct Truth<'a> {
@@ -186,7 +162,7 @@ impl<'a> Truth<'a> {
             (fresh.seed, draws) = (fresh.seed + 1, draws + 1);
             let mut image = fresh.image(event)?;
             image.trigger_time = image.trigger_time + event.source.time_offset;
-            let source = lensfold_kernel::Source {
+            let source = Source {
                 time_offset: event.trigger_time - image.trigger_time + event.source.time_offset,
                 ..event.source
             };

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use lensfold_kernel::detector::{Detector, Site};
 
-use crate::{Analysis, Error, Instrument, Result};
+use crate::{Analysis, DetectorData, Error, Instrument, Result};
 
 /// The detectors that a drawn network can have, in the order in which it takes them.
 pub(super) struct Networks {
@@ -27,7 +27,7 @@ impl Scope {
         let image = analysis.images.iter().find(|image| !image.detectors.is_empty());
         let image = image
             .ok_or_else(|| Error::file(path, "no image has strain, so there are no detectors to keep to"))?;
-        let instrument = |data: &crate::DetectorData| {
+        let instrument = |data: &DetectorData| {
             let curve =
                 image.band.frequencies().zip(data.psd.iter().copied()).filter(|(_, psd)| psd.is_finite());
             Instrument::with_points(&data.name, data.detector, curve)

@@ -4,7 +4,8 @@ use lensfold_kernel::prior::{Parameter, Prior};
 use proptest::prelude::*;
 
 use super::case::{Case, Later};
-use super::properties::{Finished, Truth};
+use super::finished::Finished;
+use super::properties::Truth;
 use super::twin::Twin;
 use super::{Scope, Verification, chance_of_so_few};
 use crate::{Analysis, Approximant, Options};

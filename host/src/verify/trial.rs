@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use super::case::Case;
 use super::files;
-use super::properties::{Breach, Finished, Truth, blames_an_edge};
+use super::finished::{Breach, Finished};
+use super::properties::{Truth, blames_an_edge};
 use super::twin::Twin;
 use crate::{Analysis, Cause, Doubt, Error, Options, Progress, Result};
 

@@ -1,12 +1,11 @@
 //! A second analysis whose numbers follow exactly from the first's.
 
 use lensfold_kernel::Source;
-use lensfold_kernel::inference::Problem;
 use lensfold_kernel::lensing::Lensing;
 use lensfold_kernel::prior::{Parameter, Priors, Shape};
 use num_complex::Complex64;
 
-use super::properties::{Breach, Finished};
+use super::finished::{Breach, Finished, has_types};
 use crate::data::units::SIDEREAL_DAY;
 use crate::data::{LnEvidence, Origins, likeliest_phase, with_bounds};
 use crate::{Analysis, Posterior};
@@ -173,10 +172,6 @@ impl Twin {
         (one[place] > 0.9 && other[turned] < 0.5)
             .then(|| format!("the Morse differences have {one:.2?}, and the twin's {other:.2?}"))
     }
-}
-
-pub(super) fn has_types(analysis: &Analysis) -> bool {
-    analysis.waveform.model().is_ok_and(|model| Problem::distinguishes_image_types(&*model, &analysis.priors))
 }
 
 /// The share of a posterior that lies within the bounds of another analysis.
