@@ -1,6 +1,6 @@
 //! One event by itself: from its strain or an imported posterior, and again once other events have led somewhere.
 
-use super::bounds::AUDIBLE;
+use super::bounds::{AUDIBLE, Bounded};
 use super::engine::Terrain;
 use super::search::Search;
 use super::target::{FAINT, Target};
@@ -118,7 +118,8 @@ fn complete(
 ) -> Result<EventAnalysis> {
     let lensed = target.engine.distinguishes_image_types().then(|| image_types::alone(target, &estimate));
     let (lensed, of_types) = lensed.transpose()?.unzip();
-    let mut diagnostics = diagnostics::examine(target, &estimate, None, Doubt::allow_trust(&flaws))?;
+    let posterior = Bounded { target, estimate: &estimate, gain: None, alone: &[] };
+    let mut diagnostics = diagnostics::examine(&posterior, Doubt::allow_trust(&flaws))?;
     let missed = target.engine.missed_target("its ln B", estimate.evidence.error);
     diagnostics.doubts.extend(missed.into_iter().chain(of_types.flatten()).map(|doubt| target.blame(doubt)));
     let mut event = EventAnalysis { unlensed: estimate, lensed, terrain, flaws, history, diagnostics };

@@ -37,6 +37,9 @@ pub(super) struct Bounded<'a> {
     pub estimate: &'a Estimate,
     /// For several images, what the last adds to ln C.
     pub gain: Option<f64>,
+    /// And the posterior of each alone. A bound can drive the joint one into a mode that hides an image, and a wider
+    /// prior does not lead out of that. So a probe starts from these too.
+    pub alone: &'a [&'a Samples],
 }
 
 impl Bounded<'_> {
@@ -114,10 +117,10 @@ impl Bounded<'_> {
                 break;
             };
             let target = self.target.under(priors).part(&format!("{steps} steps beyond {edge}"));
-            let start = [blend(&[(
-                wider.as_ref().map_or(&self.estimate.samples, |(_, found): &(_, Estimate)| &found.samples),
-                1.0,
-            )])];
+            let latest =
+                wider.as_ref().map_or(&self.estimate.samples, |(_, found): &(_, Estimate)| &found.samples);
+            let start =
+                [blend(&Vec::from_iter(self.alone.iter().chain([&latest]).map(|&samples| (samples, 1.0))))];
             let whole = target.whole_prior();
             let region = if parameter == Parameter::ChirpMass { whole } else { whole.holding(&start) };
             let found = match target.converge_in(&region, &start, None, Goal::ROUGH) {

@@ -9,7 +9,6 @@ use super::bounds::Bounded;
 use super::checks::{self, Edge, Verdict, piled_edges};
 use super::target::Target;
 use crate::data::{Remedy, Samples, quantiles};
-use crate::sampling::Estimate;
 use crate::tools::full_likelihood::with_full_likelihood;
 use crate::{Cause, Doubt, Image, Result};
 
@@ -32,18 +31,13 @@ pub(super) struct Diagnostics {
     pub remedies: Vec<Remedy>,
 }
 
-/// Checks the `estimate` of a target. For several images, `gain` is what the last adds to ln C. Its edges are judged
-/// only if it `is_sound` so far, since a known flaw drives a posterior anywhere.
-pub(super) fn examine(
-    target: &Target,
-    estimate: &Estimate,
-    gain: Option<f64>,
-    is_sound: bool,
-) -> Result<Diagnostics> {
+/// Checks a `posterior`. Its edges are judged only if it `is_sound` so far, since a known flaw drives it anywhere.
+pub(super) fn examine(posterior: &Bounded, is_sound: bool) -> Result<Diagnostics> {
+    let Bounded { target, estimate, .. } = *posterior;
     let (analysis, checked) = (target.engine.analysis, Checked::of(target, estimate)?);
     let edges = piled_edges(&analysis.priors, &estimate.samples);
     let Verdict { doubts: cut_off, mut remedies } =
-        if is_sound { Bounded { target, estimate, gain }.judge(&edges)? } else { Verdict::default() };
+        if is_sound { posterior.judge(&edges)? } else { Verdict::default() };
     let mut doubts = Vec::from_iter(checked.audit(target, estimate));
     let piled: Vec<_> = edges.iter().map(Edge::to_string).collect();
     if piled.len() > cut_off.len() {

@@ -2,12 +2,13 @@
 
 use rayon::prelude::*;
 
+use super::bounds::{self, Bounded};
 use super::diagnostics::{self, Diagnostics};
 use super::engine::Terrain;
 use super::event::{best_measured, joint_terrain};
 use super::search::Search;
 use super::target::{TENSION, Target};
-use super::{Engine, EventAnalysis, bounds, checks, paper};
+use super::{Engine, EventAnalysis, checks, paper};
 use crate::data::{LnEvidence, Remedy, Samples};
 use crate::sampling::{Estimate, Goal, blend};
 use crate::{Cause, Doubt, Method, Result};
@@ -171,6 +172,7 @@ impl Engine<'_> {
             doubts.extend(delays.doubts);
             remedies.extend(delays.remedies);
         }
+        let alone: Vec<&Samples> = events.iter().map(|event| &event.as_image().samples).collect();
         // The first image's evidence is in the numerator too, if the later ones are conditioned on it.
         let mut conditioned_on_first = match &events[0].lensed {
             Some(lensed) if events.len() > 1 => lensed.any_type.evidence.over(events[0].unlensed.evidence),
@@ -180,12 +182,9 @@ impl Engine<'_> {
             let gain = estimate.evidence.value - joint.value - events[count - 1].unlensed.evidence.value;
             // A handful of samples fill no volume, and can lie at any edge.
             let are_few = history.iter().any(|doubt| doubt.cause == Cause::FewSamples);
-            let diagnostics = diagnostics::examine(
-                &self.lensed(&events, count),
-                &estimate,
-                Some(gain),
-                is_sound && !are_few,
-            )?;
+            let (target, alone) = (&self.lensed(&events, count), &alone[..count]);
+            let posterior = Bounded { target, estimate: &estimate, gain: Some(gain), alone };
+            let diagnostics = diagnostics::examine(&posterior, is_sound && !are_few)?;
             let is_explained = |doubt: &Doubt| {
                 are_few && doubt.cause == Cause::FailedAudit
                     || events[..count].iter().any(|event| event.explains(doubt))

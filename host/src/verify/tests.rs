@@ -52,6 +52,16 @@ proptest! {
     }
 }
 
+/// The default bound drives this pair's joint posterior to a place on the sky from which the faint image is hidden.
+#[test]
+fn a_bound_gives_way_even_if_it_has_hidden_an_image() {
+    let case = Case::draw(&Scope::Everything, 1227, 10).unwrap();
+    assert!(case.later.iter().any(Later::is_extreme), "{case}");
+    let simulated = case.simulate().unwrap();
+    let (truth, found) = (Truth::new(&case, &simulated).unwrap(), run(simulated.analysis.clone()));
+    assert!(found.outcome.summary.reliable && truth.is_clear() && truth.judge(&found).is_none());
+}
+
 #[test]
 fn each_twin_agrees_and_a_planted_fault_is_seen() {
     let case = pair();
