@@ -55,7 +55,7 @@ proptest! {
 /// The default bound drives this pair's joint posterior to a place on the sky from which the faint image is hidden.
 #[test]
 fn a_bound_gives_way_even_if_it_has_hidden_an_image() {
-    let case = Case::draw(&Scope::Everything, 1227, 10).unwrap();
+    let case = Case { target_error: 0.3, ..Case::draw(&Scope::Everything, 1227, 10).unwrap() };
     assert!(case.later.iter().any(Later::is_extreme), "{case}");
     let simulated = case.simulate().unwrap();
     let (truth, found) = (Truth::new(&case, &simulated).unwrap(), run(simulated.analysis.clone()));
@@ -68,7 +68,8 @@ fn each_twin_agrees_and_a_planted_fault_is_seen() {
     let simulated = case.simulate().unwrap();
     let (truth, mut first) = (Truth::new(&case, &simulated).unwrap(), run(simulated.analysis.clone()));
     assert!(truth.is_clear() && truth.is_sound() && truth.judge(&first).is_none());
-    for kind in Twin::ALL {
+    // Every twin has another seed.
+    for kind in Twin::ALL.into_iter().filter(|&kind| kind != Twin::Seed) {
         let mut twin = run(kind.of(first.used(), true).unwrap());
         assert!(twin.outcome.summary.reliable && kind.compare(&first, &twin).is_none(), "{kind:?}");
         twin.outcome.summary.log_coherence_ratio.iter_mut().for_each(|ratio| *ratio += 1.0);

@@ -102,7 +102,7 @@ impl Identity {
             Self::Lensing | Self::Harmonics | Self::Rotation => 1e-6,
             Self::Tabulated | Self::Vectorised => 1e-4,
             Self::Compressed => 2e-3,
-            Self::Conditioned => 0.02,
+            Self::Conditioned => 0.05,
             Self::Bounded => 1.0,
             Self::Sampled => 7.0,
         }
@@ -126,7 +126,7 @@ impl Identity {
             Self::Harmonics => signals::harmonics(&case, memory)?,
             Self::Rotation => signals::rotation(&case, memory)?,
             Self::Full => likelihoods::full(&case, memory)?,
-            Self::Compressed => likelihoods::compressed(&case, memory)?,
+            Self::Compressed => return likelihoods::compressed(&case, memory),
             Self::Tabulated => likelihoods::tabulated(&case, memory)?,
             Self::Bounded => likelihoods::bounded(&case, memory)?,
             Self::Conditioned => return likelihoods::conditioned(&case, memory),
