@@ -130,7 +130,9 @@ pub(super) fn conditioned(case: &Case, memory: &mut [u8]) -> Result<Option<f64>,
                 return ratio(prior.minimum());
             }
             let [low, high] = [prior.minimum().max(1e-8 * prior.maximum()).ln(), prior.maximum().ln()];
-            let integrand = |ln: f64| ratio(ln.exp()) * (prior.ln_density(ln.exp()) + ln).exp();
+            // The compiler would otherwise take the log of another shape's unset field in advance, which valgrind reports.
+            let integrand =
+                |ln: f64| ratio(ln.exp()) * (core::hint::black_box(&prior).ln_density(ln.exp()) + ln).exp();
             quadrature::integrate(low, high, (1.5 * (high - low)) as usize + 1, integrand)
         };
         // The integrand is smooth in the matched SNR, so where that is as low as noise gives it is looked up.
