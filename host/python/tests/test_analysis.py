@@ -36,6 +36,11 @@ def test_a_population_gives_the_odds(images, result):
     assert analysis.population["mmax"] == 87 and result.log_odds is None and result.odds is None
     assert found.log_odds == pytest.approx(found.log_lensing_bayes_factor + found.log_prior_odds)
     assert found.steps[0].image_types == "saddle then minimum" and found.odds.is_bound
+    assert not found.odds.parameters and not found.odds.posterior
+
+    saddle = observe(later(FIRST, **LENSING | {"delta_n": 1.5}), TRIGGER + DELAY, generator(), 2)
+    physical = [images[0], lensfold.Image("two", saddle, TRIGGER + DELAY)]
+    found = lensfold.Analysis(physical, generator(), priors, population).run(target_error=0.3)
     assert found.odds.parameters["redshift"].median == pytest.approx(
         np.median(found.odds.posterior["redshift"]), rel=0.02
     )
@@ -50,6 +55,16 @@ def test_bilbys_priors_and_one_thread_give_the_same_result(images, result):
     priors["delta_t"] = bilby.core.prior.Uniform(DELAY - 0.1, DELAY + 0.1)
     priors["delta_n"], priors["n_phase"] = morse_prior("delta_n"), morse_prior("n_phase")
     assert lensfold.Analysis(images, generator(), priors).run(threads=1).summary == result.summary
+
+
+def test_a_default_window_centres_on_the_signal_and_a_stated_one_stays(images, detectors, result):
+    early = [images[0], lensfold.Image("two", detectors[1], TRIGGER + DELAY - 0.3)]
+    found = lensfold.Analysis(early, generator(), QUICK_PRIORS).run()
+    assert found.reliable and [doubt.cause for doubt in found.doubts] == ["wrong_trigger"]
+    assert found.log_coherence_ratio == pytest.approx(result.log_coherence_ratio, abs=0.2)
+    assert found.steps[0].delta_t.median == pytest.approx(LENSING["delta_t"], abs=2e-3)
+    stated = QUICK_PRIORS | {"geocent_time": (-0.1, 0.1)}
+    assert not lensfold.Analysis(early[1:], generator(), stated).run().reliable
 
 
 def test_bilbys_default_priors_are_understood(images):
