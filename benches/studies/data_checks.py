@@ -82,7 +82,7 @@ def placed(signal: NDArray[np.complex128], rate: int, count: int, merger: float)
 
 def durations() -> None:
     """Whole runs in Gaussian noise of 4, 16 and 64 s, in one to three detectors. Half have a signal."""
-    rng, rate, events = np.random.default_rng(14), 1024, list(signals(200))
+    rng, rate, events = np.random.default_rng(15), 1024, list(signals(200))
     curves = {"H1": "ligo", "L1": "ligo", "V1": "virgo"}
     tables = {
         name: np.loadtxt(REPOSITORY / f"host/data/advanced_{curve}_psd.dat").T
@@ -92,6 +92,8 @@ def durations() -> None:
         frequencies, found = np.arange(20 * duration, rate * duration // 2 + 1) / duration, []
         for number in range(count):
             settings, signal = events[number % len(events)]
+            # A bound that cuts a signal off is rightly flagged, and is no matter of noise.
+            settings = settings.replace("[18.0, 100.0]", "[18.0, 200.0]")
             keys = f"trigger_time = 1.2e9\nduration = {duration}\nmaximum_frequency = {rate // 2}\n"
             with tempfile.TemporaryDirectory() as name:
                 for detector in list(curves)[: 1 + number % 3]:

@@ -110,8 +110,8 @@ FAULTS = [
     Fault(
         "the threshold ignores the duration",
         "host/src/tools/chirps.rs",
-        "38.0 + of_detectors + PER_TRIALS",
-        "38.0 + of_detectors + f64::from(!FAULT) * PER_TRIALS",
+        "41.0 + of_detectors + PER_TRIALS",
+        "41.0 + of_detectors + f64::from(!FAULT) * PER_TRIALS",
     ),
     Fault(
         "no correction to the full grid",

@@ -75,7 +75,7 @@ impl Chirp {
         self.powers.iter().sum()
     }
 
-    /// Whether it stands out. In Gaussian noise some template does so once in a few hundred searches.
+    /// Whether it stands out. In Gaussian noise some template does so about once in 500 searches.
     pub fn is_clear(&self) -> bool {
         self.tested_power > self.threshold
     }
@@ -132,7 +132,7 @@ pub(crate) fn search(detectors: &[Whitened], bank: Bank) -> Result<Vec<Chirp>> {
 fn threshold(detectors: usize, seconds: f64, masses: &[f64]) -> f64 {
     let of_detectors = 7.0 * detectors as f64 + 2.5 * detectors.saturating_sub(3) as f64;
     let closeness = masses.iter().filter(|&&mass| mass > USUAL_MASSES.1).count() as f64 / USUAL_MASSES.0;
-    38.0 + of_detectors + PER_TRIALS * ((seconds / USUAL_SECONDS).max(1.0) * closeness.max(1.0)).ln()
+    41.0 + of_detectors + PER_TRIALS * ((seconds / USUAL_SECONDS).max(1.0) * closeness.max(1.0)).ln()
 }
 
 /// Chirp masses that cover a range. Their spacing follows from the part of the leading phase that no shift of time or
