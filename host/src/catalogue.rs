@@ -1,13 +1,12 @@
 //! A scan from its file to its tables, for the command line, Rust and Python.
 
 use std::fmt;
-use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use lensfold_kernel::InstructionSet;
 
-use crate::data::{MOST_ADJUSTMENTS, Remedy};
+use crate::data::{Adjust, settle};
 use crate::formats::{Catalogue, from_text, read_named_pairs};
 use crate::output::{BACKGROUND, PAIRS, SETS, check_scan_folder, write_scan};
 use crate::scan::{Announce, Ending, Part, Results, Scan, Shard};
@@ -57,8 +56,7 @@ pub(crate) fn scan_part(
     let also = list.map(|list| read_named_pairs(list, &catalogue)).transpose()?.unwrap_or_default();
     check_scan_folder(out, &catalogue, list)?;
     let publish = |results: &Results| write_scan(out, results).map(|()| results.to_string());
-    let (mut current, mut left) = (catalogue.clone(), MOST_ADJUSTMENTS);
-    loop {
+    let round = |current: &Catalogue, adjust: Adjust<Catalogue>| {
         let mut remarked = current.clone();
         remarked.settings.warnings.extend(Doubt::warnings(&current.changes_from(&catalogue)));
         let scan = Scan::open(
@@ -70,13 +68,13 @@ pub(crate) fn scan_part(
             instructions,
             announce,
         )?;
-        let adjust = |remedies: &[Remedy]| (left > 0).then(|| current.adjusted(remedies)).flatten();
-        match scan.run(part, &adjust, &publish)? {
-            ControlFlow::Break(ending) => return Ok(ending),
-            ControlFlow::Continue(next) => ((current, part), left) = (next, left - 1),
-        }
-        announce("A default has given way to a signal, so the scan starts again from what still holds");
-    }
+        Ok(scan.run(part, adjust, &publish)?.map_continue(|(next, rest)| {
+            announce("A default has given way to a signal, so the scan starts again from what still holds");
+            part = rest;
+            next
+        }))
+    };
+    Ok(settle(&catalogue, Catalogue::adjusted, round)?.0)
 }
 
 /// A finished [`scan`]. It displays as the command's summary.

@@ -37,6 +37,8 @@ pub struct Analysis {
 }
 
 impl Analysis {
+    pub(crate) const TARGET_ERROR: f64 = 0.1;
+
     /// An analysis of data already in memory, with seed 1 and a target error of 0.1. Those of the `priors` that are the
     /// defaults give way to a signal beyond them.
     pub fn new(waveform: Waveform, priors: Priors, images: Vec<Image>) -> Self {
@@ -46,7 +48,7 @@ impl Analysis {
             population: None,
             images,
             seed: 1,
-            target_error: 0.1,
+            target_error: Self::TARGET_ERROR,
             warnings: Vec::new(),
             inputs: Vec::new(),
             settings: toml::Table::new(),

@@ -26,7 +26,7 @@ pub use self::odds::{OddsFactors, OddsSummary};
 pub use self::options::{Method, Options, Progress};
 pub use self::population::Population;
 pub(crate) use self::population::{LensModel, Observing, PowerLawPeak, Selection};
-pub(crate) use self::remedy::{MOST_ADJUSTMENTS, Origins, Placement, Remedy, arrivals, changes, with_bounds};
+pub(crate) use self::remedy::{Adjust, Origins, Placement, Remedy, arrivals, changes, settle, with_bounds};
 pub(crate) use self::samples::{DERIVED, MAIN, Samples, identity};
 pub(crate) use self::statistics::{effective_number, mean_and_error, quantiles, resample, union};
 pub use self::summary::{ImageSummary, Provenance, StepSummary, Summary, TypeTwo};

@@ -1,16 +1,19 @@
 //! Defaults that give way to the signal: what the checks ask for, and what the user's own settings allow.
 
+use std::ops::ControlFlow;
+
 use lensfold_kernel::detector::GpsTime;
 use lensfold_kernel::prior::{Parameter, Prior, Priors};
 use serde::{Deserialize, Serialize};
 
 use super::units::EARTH_RADIUS;
 use super::{Cause, Doubt};
+use crate::Result;
 
 /// Triggers and windows move by whole steps of this many seconds, which a GPS time holds exactly.
 const TIME_STEP: f64 = 1.0 / 128.0;
 /// An analysis is adjusted at most so many times. What is still wrong then stays a doubt.
-pub(crate) const MOST_ADJUSTMENTS: usize = 8;
+const MOST_ADJUSTMENTS: usize = 8;
 
 /// A change to the settings that a check asks for. Images are named by their places.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -42,6 +45,25 @@ impl Remedy {
         });
         std::iter::successors(asked.reduce(f64::max), |seconds| Some(0.5 * seconds))
             .take_while(move |&seconds| seconds > lasts)
+    }
+}
+
+/// Gives the settings that follow from some remedies, if they change them.
+pub(crate) type Adjust<'a, S> = &'a dyn Fn(&[Remedy]) -> Option<S>;
+
+/// Does a `round` until it asks for nothing that can be had. Returns its result, and the settings if they have changed.
+pub(crate) fn settle<S, T>(
+    given: &S,
+    adjusted: impl Fn(&S, &[Remedy]) -> Option<S>,
+    mut round: impl FnMut(&S, Adjust<S>) -> Result<ControlFlow<T, S>>,
+) -> Result<(T, Option<S>)> {
+    let (mut latest, mut left) = (None, MOST_ADJUSTMENTS);
+    loop {
+        let settings = latest.as_ref().unwrap_or(given);
+        match round(settings, &|remedies| (left > 0).then(|| adjusted(settings, remedies)).flatten())? {
+            ControlFlow::Break(found) => return Ok((found, latest)),
+            ControlFlow::Continue(next) => (latest, left) = (Some(next), left - 1),
+        }
     }
 }
 
@@ -79,8 +101,12 @@ impl Origins {
         parameters.into_iter().for_each(|parameter| self.stated[parameter as usize] = true);
     }
 
+    pub fn is_stated(&self, parameter: Parameter) -> bool {
+        self.stated[parameter as usize]
+    }
+
     pub fn stated(self) -> impl Iterator<Item = Parameter> {
-        Parameter::ALL.into_iter().filter(move |&parameter| self.stated[parameter as usize])
+        Parameter::ALL.into_iter().filter(move |&parameter| self.is_stated(parameter))
     }
 
     /// Whether a bound is no prior knowledge: it has given way, or has the default's value, even if a file repeats that.
@@ -90,7 +116,7 @@ impl Origins {
     }
 
     fn gives_way(&self, priors: &Priors, parameter: Parameter) -> bool {
-        !self.stated[parameter as usize]
+        !self.is_stated(parameter)
             && (self.moved[parameter as usize].contains(&true)
                 || priors[parameter] == Priors::default()[parameter])
     }

@@ -7,6 +7,7 @@
 use lensfold_kernel::Source;
 use lensfold_kernel::likelihood::Overlap;
 
+use super::full_grid::ln_likelihood_ratio;
 use super::target::Target;
 use super::volume::Volume;
 use crate::data::{LnEvidence, Samples, mean_and_error};
@@ -40,7 +41,7 @@ impl Checked {
 
     /// What is wrong with an `estimate` whose integrand is the likelihood.
     pub fn audit(&self, target: &Target, estimate: &Estimate) -> Option<Doubt> {
-        self.audit_of(target, estimate, |_, overlaps| overlaps.iter().map(Overlap::ln_likelihood_ratio).sum())
+        self.audit_of(target, estimate, |_, overlaps| ln_likelihood_ratio(overlaps))
     }
 
     /// The same for any integrand over the target's priors. Its log follows from a sample and its overlaps.

@@ -1,12 +1,13 @@
 //! Checks of a finished posterior. Every posterior gets them all, in [`examine`].
 
 use lensfold_kernel::Source;
-use lensfold_kernel::likelihood::{FullLikelihood, Overlap};
+use lensfold_kernel::likelihood::FullLikelihood;
 use serde::{Deserialize, Serialize};
 
 use super::audit::Checked;
 use super::bounds::Bounded;
 use super::checks::{self, Edge, Verdict, piled_edges};
+use super::full_grid::ln_likelihood_ratio;
 use super::target::Target;
 use crate::data::{Remedy, Samples, quantiles};
 use crate::tools::full_likelihood::with_full_likelihood;
@@ -76,10 +77,11 @@ pub(super) fn residual(target: &Target, samples: &Samples, thorough: bool) -> Re
 }
 
 fn compression_error(target: &Target, Checked { samples, overlaps }: &Checked) -> Result<f64> {
-    let total = |sample: &[Overlap]| sample.iter().map(Overlap::ln_likelihood_ratio).sum::<f64>();
     let (compressed, count) = (target.overlaps(samples)?, samples.images());
     let each = compressed.chunks(count).zip(overlaps.chunks(count));
-    Ok(each.map(|(compressed, full)| (total(compressed) - total(full)).abs()).fold(0.0, f64::max))
+    Ok(each
+        .map(|(compressed, full)| (ln_likelihood_ratio(compressed) - ln_likelihood_ratio(full)).abs())
+        .fold(0.0, f64::max))
 }
 
 /// A doubt if the typical signal of a posterior begins before an image's segment does. Its start then wraps round to

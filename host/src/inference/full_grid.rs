@@ -8,14 +8,19 @@ use lensfold_kernel::Source;
 use lensfold_kernel::likelihood::{FullLikelihood, MatchedFilter, Overlap, SnrTable};
 
 use super::target::{CompressedImages, Target};
-use crate::Result;
 use crate::data::{LnEvidence, Samples, mean_and_error};
 use crate::tools::arena;
+use crate::{Error, Result};
 
 /// The correction takes more and more samples, until its error is small enough.
 const COUNTS: [usize; 4] = [8, 32, 128, 512];
 /// Its error is this share of the evidence's own, which adds 3% to that.
 const SHARE: f64 = 0.25;
+
+/// The log likelihood ratio of one sample, from its images' `overlaps`.
+pub(super) fn ln_likelihood_ratio(overlaps: &[Overlap]) -> f64 {
+    overlaps.iter().map(Overlap::ln_likelihood_ratio).sum()
+}
 
 impl Target<'_> {
     /// The overlaps of each sample on the full grid, one image after another.
@@ -34,6 +39,8 @@ impl Target<'_> {
 
     /// The log of the factor that takes an evidence from some `tables` to the full grid. The evidence has these
     /// `samples` and is wanted to this `error`. Only the images from `first` on were integrated with the tables.
+    ///
+    /// It is an error if the samples lie outside the tables.
     pub fn correction(
         &self,
         tables: &CompressedImages,
@@ -51,11 +58,10 @@ impl Target<'_> {
             let snr = table.optimal_snr();
             Some(snr * (table.at(source.time_offset)?.re - 0.5 * snr))
         };
-        let mut factor = LnEvidence::default();
+        let mut factor = None;
         for count in COUNTS {
             let some = samples.few(count);
             let full = self.full_overlaps(&some)?;
-            // A sample of an earlier estimate may lie outside these tables.
             let gaps = some.iter().zip(full.chunks(some.images())).filter_map(|(sample, full)| {
                 let gap = |image: usize| {
                     Some(full[image].ln_likelihood_ratio() - tabulated(image, &sample[image])?)
@@ -63,17 +69,21 @@ impl Target<'_> {
                 (first..sample.len()).map(gap).sum::<Option<f64>>()
             });
             let gaps: Vec<f64> = gaps.collect();
-            if gaps.len() < COUNTS[0] {
+            if gaps.len() < COUNTS[0].min(some.len()) {
                 continue;
             }
             let highest = gaps.iter().copied().fold(f64::MIN, f64::max);
             let (mean, scatter) =
                 mean_and_error(&Vec::from_iter(gaps.iter().map(|gap| (gap - highest).exp())));
-            factor = LnEvidence { value: highest + mean.ln(), error: scatter / mean };
-            if factor.error <= SHARE * error {
+            // One sample has no scatter, and its gap is all that is known.
+            let spread = if gaps.len() > 1 { scatter / mean } else { highest.abs() };
+            factor = Some(LnEvidence { value: highest + mean.ln(), error: spread });
+            if spread <= SHARE * error {
                 break;
             }
         }
-        Ok(factor)
+        factor.ok_or_else(|| {
+            Error::Invalid("a posterior lies outside the tables that it was drawn from".into())
+        })
     }
 }

@@ -9,30 +9,21 @@ use rayon::prelude::*;
 use super::checks::{self, Verdict, remedy_of_imported};
 use super::target::Target;
 use super::{Effort, Engine, EventAnalysis, Outcome, odds, overlap_only, summarise};
-use crate::data::{MOST_ADJUSTMENTS, Remedy, Samples};
+use crate::data::{self, Samples};
 use crate::tools::overlap::Overlaps;
 use crate::{Analysis, Doubt, Error, Options, Result};
 
-/// Gives the analysis that follows from some remedies, if they change it.
-type Adjust<'a> = &'a dyn Fn(&[Remedy]) -> Option<Analysis>;
+type Adjust<'a> = data::Adjust<'a, Analysis>;
 
-/// Does a `round` until it asks for nothing that can be had. Returns its result, and the analysis if that has changed.
+/// What imported posteriors ask for is known before any `round`, and so comes first.
 fn settle<T>(
     given: &Analysis,
     mut round: impl FnMut(&Analysis, Adjust) -> Result<ControlFlow<T, Analysis>>,
 ) -> Result<(T, Option<Analysis>)> {
-    let (mut adjusted, mut left) = (None, MOST_ADJUSTMENTS);
-    loop {
-        let analysis = adjusted.as_ref().unwrap_or(given);
-        let adjust = |remedies: &[Remedy]| (left > 0).then(|| analysis.adjusted(remedies)).flatten();
+    data::settle(given, Analysis::adjusted, |analysis, adjust| {
         let imported = (0..analysis.images.len()).filter_map(|index| remedy_of_imported(analysis, index));
-        match adjust(&Vec::from_iter(imported))
-            .map_or_else(|| round(analysis, &adjust), |next| Ok(Continue(next)))?
-        {
-            Break(found) => return Ok((found, adjusted)),
-            Continue(next) => (adjusted, left) = (Some(next), left - 1),
-        }
-    }
+        adjust(&Vec::from_iter(imported)).map_or_else(|| round(analysis, adjust), |next| Ok(Continue(next)))
+    })
 }
 
 fn engine<'a>(analysis: &'a Analysis, options: &'a Options) -> Result<Engine<'a>> {

@@ -1,9 +1,9 @@
 //! From the engine's estimates to a run's outcome.
 
-use lensfold_kernel::likelihood::Overlap;
 use rayon::prelude::*;
 
 use super::engine::Terrain;
+use super::full_grid::ln_likelihood_ratio;
 use super::image_types::{self, Saddle};
 use super::odds::Odds;
 use super::paper::FEWEST_EFFECTIVE;
@@ -70,8 +70,7 @@ pub(super) fn outcome(engine: &Engine, combination: Combination, odds: Option<Od
 /// A target's posterior, and the median optimal SNR of its last image.
 fn posterior(target: &Target, samples: &Samples) -> Result<(Posterior, f64)> {
     let (overlaps, count) = (target.overlaps(samples)?, target.images.len());
-    let ln_likelihoods =
-        overlaps.chunks(count).map(|sample| sample.iter().map(Overlap::ln_likelihood_ratio).sum());
+    let ln_likelihoods = overlaps.chunks(count).map(ln_likelihood_ratio);
     let snr = Interval::of(overlaps.chunks(count).map(|sample| sample[count - 1].optimal_snr())).median;
     Ok((Posterior::new(target.images, samples.clone(), ln_likelihoods.collect()), snr))
 }

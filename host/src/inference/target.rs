@@ -216,9 +216,12 @@ impl<'a> Target<'a> {
     ) -> Result<Estimate> {
         self.with_tables(region, |sampler, tables| {
             let factor = |estimate: &Estimate| self.correction(tables, 0, &estimate.samples, goal.error);
-            let in_tables =
-                |earlier: Estimate| factor(&earlier).map(|it| earlier.scaled(-region.ln_share - it.value));
-            let found = sampler.converge(guesses, earlier.map(in_tables).transpose()?, goal)?;
+            // An earlier estimate may lie outside these tables, and is then compared as it is.
+            let in_tables = |earlier: Estimate| {
+                let factor = factor(&earlier).unwrap_or_default();
+                earlier.scaled(-region.ln_share - factor.value)
+            };
+            let found = sampler.converge(guesses, earlier.map(in_tables), goal)?;
             factor(&found).map(|factor| found.corrected(factor).scaled(region.ln_share))
         })
     }

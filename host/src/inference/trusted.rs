@@ -2,7 +2,8 @@
 
 use lensfold_kernel::prior::Parameter;
 
-use super::{Engine, bounds, checks, diagnostics, imported, overlap_only};
+use super::checks::{self, Verdict};
+use super::{Engine, bounds, diagnostics, imported, overlap_only};
 use crate::data::{Remedy, Samples, quantiles};
 use crate::tools::full_likelihood::with_full_likelihood;
 use crate::{Doubt, Result};
@@ -64,9 +65,10 @@ impl Engine<'_> {
         if !(ln_likelihood >= QUIETEST && pull.abs() <= PULL) {
             return Ok(None);
         }
-        let doubts = checks::before_sampling(self.analysis, index, &*self.model, false)?.doubts;
+        let Verdict { doubts, mut remedies } =
+            checks::before_sampling(self.analysis, index, &*self.model, false)?;
         let is_timed = !posterior.missing.contains(&Parameter::GeocentTime);
-        let remedies = Vec::from_iter(bounds::centring(index, samples.image(0)).filter(|_| is_timed));
+        remedies.extend(bounds::centring(index, samples.image(0)).filter(|_| is_timed));
         Ok(Doubt::allow_trust(&doubts).then_some(Trusted { samples, doubts, remedies }))
     }
 }

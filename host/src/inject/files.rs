@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
+use lensfold_kernel::detector::Detector;
 use lensfold_kernel::prior::Parameter;
 use serde_json::{Map, Value, json};
 use toml::Table;
@@ -12,9 +13,9 @@ use super::{InjectedEvent, Injection};
 use crate::data::image_types;
 use crate::formats::{prior_table, waveform_table};
 use crate::tools::folder::{Folder, file_stem};
-use crate::{Error, Image, Result};
+use crate::{Analysis, Error, Image, Result};
 
-pub(crate) const ANALYSIS_FILE: &str = "analysis.toml";
+const ANALYSIS_FILE: &str = "analysis.toml";
 const TRUTH: &str = "truth.json";
 const FORMAT_VERSION: u32 = 1;
 
@@ -35,25 +36,10 @@ impl Injection {
         }
         let truth = self.truth()?;
         let mut files = Folder::claim(folder.as_ref(), belongs_to_an_injection, std::iter::empty(), replace)?;
-        let mut curves = HashSet::new();
-        let images =
-            self.events.iter().map(|event| stage_image(&self.image(event)?, &mut files, &mut curves));
-        let images: Vec<Table> = images.collect::<Result<_>>()?;
-
-        let mut analysis = Table::new();
-        analysis.insert("format_version".into(), FORMAT_VERSION.into());
-        analysis.insert(
-            "seed".into(),
-            i64::try_from(self.seed).map_or_else(|_| self.seed.to_string().into(), toml::Value::from),
-        );
-        analysis.insert("waveform".into(), waveform_table(&self.waveform).into());
-        analysis.insert("prior".into(), prior_table(&self.priors).into());
-        analysis.extend(
-            self.population.iter().map(|population| ("population".into(), population.table().into())),
-        );
-        analysis.insert("image".into(), images.into());
+        let mut settings = self.analysis_of(Vec::new());
+        settings.origins.state(Parameter::ALL);
+        stage_analysis(&settings, self.events.iter().map(|event| self.image(event)), &mut files)?;
         files.stage(TRUTH, format!("{truth:#}\n").as_bytes())?;
-        files.stage(ANALYSIS_FILE, analysis.to_string().as_bytes())?;
         files.commit()?;
         Ok(folder.as_ref().join(ANALYSIS_FILE))
     }
@@ -99,8 +85,56 @@ impl Injection {
     }
 }
 
+impl Analysis {
+    /// Writes its data and its file into a new `folder`, and returns the path of that file.
+    pub(crate) fn write(&self, folder: &Path) -> Result<PathBuf> {
+        let mut files = Folder::claim(folder, belongs_to_an_injection, std::iter::empty(), false)?;
+        stage_analysis(self, self.images.iter().cloned().map(Ok), &mut files)?;
+        files.commit()?;
+        Ok(folder.join(ANALYSIS_FILE))
+    }
+}
+
+/// Stages some `images`, one at a time, and a file with them and the `settings`. That has only the stated priors.
+fn stage_analysis(
+    settings: &Analysis,
+    images: impl Iterator<Item = Result<Image>>,
+    files: &mut Folder,
+) -> Result<()> {
+    let (mut curves, mut defined, mut tables) = (HashSet::new(), Table::new(), Vec::new());
+    for image in images {
+        let image = image?;
+        for data in image.detectors.iter().filter(|data| Detector::named(&data.name) != Some(data.detector)) {
+            let vectors = ["vertex", "x_arm", "y_arm"].into_iter().zip(data.detector.geometry());
+            let table: Table = vectors.map(|(key, vector)| (key.into(), vector.to_vec().into())).collect();
+            defined.insert(data.name.clone(), table.into());
+        }
+        tables.push(stage_image(&image, files, &mut curves)?);
+    }
+    let mut priors = prior_table(&settings.priors);
+    priors.retain(|name, _| Parameter::named(name).is_none_or(|it| settings.origins.is_stated(it)));
+    let seed =
+        i64::try_from(settings.seed).map_or_else(|_| settings.seed.to_string().into(), toml::Value::from);
+    let entries: [(&str, Option<toml::Value>); 8] = [
+        ("format_version", Some(FORMAT_VERSION.into())),
+        ("seed", Some(seed)),
+        (
+            "target_error",
+            (settings.target_error != Analysis::TARGET_ERROR).then(|| settings.target_error.into()),
+        ),
+        ("waveform", Some(waveform_table(&settings.waveform).into())),
+        ("prior", Some(priors.into())),
+        ("detector", (!defined.is_empty()).then(|| defined.into())),
+        ("population", settings.population.as_ref().map(|population| population.table().into())),
+        ("image", Some(tables.into())),
+    ];
+    let table: Table =
+        entries.into_iter().filter_map(|(key, value)| Some((key.to_owned(), value?))).collect();
+    files.stage(ANALYSIS_FILE, table.to_string().as_bytes())
+}
+
 /// Stages an image's strain, and those of its noise curves that are not yet among `curves`. Returns its table.
-pub(crate) fn stage_image(image: &Image, files: &mut Folder, curves: &mut HashSet<String>) -> Result<Table> {
+fn stage_image(image: &Image, files: &mut Folder, curves: &mut HashSet<String>) -> Result<Table> {
     let (mut strains, mut psds) = (Table::new(), Table::new());
     for data in &image.detectors {
         let strain = format!("simulated_{}_{}.dat", file_stem(&image.name), data.name);

@@ -12,7 +12,7 @@ use lensfold_kernel::{Band, Binary, Source};
 use num_complex::Complex64;
 use rand_distr::{Distribution, StandardNormal};
 
-pub(crate) use self::files::{ANALYSIS_FILE, belongs_to_an_injection, stage_image};
+pub(crate) use self::files::belongs_to_an_injection;
 pub use self::instrument::Instrument;
 pub(crate) use self::population::CatalogueRequest;
 use crate::data::Observing;
@@ -152,12 +152,15 @@ impl Injection {
     /// The events' data, ready to [`run`](crate::run). Each segment is the shortest power of two seconds,
     /// from 4 up, that holds its signal.
     pub fn simulate(&self) -> Result<Analysis> {
-        let images = self.events.iter().map(|event| self.image(event)).collect::<Result<_>>()?;
-        Ok(Analysis {
+        Ok(self.analysis_of(self.events.iter().map(|event| self.image(event)).collect::<Result<_>>()?))
+    }
+
+    fn analysis_of(&self, images: Vec<Image>) -> Analysis {
+        Analysis {
             seed: self.seed,
             population: self.population.clone(),
             ..Analysis::new(self.waveform.clone(), self.priors, images)
-        })
+        }
     }
 
     /// Moves the bounds of the priors, where they are still the defaults, so that the events lie well inside.

@@ -52,7 +52,7 @@ use self::shelf::Shelf;
 pub(crate) use self::store::is_scan_folder;
 use self::store::{Key, Store};
 use self::workers::Workers;
-use crate::data::Remedy;
+use crate::data::Origins;
 use crate::formats::{Catalogue, prior_table, waveform_table};
 use crate::inference::odds::RoughOdds;
 use crate::tools::overlap::Overlaps;
@@ -106,7 +106,7 @@ pub(crate) type Announce<'a> = &'a (dyn Fn(&str) + Sync);
 pub(crate) type Publish<'p> = &'p dyn Fn(&Results) -> Result<String>;
 
 /// Gives the catalogue that follows from some remedies, if they change it.
-pub(crate) type Adjust<'a> = &'a dyn Fn(&[Remedy]) -> Option<Catalogue>;
+type Adjust<'a> = crate::data::Adjust<'a, Catalogue>;
 
 /// A part ends, or must start again as another because a default has given way.
 pub(crate) type Turnout = ControlFlow<Ending, (Catalogue, Part)>;
@@ -163,7 +163,7 @@ impl<'a> Scan<'a> {
             population.map(|it| RoughOdds::new(it, &shared.priors, precesses, shared.seed)).transpose()?;
         let key_of_pairs = Key::of(&(key, population.map(Population::identity)));
         let (store, instructions) = (Store::open(folder)?, instructions.unwrap_or(options.instructions));
-        let analyses = Shelf::open(&store, "samples", Key::of(&(key, shared.origins.moved)));
+        let analyses = shelf(&store, "samples", key, shared.origins);
         Ok(Self {
             rough,
             key_of_pairs,
@@ -281,10 +281,8 @@ impl<'a> Scan<'a> {
         }
     }
 
-    /// The records of a `kind` under some settings' `key`. Their doubts also depend on which bounds have given way.
-    /// Their seeds do not, so that a file which states the same bounds gives the same numbers.
     fn shelf(&self, kind: &str, key: Key) -> Shelf {
-        Shelf::open(&self.store, kind, Key::of(&(key, self.catalogue.settings.origins.moved)))
+        shelf(&self.store, kind, key, self.catalogue.settings.origins)
     }
 
     /// The record of a kind under each of some keys, computed if it is not there. At least `least` share a file.
@@ -304,6 +302,12 @@ impl<'a> Scan<'a> {
     fn tell(&self, stage: &str, count: u64, computed: usize) {
         (self.announce)(&format!("{stage}: {count}, of which {computed} computed now"));
     }
+}
+
+/// The records of a `kind` under some settings' `key`. Their doubts also depend on which bounds have given way. Their
+/// seeds do not, so that a file which states the same bounds gives the same numbers.
+fn shelf(store: &Store, kind: &str, key: Key, origins: Origins) -> Shelf {
+    Shelf::open(store, kind, Key::of(&(key, origins.moved)))
 }
 
 /// Says which of `count` shards own the pieces of work with these `numbers`.

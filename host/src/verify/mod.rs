@@ -4,7 +4,6 @@
 
 mod case;
 mod draw;
-mod files;
 mod finished;
 mod properties;
 mod scope;

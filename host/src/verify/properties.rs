@@ -57,9 +57,8 @@ impl<'a> Truth<'a> {
 
     /// Whether some `values` lie within all of the priors that are stated, or only within those that are `binding`.
     fn are_held(&self, values: &[(Parameter, f64)], binding: bool) -> bool {
-        let is_stated = |parameter: Parameter| self.case.origins.stated().any(|it| it == parameter);
         let counts = |parameter: Parameter| {
-            if binding { self.case.is_binding(parameter) } else { is_stated(parameter) }
+            if binding { self.case.is_binding(parameter) } else { self.case.origins.is_stated(parameter) }
         };
         values
             .iter()

@@ -5,7 +5,6 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::case::Case;
-use super::files;
 use super::finished::{Breach, Finished};
 use super::properties::{Truth, blames_an_edge};
 use super::twin::Twin;
@@ -30,7 +29,7 @@ pub(crate) struct Trial {
 
 /// Runs an analysis from its files, as a user would. A run that ends without a result gives the cause.
 fn run(analysis: &Analysis, folder: &Path) -> Result<Result<Finished, String>> {
-    let given = Analysis::from_file(files::write(analysis, folder)?)?;
+    let given = Analysis::from_file(analysis.write(folder)?)?;
     let patience = |progress: Progress| match progress.likelihood_calls {
         ..MOST_CALLS => ControlFlow::Continue(()),
         _ => ControlFlow::Break(()),

@@ -54,7 +54,7 @@ impl Twin {
         use Parameter::{ChirpMass, DeltaT, GeocentTime, LuminosityDistance};
         let mut twin = Analysis { seed: used.seed + 1, origins: Origins::default(), ..used.clone() };
         let (priors, last) = (used.priors, used.images.len() - 1);
-        let is_free = |time: Parameter| !used.origins.stated().any(|it| it == time) && used.is_guess(time, 0);
+        let is_free = |time: Parameter| !used.origins.is_stated(time) && used.is_guess(time, 0);
         let are_times_free = self == Self::Trigger && clear && is_free(GeocentTime) && is_free(DeltaT);
         let stated =
             Parameter::ALL.into_iter().filter(|it| !(are_times_free && matches!(it, GeocentTime | DeltaT)));
