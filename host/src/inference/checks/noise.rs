@@ -35,7 +35,8 @@ const HIGHEST: f64 = 512.0;
 const TOLERANCES: [f64; 2] = [1.35, 1.6];
 /// Minus the log of a bound on the chance that noise is so far off.
 const LEVEL_SIGNIFICANCE: f64 = 10.0;
-/// A loud signal spreads up to this share of its energy over the rest of the segment, through the edges of the band.
+/// A loud signal spreads up to this share of its energy over other times, through the edges of the band and the noise
+/// curve's lines. All of that can fall into the stretch that is measured, however long the segment is.
 const LEAKAGE: f64 = 0.02;
 /// A signal is over this many seconds after its trigger.
 const RUNG_DOWN: f64 = 0.3;
@@ -69,7 +70,10 @@ impl Level {
             .map(|row| row.bandwidth.min(STRIP) * row.between(times).len() as f64 * row.step)
             .sum();
         let ratio = if count > 0.0 { quantiles(energies, [0.5])[0] / LN_2 } else { 1.0 };
-        Self { ratio, count, leaked: LEAKAGE * (mean_energy(strips) - ratio).max(0.0) }
+        let share = strips
+            .first()
+            .map_or(1.0, |row| row.between(times).len().max(1) as f64 / row.energies.len() as f64);
+        Self { ratio, count, leaked: LEAKAGE * (mean_energy(strips) - ratio).max(0.0) / share }
     }
 
     /// Half of the tiles are above the median, where noise puts the share 2^(−ratio). Chernoff's bound on that chance
