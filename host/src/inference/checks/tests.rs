@@ -84,6 +84,35 @@ fn sound_data_raise_nothing_however_loud_light_or_windowed() {
     }
 }
 
+/// The paper's first image at 20 Mpc in one detector, from 30 Hz, changed by `edit`.
+fn loud_and_alone(edit: impl Fn(&mut Injection)) -> Analysis {
+    let mut injection = Injection::paper_pair().unwrap();
+    injection.events.truncate(1);
+    injection.instruments.truncate(1);
+    (injection.events[0].source.binary.luminosity_distance, injection.waveform.minimum_frequency) =
+        (20.0, 30.0);
+    edit(&mut injection);
+    injection.simulate().unwrap()
+}
+
+#[test]
+fn a_loud_signal_is_not_taken_for_a_wrong_level_in_a_long_segment() {
+    for seconds in [16.0, 64.0] {
+        let analysis = loud_and_alone(|injection| injection.shortest = seconds);
+        assert_eq!(super::check_noise(&analysis.images[0]), [], "{seconds} s");
+    }
+}
+
+#[test]
+fn a_loud_signal_that_one_detector_cannot_tell_from_a_glitch_comes_with_its_time() {
+    let analysis = loud_and_alone(|injection| {
+        let source = &mut injection.events[0].source;
+        let binary = &mut source.binary;
+        (binary.mass_ratio, binary.a_1, binary.tilt_1, source.time_offset) = (0.15, 0.95, 0.0, 0.5);
+    });
+    assert_only(&check(&analysis).unwrap(), Cause::Glitch, Some("H1"), "set `trigger_time = ");
+}
+
 #[test]
 fn an_injection_without_noise_gets_a_remark_and_stays_reliable() {
     let mut injection = Injection::paper_pair().unwrap();

@@ -189,10 +189,18 @@ pub(super) fn in_data(
             signal.is_some_and(|signal| burst.power > UNMATCHED * signal.powers[place] + BURST.0)
         };
         let burst = bursts[place].first().filter(is_too_loud).copied().or(strays[place])?;
+        // No other detector can tell a glitch from a loud signal that the bank fits poorly.
+        let alone = best.filter(|best| examined.len() == 1 && !is_on_time(best)).map(|best| {
+            let time = image.trigger_time.seconds() + best.time;
+            format!(
+                ". With one detector it may also be the event itself; if so, set `trigger_time = {time:.2}`"
+            )
+        });
         let message = format!(
             "the strain has a glitch: {}. Use data from which it has been subtracted, choose a segment or a \
-             minimum_frequency that avoids it, or leave this detector out",
-            burst.in_words()
+             minimum_frequency that avoids it, or leave this detector out{}",
+            burst.in_words(),
+            alone.unwrap_or_default()
         );
         Some(Doubt::grave(Cause::Glitch, message).about_detector(&image.name, &image.detectors[place].name))
     };
