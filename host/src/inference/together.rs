@@ -6,6 +6,7 @@ use super::bounds::{self, Bounded};
 use super::diagnostics::{self, Diagnostics};
 use super::engine::Terrain;
 use super::event::{best_measured, joint_terrain};
+use super::full_grid::ln_likelihood_ratio;
 use super::search::Search;
 use super::target::{TENSION, Target};
 use super::{Engine, EventAnalysis, checks, paper};
@@ -15,7 +16,12 @@ use crate::{Cause, Doubt, Method, Result};
 
 /// An image that adds less than this is searched less: no mode that was missed would bring it near zero.
 const HOPELESS: f64 = -50.0;
-/// The explorations of a joint posterior in tension, and of a hopeless one.
+/// The images' joint posterior lies in the tails of their own if it costs them this much in mean log likelihood. Images of
+/// one merger lose nothing on average, and so much about once in twenty.
+const STRAINED: f64 = 4.0;
+/// The samples that give a mean log likelihood, to about 0.3.
+const AVERAGED: usize = 100;
+/// The explorations of a joint posterior in the tails, and of a hopeless one.
 const EXPLORATIONS: [usize; 2] = [4, 2];
 /// The share of the starting samples that come from the worse measured side. The annealing corrects it.
 const LESSER_SHARE: f64 = 0.25;
@@ -230,10 +236,22 @@ fn start_between(so_far: &Estimate, next: &Estimate, hint: Option<&Samples>) -> 
     blend(&parts)
 }
 
+/// By how much some `events` fit worse in their `joint` posterior than each does alone, in mean log likelihood. Unlike ln C,
+/// this has no reward for the prior's volume, which can hide a poor fit.
+fn strain(target: &Target, events: &[EventAnalysis], joint: &Estimate) -> Result<f64> {
+    let mean = |target: &Target, estimate: &Estimate| -> Result<f64> {
+        let samples = estimate.samples.few(AVERAGED);
+        Ok(ln_likelihood_ratio(&target.overlaps(&samples)?) / samples.len() as f64)
+    };
+    let alone =
+        (0..).zip(events).map(|(index, event)| mean(&Target::event(target.engine, index), event.as_image()));
+    Ok(alone.sum::<Result<f64>>()? - mean(target, joint)?)
+}
+
 /// The default method: the bridge from the posterior so far and the next image's to their joint one.
 ///
 /// A mode that is slight in each event can win in the joint posterior, which pays for its narrowness only once. So it
-/// is searched as the events were: if they were explored, or if they disagree.
+/// is searched as the events were: if they were explored, or if it lies in the tails of their own.
 fn add_image(
     whole: &Target,
     events: &[EventAnalysis],
@@ -257,16 +275,17 @@ fn add_image(
     let disagree = gain < TENSION
         || estimate.evidence.value - each().map(|event| event.evidence.value).sum::<f64>() < TENSION;
     let target = if disagree { whole } else { &near };
-    let mut doubts = Vec::new();
-    if disagree || terrain.is_explored() {
+    let (in_tails, mut doubts) =
+        (gain < TENSION || strain(target, events, &estimate)? > STRAINED, Vec::new());
+    if disagree || in_tails || terrain.is_explored() {
         let mut search = Search::new(target, Some(&estimate))?;
         // The offset turns the search's evidences into what the image adds to ln C.
         let (scouted, offset) = (search.ln_evidence(), gain - search.ln_evidence());
-        if gain < TENSION {
+        if in_tails {
             let region = target.whole_prior().spanning([&so_far.samples, &next.samples, &estimate.samples]);
             search.explore(region, EXPLORATIONS[usize::from(gain < HOPELESS)])?;
         }
-        if gain < TENSION || terrain.is_explored() {
+        if in_tails || terrain.is_explored() {
             search.seek_edge_on_sources()?;
         }
         if (HOPELESS..TENSION).contains(&(search.ln_evidence() + offset)) {
@@ -275,7 +294,7 @@ fn add_image(
         if search.ln_evidence() + offset > HOPELESS {
             search.follow_up(target, &estimate, scouted)?;
         }
-        terrain = if disagree { Terrain::Rugged } else { terrain.max(search.terrain()) };
+        terrain = if disagree || in_tails { Terrain::Rugged } else { terrain.max(search.terrain()) };
         estimate = target.part("searched").converge(
             &search.guesses(),
             Some(estimate),

@@ -62,6 +62,15 @@ fn a_bound_gives_way_even_if_it_has_hidden_an_image() {
     assert!(found.outcome.summary.reliable && truth.is_clear() && truth.judge(&found).is_none());
 }
 
+/// Two thirds of this pair's joint evidence are edge-on, at a place on the sky that neither event leads to. Without that
+/// ln C is 5.6.
+#[test]
+fn a_poor_joint_fit_is_searched_even_if_ln_c_is_positive() {
+    let case = Case { target_error: 0.2, ..Case::draw(&Scope::Everything, 2003, 13).unwrap() };
+    let summary = run(Analysis { seed: 1, ..case.simulate().unwrap().analysis }).outcome.summary;
+    assert!(summary.reliable && (summary.log_coherence_ratio.unwrap() - 6.75).abs() < 0.4, "{summary:?}");
+}
+
 #[test]
 fn each_twin_agrees_and_a_planted_fault_is_seen() {
     let case = pair();
