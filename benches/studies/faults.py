@@ -22,7 +22,7 @@ MEETS = {
     "no audit of the odds": "odds for",
     "an excluded lens is described": "odds for",
     "the magnification does not give way": r"SNR .*image at (\d{2,}\.|0\.00)",
-    "the window does not centre": r"SNR .*trigger 0\.[1-9]",
+    "the window does not centre": r"SNR .*image at .*trigger 0\.(0[7-9]|10)",
     "close triggers are not flagged": "listed twice",
     "an edge is judged by its pile": r", H1, .*SNR .*image at .*stated priors",
     "the noise's level ignores the SNR": r"SNR (\d{4}|[3-9]\d\d)",
@@ -229,7 +229,7 @@ def first_failure(program: Path, name: str, seed: str, report: str) -> tuple[str
     """The same over the cases that can meet a fault."""
     lines = re.findall(r"Case (\d+): (.*)", report)
     numbers = [number for number, case in lines if re.search(MEETS.get(name, ""), case)][:MOST_TRIED]
-    runs = [(number, "1") for number in numbers] if name in MEETS else [("1", "30")]
+    runs = [(number, "1") for number in numbers] if name in MEETS else [("1", "200")]
     for first, cases in runs:
         flags = ["--seed", seed, "--first", first, "--cases", cases, "--threads", "1"]
         if found := failure(program, name, flags):
