@@ -3,6 +3,7 @@
 mod case;
 mod compressed;
 mod coordinates;
+mod engine;
 mod identities;
 mod joint;
 mod marginal;

@@ -23,7 +23,7 @@ use Parameter::{A1, A2, ChirpMass, Dec, MassRatio, Phi12, PhiJl, Psi, Ra, ThetaJ
 /// - `psi + π/2` only negates the signal. So `psi` is folded to half its range, and the likelihood sums
 ///   over the sign.
 #[derive(Clone, Debug)]
-pub(super) struct Coordinates {
+pub(crate) struct Coordinates {
     priors: Priors,
     /// The parameter that each axis stands for.
     sampled: heapless::Vec<Parameter, 12>,

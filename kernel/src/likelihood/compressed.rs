@@ -6,12 +6,13 @@ use fearless_simd::f64x8;
 use fearless_simd::prelude::*;
 use num_complex::Complex64;
 
-use super::nodes::{BELL, REACH};
+use super::nodes::{BELL, Nodes, REACH};
 use super::template::{STRAIN_UNIT, WeightBlock};
 use super::{Compression, Coverage};
 use crate::detector::{Detector, MAX_DETECTORS, Response, WaveFrame};
 use crate::math::elementary::{cis_pi, windowed_sinc};
 use crate::math::simd::{Complex64x8, PADDING, dispatch, load, store, wide_lane_numbers};
+use crate::waveform::FrequencyGrid;
 use crate::{Arena, Error, Observation, Source};
 
 /// An [`Observation`] on the nodes of a [`Compression`]: about 7 kB a detector, for 4 s of data.
@@ -58,10 +59,12 @@ impl<'a> CompressedImage<'a> {
         }
         let weights =
             arena.take::<WeightBlock>(compression.grid.blocks.len() * observation.channels.len())?;
-        dispatch!(compression.grid.instructions, simd => fold(simd, compression, observation, centre, weights));
-        if !bytemuck::cast_slice::<_, f32>(weights).iter().all(|weight| weight.abs() < 1e15) {
-            return Err(Error::Undefined("the strain and the PSD are far from any detector's scale"));
-        }
+        compress(
+            (&compression.nodes, &compression.grid),
+            observation,
+            centre,
+            (weights, observation.channels.len()),
+        )?;
         Ok(Self {
             coverage,
             detectors: observation.channels.iter().map(|channel| channel.detector).collect(),
@@ -99,14 +102,30 @@ impl<'a> CompressedImage<'a> {
     }
 }
 
+/// Writes an observation's weights on some nodes, for mergers near `centre`. Each block of nodes has `stride` entries, of
+/// which its detectors take the first.
+pub(super) fn compress(
+    (nodes, grid): (&Nodes, &FrequencyGrid),
+    observation: &Observation,
+    centre: f64,
+    (weights, stride): (&mut [WeightBlock], usize),
+) -> Result<(), Error> {
+    dispatch!(grid.instructions, simd => fold(simd, (nodes, grid), observation, centre, (weights, stride)));
+    if bytemuck::cast_slice::<_, f32>(weights).iter().all(|weight| weight.abs() < 1e15) {
+        Ok(())
+    } else {
+        Err(Error::Undefined("the strain and the PSD are far from any detector's scale"))
+    }
+}
+
 /// Hands each frequency's `4Δf d/S` and `4Δf/S` to the nodes that it is interpolated from.
 #[inline(always)]
 fn fold<S: Simd>(
     simd: S,
-    compression: &Compression,
+    (nodes, grid): (&Nodes, &FrequencyGrid),
     observation: &Observation,
     centre: f64,
-    weights: &mut [WeightBlock],
+    (weights, stride): (&mut [WeightBlock], usize),
 ) {
     let channels = observation.channels();
     let mut sums =
@@ -117,9 +136,9 @@ fn fold<S: Simd>(
     }
     let mut first_node = 0;
     for (bin, frequency) in observation.band.frequencies().enumerate() {
-        let (coordinate, chirp) = compression.nodes.locate(frequency);
+        let (coordinate, chirp) = nodes.locate(frequency);
         while first_node + REACH <= coordinate as usize {
-            retire(compression, first_node, &mut sums[..channels.len()], weights);
+            retire((nodes, grid), first_node, &mut sums[..channels.len()], (weights, stride));
             first_node += 1;
         }
         let offsets = wide_lane_numbers(simd) + (first_node as f64 - coordinate);
@@ -142,16 +161,21 @@ fn fold<S: Simd>(
             }
         }
     }
-    for node in first_node..compression.grid.len() {
-        retire(compression, node, &mut sums[..channels.len()], weights);
+    for node in first_node..grid.len() {
+        retire((nodes, grid), node, &mut sums[..channels.len()], (weights, stride));
     }
 }
 
 /// Stores the weights of a complete node, and moves the sums on by one.
-fn retire(compression: &Compression, node: usize, sums: &mut [Sums], weights: &mut [WeightBlock]) {
+fn retire(
+    (nodes, grid): (&Nodes, &FrequencyGrid),
+    node: usize,
+    sums: &mut [Sums],
+    (weights, stride): (&mut [WeightBlock], usize),
+) {
     let (block, lane) = (node / PADDING, node % PADDING);
-    let chirp = Complex64::cis(-PI * compression.nodes.locate(compression.grid.blocks[block].value[lane]).1);
-    for (weights, sums) in weights[block * sums.len()..].iter_mut().zip(sums) {
+    let chirp = Complex64::cis(-PI * nodes.locate(grid.blocks[block].value[lane]).1);
+    for (weights, sums) in weights[block * stride..].iter_mut().zip(sums) {
         let data = Complex64::new(sums.re[0], sums.im[0]) * chirp;
         (weights.data.re[lane], weights.data.im[lane]) = (data.re as f32, data.im as f32);
         weights.inverse_noise[lane] = sums.inverse_noise[0] as f32;

@@ -21,7 +21,7 @@ const CHIRP_MARGIN: f64 = 1.2;
 /// Cycles of ringing allowed for on either side of a frequency's arrival.
 const RINGING_CYCLES: f64 = 4.0;
 /// The light travel time from the Earth's centre to a detector, in seconds, rounded up.
-const EARTH_RADIUS: f64 = 0.022;
+pub(crate) const EARTH_RADIUS: f64 = 0.022;
 
 /// The map from frequency to a coordinate in which the nodes are the integers.
 #[derive(Clone, Copy, Debug)]

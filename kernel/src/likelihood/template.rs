@@ -16,7 +16,7 @@ pub(super) const STRAIN_UNIT: f64 = 1e-23;
 /// The weights of `⟨h|h⟩` change sign just outside the band. For a template that ends there, their sum cancels to
 /// nothing or less while `⟨d|h⟩` does not, and the SNR has no limit. So `⟨h|h⟩` is at least this share of the sum of its
 /// terms' sizes. A template within the band has nearly all of that sum.
-const LEAST_POWER: f32 = 0.01;
+pub(super) const LEAST_POWER: f32 = 0.01;
 
 /// One detector's weights at sixteen nodes.
 #[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
@@ -115,7 +115,7 @@ fn detect<S: Simd>(simd: S, [plus, cross]: &[ComplexBlock; 2], response: &Respon
 }
 
 #[inline(always)]
-fn to_single<S: Simd>(low: Complex64x8<S>, high: Complex64x8<S>) -> Complex32x16<S> {
+pub(super) fn to_single<S: Simd>(low: Complex64x8<S>, high: Complex64x8<S>) -> Complex32x16<S> {
     let unit = f64x8::splat(low.re.token(), STRAIN_UNIT.recip());
     let (low, high) = (low.scale(unit), high.scale(unit));
     Complex32x16 { re: low.re.narrow(high.re), im: low.im.narrow(high.im) }

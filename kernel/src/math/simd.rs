@@ -11,6 +11,10 @@ use fearless_simd::{Level, f32x16, f64x8};
 /// Arrays that vector loops run over are padded to a multiple of this length.
 pub(crate) const PADDING: usize = 16;
 
+/// Sixteen single-precision numbers in memory.
+#[cfg(feature = "engine")]
+pub(crate) type Lanes = [f32; PADDING];
+
 /// `count`, rounded up to whole vectors.
 pub(crate) const fn padded(count: usize) -> usize {
     count.div_ceil(PADDING).saturating_mul(PADDING)

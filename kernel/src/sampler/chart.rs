@@ -125,7 +125,7 @@ fn ln_slope<S: Simd>(unit: f64x8<S>, normal: f64x8<S>) -> f64x8<S> {
 }
 
 /// The place on the unit circle that is furthest from the bulk of weighted values.
-fn emptiest(values: impl Iterator<Item = (f64, f32)>) -> f64 {
+pub(crate) fn emptiest(values: impl Iterator<Item = (f64, f32)>) -> f64 {
     let mut counts = [0.0; CUT_BINS];
     for (value, weight) in values {
         counts[(value * CUT_BINS as f64) as usize % CUT_BINS] += weight;

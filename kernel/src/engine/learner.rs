@@ -1,0 +1,230 @@
+//! What one target has learnt: its heaviest calls, and the mixtures that were fitted to them.
+//!
+//! A call's weight here is its value over all the calls per unit volume that have been drawn there (the balance
+//! heuristic; Veach and Guibas 1995). Later proposals are fitted to these same calls, which biases such weights. So they
+//! teach the proposals, and give no evidence.
+
+use fearless_simd::Simd;
+use num_traits::Float;
+use rand_core::Rng;
+
+use super::fit::{Fitter, MOST_POINTS};
+use super::mixture::{Mixture, Point, Shape};
+use super::record::Head;
+use super::{MAX_CLIMBS, ROUND};
+use crate::math::logarithms::ln_add;
+use crate::math::random;
+use crate::math::simd::{Lanes, dispatch};
+use crate::sampler::MAX_DIMENSIONS;
+use crate::{Arena, Error, InstructionSet};
+
+/// The calls that are kept.
+const KEPT: usize = 4096;
+/// The shares of the latest fits, newest first. Several together smooth the noise of each.
+const LATEST: [f32; 3] = [0.5, 0.3, 0.2];
+/// After them come the slots of the fits that are kept for good: the posterior's from before the last climb, and each
+/// climb's.
+const POSTERIOR: usize = LATEST.len();
+const CLIMBS: usize = POSTERIOR + 1;
+pub(super) const SLOTS: usize = CLIMBS + MAX_CLIMBS;
+/// Those that are kept have this share together, beside the latest.
+const KEPT_SHARE: f32 = 0.2;
+/// The effective calls of any fit, and of one with 32 components in place of 16.
+const NEEDED: f32 = 250.0;
+const FOR_TWO_BLOCKS: f32 = 900.0;
+/// A climb has found a place if the log of its density there, over the posterior's, is above this. It is about −4 in a
+/// mode that it holds.
+const LN_FOUND: f32 = -8.0;
+/// The weights are cut to that of the call with this rank, so that a few cannot hide how many others there are.
+const OUTLIERS: usize = 10;
+
+#[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+struct Kept {
+    ln_value: f32,
+    ln_cover: f32,
+    ln_likelihood: f32,
+    /// Its row among the points.
+    row: u32,
+}
+
+impl Kept {
+    fn ln_weight(&self) -> f32 {
+        self.ln_value - self.ln_cover
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct Learner<'a> {
+    shape: Shape,
+    /// The first `count` are in use, heaviest first.
+    calls: &'a mut [Kept],
+    count: usize,
+    points: &'a mut [f32],
+    fits: &'a mut [Lanes],
+    fitter: Fitter<'a>,
+    /// Each fit's share of this target's draws.
+    pub shares: [f32; SLOTS],
+    /// The draws from each since the calls were last forgotten.
+    pub drawn: [f32; SLOTS],
+    /// The effective number of its calls.
+    pub reached: f32,
+}
+
+fn padded(point: &[f32]) -> Point {
+    let mut padded = [0.5; MAX_DIMENSIONS];
+    padded[..point.len()].copy_from_slice(point);
+    padded
+}
+
+impl<'a> Learner<'a> {
+    pub const fn size(shape: Shape) -> usize {
+        Arena::size_of::<Kept>(KEPT + ROUND)
+            + Arena::size_of::<f32>((KEPT + ROUND) * shape.all)
+            + Arena::size_of::<Lanes>(SLOTS * shape.rows())
+            + Fitter::size(shape)
+    }
+
+    pub fn new(shape: Shape, arena: &mut Arena<'a>) -> Result<Self, Error> {
+        let calls = arena.take::<Kept>(KEPT + ROUND)?;
+        calls.iter_mut().zip(0..).for_each(|(call, row)| call.row = row);
+        Ok(Self {
+            shape,
+            calls,
+            count: 0,
+            points: arena.take((KEPT + ROUND) * shape.all)?,
+            fits: arena.take(SLOTS * shape.rows())?,
+            fitter: Fitter::new(shape, arena)?,
+            shares: [0.0; SLOTS],
+            drawn: [0.0; SLOTS],
+            reached: 0.0,
+        })
+    }
+
+    #[inline(always)]
+    pub fn fit(&self, slot: usize) -> Mixture<'_> {
+        Mixture { shape: self.shape, rows: &self.fits[slot * self.shape.rows()..][..self.shape.rows()] }
+    }
+
+    fn point(&self, call: &Kept) -> &[f32] {
+        &self.points[call.row as usize * self.shape.all..][..self.shape.all]
+    }
+
+    /// Ends a climb with this `number`, or with `None` the learning of the posterior. Its last fit is kept, and all else
+    /// forgotten.
+    pub fn conclude(&mut self, number: Option<usize>) {
+        let rows = self.shape.rows();
+        self.fits.copy_within(..rows, rows * number.map_or(POSTERIOR, |climb| CLIMBS + climb));
+        self.fits[..rows * LATEST.len()].fill(bytemuck::Zeroable::zeroed());
+        (self.count, self.drawn, self.reached) = (0, [0.0; SLOTS], 0.0);
+    }
+
+    /// Raises the power of its calls' likelihoods by a `step`.
+    pub fn temper(&mut self, step: f32) {
+        self.calls[..self.count].iter_mut().for_each(|call| call.ln_value += step * call.ln_likelihood);
+    }
+
+    /// Shares the next draws among the fits. A climb must be `independent` of those that are kept.
+    pub fn apportion(&mut self, independent: bool) {
+        let is_used = |slot: usize| !(self.fit(slot).is_empty() || independent && slot >= POSTERIOR);
+        let kept = KEPT_SHARE / (POSTERIOR..SLOTS).filter(|&slot| is_used(slot)).count().max(1) as f32;
+        let shares: [f32; SLOTS] =
+            core::array::from_fn(|slot| f32::from(is_used(slot)) * LATEST.get(slot).unwrap_or(&kept));
+        self.shares = shares.map(|share| share / shares.iter().sum::<f32>().max(f32::MIN_POSITIVE));
+    }
+
+    /// Takes in a round of calls, of which the fits drew so many, and the prior so many.
+    pub fn absorb<'r>(
+        &mut self,
+        instructions: InstructionSet,
+        calls: impl Iterator<Item = (&'r Head, &'r [f32], f32)>,
+        [fitted, flat]: [f32; 2],
+    ) {
+        for index in 0..self.count {
+            let (point, ln_cover) = (padded(self.point(&self.calls[index])), self.calls[index].ln_cover);
+            let mut cover = flat * (-ln_cover).exp() + 1.0;
+            dispatch!(instructions, simd => for slot in (0..SLOTS).filter(|&slot| self.shares[slot] > 0.0) {
+                let ln_density = self.fit(slot).ln_outer_density(simd, &point);
+                cover += fitted * self.shares[slot] * (ln_density - ln_cover).clamp(-60.0, 60.0).exp();
+            });
+            self.calls[index].ln_cover += cover.ln();
+        }
+        self.drawn.iter_mut().zip(self.shares).for_each(|(drawn, share)| *drawn += fitted * share);
+        for (&Head { ln_value, ln_cover, .. }, point, ln_likelihood) in calls {
+            let call = &mut self.calls[self.count];
+            (*call, self.count) = (Kept { ln_value, ln_cover, ln_likelihood, row: call.row }, self.count + 1);
+            self.points[call.row as usize * self.shape.all..][..self.shape.all].copy_from_slice(point);
+        }
+        self.calls[..self.count].sort_unstable_by(|a, b| b.ln_weight().total_cmp(&a.ln_weight()));
+        self.count = self.count.min(KEPT);
+        self.reached = self.totals(OUTLIERS).1;
+    }
+
+    /// The weights, cut to that of the call at a `rank`.
+    fn weights(&self, rank: usize) -> impl Iterator<Item = f32> + Clone {
+        let calls = &self.calls[..self.count];
+        let level = calls.get(rank).or(calls.last()).map_or(0.0, Kept::ln_weight);
+        calls
+            .iter()
+            .map(move |call| (call.ln_weight() - level).min(0.0))
+            .take_while(|&gap| gap > -15.0)
+            .map(f32::exp)
+    }
+
+    /// Their sum, and their effective number.
+    fn totals(&self, rank: usize) -> (f32, f32) {
+        let [sum, squares] =
+            self.weights(rank).fold([0.0, 1e-30], |[sum, squares], it| [sum + it, squares + it * it]);
+        (sum, sum * sum / squares)
+    }
+
+    /// Fits a new mixture. The weights are cut until enough calls count, which makes it wider than the target.
+    pub fn refit(&mut self, instructions: InstructionSet, rng: &mut impl Rng) {
+        let rows = self.shape.rows();
+        let ranks = core::iter::successors(Some(OUTLIERS), |rank| Some(rank * 5 / 4));
+        let rank =
+            ranks.take_while(|&rank| rank < NEEDED as usize).find(|&rank| self.totals(rank).1 >= NEEDED);
+        let rank = rank.unwrap_or(NEEDED as usize);
+        let (sum, effective) = self.totals(rank);
+        if effective < 2.0 * self.shape.all as f32 {
+            return;
+        }
+        // A light call is fitted only now and then, with a weight to make up for it.
+        let (least, all) = (sum / (2.0 * effective).min(0.9 * MOST_POINTS as f32), self.shape.all);
+        let (calls, points) = (&self.calls[..self.count], &*self.points);
+        let level = calls.get(rank).or(calls.last()).map_or(0.0, Kept::ln_weight);
+        let weighted =
+            calls.iter().map(|call| ((call.ln_weight() - level).clamp(-60.0, 0.0).exp(), call.row as usize));
+        let chosen = weighted.filter(|(weight, _)| *weight > least * random::uniform(rng) as f32);
+        self.fitter.take(chosen.map(|(weight, row)| (weight.max(least), &points[row * all..][..all])));
+
+        self.fits.copy_within(..rows * (LATEST.len() - 1), rows);
+        self.drawn.copy_within(..LATEST.len() - 1, 1);
+        self.drawn[0] = 0.0;
+        let blocks = if effective < FOR_TWO_BLOCKS { 1 } else { 2 };
+        dispatch!(instructions, simd => self.fitter.fit(simd, &mut self.fits[..rows], blocks, rng));
+    }
+
+    /// The share of the posterior that fewer than two climbs have found. By Good and Turing's argument, that is about
+    /// the most which all of them have missed.
+    pub fn found_once(&self, instructions: InstructionSet) -> f32 {
+        let calls = &self.calls[..self.count];
+        let ln_evidence =
+            calls.iter().fold(f64::NEG_INFINITY, |sum, call| ln_add(sum, call.ln_weight().into())) as f32;
+        let once = calls.iter().zip(self.weights(OUTLIERS)).filter(|(call, _)| {
+            let (point, least) = (padded(self.point(call)), call.ln_value - ln_evidence + LN_FOUND);
+            // Every climb starts from the prior, whose density is 1.
+            least > 0.0 && dispatch!(instructions, simd => self.climbs_above(simd, &point, least)) < 2
+        });
+        once.map(|(_, weight)| weight).sum::<f32>() / self.totals(OUTLIERS).0.max(f32::MIN_POSITIVE)
+    }
+
+    #[inline(always)]
+    fn climbs_above<S: Simd>(&self, simd: S, point: &Point, ln_density: f32) -> usize {
+        let mut count = 0;
+        for slot in (CLIMBS..SLOTS).filter(|&slot| !self.fit(slot).is_empty()) {
+            count += usize::from(self.fit(slot).ln_outer_density(simd, point) > ln_density);
+        }
+        count
+    }
+}

@@ -1,0 +1,176 @@
+//! One call: a waveform from the proposal, and every target's record of it.
+
+use fearless_simd::Simd;
+use num_traits::Float;
+use rand_core::Rng;
+
+use super::arrival::Arrival;
+use super::conditional::{Conditional, Deviates};
+use super::inner::Sum;
+use super::learner::SLOTS;
+use super::mixture::{NOTHING, Point};
+use super::record;
+use super::sky::Antenna;
+use super::target::Setting;
+use super::{MAX_TARGETS, Part, ROUND};
+use crate::likelihood::ladder::{Data, Ladder, MAX_IMAGES, Sampling};
+use crate::likelihood::series::Series;
+use crate::math::random;
+use crate::math::simd::dispatch;
+use crate::{Arena, Error};
+
+/// The blocks of sixteen inner draws for each target of a call.
+const BLOCKS: usize = 2;
+/// The prior's share of the inner draws.
+const FLAT_INNER: f32 = 0.08;
+
+/// What a round's calls are drawn from, and for.
+pub(super) struct Proposal<'p, 'a> {
+    pub setting: &'p Setting<'a>,
+    pub parts: &'p [Part<'a>],
+    /// The prior's share, and its draws since the calls were last forgotten.
+    pub flat_share: f32,
+    pub flat_drawn: f32,
+}
+
+/// A sum of terms that are given by their logs.
+#[derive(Clone, Copy)]
+struct LnSum {
+    top: f32,
+    sum: f32,
+}
+
+impl LnSum {
+    #[inline(always)]
+    fn add(&mut self, factor: f32, ln_term: f32) {
+        if ln_term > self.top {
+            *self = Self { top: ln_term, sum: self.sum * (self.top - ln_term).max(-60.0).exp() + factor };
+        } else if ln_term > self.top - 30.0 {
+            self.sum += factor * (ln_term - self.top).exp();
+        }
+    }
+
+    fn ln(self) -> f32 {
+        self.top + self.sum.ln()
+    }
+}
+
+impl Proposal<'_, '_> {
+    #[inline(always)]
+    fn draw<S: Simd>(&self, simd: S, rng: &mut impl Rng) -> Point {
+        let mut left = random::uniform(rng) as f32;
+        for part in self.parts {
+            for (slot, share) in part.learner.shares.into_iter().enumerate() {
+                left -= part.share * share;
+                if left < 0.0 {
+                    return part.learner.fit(slot).draw_outer(simd, rng);
+                }
+            }
+        }
+        core::array::from_fn(|_| random::uniform(rng) as f32)
+    }
+
+    /// Starts each target's record of a `point`, with the densities there.
+    #[inline(always)]
+    fn begin<S: Simd>(&self, simd: S, point: &Point, records: &mut [f32]) {
+        let (mut now, mut earlier) =
+            (LnSum { top: 0.0, sum: self.flat_share }, heapless::Vec::<_, MAX_TARGETS>::new());
+        for Part { learner, share, .. } in self.parts.iter().filter(|part| part.is_active) {
+            let mut own = LnSum { top: 0.0, sum: self.flat_drawn };
+            for slot in (0..SLOTS).filter(|&slot| learner.shares[slot] > 0.0) {
+                let ln_density = learner.fit(slot).ln_outer_density(simd, point);
+                now.add(share * learner.shares[slot], ln_density);
+                own.add(learner.drawn[slot] + 1e-3, ln_density);
+            }
+            let _ = earlier.push(own);
+        }
+        let ln_proposal = now.ln();
+        for (Part { integral, .. }, mut cover) in self.parts.iter().filter(|part| part.is_active).zip(earlier)
+        {
+            let (head, own, _) = record::write(&mut records[integral.record.clone()], integral.shape);
+            cover.add(ROUND as f32, ln_proposal);
+            (head.ln_value, head.ln_proposal, head.ln_cover) = (NOTHING, ln_proposal, cover.ln());
+            own[..integral.shape.outer].copy_from_slice(&point[..integral.shape.outer]);
+        }
+    }
+}
+
+/// One thread's memory.
+pub(super) struct Worker<'a> {
+    pub series: Series<'a>,
+    arrivals: heapless::Vec<Arrival<'a>, MAX_IMAGES>,
+    antennas: &'a [Antenna],
+    deviates: &'a mut [Deviates],
+}
+
+impl<'a> Worker<'a> {
+    /// The bytes that suffice for a `sampling`, and for any that is narrower and no longer.
+    pub fn size(data: &Data, sampling: &Sampling) -> usize {
+        Series::size(data, sampling)
+            + data.observations.len() * Arrival::size(sampling.len)
+            + Arena::size_of::<Antenna>(data.first_channel(data.observations.len()))
+            + Arena::size_of::<Deviates>(BLOCKS)
+    }
+
+    pub fn new(ladder: &'a Ladder<'a>, arena: &mut Arena<'a>) -> Result<Self, Error> {
+        let (observations, sampling) = (ladder.data.observations, &ladder.sampling);
+        let antennas = arena.take(ladder.data.first_channel(observations.len()))?;
+        let each = observations.iter().zip(sampling.centres).flat_map(|(image, centre)| {
+            let sidereal_time = (image.trigger_time + centre).sidereal_time();
+            image.channels.iter().map(move |channel| Antenna::new(&channel.detector, sidereal_time))
+        });
+        antennas.iter_mut().zip(each).for_each(|(place, antenna)| *place = antenna);
+        Ok(Self {
+            series: Series::new(ladder, arena)?,
+            arrivals: observations
+                .iter()
+                .map(|_| Arrival::new(sampling.len, arena))
+                .collect::<Result<_, _>>()?,
+            antennas,
+            deviates: arena.take(BLOCKS)?,
+        })
+    }
+
+    /// Draws a waveform, and writes the `records` of the active targets. One that the model cannot compute has no
+    /// likelihood, as in bilby.
+    pub fn call(&mut self, proposal: &Proposal, records: &mut [f32], rng: &mut impl Rng) {
+        let (setting, instructions) = (proposal.setting, proposal.setting.data.instructions);
+        let point = dispatch!(instructions, simd => {
+            let point = proposal.draw(simd, rng);
+            proposal.begin(simd, &point, records);
+            point
+        });
+        let Some((binary, ln_prior)) = setting.binary(&point[..setting.outer_axes()]) else { return };
+        if self.series.fill(&binary).is_err() {
+            return;
+        }
+        let active = proposal.parts.iter().filter(|part| part.is_active);
+        dispatch!(instructions, simd => {
+            for (image, arrival) in self.arrivals.iter_mut().enumerate() {
+                arrival.follow(simd, &self.series, setting.channels(image));
+            }
+            for deviates in &mut *self.deviates {
+                deviates.draw(simd, self.arrivals.len(), rng);
+            }
+        });
+        for &Part { ref integral, ref learner, powers, .. } in active {
+            let shape = integral.shape;
+            let mut conditional = Conditional::new(shape.outer, shape.all - shape.outer);
+            dispatch!(instructions, simd => for slot in (0..SLOTS).filter(|&slot| learner.shares[slot] > 0.0) {
+                conditional.add(simd, learner.fit(slot), (1.0 - FLAT_INNER) * learner.shares[slot], &point);
+            });
+            let sum = Sum {
+                setting,
+                integral,
+                series: &self.series,
+                arrivals: &self.arrivals,
+                antennas: self.antennas,
+                powers,
+            };
+            let (head, own, images) = record::write(&mut records[integral.record.clone()], shape);
+            let drawn = (&mut *head, &mut own[shape.outer..], images);
+            let ln_mean = dispatch!(instructions, simd => sum.evaluate(simd, (&conditional, self.deviates), drawn, rng));
+            head.ln_value = (ln_mean + powers.prior * ln_prior as f32).max(NOTHING);
+        }
+    }
+}

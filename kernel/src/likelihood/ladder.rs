@@ -1,0 +1,219 @@
+//! Several images' data on common nodes, once for each range of chirp mass.
+//!
+//! A light binary's chirp is long, and needs many nodes. So each half octave of chirp mass has its own *rung* of
+//! nodes, and a waveform is computed on the sparsest rung that holds it.
+
+use core::f64::consts::{PI, SQRT_2, TAU};
+
+use num_traits::Float;
+
+use super::compressed::compress;
+use super::nodes::{EARTH_RADIUS, Nodes};
+use super::template::WeightBlock;
+use super::{Coverage, MAX_HARMONICS};
+use crate::math::quadrature::{NODES, WEIGHTS};
+use crate::math::simd::PADDING;
+use crate::math::transform::{self, Transform};
+use crate::waveform::{FrequencyGrid, WaveformModel};
+use crate::{Arena, Error, InstructionSet, Observation};
+
+/// The most images on one ladder.
+pub(crate) const MAX_IMAGES: usize = 16;
+pub(super) const MAX_RUNGS: usize = 16;
+/// A rung is added only if it saves this share of the nodes.
+const SAVING: f64 = 0.05;
+/// Each node is spread over this many cells of an even grid of frequencies, by the bell `exp(β(√(1 − x²) − 1))`.
+pub(super) const CELLS: usize = 8;
+const BELL: f64 = 14.6;
+/// The transform's period over the span of the series. The error is 1e-5 at its ends, and 1e-6 in the middle.
+const OVERSAMPLING: f64 = 1.25;
+/// A value between samples is a quintic B-spline of this many.
+pub(super) const TAPS: usize = 6;
+
+/// The times at which the series are sampled.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Sampling {
+    /// For each image, the middle of its arrivals at the detectors, in seconds from its trigger.
+    pub centres: [f64; MAX_IMAGES],
+    /// How far an arrival can be from that, in seconds.
+    pub reach: f64,
+    /// The transform's length. Its middle sample is at the centre.
+    pub len: usize,
+}
+
+impl Sampling {
+    /// For `windows` of arrival, at no less than a `rate` in Hz, unless that takes more than the `longest` transform.
+    pub fn new(windows: &[[f64; 2]], rate: f64, longest: usize) -> Self {
+        let reach = windows.iter().map(|[earliest, latest]| 0.5 * (latest - earliest)).fold(0.0, f64::max);
+        let len = (OVERSAMPLING * (2.0 * reach * rate + TAPS as f64 + 2.0)) as usize;
+        let centre =
+            |image: usize| windows.get(image).map_or(0.0, |[earliest, latest]| 0.5 * (earliest + latest));
+        Self { centres: core::array::from_fn(centre), reach, len: len.next_power_of_two().clamp(64, longest) }
+    }
+
+    /// Samples in a second.
+    pub fn rate(&self) -> f64 {
+        (self.len as f64 / OVERSAMPLING - TAPS as f64 - 2.0) / (2.0 * self.reach)
+    }
+
+    /// The first and the last sample at which a signal can arrive.
+    pub fn ends(&self) -> [usize; 2] {
+        let reach = (self.reach * self.rate()).ceil() as usize;
+        [self.len / 2 - reach, self.len / 2 + reach]
+    }
+}
+
+/// Where one node goes on the grid, and with what weights.
+#[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub(super) struct Bell {
+    pub weights: [f32; CELLS],
+    pub places: [u16; CELLS],
+}
+
+pub(super) struct Rung<'a> {
+    pub lightest: f64,
+    pub grid: FrequencyGrid<'a>,
+    /// For each block of nodes, an entry for each channel.
+    pub weights: &'a [WeightBlock],
+    pub bells: &'a [Bell],
+}
+
+/// What a ladder is made of.
+#[derive(Clone, Copy)]
+pub(crate) struct Data<'a> {
+    pub observations: &'a [Observation<'a>],
+    pub model: &'a dyn WaveformModel,
+    /// The lowest and the highest chirp mass.
+    pub chirp_masses: [f64; 2],
+    pub instructions: InstructionSet,
+}
+
+impl Data<'_> {
+    /// The places for a waveform's harmonics: one, or one for each `m` from 1 to 4.
+    pub fn harmonics(&self) -> usize {
+        if self.model.harmonics().len() == 1 { 1 } else { MAX_HARMONICS }
+    }
+
+    /// The channels before an image's. A channel is one detector of one image.
+    pub fn first_channel(&self, image: usize) -> usize {
+        self.observations[..image].iter().map(|observation| observation.channels.len()).sum()
+    }
+
+    /// The channels whose series share the lanes of one transform.
+    pub(super) fn per_batch(&self) -> usize {
+        PADDING / (2 * self.harmonics())
+    }
+
+    /// All the channels, rounded up to whole batches.
+    pub(super) fn channels(&self) -> usize {
+        self.first_channel(self.observations.len()).next_multiple_of(self.per_batch())
+    }
+
+    /// The lowest and the highest frequency.
+    pub fn band(&self) -> [f64; 2] {
+        let all = self.observations.iter().flat_map(|observation| observation.band.frequencies());
+        all.fold([f64::MAX, 0.0], |[low, high], frequency| [low.min(frequency), high.max(frequency)])
+    }
+
+    /// Each rung's lightest chirp mass and its nodes, for arrivals within some `reach` of the centre.
+    pub(super) fn rungs(&self, reach: f64) -> impl Iterator<Item = (f64, Nodes)> + Clone + use<> {
+        let ([minimum_frequency, maximum_frequency], [lightest, heaviest]) = (self.band(), self.chirp_masses);
+        let highest_harmonic = self.model.harmonics().last().copied().unwrap_or(2);
+        let rung = move |lightest_chirp_mass: f64, half_window: f64| {
+            let coverage = Coverage {
+                minimum_frequency,
+                maximum_frequency,
+                lightest_chirp_mass,
+                highest_harmonic,
+                half_window,
+            };
+            (lightest_chirp_mass, Nodes::new(&coverage, half_window))
+        };
+        // The rungs are the same for any reach, so that the memory for the widest serves all.
+        let next = move |&mass: &f64| {
+            let [this, next] = [mass, SQRT_2 * mass].map(|mass| rung(mass, 0.0).1.count as f64);
+            (SQRT_2 * mass < heaviest && next < (1.0 - SAVING) * this).then_some(SQRT_2 * mass)
+        };
+        core::iter::successors(Some(lightest), next)
+            .take(MAX_RUNGS)
+            .map(move |mass| rung(mass, reach - EARTH_RADIUS))
+    }
+}
+
+/// The data, compressed for every chirp mass and for one [`Sampling`].
+pub(crate) struct Ladder<'a> {
+    pub data: Data<'a>,
+    pub sampling: Sampling,
+    pub(super) rungs: heapless::Vec<Rung<'a>, MAX_RUNGS>,
+    pub(super) transform: Transform<'a>,
+    /// The reciprocal of the bell's transform, at each distance from the middle sample.
+    pub(super) corrections: &'a [f32],
+}
+
+fn bell(cells: f64) -> f64 {
+    let inside = 1.0 - (2.0 * cells / CELLS as f64).powi(2);
+    if inside > 0.0 { (BELL * (inside.sqrt() - 1.0)).exp() } else { 0.0 }
+}
+
+impl<'a> Ladder<'a> {
+    /// The bytes that suffice for a `sampling`, and for any that is narrower and no longer.
+    pub fn size(data: &Data, sampling: &Sampling) -> usize {
+        let rung = |(_, Nodes { count, .. }): (f64, Nodes)| {
+            FrequencyGrid::size(count)
+                + Arena::size_of::<WeightBlock>(count.div_ceil(PADDING) * data.channels())
+                + Arena::size_of::<Bell>(count)
+        };
+        data.rungs(sampling.reach).map(rung).sum::<usize>()
+            + Transform::size(sampling.len)
+            + Arena::size_of::<f32>(sampling.len / 2)
+    }
+
+    pub fn new(data: Data<'a>, sampling: Sampling, arena: &mut Arena<'a>) -> Result<Self, Error> {
+        let rungs = data.rungs(sampling.reach).map(|rung| Rung::new(&data, &sampling, rung, arena));
+        let rungs = rungs.collect::<Result<_, _>>()?;
+        let (corrections, half) = (arena.take::<f32>(sampling.len / 2)?, 0.5 * CELLS as f64);
+        let weighted: [f64; 16] = core::array::from_fn(|k| 2.0 * half * WEIGHTS[k] * bell(half * NODES[k]));
+        for (sample, correction) in corrections.iter_mut().enumerate() {
+            let rate = TAU * half * sample as f64 / sampling.len as f64;
+            let sum: f64 = NODES.iter().zip(weighted).map(|(x, weight)| weight * (rate * x).cos()).sum();
+            *correction = sum.recip() as f32;
+        }
+        Ok(Self { data, sampling, rungs, transform: Transform::new(sampling.len, arena)?, corrections })
+    }
+}
+
+impl<'a> Rung<'a> {
+    fn new(
+        data: &Data,
+        sampling: &Sampling,
+        (lightest, nodes): (f64, Nodes),
+        arena: &mut Arena<'a>,
+    ) -> Result<Self, Error> {
+        let grid = FrequencyGrid::new(nodes.frequencies(), data.instructions, arena)?;
+        let weights = arena.take::<WeightBlock>(grid.blocks.len() * data.channels())?;
+        for (image, (observation, centre)) in data.observations.iter().zip(sampling.centres).enumerate() {
+            compress(
+                (&nodes, &grid),
+                observation,
+                centre,
+                (&mut weights[data.first_channel(image)..], data.channels()),
+            )?;
+        }
+        let (bells, rate) = (arena.take::<Bell>(grid.len())?, sampling.rate());
+        for (Bell { weights, places }, frequency) in bells.iter_mut().zip(grid.frequencies()) {
+            // Dividing by the spline's own transform turns the samples into its coefficients.
+            let angle = PI * (frequency / rate).min(0.5);
+            let (sharpening, cell) =
+                ((angle / angle.sin()).powi(TAPS as i32), frequency / rate * sampling.len as f64);
+            let first = (cell - 0.5 * CELLS as f64).ceil() as isize;
+            for ((weight, place), index) in weights.iter_mut().zip(places).zip(first..) {
+                // The sign puts the centre in the middle of the series.
+                let sign = if index % 2 == 0 { 1.0 } else { -1.0 };
+                *weight = (sign * sharpening * bell(index as f64 - cell)) as f32;
+                *place = transform::place(index as usize, sampling.len) as u16;
+            }
+        }
+        Ok(Self { lightest, grid, weights, bells })
+    }
+}
