@@ -111,7 +111,8 @@ FAULTS = [
         "the threshold ignores the duration",
         "host/src/tools/chirps.rs",
         "41.0 + of_detectors + PER_TRIALS",
-        "41.0 + of_detectors + f64::from(!FAULT) * PER_TRIALS",
+        "38.0 + 7.0 * detectors as f64 + f64::from(!FAULT) * (3.0 + of_detectors - 7.0 * detectors as f64)"
+        " + f64::from(!FAULT) * PER_TRIALS",
     ),
     Fault(
         "no correction to the full grid",

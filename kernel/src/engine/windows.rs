@@ -98,7 +98,7 @@ impl Planner {
     /// With the sampling of the `whole` windows.
     pub fn new(setting: &Setting, whole: &Windows) -> (Self, Sampling) {
         let (least_rate, images) =
-            ((3.0 * setting.data.band()[1]).min(1500.0).max(750.0), setting.data.observations.len());
+            ((3.0 * setting.data.band()[1]).clamp(750.0, 1500.0), setting.data.observations.len());
         let first = Sampling::new(&whole[..images], least_rate, 1 << 15);
         (Self { largest: Sampling { len: first.len.max(LONGEST), ..first }, least_rate, images }, first)
     }
