@@ -64,11 +64,13 @@ fn a_known_sources_evidences_are_those_of_a_grid_however_faint_it_is() {
     for (model, distance) in [(MODELS[0], 1500.0), (MODELS[1], 7000.0), (MODELS[2], 4000.0)] {
         let case = Case::new(model, distance);
         let targets = [Target::event(0), Target::lensed(0..2), Target::lensed(0..3), saddle(2, 1)];
-        let plan = plan(&case, fixed_at(&case.truth), &targets);
+        // The grid's problem has types only if the model can tell them apart.
+        let targets = &targets[..if case.model.harmonics().len() > 1 { 4 } else { 3 }];
+        let plan = plan(&case, fixed_at(&case.truth), targets);
         let engine = run(&plan);
-        for (index, Target { images, hypothesis, .. }) in targets.into_iter().enumerate() {
+        for (index, Target { images, hypothesis, .. }) in targets.iter().cloned().enumerate() {
             let (problem, likelihood) = case.problem(images.end, &plan.priors, hypothesis, 0);
-            let grid: &[usize] = if problem.axes().len() == 1 { &[1] } else { &[12, 16, 8] };
+            let grid: &[usize] = if problem.axes().len() == 1 { &[1] } else { &[24, 48, 6] };
             assert_near(engine.estimate(index), on_grid(likelihood, grid));
         }
         assert_samples(&case, &plan, &engine);
