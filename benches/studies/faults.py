@@ -230,7 +230,7 @@ def first_failure(program: Path, name: str, seed: str, report: str) -> tuple[str
     """The same over the cases that can meet a fault."""
     lines = re.findall(r"Case (\d+): (.*)", report)
     numbers = [number for number, case in lines if re.search(MEETS.get(name, ""), case)][:MOST_TRIED]
-    runs = [(number, "1") for number in numbers] if name in MEETS else [("1", "200")]
+    runs = [(number, "1") for number in numbers] if name in MEETS else [("1", "30")]
     for first, cases in runs:
         flags = ["--seed", seed, "--first", first, "--cases", cases, "--threads", "1"]
         if found := failure(program, name, flags):

@@ -17,7 +17,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use lensfold_kernel::InstructionSet;
-use lensfold_kernel::prior::{Parameter, Prior, Priors, Shape};
+use lensfold_kernel::prior::Parameter;
 use lensfold_kernel::verify as kernel;
 use rayon::prelude::*;
 
@@ -99,10 +99,7 @@ impl Verification<'_> {
                 let each = Approximant::ALL
                     .iter()
                     .map(|&approximant| Waveform { approximant, ..Waveform::default() });
-                // The heaviest of these end below the band.
-                let mut priors = Priors::default();
-                priors.set(Parameter::ChirpMass, Prior::new(Shape::LogUniform, 10.0, 1000.0)?)?;
-                (each.collect(), priors, Networks::new()?.present[..3].to_vec())
+                (each.collect(), Default::default(), Networks::new()?.present[..3].to_vec())
             }
         };
         let detectors: Vec<_> = instruments.iter().map(|instrument| instrument.detector).collect();
