@@ -5,7 +5,6 @@
 
 use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
-use num_traits::Float;
 
 use crate::likelihood::series::Series;
 use crate::math::elementary::exp_f32;

@@ -1,6 +1,5 @@
 //! What each round of calls is for, and when there have been enough.
 
-use num_traits::Float;
 
 use super::inner::Powers;
 use super::mixture::NOTHING;
