@@ -1,6 +1,5 @@
 //! What each round of calls is for, and when there have been enough.
 
-
 use super::inner::Powers;
 use super::mixture::NOTHING;
 use super::tally::Total;
