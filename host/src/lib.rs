@@ -32,8 +32,6 @@ mod scan;
 
 mod inference;
 
-mod sampling;
-
 mod survey;
 
 mod formats;

@@ -48,8 +48,6 @@ extern crate std;
 
 mod arena;
 pub mod detector;
-#[cfg(feature = "engine")]
-#[doc(hidden)]
 pub mod engine;
 mod error;
 pub mod inference;

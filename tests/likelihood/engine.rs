@@ -9,12 +9,15 @@ use lensfold::kernel::{Error, InstructionSet};
 use lensfold_tests::arena;
 
 use crate::case::{Case, MODELS, fixed_at, on_grid, with};
+use crate::weighted::AsThePriors;
 
-fn plan(case: &Case, priors: Priors, targets: &[Target]) -> Plan<'static> {
+const SAMPLES: usize = 200;
+
+fn plan(case: &Case, priors: Priors, targets: &[Target<'static>]) -> Plan<'static> {
     let count = targets.iter().map(|target| target.images.end).max().unwrap();
     let observations = Vec::from_iter(case.data[..count].iter().map(|image| image.observation().unwrap()));
     let mut targets = targets.to_vec();
-    targets.iter_mut().for_each(|target| target.samples = 40);
+    targets.iter_mut().for_each(|target| (target.samples, target.effective_samples) = (SAMPLES, 1500.0));
     let mut plan = Plan::new(observations.leak(), case.model, targets.leak());
     plan.priors = priors;
     plan
@@ -37,23 +40,27 @@ fn assert_near(found: Option<Estimate>, exact: f64) {
     assert!((found.ln_value - exact).abs() < 4.0 * found.error + 0.02, "{found:?} for {exact}");
 }
 
-/// Each sample lies within the priors, and has the likelihood that it states.
+/// Each sample lies within the priors, and has the overlaps that it states.
 fn assert_samples(case: &Case, plan: &Plan, engine: &Engine) {
     for (index, target) in plan.targets.iter().enumerate() {
         let mut fulls = Vec::from_iter(target.images.clone().map(|image| case.full(image)));
-        assert_eq!(engine.samples(index).count(), target.samples);
-        for (sources, stated) in engine.samples(index) {
-            let each = fulls.iter_mut().zip(&sources);
-            let exact: f64 =
-                each.map(|(full, source)| full.overlap(source).unwrap().ln_likelihood_ratio()).sum();
-            assert!((stated - exact).abs() < 0.1, "{stated} for {exact}: {sources:?}");
-            let is_held = |&it: &Parameter| plan.priors[it].contains(it.of(&sources[0]).unwrap());
-            assert!(!case.model.precesses() || Parameter::SOURCE.iter().all(is_held), "{sources:?}");
+        let all = Vec::from_iter(engine.samples(index));
+        assert_eq!(all.len(), target.samples * fulls.len());
+        for sample in all.chunks(fulls.len()) {
+            for (full, (source, stated)) in fulls.iter_mut().zip(sample) {
+                let exact = full.overlap(source).unwrap();
+                let gaps = [stated.data.re - exact.data.re, stated.template - exact.template];
+                let is_right =
+                    (gaps[0] - 0.5 * gaps[1]).abs() < 0.05 && (stated.data - exact.data).norm() < 0.2;
+                assert!(is_right, "{stated:?} for {exact:?}: {source:?}");
+            }
+            let is_held = |&it: &Parameter| plan.priors[it].contains(it.of(&sample[0].0).unwrap());
+            assert!(!case.model.precesses() || Parameter::SOURCE.iter().all(is_held), "{sample:?}");
         }
     }
 }
 
-fn saddle(count: usize, image: usize) -> Target {
+fn saddle(count: usize, image: usize) -> Target<'static> {
     let mut target = Target::lensed(0..count);
     target.hypothesis = Hypothesis::LensedWithType { image, saddle: true };
     target
@@ -115,16 +122,38 @@ fn every_prior_has_its_mass() {
     }
 }
 
-/// The value is that of `lensfold run`, whose error is 0.03.
+/// The value is that of nested sampling and of annealing, with an error of 0.03.
 #[test]
-fn the_papers_pair_has_its_coherence_ratio() {
+fn the_papers_pair_has_its_coherence_ratio_from_the_prior_and_from_its_events_samples() {
     let case = Case::new("IMRPhenomPv2", 1500.0);
-    let plan = plan(&case, Priors::default(), &[Target::event(0), Target::event(1), Target::lensed(0..2)]);
-    let (engine, terms) = (run(&plan), [(0, -1.0), (1, -1.0), (2, 1.0)]);
-    let ln_ratio: f64 =
-        terms.iter().map(|&(index, sign)| sign * engine.estimate(index).unwrap().ln_value).sum();
-    assert!((ln_ratio - 19.22).abs() < 0.2 && engine.error_of(&terms).unwrap() < 0.05, "{ln_ratio}");
-    assert_samples(&case, &plan, &engine);
+    let mut targets = [Target::event(0), Target::event(1), Target::lensed(0..2)];
+    let first = plan(&case, Priors::default(), &targets);
+    let engine = run(&first);
+    assert_samples(&case, &first, &engine);
+    let [one, other] = [0, 1].map(|it| &*Vec::from_iter(engine.samples(it).map(|(source, _)| source)).leak());
+    for (target, starts) in targets.iter_mut().zip([[one, one], [other, other], [one, other]]) {
+        target.starts = starts;
+    }
+    for (engine, climbs) in [(engine, 2), (run(&plan(&case, Priors::default(), &targets)), 0)] {
+        let ratio = engine.ratio().unwrap();
+        assert!((ratio.ln_value - 19.22).abs() < 0.2 && ratio.error < 0.05, "{ratio:?}");
+        assert!(ratio.is_confirmed && ratio.climbs == climbs, "{ratio:?}");
+        assert_eq!(engine.error_of(&[(0, -1.0), (1, -1.0), (2, 1.0)]), Some(ratio.error));
+    }
+}
+
+#[test]
+fn an_intensity_that_is_the_priors_gives_their_evidence() {
+    for (model, distance) in [(MODELS[0], 2000.0), (MODELS[2], 5000.0)] {
+        let case = Case::new(model, distance);
+        let priors = with(fixed_at(&case.truth), Parameter::Psi, Priors::default()[Parameter::Psi]);
+        let mut targets = [Target::lensed(0..2), Target::lensed(0..2)];
+        targets[1].intensity = Some(&AsThePriors);
+        let plan = plan(&case, priors, &targets);
+        let engine = run(&plan);
+        assert_near(engine.estimate(1), engine.estimate(0).unwrap().ln_value);
+        assert_samples(&case, &plan, &engine);
+    }
 }
 
 struct Spawned;

@@ -12,7 +12,7 @@ use lensfold_tests::arena;
 use crate::case::{Case, fixed_at, ln_mean, midpoints, on_grid, with};
 
 /// The default priors of a pair's Morse phases and magnification.
-struct AsThePriors;
+pub struct AsThePriors;
 
 impl Intensity for AsThePriors {
     fn patterns(&self) -> usize {

@@ -15,23 +15,23 @@ pub enum Cause {
     LongSignal,
     /// The compressed likelihood is far from the full one.
     Compression,
-    /// The sampler's independent replicas did not come to agree.
+    /// Nested sampling mixed too slowly for its error to be trusted.
     SlowMixing,
     /// The error is above its target.
     TargetMissed,
-    /// An event's own analysis missed a mode that another event led to.
+    /// An imported posterior, or a scan's analysis of an event alone, lacks a mode that was found later.
     MissedMode,
-    /// The best mode was found only once, so a better one may exist.
+    /// Much of a posterior was found by only one search, so a mode may be missing.
     UnconfirmedMode,
     /// An imported evidence differs from lensfold's, or cannot be compared with it.
     ImportedEvidence,
     /// An imported posterior does not fit the strain or the priors.
     ImportedPosterior,
-    /// The events disagree, and ln C may be too low.
+    /// The events disagree, and the ln C of a scan's first pass may be too low.
     LowerBound,
     /// An average rests on a handful of samples.
     FewSamples,
-    /// Nested sampling and the bridge disagree.
+    /// Nested sampling and the default method disagree.
     MethodsDisagree,
     /// An event has no strain, so the number is only the overlap of the posteriors.
     NoStrain,
@@ -55,7 +55,7 @@ pub enum Cause {
     WrongDetector,
     /// The best fit leaves more than noise.
     Residual,
-    /// The lens model cannot make these images, so the odds are only a bound.
+    /// The lens model cannot make these images as the data have them.
     ForbiddenByLens,
     /// The population has no merger like this event.
     OutsidePopulation,

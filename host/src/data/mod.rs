@@ -28,7 +28,7 @@ pub use self::population::Population;
 pub(crate) use self::population::{LensModel, Observing, PowerLawPeak, Selection};
 pub(crate) use self::remedy::{Adjust, Origins, Placement, Remedy, arrivals, changes, settle, with_bounds};
 pub(crate) use self::samples::{DERIVED, MAIN, Samples, identity};
-pub(crate) use self::statistics::{effective_number, mean_and_error, quantiles, resample, union};
+pub(crate) use self::statistics::{effective_number, mean_and_error, quantiles, resample, shuffled, union};
 pub use self::summary::{ImageSummary, Provenance, StepSummary, Summary, TypeTwo};
 pub use self::waveform::{Approximant, Waveform};
 pub(crate) use self::waveform::{FINAL_SPIN, PRECESSION, RELEASE};

@@ -15,7 +15,7 @@ use super::{Error, Result};
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Method {
-    /// One image's posterior is moved to the joint one, until the error of ln C is below the target.
+    /// Adaptive importance sampling, until the error of ln C is below the target.
     #[default]
     Converged,
     /// The paper's average over 1,000 fixed samples, with nested sampling of the lensing parameters.
@@ -61,7 +61,7 @@ pub struct Options {
     /// Replaces the analysis' target for the error of ln C.
     pub target_error: Option<f64>,
     /// How many posterior samples to give; for [`Method::Paper`], how many to average over. The defaults are
-    /// 2,000 to 6,144 of the joint posterior, and exactly 1,000.
+    /// 3,000 and 1,000.
     pub samples: Option<usize>,
     /// How many threads to use; all cores by default.
     pub threads: Option<usize>,

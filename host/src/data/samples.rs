@@ -5,10 +5,9 @@ use std::collections::HashMap;
 use lensfold_kernel::Source;
 use lensfold_kernel::lensing::{Lensing, MorsePhase};
 use lensfold_kernel::prior::Parameter;
-use rand_core::Rng;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::{quantiles, resample};
+use super::quantiles;
 
 /// Each sample holds every image as it appears, with times counted from the image's own trigger.
 #[derive(Clone, Debug, PartialEq)]
@@ -44,6 +43,11 @@ impl Samples {
         self.iter().map(move |sample| &sample[image])
     }
 
+    /// The first image of each sample.
+    pub fn first_images(&self) -> Vec<Source> {
+        self.image(0).copied().collect()
+    }
+
     /// One image's lensing parameters.
     pub fn lensing(&self, image: usize) -> impl Iterator<Item = Lensing> + Clone {
         self.iter().map(move |sample| Lensing::between(&sample[0], &sample[image]))
@@ -64,20 +68,6 @@ impl Samples {
     /// At most `count` of the samples, spread evenly through them.
     pub fn few(&self, count: usize) -> Self {
         Self::new(self.images, self.spread(count.min(self.len())).flatten().copied().collect())
-    }
-
-    /// At most `count` of the samples, chosen at random.
-    pub fn chosen(&self, count: usize, rng: &mut impl Rng) -> Self {
-        let shuffled = resample(&vec![1.0; self.len()], self.len(), rng);
-        Self::new(
-            self.images,
-            shuffled.into_iter().take(count).flat_map(|sample| self.get(sample)).copied().collect(),
-        )
-    }
-
-    /// Adds more samples of the same images.
-    pub fn extend(&mut self, more: &Self) {
-        self.sources.extend(&more.sources);
     }
 
     /// Turns every image on the sky, by adding an `angle` to its right ascension.

@@ -21,6 +21,11 @@ pub(crate) fn resample(weights: &[f64], count: usize, rng: &mut impl Rng) -> Vec
     chosen.into_iter().map(|(_, place)| place).collect()
 }
 
+/// The places below a `count`, in a random order.
+pub(crate) fn shuffled(count: usize, rng: &mut impl Rng) -> Vec<usize> {
+    resample(&vec![1.0; count], count, rng)
+}
+
 /// `(Σw)²/Σw²`.
 pub(crate) fn effective_number(weights: &[f64]) -> f64 {
     weights.iter().sum::<f64>().powi(2) / weights.iter().map(|weight| weight * weight).sum::<f64>()

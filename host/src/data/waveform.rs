@@ -196,17 +196,6 @@ impl Waveform {
             }
         })
     }
-
-    /// A model with the same spins that is several times cheaper, if there is one. It has the dominant mode alone.
-    pub(crate) fn cheaper_model(&self) -> Result<Option<Box<dyn WaveformModel>>> {
-        Ok(match self.approximant {
-            Approximant::ImrPhenomXhm => Some(Box::new(ImrPhenomX::xas(self.reference_frequency)?)),
-            Approximant::ImrPhenomXp | Approximant::ImrPhenomXphm => {
-                Some(Box::new(ImrPhenomPv2::new(self.reference_frequency)?))
-            }
-            _ => None,
-        })
-    }
 }
 
 impl Default for Waveform {

@@ -7,11 +7,11 @@
 use lensfold_kernel::Source;
 use lensfold_kernel::likelihood::Overlap;
 
+use super::estimate::Estimate;
 use super::full_grid::ln_likelihood_ratio;
 use super::target::Target;
 use super::volume::Volume;
 use crate::data::{LnEvidence, Samples, mean_and_error};
-use crate::sampling::Estimate;
 use crate::{Cause, Doubt, Result};
 
 /// The samples whose likelihood is computed, and those whose volume is measured.
@@ -31,12 +31,18 @@ pub(super) struct Checked {
     pub samples: Samples,
     /// One image after another.
     pub overlaps: Vec<Overlap>,
+    /// The largest difference between a sample's log likelihood there and the sampler's.
+    pub compression_error: f64,
 }
 
 impl Checked {
     pub fn of(target: &Target, estimate: &Estimate) -> Result<Self> {
-        let samples = estimate.samples.few(CHECKED);
-        Ok(Self { overlaps: target.full_overlaps(&samples)?, samples })
+        let some = estimate.few(CHECKED);
+        let overlaps = target.full_overlaps(&some.samples)?;
+        let each = overlaps.chunks(some.samples.images()).zip(some.ln_likelihoods());
+        let compression_error =
+            each.map(|(full, own)| (ln_likelihood_ratio(full) - own).abs()).fold(0.0, f64::max);
+        Ok(Self { samples: some.samples, overlaps, compression_error })
     }
 
     /// What is wrong with an `estimate` whose integrand is the likelihood.
@@ -56,8 +62,8 @@ impl Checked {
         let volume = Volume::of(
             &target.priors,
             &estimate.samples.few(MEASURED),
-            target.model.precesses(),
-            !target.is_weighted(),
+            target.engine.model.precesses(),
+            target.intensity.is_none(),
         );
         let power =
             self.overlaps.iter().map(|overlap| overlap.template).sum::<f64>() / self.samples.len() as f64;
@@ -69,8 +75,14 @@ impl Checked {
             );
             return Some(Doubt::grave(Cause::FailedAudit, message));
         }
-        let message = "the sampler mixed too slowly for its error to be trusted";
-        (!estimate.well_mixed).then(|| Doubt::grave(Cause::SlowMixing, message))
+        estimate.flaw.map(|cause| {
+            let message = if cause == Cause::SlowMixing {
+                "the sampler mixed too slowly for its error to be trusted"
+            } else {
+                "much of the posterior was found by only one of the searches, so a mode may be missing; try another seed"
+            };
+            Doubt::grave(cause, message)
+        })
     }
 }
 

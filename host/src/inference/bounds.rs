@@ -9,14 +9,17 @@ use lensfold_kernel::likelihood::Overlap;
 use lensfold_kernel::prior::Parameter;
 
 use super::checks::{BEYOND, Edge, SCALES, Verdict, roomy, widening};
-use super::target::{TENSION, Target};
+use super::estimate::Estimate;
+use super::sampling::{self, Request, Search};
+use super::target::Target;
 use crate::data::{Remedy, Samples, quantiles, with_bounds};
-use crate::sampling::{Estimate, Goal, blend};
 use crate::{Analysis, Cause, Doubt, Error, Result};
 
 /// A log Bayes factor above the first is more than noise gives. Above the second, about SNR 8, the signal is clear.
-pub(super) const AUDIBLE: f64 = 5.0;
+const AUDIBLE: f64 = 5.0;
 const CLEAR: f64 = 10.0;
+/// The events disagree if an image adds less than this to ln C.
+pub(crate) const TENSION: f64 = -2.0;
 /// An image is seen if its log likelihood ratio is above this, which is an SNR of 5.
 const SEEN: f64 = 12.0;
 /// How many steps outwards each probe adds. The next is made if the posterior still crowds the outermost step.
@@ -28,8 +31,6 @@ const HELD: f64 = 0.995;
 const CENTRED: f64 = 0.05;
 /// A trigger is not moved by less than this many seconds.
 const LEAST_SHIFT: f64 = 0.012;
-/// The samples that show how loud a posterior's images are.
-const TYPICAL: usize = 32;
 
 /// A posterior whose edges are judged.
 pub(super) struct Bounded<'a> {
@@ -63,7 +64,7 @@ impl Bounded<'_> {
                 to
             } else {
                 let matters = self.gain.is_none() || parameter == Parameter::DeltaT;
-                (matters && edge.is_steep && self.is_clear()?).then(|| roomy(parameter, end, edge.bound))
+                (matters && edge.is_steep && self.is_clear()).then(|| roomy(parameter, end, edge.bound))
             };
             verdict.doubts.extend(to.map(|to| {
                 let advice = widening(&analysis.priors, parameter, end, to);
@@ -78,17 +79,17 @@ impl Bounded<'_> {
             (0..samples.images()).filter_map(|image| centring(first + image, samples.image(image))),
         );
         let has_signal = self.gain.map_or(self.estimate.evidence.value > AUDIBLE, |gain| gain > TENSION);
-        if !off.is_empty() && has_signal && (self.gain.is_none() || self.is_clear()?) {
+        if !off.is_empty() && has_signal && (self.gain.is_none() || self.is_clear()) {
             verdict.remedies.extend(off);
         }
         Ok(verdict)
     }
 
-    fn is_clear(&self) -> Result<bool> {
-        Ok(match self.gain {
+    fn is_clear(&self) -> bool {
+        match self.gain {
             None => self.estimate.evidence.value > CLEAR,
-            Some(_) => faintest(self.target, &self.estimate.samples, Overlap::ln_likelihood_ratio)? > SEEN,
-        })
+            Some(_) => faintest(self.estimate, Overlap::ln_likelihood_ratio) > SEEN,
+        }
     }
 
     /// Where the bound at one `end` of a prior should be, if the `edge` there cuts a clear signal off.
@@ -116,20 +117,18 @@ impl Bounded<'_> {
             else {
                 break;
             };
-            let target = self.target.under(priors).part(&format!("{steps} steps beyond {edge}"));
-            let latest =
-                wider.as_ref().map_or(&self.estimate.samples, |(_, found): &(_, Estimate)| &found.samples);
-            let start =
-                [blend(&Vec::from_iter(self.alone.iter().chain([&latest]).map(|&samples| (samples, 1.0))))];
-            let whole = target.whole_prior();
-            let region = if parameter == Parameter::ChirpMass { whole } else { whole.holding(&start) };
-            let found = match target.converge_in(&region, &start, None, Goal::ROUGH) {
+            let target = Target { priors, ..self.target.clone() };
+            let latest = wider.as_ref().map_or(self.estimate, |(_, found): &(_, Estimate)| found);
+            let alone = self.alone.iter().flat_map(|samples| samples.first_images()).collect();
+            let request = Request::rough(target.clone(), [latest.samples.first_images(), alone]);
+            let stage = target.stage.part(&format!("{steps} steps beyond {edge}"));
+            let found = match sampling::sample(&stage, &[request], Search::Never).and_then(|it| it.all()) {
                 Err(Error::Interrupted) => return Err(Error::Interrupted),
                 // The wider prior can need more memory than there is. Only the pile can be judged then.
                 Err(_) => break,
-                Ok(found) => found,
+                Ok(mut found) => found.remove(0),
             };
-            let has_faded = faintest(&target, &found.samples, |overlap| 0.5 * overlap.template)? < SEEN;
+            let has_faded = faintest(&found, |overlap| 0.5 * overlap.template) < SEEN;
             let is_held = beyond(&found.samples, ladder[ladder.len() - 2]) <= BEYOND;
             wider = Some((target, found));
             if has_faded || is_held {
@@ -137,7 +136,7 @@ impl Bounded<'_> {
             }
         }
         let Some((target, found)) = wider else {
-            return Ok((edge.is_steep && self.is_clear()?).then(|| roomy(parameter, end, edge.bound)));
+            return Ok((edge.is_steep && self.is_clear()).then(|| roomy(parameter, end, edge.bound)));
         };
         let prior = target.priors[parameter];
         let holding = ladder.into_iter().find(|&bound| beyond(&found.samples, bound) < 1.0 - HELD);
@@ -148,18 +147,18 @@ impl Bounded<'_> {
             None => up_to(to) > CLEAR,
             Some(gain) => {
                 gain + up_to(edge.bound) - self.estimate.evidence.value > TENSION
-                    && faintest(&target, &found.samples, Overlap::ln_likelihood_ratio)? > SEEN
+                    && faintest(&found, Overlap::ln_likelihood_ratio) > SEEN
             }
         };
         Ok((is_signal && beyond(&found.samples, edge.bound) > BEYOND).then_some(to))
     }
 }
 
-/// The least, over a target's images, of the median of some `measure` of the signal.
-fn faintest(target: &Target, samples: &Samples, measure: fn(&Overlap) -> f64) -> Result<f64> {
-    let (overlaps, count) = (target.full_overlaps(&samples.few(TYPICAL))?, samples.images());
+/// The least, over an estimate's images, of the median of some `measure` of the signal.
+fn faintest(estimate: &Estimate, measure: fn(&Overlap) -> f64) -> f64 {
+    let (overlaps, count) = (estimate.overlaps(), estimate.samples.images());
     let median = |image: usize| quantiles(overlaps.chunks(count).map(|each| measure(&each[image])), [0.5])[0];
-    Ok((0..count).map(median).fold(f64::INFINITY, f64::min))
+    (0..count).map(median).fold(f64::INFINITY, f64::min)
 }
 
 /// The move of an `image`'s trigger, if its posterior's `sources` have one time and that is off the middle.

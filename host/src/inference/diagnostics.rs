@@ -7,14 +7,12 @@ use serde::{Deserialize, Serialize};
 use super::audit::Checked;
 use super::bounds::Bounded;
 use super::checks::{self, Edge, Verdict, piled_edges};
-use super::full_grid::ln_likelihood_ratio;
+use super::estimate::Estimate;
 use super::target::Target;
-use crate::data::{Remedy, Samples, quantiles};
+use crate::data::{Remedy, quantiles};
 use crate::tools::full_likelihood::with_full_likelihood;
 use crate::{Cause, Doubt, Image, Result};
 
-/// The best fit is sought among so many samples.
-const TRIED: usize = 100;
 /// A larger difference between the compressed and full log likelihoods gets a remark.
 const COMPRESSION_TOLERANCE: f64 = 0.1;
 /// Two signals can be told apart if the squared SNR of their difference is above this (Lindblom, Owen and Brown
@@ -46,7 +44,7 @@ pub(super) fn examine(posterior: &Bounded, is_sound: bool) -> Result<Diagnostics
         doubts.push(Doubt::remark(Cause::PriorEdge, message));
     }
     doubts.extend(cut_off);
-    let compression_error = compression_error(target, &checked)?;
+    let compression_error = checked.compression_error;
     if compression_error > COMPRESSION_TOLERANCE {
         let message = format!(
             "the compressed log likelihood is up to {compression_error:.2} from the full one; the evidence is corrected for that"
@@ -67,21 +65,11 @@ pub(super) fn examine(posterior: &Bounded, is_sound: bool) -> Result<Diagnostics
     Ok(Diagnostics { compression_error, piled, doubts, remedies })
 }
 
-/// The checks of what the best of some of an event's `samples` leaves in its data.
-pub(super) fn residual(target: &Target, samples: &Samples, thorough: bool) -> Result<Vec<Doubt>> {
-    let tried = samples.few(TRIED);
-    let fits =
-        target.overlaps(&tried)?.into_iter().map(|overlap| overlap.ln_likelihood_ratio()).zip(tried.image(0));
+/// The checks of what the best sample of an event's `estimate` leaves in its data.
+pub(super) fn residual(target: &Target, estimate: &Estimate, thorough: bool) -> Result<Vec<Doubt>> {
+    let fits = estimate.ln_likelihoods().zip(estimate.samples.image(0));
     let Some((_, best)) = fits.max_by(|a, b| a.0.total_cmp(&b.0)) else { return Ok(Vec::new()) };
     checks::residual(&target.images[0], &target.engine.analysis.waveform, best, thorough)
-}
-
-fn compression_error(target: &Target, Checked { samples, overlaps }: &Checked) -> Result<f64> {
-    let (compressed, count) = (target.overlaps(samples)?, samples.images());
-    let each = compressed.chunks(count).zip(overlaps.chunks(count));
-    Ok(each
-        .map(|(compressed, full)| (ln_likelihood_ratio(compressed) - ln_likelihood_ratio(full)).abs())
-        .fold(0.0, f64::max))
 }
 
 /// A doubt if the typical signal of a posterior begins before an image's segment does. Its start then wraps round to

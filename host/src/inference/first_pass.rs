@@ -15,7 +15,7 @@ use rand_core::Rng;
 use rand_distr::{Distribution, Open01};
 use serde::{Deserialize, Serialize};
 
-use super::target::covered_band;
+use super::tables::covered_band;
 use crate::data::{LnEvidence, effective_number};
 use crate::tools::overlap::ARRIVALS_SCATTER;
 use crate::tools::{FastFft, arena};

@@ -6,14 +6,15 @@ use lensfold_kernel::Source;
 use lensfold_kernel::inference::Hypothesis;
 use lensfold_kernel::lensing::ImageType;
 use lensfold_kernel::prior::{Parameter, Priors};
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use super::Engine;
 use super::audit::Checked;
-use super::engine::Terrain;
+use super::estimate::{Estimate, Starts};
+use super::sampling::{self, Request, Search};
 use super::target::Target;
-use crate::data::{LnEvidence, Samples};
-use crate::sampling::{Estimate, Goal, blend};
-use crate::{Cause, Doubt, Method, Result};
+use crate::data::{Cause, Doubt, LnEvidence, Method, Result};
 
 /// The prior odds of a saddle, which is one of three types.
 const PRIOR_ODDS: f64 = 0.5;
@@ -49,18 +50,24 @@ impl Saddle {
     }
 }
 
-/// The evidence and the posterior under which one `image` is a `saddle`, or is not, and what their audit finds.
-fn of_type(
-    whole: &Target,
-    image: usize,
-    saddle: bool,
-    start: &Samples,
-    goal: Goal,
-) -> Result<(Estimate, Option<Doubt>)> {
-    let target = whole.supposing(Hypothesis::LensedWithType { image, saddle });
-    let estimate = target.converge(&[blend(&[(start, 1.0)])], None, goal)?;
-    let doubt = Checked::of(&target, &estimate)?.audit(&target, &estimate);
-    Ok((estimate, doubt))
+/// For the evidence under which one `image` of a target is a `saddle`, or is not.
+fn of_type<'a>(whole: &Target<'a>, image: usize, saddle: bool, starts: Starts) -> Request<'a> {
+    Request::rough(
+        Target { hypothesis: Hypothesis::LensedWithType { image, saddle }, ..whole.clone() },
+        starts,
+    )
+}
+
+/// Each request's estimate, and what its audit finds.
+fn audited(engine: &Engine, requests: &[Request], search: Search) -> Result<Vec<(Estimate, Option<Doubt>)>> {
+    let Some(first) = requests.first() else { return Ok(Vec::new()) };
+    let stage = engine.stage(format!("{}, image types", first.target.stage.name));
+    let each = sampling::sample(&stage, requests, search)?.all()?.into_par_iter().zip(requests);
+    let audit = |(estimate, Request { target, .. }): (Estimate, &Request)| {
+        let doubt = Checked::of(target, &estimate)?.audit(target, &estimate);
+        Ok((estimate, doubt))
+    };
+    each.map(audit).collect::<Vec<_>>().into_iter().collect()
 }
 
 /// One event as a lensed image.
@@ -70,40 +77,49 @@ pub(super) struct AsImage {
     pub saddle: Saddle,
 }
 
-/// Adds the image types to the `unlensed` estimate of an event.
-pub(super) fn alone(event: &Target, unlensed: &Estimate) -> Result<(AsImage, Option<Doubt>)> {
-    let (engine, event) = (event.engine, event.focused_on([unlensed]));
-    let goal = Goal { effective_samples: 0.0, ..engine.goal(Terrain::Imported) };
-    // Among other events these evidences enter ln C only by the paper's method. Otherwise each may have the whole error.
-    let goal = if engine.effort.events == 1 || engine.options.method == Method::Paper {
-        goal
-    } else {
-        Goal { error: engine.target_error, batch: 1, walkers: 128, ..goal }
-    };
-    let (saddle, of_saddle) = of_type(&event, 0, true, &unlensed.samples, goal)?;
-    let (other, of_other) = if engine.analysis.priors[Parameter::Psi] == Priors::default()[Parameter::Psi] {
-        (unlensed.clone().scaled((2f64 / 3.0).ln()), None)
-    } else {
-        of_type(&event, 0, false, &unlensed.samples, goal)?
-    };
-    let odds = Saddle::of_odds(saddle.evidence.over(other.evidence));
-    let (share, count) = (odds.probability, unlensed.samples.len());
-    let saddles = (share * count as f64).round() as usize;
-    let sources =
-        saddle.samples.spread(saddles).chain(other.samples.spread(count - saddles)).map(|sample| sample[0]);
-    let value = if share > 0.5 {
-        saddle.evidence.value - share.ln()
-    } else {
-        other.evidence.value - (1.0 - share).ln()
-    };
+/// Adds the image types to the unlensed estimates of some `events`, each of which comes with its place.
+pub(super) fn alone(engine: &Engine, events: &[(usize, &Estimate)]) -> Result<Vec<(AsImage, Option<Doubt>)>> {
+    // A right angle in `psi` turns a minimum into a maximum, so both have the unlensed evidence.
+    let is_symmetric = engine.analysis.priors[Parameter::Psi] == Priors::default()[Parameter::Psi];
+    let types = if is_symmetric { &[true][..] } else { &[true, false] };
+    // Among other events, the samples of any type are used only by the paper's method.
+    let is_kept = engine.analysis.images.len() == 1 || engine.options.method == Method::Paper;
+    let requests = events.iter().flat_map(|&(index, unlensed)| {
+        types.iter().map(move |&saddle| {
+            let rough = of_type(&Target::event(engine, index), 0, saddle, unlensed.starts());
+            if is_kept { Request::kept(rough.target, rough.starts, 0.0, 0.0) } else { rough }
+        })
+    });
+    let found = audited(engine, &Vec::from_iter(requests), Search::AsNeeded)?;
+    let each = events.iter().zip(found.chunks(types.len())).map(|(&(index, unlensed), found)| {
+        let (other, of_other) = found.get(1).cloned().unwrap_or_else(|| {
+            let mut other = unlensed.clone();
+            other.evidence.value += (2f64 / 3.0).ln();
+            (other, None)
+        });
+        let (saddle, of_saddle) = &found[0];
+        let odds = Saddle::of_odds(saddle.evidence.over(other.evidence));
+        let any_type = either([saddle, &other], odds.probability, unlensed.samples.len());
+        let doubt = odds.doubt(&Target::event(engine, index), [of_saddle.clone(), of_other]);
+        (AsImage { any_type, saddle: odds }, doubt)
+    });
+    Ok(each.collect())
+}
+
+/// The sum of two estimates, of which the first has this `share`, with `count` samples.
+fn either(parts: [&Estimate; 2], share: f64, count: usize) -> Estimate {
+    let (shares, larger, first) =
+        ([share, 1.0 - share], usize::from(share <= 0.5), (share * count as f64).round() as usize);
     let evidence = LnEvidence {
-        value,
-        error: (share * saddle.evidence.error).hypot((1.0 - share) * other.evidence.error),
+        value: parts[larger].evidence.value - shares[larger].ln(),
+        error: (shares[0] * parts[0].evidence.error).hypot(shares[1] * parts[1].evidence.error),
     };
-    let well_mixed = if share > 0.5 { saddle.well_mixed } else { other.well_mixed };
-    let mut any_type = Estimate::new(evidence, Samples::new(1, sources.collect()), well_mixed);
-    any_type.effective_samples = if share > 0.5 { saddle.effective_samples } else { other.effective_samples };
-    Ok((AsImage { any_type, saddle: odds }, odds.doubt(&event, [of_saddle, of_other])))
+    let each = parts.into_iter().zip([first, count - first]).flat_map(|(part, count)| {
+        (0..count).flat_map(move |index| part.sample(index * part.samples.len() / count))
+    });
+    let mut sum = Estimate::new(evidence, 1, each);
+    sum.effective_samples = sum.effective_samples.min(parts[larger].effective_samples / shares[larger]);
+    sum
 }
 
 /// A sample's prior if each image is a minimum, a saddle or a maximum, over the paper's prior, up to a constant.
@@ -133,52 +149,68 @@ struct Part {
     doubt: Option<Doubt>,
 }
 
+/// The physical weights of those samples of an `estimate` that can exist, and in which an `image` is a `saddle` or is not.
+fn weights(estimate: &Estimate, image: usize, saddle: bool) -> Vec<f64> {
+    let own = estimate.samples.iter().filter(|sample| is_saddle(&sample[image]) == saddle);
+    own.map(physical_weight).filter(|&weight| weight > 0.0).collect()
+}
+
 impl Part {
-    fn of(target: &Target, image: usize, saddle: bool, joint: &Estimate) -> Result<Self> {
-        let weights = |estimate: &Estimate| -> Vec<f64> {
-            let own = estimate.samples.iter().filter(|sample| is_saddle(&sample[image]) == saddle);
-            own.map(physical_weight).filter(|&weight| weight > 0.0).collect()
-        };
-        let counted = |estimate: &Estimate| {
-            let (weights, count) = (weights(estimate), estimate.samples.len() as f64);
-            // If there is none, there is taken to be half of one.
-            let (sum, held) = (weights.iter().sum::<f64>().max(0.5), (weights.len() as f64).max(0.5));
-            let error = (count / (held * estimate.effective_samples)).sqrt();
-            (LnEvidence { value: (sum / count).ln(), error }, weights.is_empty())
-        };
-        if weights(joint).len() >= FEWEST_COUNTED {
-            return Ok(Self { ln_share: counted(joint).0, is_limit: false, doubt: None });
+    /// By counting the samples of an `estimate`, which is this `share` of the joint evidence.
+    fn new(
+        estimate: &Estimate,
+        (image, saddle): (usize, bool),
+        share: LnEvidence,
+        doubt: Option<Doubt>,
+    ) -> Self {
+        let (weights, count) = (weights(estimate, image, saddle), estimate.samples.len() as f64);
+        // If there is none, there is taken to be half of one.
+        let (sum, held) = (weights.iter().sum::<f64>().max(0.5), (weights.len() as f64).max(0.5));
+        let error = (count / (held * estimate.effective_samples)).sqrt();
+        Self {
+            ln_share: share.times(LnEvidence { value: (sum / count).ln(), error }),
+            is_limit: weights.is_empty(),
+            doubt,
         }
-        let goal = Goal { most_batches: Goal::MOST_BATCHES, ..Goal::ROUGH };
-        let (own, doubt) = of_type(target, image, saddle, &joint.samples, goal)?;
-        let (possible, is_limit) = counted(&own);
-        Ok(Self { ln_share: own.evidence.over(joint.evidence).times(possible), is_limit, doubt })
     }
 }
 
-/// Whether one image is a saddle, given all the images of a target and their `joint` estimate, and the doubts of that.
-/// It is `None` if neither answer is possible.
-pub(super) fn together(
-    target: &Target,
-    image: usize,
-    joint: &Estimate,
-) -> Result<(Option<Saddle>, Vec<Doubt>)> {
-    let (saddle, other) = (Part::of(target, image, true, joint)?, Part::of(target, image, false, joint)?);
+/// Whether each image is a saddle, given all the images of a target and their `joint` estimate, and the doubts of that.
+pub(super) fn together(target: &Target, joint: &Estimate) -> Result<(Vec<Option<Saddle>>, Vec<Doubt>)> {
+    let types = (0..target.images.len()).flat_map(|image| [(image, true), (image, false)]);
+    let is_rare = |&(image, saddle): &(usize, bool)| weights(joint, image, saddle).len() < FEWEST_COUNTED;
+    let rare =
+        types.clone().filter(is_rare).map(|(image, saddle)| of_type(target, image, saddle, joint.starts()));
+    // The searches of the joint posterior have been among all the types.
+    let mut found = audited(target.engine, &Vec::from_iter(rare), Search::Never)?.into_iter();
+    let parts = types.map(|which| match is_rare(&which).then(|| found.next()).flatten() {
+        Some((own, doubt)) => Part::new(&own, which, own.evidence.over(joint.evidence), doubt),
+        None => Part::new(joint, which, LnEvidence::default(), None),
+    });
+    let parts: Vec<Part> = parts.collect();
+    let each = parts.as_chunks().0.iter().enumerate().map(|(image, parts)| of_image(target, image, parts));
+    let (saddles, doubts): (_, Vec<_>) = each.unzip();
+    Ok((saddles, doubts.concat()))
+}
+
+/// The same for one `image`. It is `None` if neither answer is possible.
+fn of_image(target: &Target, image: usize, [saddle, other]: &[Part; 2]) -> (Option<Saddle>, Vec<Doubt>) {
     let odds = Saddle::of_odds(saddle.ln_share.over(other.ln_share));
-    let limits = [(&saddle, odds.probability), (&other, 1.0 - odds.probability)];
+    let limits = [(saddle, odds.probability), (other, 1.0 - odds.probability)];
     let remark =
         |message: &str| Doubt::remark(Cause::ImpossibleTypes, message).about(&target.images[image].name);
     if limits.iter().any(|(part, probability)| part.is_limit && *probability > NEGLIGIBLE) {
         let message =
             "the images' Morse phases are none that minima, saddles and maxima have, so it has no joint type";
-        return Ok((None, vec![remark(message)]));
+        return (None, vec![remark(message)]);
     }
     let limit = (saddle.is_limit || other.is_limit).then(|| {
         remark("the Morse differences rule one of its types out, so the Bayes factor of its joint type is only a bound")
     });
-    let doubt =
-        odds.doubt(target, [saddle.doubt, other.doubt]).map(|doubt| doubt.about(&target.images[image].name));
-    Ok((Some(odds), limit.into_iter().chain(doubt).collect()))
+    let doubt = odds
+        .doubt(target, [saddle.doubt.clone(), other.doubt.clone()])
+        .map(|doubt| doubt.about(&target.images[image].name));
+    (Some(odds), limit.into_iter().chain(doubt).collect())
 }
 
 #[cfg(test)]

@@ -1,13 +1,17 @@
 //! How another code's posterior compares with the analysis: its priors, its settings, its fit and its evidence.
 
+use bumpalo::Bump;
+use lensfold_kernel::Source;
+use lensfold_kernel::inference::{Problem, SourceLikelihood};
 use lensfold_kernel::prior::{Parameter, Priors};
+use lensfold_kernel::sampler::Likelihood;
 use rand_distr::{Distribution, Open01};
 
 use super::checks::stop_short;
-use super::target::{FAINT, Target};
-use crate::data::{LnEvidence, Samples, quantiles};
-use crate::sampling::Estimate;
-use crate::{Cause, Doubt, ImportedPosterior, Result};
+use super::estimate::Estimate;
+use super::target::Target;
+use crate::data::{Cause, Doubt, ImportedPosterior, LnEvidence, Result, Samples, quantiles};
+use crate::tools::arena;
 
 /// How many samples a comparison takes.
 const COMPARED: usize = 200;
@@ -18,10 +22,44 @@ const FEWEST: f64 = 50.0;
 const MISFIT: f64 = 4.0;
 /// No sampler of these posteriors is taken at its word that its log evidence is better than this.
 const LEAST_STATED_ERROR: f64 = 0.1;
+/// Samples with a lower median log likelihood fit no better than noise can, and may have missed the signal.
+const AUDIBLE: f64 = 15.0;
 
-/// The samples that lie within the priors, with what the file lacks drawn from those; or the doubt, if they are too few.
-pub(super) fn admitted(target: &Target, posterior: &ImportedPosterior) -> Result<Result<Samples, Doubt>> {
-    let (priors, rng) = (&target.engine.analysis.priors, &mut target.stage.generator("what the file lacks"));
+/// What can be used of an imported posterior.
+pub(super) struct Admitted {
+    /// Those that lie within the priors, with what the file lacks drawn from those.
+    pub samples: Samples,
+    /// Whether they can be expected to hold all of the analysis' posterior.
+    pub is_whole: bool,
+    /// Their median log likelihood.
+    typical: f64,
+}
+
+/// Those of some `sources` that lie within the priors, and the median of their log likelihood. That is integrated over the
+/// distance, the time and the phase, which a file may lack or have wrong.
+fn within_priors(target: &Target, sources: impl Iterator<Item = Source>) -> Result<(Samples, f64)> {
+    let (memory, rng) = (Bump::new(), &mut target.stage.generator("imported"));
+    let lightest = target.priors[Parameter::ChirpMass].minimum();
+    let tables = target.compress(lightest, &Samples::new(1, Vec::new()), &memory)?;
+    let model = &*target.engine.model;
+    let problem =
+        Problem::new(tables.compression, model, &target.priors, &tables.images, target.hypothesis, 0)?;
+    let mut likelihood =
+        SourceLikelihood::new(&problem, &mut arena(&memory, SourceLikelihood::size(&problem)))?;
+    let mut point = vec![0.0; problem.axes().len()];
+    let samples = Samples::new(1, sources.filter(|source| problem.locate(source, &mut point, rng)).collect());
+    let some = samples.few(COMPARED);
+    let values = some
+        .image(0)
+        .filter_map(|it| problem.locate(it, &mut point, rng).then(|| likelihood.ln_likelihood(&point)));
+    let typical = quantiles(values.chain([f64::NEG_INFINITY]), [0.5])[0];
+    Ok((samples, typical))
+}
+
+/// Another code's posterior was drawn under its own priors, waveform and data. So it only serves as a start. It is `None`
+/// if too few of its samples lie within the priors.
+pub(super) fn admitted(target: &Target, posterior: &ImportedPosterior) -> Result<Option<Admitted>> {
+    let (priors, rng) = (&target.priors, &mut target.stage.generator("what the file lacks"));
     // The distance is integrated out, and some of its priors have slow quantiles.
     let lacking =
         || posterior.missing.iter().filter(|&&parameter| parameter != Parameter::LuminosityDistance);
@@ -31,36 +69,35 @@ pub(super) fn admitted(target: &Target, posterior: &ImportedPosterior) -> Result
         }
         Some(source)
     });
-    let admitted = target.with_sampler(&target.whole_prior(), |sampler| {
-        Ok(Samples::new(1, completed.filter(|source| sampler.admits(source)).collect()))
-    })?;
-    if admitted.len() > 0 && admitted.distinct() >= FEWEST {
-        return Ok(Ok(admitted));
-    }
-    let message = "too few distinct samples of the imported posterior lie within the priors, so the event was analysed \
-                   from its strain";
-    Ok(Err(target.blame(Doubt::remark(Cause::ImportedPosterior, message))))
+    let (samples, typical) = within_priors(target, completed)?;
+    let is_whole = typical > AUDIBLE && covers_the_priors(posterior, priors);
+    Ok((samples.len() > 0 && samples.distinct() >= FEWEST).then_some(Admitted { samples, is_whole, typical }))
 }
 
-/// The `target` with only the times round an `admitted` posterior, if that is loud on the strain. The times are found in
-/// the strain, since those of the file may be absent or wrong.
-pub(super) fn focused<'a>(target: &Target<'a>, admitted: &Samples) -> Result<Target<'a>> {
-    target.with_sampler(&target.whole_prior().holding([admitted]), |sampler| {
-        let some = || admitted.spread(COMPARED).map(|sample| &sample[0]);
-        let values = sampler.ln_likelihoods(some());
-        if values.is_empty() || quantiles(values.into_iter(), [0.05])[0] < FAINT {
-            return Ok(target.clone());
-        }
-        Ok(target.round_the_times_of([&sampler.redrawn(some())?]))
-    })
+/// What is doubtful in an imported posterior, beside the analysis' `own`.
+pub(super) fn compare(
+    target: &Target,
+    posterior: &ImportedPosterior,
+    admitted: Option<Admitted>,
+    own: &Estimate,
+) -> Result<Vec<Doubt>> {
+    let Some(admitted) = admitted else {
+        let message = "too few distinct samples of the imported posterior lie within the priors, so the event was \
+                       analysed from its strain";
+        return Ok(vec![target.blame(Doubt::remark(Cause::ImportedPosterior, message))]);
+    };
+    if let Some(contradiction) = contradiction(target, posterior, &admitted, own)? {
+        return Ok(vec![contradiction]);
+    }
+    let lacking = (admitted.is_whole && own.was_searched).then(|| {
+        let message = "the imported posterior lacks a part of the analysis' own, so the event was searched from the prior too";
+        target.blame(Doubt::remark(Cause::MissedMode, message))
+    });
+    Ok(lacking.into_iter().chain(compare_evidence(target, posterior, own.evidence)).collect())
 }
 
 /// A doubt if the evidence that the posterior states is not the analysis' `own`, or is of another integral.
-pub(super) fn compare_evidence(
-    target: &Target,
-    posterior: &ImportedPosterior,
-    own: LnEvidence,
-) -> Option<Doubt> {
+fn compare_evidence(target: &Target, posterior: &ImportedPosterior, own: LnEvidence) -> Option<Doubt> {
     let ((value, error), differences) = (posterior.log_bayes_factor?, differences(target, posterior));
     let message = if !differences.is_empty() {
         format!(
@@ -140,20 +177,13 @@ pub(super) fn covers_the_priors(posterior: &ImportedPosterior, priors: &Priors) 
 }
 
 /// The doubt, if the `imported` samples contradict the analysis' `own` posterior.
-pub(super) fn contradiction(
+fn contradiction(
     target: &Target,
     posterior: &ImportedPosterior,
-    imported: &Samples,
+    imported: &Admitted,
     own: &Estimate,
 ) -> Result<Option<Doubt>> {
-    let shortfall =
-        target.with_sampler(&target.whole_prior().holding([imported, &own.samples]), |sampler| {
-            let typical = |samples: &Samples| {
-                let values = sampler.ln_likelihoods(samples.spread(COMPARED).map(|sample| &sample[0]));
-                if values.is_empty() { f64::NEG_INFINITY } else { quantiles(values.into_iter(), [0.5])[0] }
-            };
-            Ok(typical(&own.samples) - typical(imported))
-        })?;
+    let shortfall = within_priors(target, own.samples.few(COMPARED).image(0).copied())?.1 - imported.typical;
     let doubt = |symptom: String| {
         let message = format!(
             "the imported posterior disagrees with the strain: {symptom}. It was set aside. Check that the strain, \

@@ -1,7 +1,7 @@
 //! The engine: one event alone, and events as images of one merger. See `docs/method.md`.
 //!
-//! [`Engine::analyse_event`] and [`Engine::combine`] do all the work and raise all the doubts. A run and a scan both
-//! call them, and differ only in the [`Effort`] that they ask for.
+//! An [`Engine`] puts an analysis' targets to the kernel, checks the answers and raises all the doubts. A run and a scan
+//! both use it, and differ only in the [`Effort`] that they ask for.
 
 mod alone;
 mod audit;
@@ -9,35 +9,38 @@ mod bounds;
 mod checks;
 mod diagnostics;
 mod engine;
+mod estimate;
 mod event;
 pub(crate) mod first_pass;
 mod full_grid;
 mod image_types;
 mod imported;
+mod nested;
 pub(crate) mod odds;
 mod outcome;
 pub(crate) mod overlap_only;
 mod paper;
-mod region;
 mod rounds;
-mod search;
+mod sampling;
+mod stage;
 mod summarise;
+mod tables;
 mod target;
 #[cfg(test)]
 mod tests;
+mod threads;
 mod together;
 mod trusted;
 mod volume;
-mod windows;
 
+pub(crate) use self::bounds::TENSION;
 pub use self::checks::check_noise;
 pub(crate) use self::checks::{SAME_SIGNAL, remedy_of_imported, residual};
 pub(crate) use self::engine::{Effort, Engine};
 pub(crate) use self::event::EventAnalysis;
 pub(crate) use self::outcome::columns;
 pub use self::outcome::{Outcome, Posterior};
-pub(crate) use self::target::TENSION;
-pub(crate) use self::together::{Combination, lower_bound};
+pub(crate) use self::together::Combination;
 pub(crate) use self::trusted::Trusted;
 use crate::{Analysis, Doubt, Options, Result};
 

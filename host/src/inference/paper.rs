@@ -10,14 +10,16 @@ use lensfold_kernel::likelihood::MatchedFilter;
 use lensfold_kernel::prior::{Parameter, Priors};
 use lensfold_kernel::sampler::{Axis, NestedSettings};
 
-use super::target::{CompressedImages, Target};
-use crate::data::{LnEvidence, Samples, effective_number, identity, resample};
-use crate::sampling::{Estimate, Threads, nested};
+use super::estimate::Estimate;
+use super::nested;
+use super::tables::Tables;
+use super::target::Target;
+use super::threads::Threads;
+use crate::data::{Cause, Doubt, LnEvidence, Result, effective_number, identity, resample, shuffled};
 use crate::tools::arena;
-use crate::{Cause, Doubt, Result};
 
 /// The paper's number of samples.
-pub(super) const SAMPLES: usize = 1000;
+const SAMPLES: usize = 1000;
 const LIVE_POINTS: usize = 400;
 /// In three dimensions, short chains are enough.
 const MEMORY: f64 = 0.2;
@@ -38,11 +40,12 @@ pub(super) fn condition(target: &Target, so_far: &Estimate) -> Result<(Estimate,
         (&*target.engine.model, &target.engine.analysis.priors, target.images.len() - 1);
     let (count, rng) =
         (target.engine.options.samples.unwrap_or(SAMPLES), &mut target.stage.generator("paper"));
-    let chosen = so_far.samples.chosen(count, rng);
+    let earlier = so_far.at(shuffled(so_far.samples.len(), rng).into_iter().take(count));
+    let chosen = &earlier.samples;
 
     let memory = Bump::new();
-    let tables = target.compress(&target.whole_prior().holding([&chosen]), &memory)?;
-    let CompressedImages { compression, images } = &tables;
+    let tables = target.compress(chosen.chirp_masses(0.0)[0], chosen, &memory)?;
+    let Tables { compression, images } = &tables;
     let mut arena = arena(
         &memory,
         MatchedFilter::size(compression, model) + SampleBank::size(compression, priors, chosen.len()),
@@ -58,10 +61,10 @@ pub(super) fn condition(target: &Target, so_far: &Estimate) -> Result<(Estimate,
     settings.memory = MEMORY;
     let likelihood = |point: &[f64]| bank.ln_likelihood_ratio(&lensing(priors, point));
     let threads = Threads::new(target.stage.clone(), || Ok(Box::new(likelihood)))?;
-    let (found, points) = nested::sample(&threads, &axes, settings, (count, &[1.0]), rng)?;
+    let (found, points) = nested::sample(&threads, &axes, settings, count, rng)?;
 
     let (mut sources, mut totals) = (Vec::new(), vec![0.0; chosen.len()]);
-    let mut ln_likelihoods = vec![0.0; chosen.len()];
+    let (mut ln_likelihoods, mut overlap) = (vec![0.0; chosen.len()], tables.overlaps(model, &memory)?);
     for lensing in points.chunks(axes.len()).map(|point| lensing(priors, point)) {
         bank.each_ln_likelihood_ratio(&lensing, &mut ln_likelihoods)?;
         let ln_total = (bank.ln_likelihood_ratio(&lensing) + (chosen.len() as f64).ln()) as f32;
@@ -69,23 +72,23 @@ pub(super) fn condition(target: &Target, so_far: &Estimate) -> Result<(Estimate,
         let shares: Vec<f64> =
             ln_likelihoods.iter().map(|ln_likelihood| share(ln_likelihood - ln_total)).collect();
         totals.iter_mut().zip(&shares).for_each(|(total, share)| *total += share);
-        let sample = chosen.get(resample(&shares, 1, rng)[0]);
-        sources.extend(sample.iter().copied().chain([lensing.apply(&sample[0])]));
+        let place = resample(&shares, 1, rng)[0];
+        let last = lensing.apply(&chosen.get(place)[0]);
+        sources.extend(earlier.sample(place).chain([(last, overlap(index, &last)?)]));
     }
 
-    // The variance of a mean of n weights, relative to its square, with copies of a sample merged.
+    // The variance of a mean of weights, relative to its square, with copies of a sample merged.
     let (mut merged, mut places) = (Vec::new(), HashMap::new());
     for (sample, total) in chosen.image(0).zip(totals) {
         let place = *places.entry(identity(sample)).or_insert(merged.len());
         merged.resize(merged.len().max(place + 1), 0.0);
         merged[place] += total;
     }
-    // Neighbouring samples are correlated, and worth about half of independent ones.
-    let variance = 2.0 * (effective_number(&merged).recip() - (chosen.len() as f64).recip()).max(0.0);
+    let variance = effective_number(&merged).recip();
     let evidence = LnEvidence { value: found.ln_value, error: found.error }.widened(variance.sqrt());
-    let samples = Samples::new(index + 1, sources);
-    let factor = target.correction(&tables, index, &samples, evidence.error)?;
-    let mut estimate = Estimate::new(evidence, samples, found.well_mixed).corrected(factor);
+    let mut estimate = Estimate::new(evidence, index + 1, sources);
+    estimate.flaw = (!found.well_mixed).then_some(Cause::SlowMixing);
+    target.correct(&mut estimate, index)?;
     estimate.effective_samples = estimate.effective_samples.min(so_far.effective_samples);
     let message = format!(
         "the weight falls on {:.1} effective samples, too few to trust the conditioned evidence, its error or the \

@@ -6,10 +6,11 @@ use lensfold_kernel::inference::SourceLikelihood;
 use lensfold_kernel::prior::Parameter;
 use rayon::prelude::*;
 
+use super::alone::Known;
 use super::checks::{self, Verdict, remedy_of_imported};
 use super::target::Target;
-use super::{Effort, Engine, EventAnalysis, Outcome, odds, overlap_only, summarise};
-use crate::data::{self, Samples};
+use super::{Effort, Engine, EventAnalysis, Outcome, odds, overlap_only, sampling, summarise};
+use crate::data;
 use crate::tools::overlap::Overlaps;
 use crate::{Analysis, Doubt, Error, Options, Result};
 
@@ -31,7 +32,7 @@ fn engine<'a>(analysis: &'a Analysis, options: &'a Options) -> Result<Engine<'a>
     if !(1..=most).contains(&count) {
         return Err(Error::Invalid(format!("a run takes 1 to {most} images, and this has {count}")));
     }
-    Engine::new(analysis, options, Effort::of_run(count))
+    Engine::new(analysis, options, Effort::RUN)
 }
 
 pub(super) fn run(given: &Analysis, options: &Options) -> Result<Outcome> {
@@ -50,7 +51,7 @@ pub(super) fn run(given: &Analysis, options: &Options) -> Result<Outcome> {
 }
 
 /// An event alone, and all of the settings that can give way and that it depends on.
-type Known = Option<(EventAnalysis, Vec<f64>)>;
+type Earlier = Option<(EventAnalysis, Vec<f64>)>;
 
 fn settings_of(analysis: &Analysis, index: usize) -> Vec<f64> {
     let (image, bounds) =
@@ -58,29 +59,43 @@ fn settings_of(analysis: &Analysis, index: usize) -> Vec<f64> {
     bounds.chain([image.trigger_time.seconds(), image.band.duration()]).collect()
 }
 
-/// The events that are `known` from an earlier round are not analysed again, unless their settings have changed.
-fn run_once(engine: &Engine, known: &mut [Known], adjust: Adjust) -> Result<ControlFlow<Outcome, Analysis>> {
-    let analysis = engine.analysis;
-    let of_odds = odds::check(analysis, known.len())?;
-    let alone = |(index, known): (usize, &mut Known)| {
-        let settings = settings_of(analysis, index);
-        if known.as_ref().is_some_and(|(_, earlier)| *earlier == settings) {
-            engine.tracker.advance();
-        } else if !analysis.images[index].detectors.is_empty() {
-            *known = Some((engine.analyse_event(index)?, settings));
-        }
-        Ok(known.as_ref().map(|(event, _)| event.clone()))
-    };
-    let events: Vec<Result<_>> = known.par_iter_mut().enumerate().map(alone).collect();
-    let events: Vec<Option<EventAnalysis>> = events.into_iter().collect::<Result<_>>()?;
-    if let Some(next) =
-        adjust(&Vec::from_iter(events.iter().flatten().flat_map(EventAnalysis::remedies).copied()))
-    {
-        return Ok(Continue(next));
-    } else if events.contains(&None) {
-        return overlap_only::outcome(engine, &events, of_odds).map(Break);
+/// The events that an `earlier` round analysed start from there, unless their settings have changed.
+fn run_once(
+    engine: &Engine,
+    earlier: &mut [Earlier],
+    adjust: Adjust,
+) -> Result<ControlFlow<Outcome, Analysis>> {
+    let (analysis, remedies_of) = (engine.analysis, |event: &EventAnalysis| event.remedies().to_vec());
+    let of_odds = odds::check(analysis, earlier.len())?;
+    if analysis.images.iter().any(|image| image.detectors.is_empty()) {
+        let each = analysis.images.iter().enumerate();
+        let events = each.map(|(index, image)| {
+            (!image.detectors.is_empty()).then(|| engine.analyse_event(index)).transpose()
+        });
+        let events: Vec<_> = events.collect::<Result<_>>()?;
+        return match adjust(&Vec::from_iter(events.iter().flatten().flat_map(remedies_of))) {
+            Some(next) => Ok(Continue(next)),
+            None => overlap_only::outcome(engine, &events, of_odds).map(Break),
+        };
     }
-    let combination = engine.combine(events.into_iter().flatten().collect())?;
+    let known = earlier.par_iter_mut().enumerate().map(|(index, earlier)| {
+        match earlier.clone().filter(|(_, settings)| *settings == settings_of(analysis, index)) {
+            Some((event, _)) => Ok(Known::Analysed(Box::new(event))),
+            None => engine.check_event(index),
+        }
+    });
+    let known: Vec<Known> = known.collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
+    if let Some(next) = adjust(&Vec::from_iter(known.iter().flat_map(Known::remedies).copied())) {
+        return Ok(Continue(next));
+    }
+    let sampled = engine.sample(known)?;
+    for (index, (earlier, event)) in earlier.iter_mut().zip(&sampled.events).enumerate() {
+        *earlier = Some((event.clone(), settings_of(analysis, index)));
+    }
+    if let Some(next) = adjust(&Vec::from_iter(sampled.events.iter().flat_map(remedies_of))) {
+        return Ok(Continue(next));
+    }
+    let combination = engine.combine(sampled)?;
     if let Some(next) = adjust(&combination.remedies) {
         return Ok(Continue(next));
     }
@@ -96,13 +111,12 @@ pub(super) fn check(given: &Analysis) -> Result<Vec<Doubt>> {
 fn check_once(analysis: &Analysis, adjust: Adjust) -> Result<ControlFlow<Vec<Doubt>, Analysis>> {
     let options = Options::default();
     let (engine, Analysis { images, priors, .. }) = (engine(analysis, &options)?, analysis);
-    let set_up = |target: Target| target.with_sampler(&target.whole_prior(), |_| Ok(()));
     let each = images.par_iter().enumerate().map(|(index, image)| {
         if image.detectors.is_empty() {
             let (_, doubts) = overlap_only::reweighted(analysis, index, analysis.seed)?;
             return Ok(Verdict { doubts, remedies: Vec::new() });
         }
-        set_up(Target::event(&engine, index))?;
+        sampling::check(Target::event(&engine, index))?;
         checks::before_sampling(analysis, index, &*engine.model, true)
     });
     let each: Vec<_> = each.collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
@@ -112,7 +126,7 @@ fn check_once(analysis: &Analysis, adjust: Adjust) -> Result<ControlFlow<Vec<Dou
     if images.iter().any(|image| image.detectors.is_empty()) {
         Overlaps::new(priors)?;
     } else if images.len() > 1 {
-        set_up(Target::lensed(&engine, images.len(), 0, &Samples::new(1, vec![Default::default()])))?;
+        sampling::check(Target::lensed(&engine, images.len()))?;
     }
     let inputs = analysis.warnings.iter().map(Doubt::of_input);
     let (own, of_odds) =

@@ -2,16 +2,15 @@
 
 use rayon::prelude::*;
 
-use super::engine::Terrain;
-use super::full_grid::ln_likelihood_ratio;
+use super::estimate::Estimate;
 use super::image_types::{self, Saddle};
 use super::odds::Odds;
 use super::paper::FEWEST_EFFECTIVE;
-use super::target::{TENSION, Target};
-use super::together::Step;
+use super::sampling::{self, Request, Search};
+use super::target::Target;
+use super::together::{Step, starts_of_joint};
 use super::{Combination, Engine, EventAnalysis, Outcome, Posterior};
-use crate::data::{self, Samples};
-use crate::sampling::blend;
+use crate::data;
 use crate::{
     Doubt, Image, ImageSummary, Interval, Method, Provenance, Result, StepSummary, Summary, TypeTwo,
 };
@@ -20,11 +19,11 @@ pub(super) fn outcome(engine: &Engine, combination: Combination, odds: Option<Od
     let (analysis, Combination { events, steps, ln_coherence_ratio, .. }) = (engine.analysis, &combination);
     let alone =
         events.iter().enumerate().map(|(index, event)| (Target::event(engine, index), &event.unlensed));
-    let together = (2..).zip(steps).map(|(count, step)| (engine.lensed(events, count), &step.estimate));
+    let together = (2..).zip(steps).map(|(count, step)| (Target::lensed(engine, count), &step.estimate));
     let posteriors: Vec<_> = (alone.chain(together).collect::<Vec<_>>().into_par_iter())
-        .map(|(target, estimate)| posterior(&target, &estimate.samples))
+        .map(|(target, estimate)| posterior(&target, estimate))
         .collect();
-    let (mut alone, snrs): (Vec<Posterior>, Vec<f64>) = posteriors.into_iter().collect::<Result<_>>()?;
+    let (mut alone, snrs): (Vec<Posterior>, Vec<f64>) = posteriors.into_iter().unzip();
     let mut together = alone.split_off(events.len());
     bound_unresolved_skies(&alone[0], &mut together);
 
@@ -68,11 +67,10 @@ pub(super) fn outcome(engine: &Engine, combination: Combination, odds: Option<Od
 }
 
 /// A target's posterior, and the median optimal SNR of its last image.
-fn posterior(target: &Target, samples: &Samples) -> Result<(Posterior, f64)> {
-    let (overlaps, count) = (target.overlaps(samples)?, target.images.len());
-    let ln_likelihoods = overlaps.chunks(count).map(ln_likelihood_ratio);
+fn posterior(target: &Target, estimate: &Estimate) -> (Posterior, f64) {
+    let (overlaps, count) = (estimate.overlaps(), target.images.len());
     let snr = Interval::of(overlaps.chunks(count).map(|sample| sample[count - 1].optimal_snr())).median;
-    Ok((Posterior::new(target.images, samples.clone(), ln_likelihoods.collect()), snr))
+    (Posterior::new(target.images, estimate.samples.clone(), estimate.ln_likelihoods().collect()), snr)
 }
 
 /// A handful of samples can give a sky map far wider than the one that they were drawn from. That one is then
@@ -91,25 +89,20 @@ fn bound_unresolved_skies(first: &Posterior, together: &mut [Posterior]) {
 /// numbers come with them.
 fn saddles_together(
     engine: &Engine,
-    Combination { events, steps, joint, ln_coherence_ratio, .. }: &Combination,
+    Combination { events, steps, joint, .. }: &Combination,
 ) -> Result<(Vec<Option<Saddle>>, Vec<Doubt>)> {
     let Some(all) = steps.last().filter(|_| engine.distinguishes_image_types()) else {
         return Ok(Default::default());
     };
-    let (target, mut estimate) =
-        (engine.lensed(events, events.len()).part("image types"), all.estimate.clone());
+    let (target, mut estimate) = (Target::lensed(engine, events.len()), all.estimate.clone());
     estimate.evidence = *joint;
     // A rare type's evidence is divided by the joint one. The paper's is too rough for that, so it is redone.
     if engine.options.method == Method::Paper {
-        let parts: Vec<_> = events.iter().map(|event| (&event.as_image().samples, 1.0)).collect();
-        estimate = target.converge(&[blend(&parts)], None, engine.goal(Terrain::Imported))?;
+        let starts = starts_of_joint(&Vec::from_iter(events.iter().map(|event| event.unlensed.starts())));
+        let request = Request::kept(target.clone(), starts, 0.0, 0.0);
+        estimate = sampling::sample(&target.stage, &[request], Search::AsNeeded)?.all()?.remove(0);
     }
-    let agree = ln_coherence_ratio.value > TENSION;
-    let target = if agree { target.focused_on(events.iter().map(EventAnalysis::as_image)) } else { target };
-    let each =
-        (0..events.len()).into_par_iter().map(|image| image_types::together(&target, image, &estimate));
-    let (saddles, doubts): (_, Vec<_>) = each.collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
-    Ok((saddles, doubts.concat()))
+    image_types::together(&target, &estimate)
 }
 
 fn type_two(saddle: Saddle) -> TypeTwo {

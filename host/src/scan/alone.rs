@@ -84,7 +84,7 @@ impl Scan<'_> {
     }
 
     pub(super) fn engine<'e>(&'e self, analysis: &'e Analysis) -> Result<Engine<'e>> {
-        Engine::new(analysis, &self.workers.options, Effort::of_scan(2))
+        Engine::new(analysis, &self.workers.options, Effort::EVENT)
     }
 
     /// Reads an event's files, and analyses its strain.

@@ -107,8 +107,8 @@ impl Scan<'_> {
             };
             let seed = Some(key(&sets[task]).short());
             let options = Options { method, seed, ..self.workers.options.clone() };
-            let engine = Engine::new(&analysis, &options, Effort::of_scan(events.len()))?;
-            let found = engine.combine(alone).and_then(|found| Ok((engine.odds(&found)?, found)));
+            let engine = Engine::new(&analysis, &options, Effort::PAIR)?;
+            let found = engine.combine_analysed(alone).and_then(|found| Ok((engine.odds(&found)?, found)));
             let inputs =
                 events.iter().flat_map(|event| event.doubts()).filter(|doubt| doubt.cause == Cause::Input);
             storable(found.map(|(odds, found)| Coherence::new(&analysis, found, odds, inputs.cloned())))
@@ -122,7 +122,7 @@ impl Scan<'_> {
             let pair = pairs[task];
             let Ok((analysis, alone)) = self.assemble(&pair.events, pair.turn)? else { return Ok(None) };
             let options = Options { seed: Some(pair.seed()), ..self.workers.options.clone() };
-            let engine = Engine::new(&analysis, &options, Effort::of_scan(2))?;
+            let engine = Engine::new(&analysis, &options, Effort::PAIR)?;
             Ok(storable(engine.rough_ln_ratio(&alone))?.ok())
         })
     }

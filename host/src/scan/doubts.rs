@@ -2,8 +2,8 @@
 
 use super::candidate::{Candidate, Stage};
 use super::ranking::Ranking;
+use crate::inference::TENSION;
 use crate::inference::overlap_only::no_strain;
-use crate::inference::{TENSION, lower_bound};
 use crate::{Cause, Doubt};
 
 impl Ranking<'_> {
@@ -48,7 +48,9 @@ impl Ranking<'_> {
         doubts.extend(candidate.failures().map(|message| Doubt::grave(Cause::TierFailed, message)));
         if let Some(first_pass) = candidate.first_pass().filter(|_| stage == Stage::FirstPass) {
             doubts.extend(first_pass.doubt());
-            doubts.extend((ln_ratio.value < TENSION).then(lower_bound));
+            let message = "the events disagree, so the first pass can miss a mode of their joint posterior: read ln C as a \
+                           lower bound";
+            doubts.extend((ln_ratio.value < TENSION).then(|| Doubt::remark(Cause::LowerBound, message)));
         }
         if let [Some(converged), Some(joint)] = candidate.found()
             && joint.ln_ratio.disagrees_with(converged.ln_ratio)

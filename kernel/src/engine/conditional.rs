@@ -31,8 +31,9 @@ pub(super) struct Deviates {
     flat: [Lanes; MAX_INNER],
     normal: [Lanes; MAX_INNER],
     spread: Lanes,
-    /// Uniform, for the choice among the phases and for each image's amplitude.
+    /// Uniform, for the choice among the phases, that among the patterns, and each image's amplitude.
     pub phase: Lanes,
+    pub pattern: Lanes,
     pub amplitudes: [Lanes; MAX_IMAGES],
 }
 
@@ -63,7 +64,7 @@ impl Deviates {
             product *= uniform(simd, rng);
         }
         self.spread = (ln_f32(product) * (-2.0 / FREEDOM as f32)).sqrt().recip().to_array();
-        self.phase = uniform(simd, rng).to_array();
+        (self.phase, self.pattern) = (uniform(simd, rng).to_array(), uniform(simd, rng).to_array());
         for amplitude in &mut self.amplitudes[..images] {
             *amplitude = uniform(simd, rng).to_array();
         }

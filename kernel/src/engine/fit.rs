@@ -18,17 +18,30 @@ use crate::{Arena, Error};
 pub(super) const MOST_POINTS: usize = 3000;
 /// The share of each variance that is added to it, so that single-precision sums stay positive definite.
 const RIDGE: f32 = 4e-6;
-const STEPS: usize = 10;
-/// A component's covariance is as if it also had this many points with the mean covariance of all the components.
-const BORROWED: f32 = 5.0;
-/// Every variance is raised by this factor. Too narrow a proposal costs far more than too wide a one.
-const WIDENING: f32 = 1.2;
-/// The components of each block that sit on single points, their share of the mixture, and their relative width.
+const STEPS: usize = 6;
+/// The components of each block that sit on single points.
 const SPIKES: usize = 3;
-const SPIKED: f32 = 0.12;
-const SPIKE_WIDTH: f32 = 0.7;
 /// A component needs this many points.
 const FEWEST: f32 = 3.0;
+
+/// How closely a fit follows its points.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Manner {
+    /// A component's covariance is as if it also had this many points with the mean covariance of all the components.
+    borrowed: f32,
+    /// Every variance is raised by this factor.
+    widening: f32,
+    /// The weight of the spikes beside that of the rest, and their relative width.
+    spiked: f32,
+    spike_width: f32,
+}
+
+impl Manner {
+    /// For a proposal. One that is too narrow costs far more than one that is too wide.
+    pub const WIDE: Self = Self { borrowed: 5.0, widening: 1.2, spiked: 0.14, spike_width: 0.7 };
+    /// For following a ridge uphill, which that does about half as fast.
+    pub const CLOSE: Self = Self { borrowed: 2.0, widening: 1.0, spiked: 0.3, spike_width: 0.5 };
+}
 
 /// A block's sums are laid out as the block is. These are the sums of the shares, of their squares, and of the shares
 /// as the t distribution discounts them. Each axis then has the offsets from the mean, and their products.
@@ -43,6 +56,7 @@ pub(super) struct Fitter<'a> {
     /// For each point its weight, and then its coordinates. The heaviest come first.
     points: &'a mut [f32],
     count: usize,
+    manner: Manner,
     sums: &'a mut [Lanes],
 }
 
@@ -55,12 +69,12 @@ impl<'a> Fitter<'a> {
     pub fn new(shape: Shape, arena: &mut Arena<'a>) -> Result<Self, Error> {
         let (points, sums) =
             (arena.take(MOST_POINTS * (shape.all + 1))?, arena.take(BLOCKS * mean_row(shape.all))?);
-        Ok(Self { shape, points, count: 0, sums })
+        Ok(Self { shape, points, count: 0, manner: Manner::WIDE, sums })
     }
 
-    /// Takes the points to fit, with their weights. The heaviest must come first.
-    pub fn take<'p>(&mut self, points: impl Iterator<Item = (f32, &'p [f32])>) {
-        self.count = 0;
+    /// Takes the points to fit in some `manner`, with their weights. The heaviest must come first.
+    pub fn take<'p>(&mut self, manner: Manner, points: impl Iterator<Item = (f32, &'p [f32])>) {
+        (self.count, self.manner) = (0, manner);
         for (row, (weight, point)) in self.points.chunks_exact_mut(self.shape.all + 1).zip(points) {
             row[0] = weight;
             row[1..].copy_from_slice(point);
@@ -170,7 +184,7 @@ impl<'a> Fitter<'a> {
     #[inline(always)]
     fn maximise<S: Simd>(&mut self, simd: S, rows: &mut [Lanes], last: bool) {
         let (shape, zero, length) = (self.shape, f32x16::splat(simd, 0.0), mean_row(self.shape.all));
-        let blocks = Mixture { shape, rows }.blocks().count();
+        let (blocks, manner) = (Mixture { shape, rows }.blocks().count(), self.manner);
         let sums = &mut self.sums[..blocks * length];
         let total: f32 = sums.chunks_exact(length).flat_map(|sums| sums[MASS]).sum();
         // Each product becomes its part of the covariance about the new mean. Their sum is the pooled covariance.
@@ -189,7 +203,8 @@ impl<'a> Fitter<'a> {
             let (block, mass) =
                 (shape.block_mut(rows, index), f32x16::load_array(simd, sums[MASS]).max(1e-15));
             let points = mass * mass / f32x16::load_array(simd, sums[SQUARES]).max(1e-30);
-            let (own, pull) = (points / (points + BORROWED), f32x16::load_array(simd, sums[PULL]).max(1e-20));
+            let (own, pull) =
+                (points / (points + manner.borrowed), f32x16::load_array(simd, sums[PULL]).max(1e-20));
             let is_kept = points.simd_gt(FEWEST) | mass.simd_gt(0.5 * total / (BLOCKS * PADDING) as f32);
             let weight = is_kept.select(mass * total.recip(), zero);
             for axis in 0..shape.all {
@@ -217,8 +232,8 @@ impl<'a> Fitter<'a> {
             }
             for axis in (0..shape.all).filter(|_| last) {
                 // An axis is regressed on those before it, and so its spread looks less than it is.
-                let freed = (points + BORROWED).recip() * (2 * axis + 2) as f32;
-                scale_axis(simd, block, shape, axis, ((freed + 1.0) * WIDENING).sqrt());
+                let freed = (points + manner.borrowed).recip() * (2 * axis + 2) as f32;
+                scale_axis(simd, block, shape, axis, ((freed + 1.0) * manner.widening).sqrt());
             }
             block[WEIGHT] = weight.to_array();
         }
@@ -229,7 +244,7 @@ impl<'a> Fitter<'a> {
     #[inline(always)]
     fn add_spikes<S: Simd>(&self, simd: S, rows: &mut [Lanes]) {
         let (shape, mut white) = (self.shape, White::new());
-        let blocks = Mixture { shape, rows }.blocks().count();
+        let (blocks, manner) = (Mixture { shape, rows }.blocks().count(), self.manner);
         for (index, (_, point)) in self.each().take(blocks * SPIKES).enumerate() {
             let mut nearest = (NOTHING, 0, 0);
             for (place, block) in (Mixture { shape, rows }).blocks().enumerate() {
@@ -246,12 +261,12 @@ impl<'a> Fitter<'a> {
             let block = shape.block_mut(rows, place);
             let narrowing = lane_numbers(simd)
                 .simd_eq(lane as f32)
-                .select(f32x16::splat(simd, SPIKE_WIDTH), f32x16::splat(simd, 1.0));
+                .select(f32x16::splat(simd, manner.spike_width), f32x16::splat(simd, 1.0));
             for (axis, &value) in point.iter().enumerate() {
                 block[mean_row(axis)][lane] = value;
                 scale_axis(simd, block, shape, axis, narrowing);
             }
-            block[WEIGHT][lane] = SPIKED / (1.0 - SPIKED) / (blocks * SPIKES) as f32;
+            block[WEIGHT][lane] = manner.spiked / (blocks * SPIKES) as f32;
         }
         normalise(simd, rows, shape);
     }

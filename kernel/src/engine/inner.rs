@@ -16,8 +16,9 @@ use super::arrival::Arrival;
 use super::conditional::{Conditional, Deviates, SHARED_AXES};
 use super::mixture::NOTHING;
 use super::record::{Head, Image};
+use super::setting::Setting;
 use super::sky::{Antenna, Waves, quantiles};
-use super::target::{Integral, Setting};
+use super::target::{Integral, MAX_PATTERNS, Pattern};
 use crate::detector::MAX_DETECTORS;
 use crate::likelihood::ladder::MAX_IMAGES;
 use crate::likelihood::series::{Overlaps, Series, Sight};
@@ -58,11 +59,14 @@ struct Seen<S: Simd> {
     /// At the chosen phase: the complex SNR, and the optimal SNR at the reference distance.
     snr: Complex32x16<S>,
     norm: f32x16<S>,
-    /// The optimal SNR as it was drawn.
+    /// The optimal SNR as it was drawn, and the log of that draw's weight.
     optimal: f32x16<S>,
+    ln_weight: f32x16<S>,
 }
 
 type Images<S> = heapless::Vec<Seen<S>, MAX_IMAGES>;
+/// Each image's `⟨d|h⟩` and `⟨h|h⟩`.
+type Snrs<S> = heapless::Vec<(Complex32x16<S>, f32x16<S>), MAX_IMAGES>;
 
 /// The powers to which the two factors of the integrand are raised.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -79,7 +83,7 @@ impl Powers {
 /// One target at one waveform.
 pub(super) struct Sum<'s> {
     pub setting: &'s Setting<'s>,
-    pub integral: &'s Integral,
+    pub integral: &'s Integral<'s>,
     pub series: &'s Series<'s>,
     /// For each of the engine's images, and each of its channels.
     pub arrivals: &'s [Arrival<'s>],
@@ -121,7 +125,7 @@ impl Sum<'_> {
         rng: &mut impl Rng,
     ) -> f32 {
         let (count, offset) = ((PADDING * deviates.len()) as f32, random::uniform(rng) as f32);
-        let (mut top, mut total) = (NOTHING, 0.0);
+        let (mut top, mut total, mut chosen) = (NOTHING, 0.0, NOTHING);
         for (block, deviates) in deviates.iter().enumerate() {
             let first = (PADDING * block) as f32 + offset;
             let (points, ln_density) =
@@ -131,8 +135,11 @@ impl Sum<'_> {
             let ln_times = self.see(&waves, &points[SHARED_AXES..], &mut seen);
             let (phase, ln_phase) =
                 self.choose_phase(points[3], f32x16::load_array(simd, deviates.phase), &mut seen);
+            let (pattern, ln_pattern) =
+                self.choose_pattern(f32x16::load_array(simd, deviates.pattern), &mut seen);
             let (ln_likelihood, ln_amplitudes) = self.draw_amplitudes(deviates, &mut seen);
-            let terms = ln_amplitudes.mul_add(self.powers.prior, ln_times + ln_phase - ln_density);
+            let terms =
+                ln_amplitudes.mul_add(self.powers.prior, ln_times + ln_phase + ln_pattern - ln_density);
             let terms = ln_likelihood.mul_add(self.powers.likelihood, terms);
             // This also turns what is not a number into nothing.
             let terms = terms.simd_gt(0.5 * NOTHING).select(terms, f32x16::splat(simd, NOTHING));
@@ -143,20 +150,15 @@ impl Sum<'_> {
             let level = random::uniform(rng) * f64::from(total / weights.reduce_sum());
             if level < 1.0 && top > NOTHING {
                 let lane = random::select(weights.to_array().into_iter().map(f64::from), level);
-                (head.toward, head.psi, head.phase) =
-                    (waves.toward.map(|part| part[lane]), waves.psi[lane], phase[lane]);
+                chosen = terms[lane];
+                (head.toward, head.psi, head.phase, head.pattern) =
+                    (waves.toward.map(|part| part[lane]), waves.psi[lane], phase[lane], pattern[lane]);
                 point.iter_mut().zip(&points).for_each(|(value, axis)| *value = axis[lane]);
-                self.keep(&seen, lane, images, rng);
+                self.keep(&seen, (lane, self.integral.patterns[pattern[lane] as usize]), images, rng);
             }
         }
-        if top == NOTHING {
-            return NOTHING;
-        }
-        let ratios = images
-            .iter()
-            .enumerate()
-            .map(|(index, image)| self.setting.dimming(index).ln_ratio(image.dimming));
-        (top + (total / count).ln() + self.powers.prior * ratios.sum::<f32>()).max(NOTHING)
+        head.noise = (chosen - top).exp() / total * deviates.len() as f32;
+        if top == NOTHING { NOTHING } else { top + (total / count).ln() }
     }
 
     /// Reads each image's series at a quantile of its time. Returns the log of the prior's density in those.
@@ -202,6 +204,7 @@ impl Sum<'_> {
                 snr: Complex32x16::zero(simd),
                 norm: zero,
                 optimal: zero,
+                ln_weight: zero,
             });
         }
         ln_weight
@@ -268,32 +271,79 @@ impl Sum<'_> {
     ) -> (f32x16<S>, f32x16<S>) {
         let (simd, harmonics, turns) = (base.token(), self.series.ladder.data.harmonics(), self.turns(base));
         let (zero, count) = (f32x16::splat(simd, 0.0), if harmonics == 1 { 4 } else { 8 });
-        let (mut scores, mut highest) = ([zero; 8], zero);
+        let (mut scores, mut snrs) = ([zero; 8], Snrs::new());
         for (step, score) in scores[..count].iter_mut().enumerate() {
             let mut stepped = turns;
             for (slot, turn) in stepped[..harmonics].iter_mut().enumerate() {
                 *turn = *turn * Complex32x16::splat(simd, EIGHTHS[8 / count * step * (slot + 1) % 8]);
             }
-            for (image, prior) in seen.iter().zip(&self.integral.folded_morse) {
-                let (data, power) = turned(&image.overlaps, &stepped[..harmonics]);
-                let best = best_match(data, prior).max(0.0);
-                *score += best * best / power;
+            snrs.clear();
+            for image in seen {
+                let _ = snrs.push(turned(&image.overlaps, &stepped[..harmonics]));
             }
-            highest = highest.max(*score);
+            for &pattern in &self.integral.patterns {
+                *score = score.max(self.score(&snrs, pattern));
+            }
         }
-        let mut total = zero;
-        for score in &mut scores[..count] {
+        self.choose(&mut scores[..count], uniform)
+    }
+
+    /// Takes one of the target's patterns out of the images' SNRs. Returns its place, and the log of its weight.
+    #[inline(always)]
+    fn choose_pattern<S: Simd>(&self, uniform: f32x16<S>, seen: &mut Images<S>) -> (f32x16<S>, f32x16<S>) {
+        let (simd, patterns) = (uniform.token(), &self.integral.patterns);
+        let zero = f32x16::splat(simd, 0.0);
+        let (mut scores, mut snrs) = (heapless::Vec::<_, { 2 * MAX_PATTERNS }>::new(), Snrs::new());
+        for image in seen.iter() {
+            let _ = snrs.push((image.snr, zero + 1.0));
+        }
+        for &pattern in patterns {
+            let _ = scores.push(self.score(&snrs, pattern));
+        }
+        let (chosen, chance) = self.choose(&mut scores, uniform);
+        for (place, pattern) in patterns.iter().enumerate() {
+            let is_chosen = chosen.simd_eq(place as f32);
+            for (index, (image, &(snr, _))) in seen.iter_mut().zip(&snrs).enumerate() {
+                let snr = snr * Complex32x16::splat(simd, EIGHTHS[2 * pattern.of(index)]);
+                image.snr.re = is_chosen.select(snr.re, image.snr.re);
+                image.snr.im = is_chosen.select(snr.im, image.snr.im);
+            }
+        }
+        (chosen, -ln_f32(chance * self.integral.signs as f32))
+    }
+
+    /// The images' summed squared SNR at their best Morse phases, under one `pattern`.
+    #[inline(always)]
+    fn score<S: Simd>(&self, snrs: &Snrs<S>, pattern: Pattern) -> f32x16<S> {
+        let mut score = f32x16::splat(snrs[0].1.token(), 0.0);
+        for (index, (&(data, power), prior)) in snrs.iter().zip(&self.integral.folded_morse).enumerate() {
+            let best =
+                best_match(data, &core::array::from_fn(|phase| prior[(phase + 4 - pattern.of(index)) % 4]));
+            score += best.max(0.0) * best / power;
+        }
+        score
+    }
+
+    /// The place of one of some `scores`, chosen by its likelihood, and the chance of that choice.
+    #[inline(always)]
+    fn choose<S: Simd>(&self, scores: &mut [f32x16<S>], uniform: f32x16<S>) -> (f32x16<S>, f32x16<S>) {
+        let zero = f32x16::splat(uniform.token(), 0.0);
+        let (mut highest, mut total) = (zero, zero);
+        for &score in &*scores {
+            highest = highest.max(score);
+        }
+        for score in &mut *scores {
             *score = exp_f32((*score - highest) * (0.5 * self.powers.likelihood)) + LEAST_CHANCE;
             total += *score;
         }
-        let (mut left, mut steps, mut chance) = (uniform * total, zero, scores[0]);
-        for step in 1..count {
-            left -= scores[step - 1];
+        let (mut left, mut place, mut chance) = (uniform * total, zero, scores[0]);
+        for next in 1..scores.len() {
+            left -= scores[next - 1];
             let is_later = left.simd_gt(0.0);
-            (steps, chance) =
-                (is_later.select(zero + step as f32, steps), is_later.select(scores[step], chance));
+            (place, chance) =
+                (is_later.select(zero + next as f32, place), is_later.select(scores[next], chance));
         }
-        (steps, chance / total)
+        (place, chance / total)
     }
 
     /// Draws each image's optimal SNR. Returns the log of the likelihood, summed over the Morse phases, and that of the
@@ -331,15 +381,21 @@ impl Sum<'_> {
                 };
             }
             sum += optimal.mul_add(optimal.mul_add(-0.5, best), ln_f32(morse));
-            ln_weights += ln_weight;
+            (image.ln_weight, ln_weights) = (ln_weight, ln_weights + ln_weight);
             (image.optimal, gain) = (optimal, if index == 0 { optimal / image.norm } else { gain });
         }
         (sum, ln_weights)
     }
 
-    /// Writes the images of the draw in one `lane`, and draws their Morse phases.
+    /// Writes the images of the draw in one `lane`, and draws what their Morse phases add to its `pattern`.
     #[inline(always)]
-    fn keep<S: Simd>(&self, seen: &Images<S>, lane: usize, images: &mut [Image], rng: &mut impl Rng) {
+    fn keep<S: Simd>(
+        &self,
+        seen: &Images<S>,
+        (lane, pattern): (usize, Pattern),
+        images: &mut [Image],
+        rng: &mut impl Rng,
+    ) {
         let first = seen[0].norm[lane] / seen[0].optimal[lane];
         for (index, ((seen, image), prior)) in
             seen.iter().zip(images).zip(&self.integral.folded_morse).enumerate()
@@ -359,8 +415,10 @@ impl Sum<'_> {
                 time: seen.time[lane],
                 arrivals: [seen.arrivals[0][lane], seen.arrivals[1][lane]],
                 dimming: seen.norm[lane] / optimal / if index == 0 { 1.0 } else { first },
-                morse: morse as f32,
-                ln_likelihood: optimal * ([re, -im, -re, im][morse] - 0.5 * optimal),
+                morse: ((morse + pattern.of(index)) % 4) as f32,
+                snr: [[re, -im, -re, im][morse], [im, re, -im, -re][morse]],
+                optimal,
+                ln_weight: seen.ln_weight[lane],
             };
         }
     }

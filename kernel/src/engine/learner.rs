@@ -4,37 +4,44 @@
 //! heuristic; Veach and Guibas 1995). Later proposals are fitted to these same calls, which biases such weights. So they
 //! teach the proposals, and give no evidence.
 
-use fearless_simd::Simd;
 use num_traits::Float;
 use rand_core::Rng;
 
-use super::fit::{Fitter, MOST_POINTS};
+use super::fit::{Fitter, MOST_POINTS, Manner};
 use super::mixture::{Mixture, Point, Shape};
 use super::record::Head;
+use super::setting::{KINDS, PLAIN_KINDS};
 use super::{MAX_CLIMBS, ROUND};
-use crate::math::logarithms::ln_add;
 use crate::math::random;
 use crate::math::simd::{Lanes, dispatch};
 use crate::sampler::MAX_DIMENSIONS;
-use crate::{Arena, Error, InstructionSet};
+use crate::{Arena, Error, InstructionSet, Source};
 
 /// The calls that are kept.
 const KEPT: usize = 4096;
 /// The shares of the latest fits, newest first. Several together smooth the noise of each.
 const LATEST: [f32; 3] = [0.5, 0.3, 0.2];
 /// After them come the slots of the fits that are kept for good: the posterior's from before the last climb, and each
-/// climb's.
+/// search's. A search is a climb, or one of the target's starts.
 const POSTERIOR: usize = LATEST.len();
-const CLIMBS: usize = POSTERIOR + 1;
-pub(super) const SLOTS: usize = CLIMBS + MAX_CLIMBS;
+const SEARCHES: usize = POSTERIOR + 1;
+pub(super) const SLOTS: usize = SEARCHES + 2 + MAX_CLIMBS;
 /// Those that are kept have this share together, beside the latest.
 const KEPT_SHARE: f32 = 0.2;
 /// The effective calls of any fit, and of one with 32 components in place of 16.
 const NEEDED: f32 = 250.0;
-const FOR_TWO_BLOCKS: f32 = 900.0;
-/// A climb has found a place if the log of its density there, over the posterior's, is above this. It is about −4 in a
-/// mode that it holds.
-const LN_FOUND: f32 = -8.0;
+const FOR_TWO_BLOCKS: f32 = 600.0;
+/// A search has found a place if the log of its density there, over the posterior's, is above this. For a climb it is about
+/// −5 in a mode that it holds.
+const LN_FOUND: f32 = -12.0;
+/// In a climb, the best calls of each kind of source count alike: so many of a plain kind, and of an edge-on one. A kind that is
+/// further behind than `HOPELESS`, in log weight, is left behind.
+const BEST_OF_KIND: [usize; 2] = [70, 40];
+const HOPELESS: f32 = 60.0;
+/// A climb's fits are close until its calls are worth so many.
+const NEAR_THE_TOP: f32 = 60.0;
+/// The most samples of a start that are fitted.
+const STARTING: usize = 1500;
 /// The weights are cut to that of the call with this rank, so that a few cannot hide how many others there are.
 const OUTLIERS: usize = 10;
 
@@ -42,15 +49,19 @@ const OUTLIERS: usize = 10;
 #[repr(C)]
 struct Kept {
     ln_value: f32,
+    /// What a climb adds to that, for the call's kind.
+    boost: f32,
     ln_cover: f32,
     ln_likelihood: f32,
-    /// Its row among the points.
-    row: u32,
+    noise: f32,
+    /// Its row among the points, and its kind of source.
+    row: u16,
+    kind: u16,
 }
 
 impl Kept {
     fn ln_weight(&self) -> f32 {
-        self.ln_value - self.ln_cover
+        self.ln_value + self.boost - self.ln_cover
     }
 }
 
@@ -69,6 +80,10 @@ pub(super) struct Learner<'a> {
     pub drawn: [f32; SLOTS],
     /// The effective number of its calls.
     pub reached: f32,
+    /// How many searches have a fit.
+    pub searches: usize,
+    /// The mean of its calls' [noise](Head::noise).
+    pub noise: f32,
 }
 
 fn padded(point: &[f32]) -> Point {
@@ -98,6 +113,8 @@ impl<'a> Learner<'a> {
             shares: [0.0; SLOTS],
             drawn: [0.0; SLOTS],
             reached: 0.0,
+            searches: 0,
+            noise: 0.0,
         })
     }
 
@@ -110,11 +127,30 @@ impl<'a> Learner<'a> {
         &self.points[call.row as usize * self.shape.all..][..self.shape.all]
     }
 
-    /// Ends a climb with this `number`, or with `None` the learning of the posterior. Its last fit is kept, and all else
-    /// forgotten.
-    pub fn conclude(&mut self, number: Option<usize>) {
+    /// Counts some samples as a search, unless too few of them can be located.
+    pub fn start(
+        &mut self,
+        (instructions, rng): (InstructionSet, &mut impl Rng),
+        samples: &[Source],
+        mut locate: impl FnMut(&Source, &mut [f32]) -> Option<()>,
+    ) {
+        let (all, mut count) = (self.shape.all, 0);
+        for sample in samples.iter().step_by(samples.len().div_ceil(STARTING).max(1)) {
+            count += usize::from(locate(sample, &mut self.points[count * all..][..all]).is_some());
+        }
+        if count >= 2 * all {
+            self.fitter
+                .take(Manner::WIDE, self.points.chunks_exact(all).take(count).map(|point| (1.0, point)));
+            self.fit_latest(instructions, count as f32, rng);
+            self.conclude(true);
+        }
+    }
+
+    /// Ends a `search`, or the learning of the posterior. Its last fit is kept, and all else forgotten.
+    pub fn conclude(&mut self, search: bool) {
         let rows = self.shape.rows();
-        self.fits.copy_within(..rows, rows * number.map_or(POSTERIOR, |climb| CLIMBS + climb));
+        self.fits.copy_within(..rows, rows * if search { SEARCHES + self.searches } else { POSTERIOR });
+        self.searches += usize::from(search);
         self.fits[..rows * LATEST.len()].fill(bytemuck::Zeroable::zeroed());
         (self.count, self.drawn, self.reached) = (0, [0.0; SLOTS], 0.0);
     }
@@ -133,7 +169,7 @@ impl<'a> Learner<'a> {
         self.shares = shares.map(|share| share / shares.iter().sum::<f32>().max(f32::MIN_POSITIVE));
     }
 
-    /// Takes in a round of calls, of which the fits drew so many, and the prior so many.
+    /// Takes in a round of calls, of which the fits drew so many, and the prior so many. A [`refit`](Self::refit) must follow.
     pub fn absorb<'r>(
         &mut self,
         instructions: InstructionSet,
@@ -150,14 +186,44 @@ impl<'a> Learner<'a> {
             self.calls[index].ln_cover += cover.ln();
         }
         self.drawn.iter_mut().zip(self.shares).for_each(|(drawn, share)| *drawn += fitted * share);
-        for (&Head { ln_value, ln_cover, .. }, point, ln_likelihood) in calls {
+        for (&Head { ln_value, ln_cover, kind, noise, .. }, point, ln_likelihood) in calls {
             let call = &mut self.calls[self.count];
-            (*call, self.count) = (Kept { ln_value, ln_cover, ln_likelihood, row: call.row }, self.count + 1);
+            *call = Kept {
+                ln_value,
+                boost: 0.0,
+                ln_cover,
+                ln_likelihood,
+                noise,
+                row: call.row,
+                kind: kind as u16,
+            };
+            self.count += 1;
             self.points[call.row as usize * self.shape.all..][..self.shape.all].copy_from_slice(point);
         }
+        self.calls[..self.count].iter_mut().for_each(|call| call.boost = 0.0);
+        self.sort();
+        let (sum, effective) = self.totals(OUTLIERS);
+        let noise: f32 =
+            self.weights(OUTLIERS).zip(&*self.calls).map(|(weight, call)| weight * call.noise).sum();
+        (self.reached, self.noise) = (effective, noise / sum.max(f32::MIN_POSITIVE));
+    }
+
+    fn sort(&mut self) {
         self.calls[..self.count].sort_unstable_by(|a, b| b.ln_weight().total_cmp(&a.ln_weight()));
-        self.count = self.count.min(KEPT);
-        self.reached = self.totals(OUTLIERS).1;
+    }
+
+    /// Raises the weights of each kind of source, until its best calls count as much as those of the best kind.
+    fn level_kinds(&mut self) {
+        let calls = &mut self.calls[..self.count];
+        let levels: [f32; KINDS] = core::array::from_fn(|kind| {
+            let own = calls.iter().filter(|call| usize::from(call.kind) == kind);
+            own.take(BEST_OF_KIND[usize::from(kind >= PLAIN_KINDS)]).last().map_or(f32::MIN, Kept::ln_weight)
+        });
+        let highest = levels.into_iter().fold(f32::MIN, f32::max);
+        calls
+            .iter_mut()
+            .for_each(|call| call.boost = (highest - levels[usize::from(call.kind)]).min(HOPELESS));
+        self.sort();
     }
 
     /// The weights, cut to that of the call at a `rank`.
@@ -179,7 +245,12 @@ impl<'a> Learner<'a> {
     }
 
     /// Fits a new mixture. The weights are cut until enough calls count, which makes it wider than the target.
-    pub fn refit(&mut self, instructions: InstructionSet, rng: &mut impl Rng) {
+    pub fn refit(&mut self, instructions: InstructionSet, is_climbing: bool, rng: &mut impl Rng) {
+        if is_climbing {
+            self.level_kinds();
+        }
+        self.count = self.count.min(KEPT);
+        let manner = if is_climbing && self.reached < NEAR_THE_TOP { Manner::CLOSE } else { Manner::WIDE };
         let rows = self.shape.rows();
         let ranks = core::iter::successors(Some(OUTLIERS), |rank| Some(rank * 5 / 4));
         let rank =
@@ -196,35 +267,36 @@ impl<'a> Learner<'a> {
         let weighted =
             calls.iter().map(|call| ((call.ln_weight() - level).clamp(-60.0, 0.0).exp(), call.row as usize));
         let chosen = weighted.filter(|(weight, _)| *weight > least * random::uniform(rng) as f32);
-        self.fitter.take(chosen.map(|(weight, row)| (weight.max(least), &points[row * all..][..all])));
+        self.fitter
+            .take(manner, chosen.map(|(weight, row)| (weight.max(least), &points[row * all..][..all])));
 
         self.fits.copy_within(..rows * (LATEST.len() - 1), rows);
         self.drawn.copy_within(..LATEST.len() - 1, 1);
         self.drawn[0] = 0.0;
-        let blocks = if effective < FOR_TWO_BLOCKS { 1 } else { 2 };
+        self.fit_latest(instructions, effective, rng);
+    }
+
+    /// Fits the points that the fitter has taken, which are worth so many `effective` ones.
+    fn fit_latest(&mut self, instructions: InstructionSet, effective: f32, rng: &mut impl Rng) {
+        let (rows, blocks) = (self.shape.rows(), if effective < FOR_TWO_BLOCKS { 1 } else { 2 });
         dispatch!(instructions, simd => self.fitter.fit(simd, &mut self.fits[..rows], blocks, rng));
     }
 
-    /// The share of the posterior that fewer than two climbs have found. By Good and Turing's argument, that is about
-    /// the most which all of them have missed.
+    /// The share of the posterior that fewer than two searches have found. A place is a waveform and a direction on the sky.
     pub fn found_once(&self, instructions: InstructionSet) -> f32 {
-        let calls = &self.calls[..self.count];
-        let ln_evidence =
-            calls.iter().fold(f64::NEG_INFINITY, |sum, call| ln_add(sum, call.ln_weight().into())) as f32;
+        let (calls, axes) = (&self.calls[..self.count.min(ROUND)], self.shape.outer + 2);
+        let ln_density = |slot: usize, point: &Point| dispatch!(instructions, simd => self.fit(slot).ln_density(simd, point, axes));
         let once = calls.iter().zip(self.weights(OUTLIERS)).filter(|(call, _)| {
-            let (point, least) = (padded(self.point(call)), call.ln_value - ln_evidence + LN_FOUND);
-            // Every climb starts from the prior, whose density is 1.
-            least > 0.0 && dispatch!(instructions, simd => self.climbs_above(simd, &point, least)) < 2
+            let point = padded(self.point(call));
+            let least = ln_density(0, &point) + LN_FOUND;
+            // The prior, whose density is 1, has a share of every round.
+            least > 0.0
+                && (SEARCHES..SEARCHES + self.searches)
+                    .filter(|&slot| ln_density(slot, &point) > least)
+                    .count()
+                    < 2
         });
-        once.map(|(_, weight)| weight).sum::<f32>() / self.totals(OUTLIERS).0.max(f32::MIN_POSITIVE)
-    }
-
-    #[inline(always)]
-    fn climbs_above<S: Simd>(&self, simd: S, point: &Point, ln_density: f32) -> usize {
-        let mut count = 0;
-        for slot in (CLIMBS..SLOTS).filter(|&slot| !self.fit(slot).is_empty()) {
-            count += usize::from(self.fit(slot).ln_outer_density(simd, point) > ln_density);
-        }
-        count
+        let total: f32 = self.weights(OUTLIERS).take(calls.len()).sum();
+        once.map(|(_, weight)| weight).sum::<f32>() / total.max(f32::MIN_POSITIVE)
     }
 }

@@ -162,12 +162,20 @@ impl<'m> Mixture<'m> {
     /// The log of the density of a point's outer axes.
     #[inline(always)]
     pub fn ln_outer_density<S: Simd>(&self, simd: S, point: &Point) -> f32 {
-        let (outer, mut white) = (self.shape.outer, White::new());
-        let ((logits, ln_volume), mut terms) =
-            (self.chart(simd, point, outer), [f32x16::splat(simd, NOTHING); BLOCKS]);
+        self.ln_density(simd, point, self.shape.outer)
+    }
+
+    /// The same for the first `count` axes, up to a constant if those include inner ones.
+    #[inline(always)]
+    pub fn ln_density<S: Simd>(&self, simd: S, point: &Point, count: usize) -> f32 {
+        let ((logits, ln_volume), mut white) = (self.chart(simd, point, count), White::new());
+        let mut terms = [f32x16::splat(simd, NOTHING); BLOCKS];
         for (term, block) in terms.iter_mut().zip(self.blocks()) {
-            let square = whiten(simd, block, &logits[..outer], &mut white);
-            *term = ln_falloff(square, outer) + f32x16::load_array(simd, block[OUTER_HEIGHT]);
+            *term = ln_falloff(whiten(simd, block, &logits[..count], &mut white), count)
+                + f32x16::load_array(simd, block[OUTER_HEIGHT]);
+            for axis in self.shape.outer..count {
+                *term += ln_f32(f32x16::load_array(simd, block[mean_row(axis) + axis + 2]));
+            }
         }
         let highest = terms[0].max(terms[1]).reduce_max();
         (exp_f32(terms[0] - highest) + exp_f32(terms[1] - highest)).reduce_sum().ln() + highest + ln_volume

@@ -1,8 +1,5 @@
 //! Evidences and posteriors from the strain, by adaptive importance sampling of the waveform alone.
 //!
-//! **It is not stable, and lensfold's commands do not use it.** Its climbs can miss the narrow mode of a light source that is
-//! seen edge-on, and it has no odds and no imported posteriors.
-//!
 //! The *outer* axes are the parameters that need a waveform. A *call* computes one waveform, and its overlaps with every
 //! image at every time. Each *target* then averages its likelihood over a few draws of the *inner* axes: the sky, `psi`,
 //! the phase and the times. So one waveform serves every evidence.
@@ -10,9 +7,9 @@
 //! Each target fits one mixture to all of its axes. That draws the waveforms, and for each waveform the inner axes. The
 //! calls come in rounds, and the mixtures are fitted anew after each:
 //!
-//! 1. A *climb* starts from the prior, and learns a tempered likelihood. There are at least two.
-//! 2. The posteriors are learnt from all that the climbs found. If only one climb found a good part of any, another is made.
-//! 3. New calls are counted, until each target has its effective samples.
+//! 1. A *climb* searches from the prior, and learns a tempered likelihood. Samples that the caller has can take its place.
+//! 2. The posteriors are learnt from all that two searches found. If only one found a good part of any, another is made.
+//! 3. New calls are counted, until the ratio has its error and each target its effective samples.
 
 mod amplitude;
 mod arrival;
@@ -21,8 +18,10 @@ mod fit;
 mod inner;
 mod learner;
 mod mixture;
+mod part;
 mod record;
 mod rounds;
+mod setting;
 mod sky;
 mod tally;
 mod target;
@@ -36,17 +35,17 @@ use num_traits::Float;
 use rand_core::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use self::inner::Powers;
-use self::learner::Learner;
+use self::part::Part;
 use self::rounds::{Rounds, Stage};
-use self::tally::{Tally, Total};
+use self::setting::Setting;
+use self::tally::Total;
+use self::target::Integral;
 pub use self::target::Target;
-use self::target::{Integral, Setting};
-use self::threads::MAX_THREADS;
-pub use self::threads::{OneThread, Threads};
+pub use self::threads::{MAX_THREADS, OneThread, Threads};
 use self::windows::Planner;
 use self::worker::Worker;
-use crate::likelihood::ladder::{Data, Ladder, MAX_IMAGES, Sampling};
+use crate::likelihood::ladder::{Data, Ladder, Sampling};
+use crate::likelihood::{Compression, Coverage, Overlap};
 use crate::prior::{Parameter, Priors};
 use crate::waveform::WaveformModel;
 use crate::{Arena, Error, InstructionSet, Observation, Source};
@@ -69,7 +68,11 @@ pub struct Plan<'a> {
     /// The priors.
     pub priors: Priors,
     /// The evidences that are wanted. Each waveform serves all of them.
-    pub targets: &'a [Target],
+    pub targets: &'a [Target<'a>],
+    /// The standard error to reach in the log of the targets' ratio.
+    pub error: f64,
+    /// Whether it searches from the prior where the targets' starts do not suffice. If not, it is quick and can miss modes.
+    pub searches: bool,
     /// One seed gives one result, on any number of threads.
     pub seed: u64,
     /// How many threads can work at once. Each has memory of its own.
@@ -79,14 +82,24 @@ pub struct Plan<'a> {
 }
 
 impl<'a> Plan<'a> {
-    /// With the default priors, on one thread.
+    /// With the default priors and an error of 0.1, on one thread.
     pub fn new(
         observations: &'a [Observation<'a>],
         model: &'a dyn WaveformModel,
-        targets: &'a [Target],
+        targets: &'a [Target<'a>],
     ) -> Self {
         let (priors, instructions) = (Priors::default(), InstructionSet::detect());
-        Self { observations, model, priors, targets, seed: 0, threads: 1, instructions }
+        Self {
+            observations,
+            model,
+            priors,
+            targets,
+            error: 0.1,
+            searches: true,
+            seed: 0,
+            threads: 1,
+            instructions,
+        }
     }
 
     fn prepare(&self) -> Result<Prepared<'a>, Error> {
@@ -96,7 +109,7 @@ impl<'a> Plan<'a> {
             "the number of threads",
             threads as f64,
             (1..=MAX_THREADS).contains(&threads),
-            "1 to 64",
+            "1 to 48",
         )?;
         let data = Data {
             observations,
@@ -104,17 +117,28 @@ impl<'a> Plan<'a> {
             chirp_masses: self.priors[Parameter::ChirpMass].bounds(),
             instructions,
         };
-        let (setting, mut integrals) =
-            (Setting::new(data, &self.priors)?, heapless::Vec::<Integral, MAX_TARGETS>::new());
+        // The ladder can hold whatever a compression can.
+        let [first, later] = [Parameter::GeocentTime, Parameter::DeltaT].map(|it| self.priors[it].bounds());
+        let half_window =
+            0.5 * (first[1] - first[0]).max(f64::from(observations.len() > 1) * (later[1] - later[0]));
+        Compression::size(&Coverage {
+            half_window,
+            ..Coverage::of_priors(&self.priors, model, data.band())
+        })?;
+        Error::check_positive("the target error", self.error)?;
+        let setting = Setting::new(data, &self.priors, self.targets.iter().any(|it| it.intensity.is_some()))?;
+        let mut integrals = heapless::Vec::<Integral, MAX_TARGETS>::new();
         for target in self.targets {
             Error::check_positive("the effective samples", target.effective_samples)?;
+            Error::check_finite("a target's power", target.power)?;
             let _ = integrals.push(Integral::new(
                 &setting,
                 target,
                 integrals.last().map_or(0, |last| last.record.end),
             )?);
         }
-        let (planner, sampling) = Planner::new(&setting, &windows::whole(&setting, integrals.iter()));
+        let whole = windows::union(integrals.iter().map(|integral| windows::whole(&setting, integral)));
+        let (planner, sampling) = Planner::new(&setting, &whole);
         let of_series =
             Ladder::size(&data, &planner.largest) + threads * Worker::size(&data, &planner.largest);
         Ok(Prepared { setting, integrals, planner, sampling, of_series })
@@ -123,30 +147,11 @@ impl<'a> Plan<'a> {
 
 struct Prepared<'a> {
     setting: Setting<'a>,
-    integrals: heapless::Vec<Integral, MAX_TARGETS>,
+    integrals: heapless::Vec<Integral<'a>, MAX_TARGETS>,
     planner: Planner,
     sampling: Sampling,
     /// The bytes of the ladder and the workers.
     of_series: usize,
-}
-
-/// One target, and how far it has come.
-struct Part<'a> {
-    integral: Integral,
-    goal: f64,
-    learner: Learner<'a>,
-    tally: Tally<'a>,
-    /// Whether the next calls are for it, and the share of them that its fits draw.
-    is_active: bool,
-    share: f32,
-    /// Whether they count towards its evidence.
-    is_counting: bool,
-    /// Of the integrand that it is learning.
-    powers: Powers,
-    /// The highest log likelihood so far.
-    best: f32,
-    /// The share of its posterior that only one climb found.
-    found_once: f32,
 }
 
 /// One target's evidence.
@@ -161,6 +166,8 @@ pub struct Estimate {
     pub effective_samples: f64,
     /// Whether two independent searches have found nearly all of the posterior. If not, a mode may be missing.
     pub is_confirmed: bool,
+    /// The searches from the prior that it took.
+    pub climbs: usize,
 }
 
 /// The sampler of a [`Plan`].
@@ -183,10 +190,7 @@ impl<'a> Engine<'a> {
     /// The bytes that [`new`](Self::new) takes.
     pub fn size(plan: &Plan) -> Result<usize, Error> {
         let Prepared { integrals, of_series, .. } = plan.prepare()?;
-        let each = integrals.iter().zip(plan.targets).map(|(integral, target)| {
-            Learner::size(integral.shape)
-                .saturating_add(Arena::size_of::<f32>(target.samples.saturating_mul(integral.record.len())))
-        });
+        let each = integrals.iter().zip(plan.targets).map(|(integral, target)| Part::size(integral, target));
         let shared = Arena::size_of::<u8>(of_series)
             + Arena::size_of::<f32>(ROUND * integrals.last().map_or(0, |last| last.record.end))
             + Arena::size_of::<Total>(integrals.len().pow(2));
@@ -199,40 +203,29 @@ impl<'a> Engine<'a> {
         let records = arena.take(ROUND * integrals.last().map_or(0, |last| last.record.end))?;
         let products = arena.take(integrals.len().pow(2))?;
         products.fill(Total::EMPTY);
-        let parts = integrals.into_iter().zip(plan.targets).map(|(integral, target)| {
-            Ok(Part {
-                goal: target.effective_samples,
-                learner: Learner::new(integral.shape, arena)?,
-                tally: Tally::new(target.samples.saturating_mul(integral.record.len()), arena)?,
-                integral,
-                is_active: true,
-                share: 0.0,
-                is_counting: false,
-                powers: Powers::POSTERIOR,
-                best: 0.0,
-                found_once: 1.0,
-            })
+        let parts = (0..).zip(integrals).zip(plan.targets).map(|((number, integral), target)| {
+            Part::new((&setting, integral), target, [3, 4].map(|it| generator(plan.seed, it, number)), arena)
         });
-        let parts = parts.collect::<Result<_, Error>>()?;
-        let (seed, stage) = (plan.seed, Stage::Climbing);
-        let rounds = Rounds {
+        let mut rounds = Rounds {
+            parts: parts.collect::<Result<_, Error>>()?,
             setting,
-            parts,
             planner,
             sampling,
             records,
             products,
-            seed,
-            stage,
-            climbs: 0,
+            seed: plan.seed,
+            error: plan.error,
+            stage: Stage::Learning,
+            climbs_left: if plan.searches { MAX_CLIMBS } else { 0 },
             calls: 0,
             begun: 0,
             flat_drawn: 0.0,
         };
+        rounds.begin();
         Ok(Self { rounds, threads: plan.threads, memory: arena.take(of_series)? })
     }
 
-    /// Works until every target has its effective samples.
+    /// Works until the ratio has its error, and every target its effective samples.
     ///
     /// Before each round, `progress` hears the number of calls so far. If it breaks, this returns
     /// [`Error::Interrupted`]. Another `run` then goes on from there, and ends with the same result.
@@ -241,14 +234,14 @@ impl<'a> Engine<'a> {
         threads: &dyn Threads,
         progress: &mut dyn FnMut(u64) -> ControlFlow<()>,
     ) -> Result<(), Error> {
-        while !self.rounds.is_done() {
+        while self.rounds.stage != Stage::Done {
             let (data, sampling) = (self.rounds.setting.data, self.rounds.sampling);
             let (shared, own) = self.memory.split_at_mut(Ladder::size(&data, &sampling));
             let (ladder, arena) =
                 (Ladder::new(data, sampling, &mut Arena::new(shared))?, &mut Arena::new(own));
             let workers = (0..self.threads).map(|_| Worker::new(&ladder, arena));
             let mut workers = workers.collect::<Result<heapless::Vec<_, MAX_THREADS>, _>>()?;
-            while self.rounds.sampling == sampling && !self.rounds.is_done() {
+            while self.rounds.sampling == sampling && self.rounds.stage != Stage::Done {
                 if progress(self.rounds.calls).is_break() {
                     return Err(Error::Interrupted);
                 }
@@ -263,50 +256,62 @@ impl<'a> Engine<'a> {
         self.rounds.calls
     }
 
-    /// The evidence of the target at an `index`, once it has one.
+    /// The target at an `index`, if it has an evidence.
+    fn counted(&self, index: usize) -> Option<&Part<'a>> {
+        self.rounds.parts.get(index).filter(|part| part.tally.total.ln_mean().is_finite())
+    }
+
+    /// The evidence of the target at an `index`. It is `None` until calls have been counted, or if no likelihood was found
+    /// anywhere.
     pub fn estimate(&self, index: usize) -> Option<Estimate> {
-        let part = self.rounds.parts.get(index).filter(|part| part.tally.total.calls > 0.0)?;
+        let part = self.counted(index)?;
         Some(Estimate {
             ln_value: part.tally.total.ln_mean(),
             error: self.error_of(&[(index, 1.0)])?,
             effective_samples: self.rounds.effective_samples(index),
-            is_confirmed: part.found_once <= rounds::FOUND_ONCE,
+            is_confirmed: part.is_confirmed(),
+            climbs: part.climbs,
+        })
+    }
+
+    /// The ratio of the evidences, each raised to its target's [power](Target::power). Its effective samples are the fewest
+    /// of theirs.
+    pub fn ratio(&self) -> Option<Estimate> {
+        let terms = self.rounds.parts.iter().map(|part| part.power).enumerate();
+        let error = self.rounds.variance(terms.clone()).max(0.0).sqrt();
+        let nothing = Estimate {
+            ln_value: 0.0,
+            error,
+            effective_samples: f64::INFINITY,
+            is_confirmed: true,
+            climbs: 0,
+        };
+        terms.filter(|(_, power)| *power != 0.0).try_fold(nothing, |all, (index, power)| {
+            let one = self.estimate(index)?;
+            Some(Estimate {
+                ln_value: all.ln_value + power * one.ln_value,
+                effective_samples: all.effective_samples.min(one.effective_samples),
+                is_confirmed: all.is_confirmed && one.is_confirmed,
+                climbs: all.climbs.max(one.climbs),
+                error,
+            })
         })
     }
 
     /// The standard error of a sum of log evidences, each given by its target's index and its factor. They share their
     /// calls, so their errors are not independent.
     pub fn error_of(&self, terms: &[(usize, f64)]) -> Option<f64> {
-        let (parts, mut variance) = (&self.rounds.parts, 0.0);
-        for (&(one, first), &(other, second)) in
-            terms.iter().flat_map(|one| terms.iter().map(move |other| (one, other)))
-        {
-            let totals = [parts.get(one)?.tally.total, parts.get(other)?.tally.total];
-            variance += first * second * self.rounds.product(one, other).covariance(totals);
-        }
-        variance.is_finite().then(|| variance.max(0.0).sqrt())
+        let are_counted = terms.iter().all(|&(index, _)| self.counted(index).is_some());
+        are_counted.then(|| self.rounds.variance(terms.iter().copied()).max(0.0).sqrt())
     }
 
-    /// The equally weighted samples of the target at an `index`, once it has an evidence. Each has every image as it
-    /// appears, and comes with its log likelihood ratio.
-    pub fn samples(&self, index: usize) -> impl Iterator<Item = (heapless::Vec<Source, MAX_IMAGES>, f64)> {
+    /// The equally weighted samples of the target at an `index`, once it has an evidence. One sample's images come after
+    /// another's, each as it appears and with its overlap with the data.
+    pub fn samples(&self, index: usize) -> impl Iterator<Item = (Source, Overlap)> {
         let (setting, mut rng) = (&self.rounds.setting, generator(self.rounds.seed, 2, index as u64));
-        let part = self.rounds.parts.get(index).filter(|part| part.tally.total.calls > 0.0);
-        let records = part.into_iter().flat_map(|part| {
+        let records = self.counted(index).into_iter().flat_map(|part| {
             part.tally.records.chunks_exact(part.integral.record.len()).map(move |it| (&part.integral, it))
         });
-        records.filter_map(move |(integral, record)| {
-            let mut sources: heapless::Vec<_, MAX_IMAGES> =
-                integral.images.clone().map(|_| Source::default()).collect();
-            integral.sources(setting, record, &mut sources, &mut rng)?;
-            Some((
-                sources,
-                record::read(record, integral.shape)
-                    .2
-                    .iter()
-                    .map(|image| f64::from(image.ln_likelihood))
-                    .sum(),
-            ))
-        })
+        records.filter_map(move |(integral, record)| integral.images(setting, record, &mut rng)).flatten()
     }
 }

@@ -1,29 +1,31 @@
 //! What each round of calls is for, and when there have been enough.
 
+use num_traits::Float;
+
 use super::inner::Powers;
 use super::mixture::NOTHING;
+use super::part::Part;
+use super::setting::Setting;
 use super::tally::Total;
-use super::target::Setting;
 use super::threads::{Threads, spread};
 use super::windows::{self, Planner};
 use super::worker::{Proposal, Worker};
-use super::{MAX_CLIMBS, MAX_TARGETS, Part, ROUND, generator, record};
+use super::{MAX_TARGETS, ROUND, generator, record};
 use crate::Error;
 use crate::likelihood::ladder::Sampling;
 
 /// The prior's share of the calls, which bounds every weight.
 const FLAT: f32 = 0.02;
 /// The effective calls at which a climb ends, and at which a posterior has been learnt.
-const CLIMBED: f32 = 150.0;
-const LEARNT: f32 = 700.0;
-/// A climb raises the likelihood to a power that makes the best call's log this high, within the `POWERS`. A loud signal
-/// then has wider and more even modes, and a faint one still stands out from the noise.
+const CLIMBED: f32 = 100.0;
+const LEARNT: f32 = 400.0;
+/// A climb also ends once its best likelihood has not risen for this many rounds.
+const STALE: u32 = 9;
+/// For the first half of those, it raises a faint signal's likelihood to a power of up to 2, so that the best call's log is
+/// this high. The signal's narrow peak then outweighs the wide floor of noise.
 const CLEAR: f32 = 80.0;
-const POWERS: [f32; 2] = [0.5, 1.3];
-/// No mode is taken to be missing once less than this share of each posterior was found by only one climb.
-pub(super) const FOUND_ONCE: f32 = 0.1;
-/// A stage that has not reached its effective samples in this many rounds is left as it is.
-const MOST_ROUNDS: u64 = 300;
+/// A stage is left as it is after this many rounds. A count gets as many for each [`LEARNT`] effective samples that it needs.
+const MOST_ROUNDS: f64 = 100.0;
 /// The interpolation may move the log likelihood of the best call by this much.
 const TOLERANCE: f64 = 0.02;
 
@@ -31,10 +33,11 @@ const TOLERANCE: f64 = 0.02;
 pub(super) enum Stage {
     /// A search from the prior, which knows nothing of those before it.
     Climbing,
-    /// The posteriors are learnt from all that the climbs have found.
+    /// The posteriors are learnt from all that the searches have found.
     Learning,
     /// The calls count towards the evidences, and the learning goes on.
     Counting,
+    Done,
 }
 
 pub(super) struct Rounds<'a> {
@@ -47,9 +50,10 @@ pub(super) struct Rounds<'a> {
     /// For each two targets, the sum of the products of their weights.
     pub products: &'a mut [Total],
     pub seed: u64,
+    /// That of the log of the ratio.
+    pub error: f64,
     pub stage: Stage,
-    /// The climbs that are over.
-    pub climbs: usize,
+    pub climbs_left: usize,
     /// The calls so far, and those before this stage.
     pub calls: u64,
     pub begun: u64,
@@ -57,41 +61,41 @@ pub(super) struct Rounds<'a> {
     pub flat_drawn: f32,
 }
 
-impl Part<'_> {
-    /// Its records among those of a round.
-    fn records<'r>(&self, all: &'r [f32]) -> impl ExactSizeIterator<Item = &'r [f32]> + Clone + use<'r> {
-        let place = self.integral.record.clone();
-        all.chunks_exact(all.len() / ROUND).map(move |call| &call[place.clone()])
-    }
-
-    /// The log of each call's weight.
-    fn ln_weights<'r>(&self, all: &'r [f32]) -> impl ExactSizeIterator<Item = f64> + Clone + use<'r> {
-        let shape = self.integral.shape;
-        let heads = self.records(all).map(move |record| record::read(record, shape).0);
-        heads.map(|head| f64::from(head.ln_value) - f64::from(head.ln_proposal))
-    }
-}
-
 impl Rounds<'_> {
-    pub fn is_done(&self) -> bool {
-        self.parts.iter().all(|part| !part.is_active)
-    }
-
-    pub fn product(&self, one: usize, other: usize) -> Total {
-        self.products[one.max(other) * self.parts.len() + one.min(other)]
+    fn place(&self, one: usize, other: usize) -> usize {
+        one.max(other) * self.parts.len() + one.min(other)
     }
 
     pub fn effective_samples(&self, index: usize) -> f64 {
-        self.parts[index].tally.total.effective_samples(self.product(index, index))
+        self.parts[index].tally.total.effective_samples(self.products[self.place(index, index)])
+    }
+
+    /// The variance of a sum of log evidences, each given by its target's index and its factor. A target that has no
+    /// evidence makes it not a number.
+    pub fn variance(&self, terms: impl Iterator<Item = (usize, f64)> + Clone) -> f64 {
+        let terms = terms.filter(|(_, factor)| *factor != 0.0);
+        let pairs = terms.clone().flat_map(|one| terms.clone().map(move |other| (one, other)));
+        let covariance = |one: usize, other: usize| {
+            self.products[self.place(one, other)]
+                .covariance([one, other].map(|it| self.parts[it].tally.total))
+        };
+        pairs.map(|((one, first), (other, second))| first * second * covariance(one, other)).sum()
+    }
+
+    /// The effective samples that a target would need if all those of the ratio had equal errors.
+    fn needed(&self, part: &Part) -> f64 {
+        let powers: f64 = self.parts.iter().map(|part| part.power.abs()).sum();
+        part.goal.max(part.power.abs() * powers / (self.error * self.error))
     }
 
     /// The effective samples that a target has towards this stage's aim, as a share of that.
     fn progress(&self, index: usize) -> f32 {
         let part = &self.parts[index];
         match self.stage {
-            Stage::Climbing => part.learner.reached / CLIMBED,
-            Stage::Learning => part.learner.reached / LEARNT,
-            Stage::Counting => (self.effective_samples(index) / part.goal) as f32,
+            Stage::Climbing if part.powers.likelihood > 1.0 => 0.0,
+            Stage::Climbing => (part.learner.reached / CLIMBED).max(f32::from(part.stale >= STALE)),
+            Stage::Learning => part.learner.reached / LEARNT.min(2.0 * self.needed(part) as f32),
+            _ => (self.effective_samples(index) / self.needed(part)) as f32,
         }
     }
 
@@ -111,44 +115,47 @@ impl Rounds<'_> {
         self.calls += ROUND as u64;
         self.flat_drawn += flat_share * ROUND as f32;
 
-        self.add_products();
-        let (records, instructions, calls) = (&*self.records, self.setting.data.instructions, self.calls);
-        spread(threads, self.parts.iter_mut().zip(calls..).filter(|(part, _)| part.is_active), &|(
-            part,
-            number,
-        )| {
-            let (rng, shape) = (&mut generator(seed, 1, *number), part.integral.shape);
-            if part.is_counting {
-                part.tally.add(
-                    part.ln_weights(records).zip(part.records(records)),
-                    part.integral.record.len(),
-                    rng,
-                );
+        let (is_counting, setting) = (self.stage == Stage::Counting, &self.setting);
+        let (records, is_climbing) = (&*self.records, self.stage == Stage::Climbing);
+        let active = self.parts.iter_mut().zip(self.calls..).filter(|(part, _)| part.is_active);
+        spread(threads, active, &|(part, number)| {
+            let rng = &mut generator(seed, 1, *number);
+            if is_counting {
+                let calls = part.ln_weights(records).zip(part.records(records));
+                part.tally.add(calls, part.integral.record.len(), rng);
             }
-            let each = part.records(records).map(|record| record::read(record, shape));
-            let each = each.filter(|(head, ..)| head.ln_value > NOTHING);
-            let each = each.map(|(head, point, images)| (head, point, record::ln_likelihood(images)));
-            part.best = each.clone().fold(part.best, |best, (.., ln_likelihood)| best.max(ln_likelihood));
-            part.learner.absorb(
-                instructions,
-                each,
-                [part.share, flat_share].map(|share| share * ROUND as f32),
-            );
-            part.learner.refit(instructions, rng);
+            part.learn(setting.data.instructions, records, (flat_share, is_climbing), rng);
+            // A later climb keeps to the times that the first search has left.
+            if !is_climbing || part.learner.searches == 0 {
+                let of_round =
+                    |margin| windows::of_round((setting, &part.integral), part.records(records), margin);
+                part.windows = [0.5, 1.0].map(of_round);
+            }
         });
-        self.revise_sampling(&mut workers[0])?;
-        self.decide()
+        if is_counting {
+            self.add_products();
+        }
+        let rate = self.rate(&mut workers[0])?;
+        self.decide();
+        let active = self.parts.iter().filter(|part| part.is_active);
+        let spans = [0, 1].map(|kind| windows::union(active.clone().map(|part| part.windows[kind])));
+        self.sampling = self.planner.revise(&self.sampling, spans, rate).unwrap_or(self.sampling);
+        Ok(())
     }
 
-    /// Shares the next calls among the targets, by how far each is from its aim. Returns the prior's share.
+    /// Shares the next calls among the targets. An error falls fastest where it is largest, so each target's share goes
+    /// as its error over the one that it should have. Returns the prior's share.
     fn apportion(&mut self) -> f32 {
         for index in 0..self.parts.len() {
-            let lag = self.progress(index).max(0.5).recip();
+            let lag = self.progress(index).max(0.25).sqrt().recip();
             let part = &mut self.parts[index];
             let powers = match self.stage {
-                Stage::Climbing => {
-                    Powers { likelihood: (CLEAR / part.best).clamp(POWERS[0], POWERS[1]), prior: POWERS[0] }
-                }
+                // The root of the prior gives the near and the light sources more of the draws.
+                Stage::Climbing => Powers {
+                    likelihood: (CLEAR / part.best)
+                        .clamp(1.0, if 2 * part.stale < STALE { 2.0 } else { 1.0 }),
+                    prior: 0.5,
+                },
                 _ => Powers::POSTERIOR,
             };
             part.learner.temper(powers.likelihood - part.powers.likelihood);
@@ -163,78 +170,109 @@ impl Rounds<'_> {
         1.0 - self.parts.iter().map(|part| part.share).sum::<f32>()
     }
 
+    /// Adds the last round's products of weights. A count that is then worth less than half of that round alone was made before
+    /// some mode was learnt, so it is begun anew.
     fn add_products(&mut self) {
-        let counting = self.parts.iter().enumerate().filter(|(_, part)| part.is_counting);
-        for (one, first) in counting.clone() {
-            for (other, second) in counting.clone().take_while(|&(other, _)| other <= one) {
-                let each = first.ln_weights(self.records).zip(second.ln_weights(self.records));
-                self.products[one * self.parts.len() + other].add(Total::of(each.map(|(a, b)| a + b)));
+        for one in (0..self.parts.len()).filter(|&one| self.parts[one].is_active) {
+            for other in (0..=one).filter(|&other| self.parts[other].is_active) {
+                let each =
+                    self.parts[one].ln_weights(self.records).zip(self.parts[other].ln_weights(self.records));
+                let place = self.place(one, other);
+                self.products[place].add(Total::of(each.map(|(a, b)| a + b)));
+            }
+        }
+        for index in 0..self.parts.len() {
+            let (part, records) = (&self.parts[index], &*self.records);
+            let latest = || {
+                let squares = Total::of(part.ln_weights(records).map(|ln_weight| 2.0 * ln_weight));
+                Total::of(part.ln_weights(records)).effective_samples(squares)
+            };
+            if part.is_active && 2.0 * self.effective_samples(index) < latest() {
+                self.forget_count(index);
             }
         }
     }
 
-    /// Fits the series to the last round: their windows to its arrivals, and their rate to its best call.
-    fn revise_sampling(&mut self, worker: &mut Worker) -> Result<(), Error> {
-        let active = self.parts.iter().filter(|part| part.is_active);
-        // A later climb keeps to the times that the first has left.
-        if self.stage == Stage::Climbing && self.climbs > 0 {
-            return Ok(());
+    fn forget_count(&mut self, index: usize) {
+        self.parts[index].tally.total = Total::EMPTY;
+        for other in 0..self.parts.len() {
+            self.products[self.place(index, other)] = Total::EMPTY;
         }
-        let mut spans = [windows::EMPTY; 2];
-        for (spans, margin) in spans.iter_mut().zip([0.5, 1.0]) {
-            for part in active.clone() {
-                windows::extend(spans, (&self.setting, &part.integral), part.records(self.records), margin);
-            }
-        }
-        let calls = active.flat_map(|part| {
+    }
+
+    /// The rate of the series that the best call of the last round needs.
+    fn rate(&self, worker: &mut Worker) -> Result<f64, Error> {
+        let calls = self.parts.iter().filter(|part| part.is_active).flat_map(|part| {
             part.records(self.records).map(|record| record::read(record, part.integral.shape))
         });
         let calls = calls.filter(|(head, ..)| head.ln_value > NOTHING);
         let best = calls.map(|(_, point, images)| (record::ln_likelihood(images), point));
-        let Some((ln_likelihood, point)) = best.max_by(|a, b| a.0.total_cmp(&b.0)) else { return Ok(()) };
-        let Some((binary, _)) = self.setting.binary(&point[..self.setting.outer_axes()]) else {
-            return Ok(());
-        };
-        let share = TOLERANCE / (2.0 * f64::from(ln_likelihood.max(1.0)));
-        let rate = worker.series.rate_for(&binary, share, self.planner.least_rate)?;
-        self.sampling = self.planner.revise(&self.sampling, spans, rate).unwrap_or(self.sampling);
-        Ok(())
+        let best = best.max_by(|a, b| a.0.total_cmp(&b.0)).and_then(|(ln_likelihood, point)| {
+            Some((
+                f64::from(ln_likelihood.max(1.0)),
+                self.setting.binary(&point[..self.setting.outer_axes()])?.0,
+            ))
+        });
+        best.map_or(Ok(self.planner.least_rate), |(ln_likelihood, binary)| {
+            worker.series.rate_for(&binary, TOLERANCE / (2.0 * ln_likelihood), self.planner.least_rate)
+        })
     }
 
-    /// Moves on to the next stage if this one has reached its aim.
-    fn decide(&mut self) -> Result<(), Error> {
-        let is_tired = self.calls - self.begun >= MOST_ROUNDS * ROUND as u64;
+    /// Moves on if this stage has reached its aim. A target that has no likelihood anywhere has nothing to reach.
+    fn decide(&mut self) {
+        let (rounds, count) = ((self.calls - self.begun) as f64 / ROUND as f64, self.parts.len());
+        let is_alive = |part: &Part| part.learner.reached > 0.0 || rounds < f64::from(STALE);
         if self.stage == Stage::Counting {
-            for index in 0..self.parts.len() {
-                let goes_on = self.parts[index].is_active && self.progress(index) < 1.0 && !is_tired;
-                (self.parts[index].is_active, self.parts[index].is_counting) = (goes_on, goes_on);
+            let variance = self.variance(self.parts.iter().map(|part| part.power).enumerate());
+            for index in 0..count {
+                let (part, effective) = (&self.parts[index], self.effective_samples(index));
+                let is_short =
+                    effective < part.goal || part.power != 0.0 && variance > self.error * self.error;
+                let has_time = rounds < MOST_ROUNDS * (self.needed(part) / f64::from(LEARNT)).max(1.0);
+                self.parts[index].is_active = is_short && has_time && part.learner.reached > 0.0;
             }
-            return Ok(());
-        } else if !is_tired && (0..self.parts.len()).any(|index| self.progress(index) < 1.0) {
-            return Ok(());
-        } else if self.parts.iter().any(|part| part.learner.reached == 0.0) {
-            return Err(Error::Undefined("the likelihood is zero throughout the prior"));
+            if self.parts.iter().any(|part| part.is_active) {
+                return;
+            }
+        } else if rounds < MOST_ROUNDS
+            && (0..count)
+                .any(|it| self.parts[it].is_active && is_alive(&self.parts[it]) && self.progress(it) < 1.0)
+        {
+            return;
         }
-        let (climb, instructions) =
-            ((self.stage == Stage::Climbing).then_some(self.climbs), self.setting.data.instructions);
-        self.climbs += usize::from(climb.is_some());
-        if climb.is_none() {
-            self.parts.iter_mut().for_each(|part| part.found_once = part.learner.found_once(instructions));
+        let instructions = self.setting.data.instructions;
+        if self.stage == Stage::Climbing {
+            self.parts.iter_mut().filter(|part| part.is_active).for_each(|part| part.learner.conclude(true));
+            return self.begin();
         }
-        let is_unsure =
-            self.parts.iter().any(|part| part.found_once > FOUND_ONCE) && self.climbs < MAX_CLIMBS;
-        self.stage = match self.stage {
-            Stage::Climbing if self.climbs > 1 => Stage::Learning,
-            _ if is_unsure => Stage::Climbing,
-            _ => Stage::Counting,
-        };
+        self.parts.iter_mut().for_each(|part| part.found_once = part.learner.found_once(instructions));
         self.begun = self.calls;
-        if self.stage == Stage::Counting {
-            self.parts.iter_mut().for_each(|part| part.is_counting = true);
+        if self.climbs_left > 0 && self.parts.iter().any(|part| !part.is_confirmed()) {
+            self.parts.iter_mut().for_each(|part| part.learner.conclude(false));
+            (0..count).for_each(|index| self.forget_count(index));
+            self.climb(|part| !part.is_confirmed());
         } else {
-            self.parts.iter_mut().for_each(|part| part.learner.conclude(climb));
-            self.flat_drawn = 0.0;
+            self.stage = if self.stage == Stage::Learning { Stage::Counting } else { Stage::Done };
         }
-        Ok(())
+    }
+
+    /// Begins to learn, unless some targets have had fewer than two searches.
+    pub fn begin(&mut self) {
+        (self.begun, self.flat_drawn) = (self.calls, 0.0);
+        if self.climbs_left > 0 && self.parts.iter().any(|part| part.learner.searches < 2) {
+            self.climb(|part| part.learner.searches < 2);
+        } else {
+            self.stage = Stage::Learning;
+            self.parts.iter_mut().for_each(|part| part.is_active = true);
+        }
+    }
+
+    fn climb(&mut self, takes_part: fn(&Part) -> bool) {
+        (self.stage, self.climbs_left, self.flat_drawn) = (Stage::Climbing, self.climbs_left - 1, 0.0);
+        for part in &mut self.parts {
+            part.is_active = takes_part(part);
+            part.climbs += usize::from(part.is_active);
+            (part.best, part.stale) = (0.0, 0);
+        }
     }
 }

@@ -1,17 +1,17 @@
 //! The axes of the sky and of `psi`, and how the detectors respond to sixteen waves at once.
 
-use core::f64::consts::{FRAC_1_PI, FRAC_PI_2};
+use core::f64::consts::{FRAC_1_PI, FRAC_PI_2, TAU};
 
 use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
 use num_traits::Float;
 
-use crate::Observation;
 use crate::detector::Detector;
 use crate::math::elementary::cis_pi_f32;
 use crate::math::vector3::{Horizon, Vector3};
 use crate::prior::{Parameter, Priors};
 use crate::units::SPEED_OF_LIGHT;
+use crate::{Observation, Source, inference};
 
 type Vectors<S> = [f32x16<S>; 3];
 
@@ -93,6 +93,30 @@ impl Sky {
         }
     }
 
+    /// Writes a source's three axes at the start of a `point`, but for those that the priors fix. `None` if they exclude
+    /// the source.
+    pub fn locate(&self, priors: &Priors, source: &Source, point: &mut [f32]) -> Option<()> {
+        for (axis, parameter) in point.iter_mut().zip([Parameter::Dec, Parameter::Ra, Parameter::Psi]) {
+            let (prior, value) = (priors[parameter], parameter.of(source)?);
+            let value = parameter
+                .period()
+                .map_or(value, |turn| value + turn * ((prior.minimum() - value) / turn).ceil());
+            if !prior.is_fixed() {
+                *axis = prior.contains(value).then(|| prior.cdf(value))? as f32;
+            }
+        }
+        if let Some(axes) = self.axes {
+            let toward = narrow(Horizon::at(source.ra, source.dec).up);
+            let [east, north, up] =
+                [0, 1, 2].map(|own| (0..3).map(|axis| toward[axis] * axes[axis][own]).sum::<f32>());
+            (point[0], point[1]) = (0.5 * (1.0 + up), (north.atan2(east) / TAU as f32 + 1.0).fract());
+        }
+        if self.folds_psi {
+            point[2] = (2.0 * point[2]).fract();
+        }
+        Some(())
+    }
+
     #[inline(always)]
     pub fn waves<S: Simd>(&self, priors: &Priors, [height, azimuth, turn]: Vectors<S>) -> Waves<S> {
         let toward = match self.axes {
@@ -148,9 +172,5 @@ fn baseline(image: &Observation) -> Option<Vector3> {
         let terms = image.band.frequencies().zip(channel.psd).map(|(f, psd)| (f * f * psd).recip());
         (channel.detector.vertex, terms.sum::<f64>())
     });
-    let best = |a: &(Vector3, f64), b: &(Vector3, f64)| a.1.total_cmp(&b.1);
-    let (first, _) = sites.clone().max_by(best)?;
-    // Detectors within a millisecond of each other are one site.
-    let line = sites.filter(|&(vertex, _)| (vertex - first).norm() > 1e-3).max_by(best)?.0 - first;
-    Some(equatorial([line.x, line.y, line.z], image.trigger_time.sidereal_time()))
+    inference::baseline(sites, image.trigger_time.sidereal_time())
 }

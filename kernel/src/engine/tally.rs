@@ -40,7 +40,7 @@ impl Total {
 
     /// For weights with this sum of `squares`.
     pub fn effective_samples(&self, squares: Self) -> f64 {
-        if self.calls > 0.0 { (2.0 * self.ln_sum - squares.ln_sum).exp() } else { 0.0 }
+        if self.ln_sum.is_finite() { (2.0 * self.ln_sum - squares.ln_sum).exp() } else { 0.0 }
     }
 }
 
@@ -67,6 +67,9 @@ impl<'a> Tally<'a> {
         let (round, count) =
             (Total::of(calls.clone().map(|(ln_weight, _)| ln_weight)), self.records.len() / len);
         self.total.add(round);
+        if !round.ln_sum.is_finite() {
+            return;
+        }
         let taken = (((round.ln_sum - self.total.ln_sum).exp() * count as f64 + random::uniform(rng))
             as usize)
             .min(count);

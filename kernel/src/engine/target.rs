@@ -1,4 +1,4 @@
-//! What the engine integrates: the priors and the data that all targets share, and each target's own part.
+//! One evidence to compute: as the caller states it, and made ready.
 
 use core::f64::consts::{FRAC_PI_2, TAU};
 use core::ops::Range;
@@ -6,141 +6,93 @@ use core::ops::Range;
 use num_traits::Float;
 use rand_core::Rng;
 
-use super::amplitude::Dimming;
 use super::conditional::{SHARED_AXES, ln_constant};
 use super::mixture::Shape;
 use super::record;
+use super::setting::Setting;
 use super::sky::Sky;
-use crate::inference::{Coordinates, Hypothesis};
-use crate::lensing::{ImageType, Lensing, MorsePhase};
-use crate::likelihood::MAX_HARMONICS;
-use crate::likelihood::ladder::{Data, MAX_IMAGES};
+use crate::inference::{Hypothesis, Intensity};
+use crate::lensing::{Lensing, MorsePhase};
+use crate::likelihood::Overlap;
+use crate::likelihood::ladder::MAX_IMAGES;
 use crate::math::random;
-use crate::prior::{self, Parameter, Prior, Priors};
+use crate::prior::Parameter;
 use crate::sampler::Axis;
-use crate::{Binary, Error, Source};
+use crate::{Error, Source};
 
-/// Waveforms are computed at this distance, in Mpc, and scaled.
-const REFERENCE_DISTANCE: f64 = 1000.0;
+/// The most patterns of an intensity.
+pub(super) const MAX_PATTERNS: usize = 32;
 
 /// One evidence to compute, with its posterior.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone)]
 #[non_exhaustive]
-pub struct Target {
+pub struct Target<'a> {
     /// The places of its images among the observations. The first of them carries the priors of the source.
     pub images: Range<usize>,
     /// What they are taken to be.
     pub hypothesis: Hypothesis,
-    /// The effective samples to reach. The error of the log evidence is about the reciprocal of their root.
+    /// A population's weight on the priors. It replaces the hypothesis, and the prior of the magnifications. That
+    /// prior then only guides the draws, and should span the magnifications that the population allows.
+    pub intensity: Option<&'a dyn Intensity>,
+    /// Samples from up to two independent searches, such as other codes' or those of the events alone. Each list
+    /// that is not empty takes the place of one search from the prior.
+    pub starts: [&'a [Source]; 2],
+    /// Its power in the ratio whose [error](super::Plan::error) is asked for. For C, that is 1 for the images together
+    /// and −1 for each event alone.
+    pub power: f64,
+    /// The fewest effective samples. The error of the log evidence is about the reciprocal of their root.
     pub effective_samples: f64,
     /// How many equally weighted samples to keep.
     pub samples: usize,
 }
 
-impl Target {
+impl Target<'_> {
     /// One event, unlensed.
     pub const fn event(index: usize) -> Self {
-        Self {
-            images: index..index + 1,
-            hypothesis: Hypothesis::Unlensed,
-            effective_samples: 1500.0,
-            samples: 0,
-        }
+        Self { hypothesis: Hypothesis::Unlensed, power: -1.0, ..Self::lensed(index..index + 1) }
     }
 
     /// Some events as images of one merger.
     pub const fn lensed(images: Range<usize>) -> Self {
-        Self { images, hypothesis: Hypothesis::Lensed, ..Self::event(0) }
+        Self {
+            images,
+            hypothesis: Hypothesis::Lensed,
+            intensity: None,
+            starts: [&[]; 2],
+            power: 1.0,
+            effective_samples: 500.0,
+            samples: 0,
+        }
     }
 }
 
-/// What all targets share.
-pub(super) struct Setting<'a> {
-    pub data: Data<'a>,
-    pub priors: Priors,
-    /// Of the parameters that need a waveform.
-    coordinates: Coordinates,
-    /// The distribution whose quantile is the axis of the chirp mass.
-    chirp_mass_axis: Prior,
-    /// Makes up for the prior that the bounds on the masses cut away.
-    ln_normalisation: f64,
-    dimmings: [Dimming; 2],
-    /// The `m` of a model that has only one.
-    pub lone_harmonic: Option<f32>,
-    first_channels: [usize; MAX_IMAGES + 1],
-}
+/// A Morse phase for each image, in two bits.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Pattern(u32);
 
-impl<'a> Setting<'a> {
-    pub fn new(data: Data<'a>, priors: &Priors) -> Result<Self, Error> {
-        let (count, harmonics) = (data.observations.len(), data.model.harmonics());
-        Error::check("the number of images", count as f64, (1..=MAX_IMAGES).contains(&count), "1 to 16")?;
-        let is_known = |&harmonic: &u8| (1..=MAX_HARMONICS).contains(&harmonic.into());
-        if harmonics.is_empty() || !harmonics.iter().all(is_known) || !harmonics.is_sorted_by(|a, b| a < b) {
-            return Err(Error::Undefined("a model's harmonics must ascend, from 1 to 4"));
-        }
-        let mut of_waveform = *priors;
-        for parameter in [Parameter::Ra, Parameter::Dec, Parameter::Psi] {
-            of_waveform.set(parameter, Prior::fixed(0.0)?)?;
-        }
-        // A light binary's mode is so narrow that it needs more of the draws than a flat prior gives it.
-        let [lightest, heaviest] = data.chirp_masses;
-        if lightest < heaviest {
-            of_waveform.set(
-                Parameter::ChirpMass,
-                Prior::new(prior::Shape::PowerLaw { alpha: -2.0 }, lightest, heaviest)?,
-            )?;
-        }
-        Ok(Self {
-            chirp_mass_axis: of_waveform[Parameter::ChirpMass],
-            data,
-            priors: *priors,
-            coordinates: Coordinates::new(&of_waveform, data.model.precesses(), false, None),
-            ln_normalisation: -priors.mass_fraction()?.ln(),
-            dimmings: [
-                Dimming::new(priors[Parameter::LuminosityDistance], REFERENCE_DISTANCE, 1.0),
-                Dimming::new(priors[Parameter::RelativeMagnification], 1.0, 2.0),
-            ],
-            lone_harmonic: (harmonics.len() == 1).then(|| harmonics[0].into()),
-            first_channels: core::array::from_fn(|image| data.first_channel(image.min(count))),
-        })
+impl Pattern {
+    fn new(phases: impl Iterator<Item = MorsePhase>) -> Self {
+        Self((0..).zip(phases).map(|(image, phase)| (phase as u32) << (2 * image)).sum())
     }
 
-    /// The prior of the dimming of a target's image at an `index`.
+    /// Twice the Morse phase of an image.
     #[inline(always)]
-    pub fn dimming(&self, index: usize) -> &Dimming {
-        &self.dimmings[index.min(1)]
-    }
-
-    #[inline(always)]
-    pub fn channels(&self, image: usize) -> Range<usize> {
-        self.first_channels[image]..self.first_channels[image + 1]
-    }
-
-    pub fn outer_axes(&self) -> usize {
-        self.coordinates.axes().len()
-    }
-
-    /// The binary at a point of the outer axes, and the log of the prior's density there; `None` if that is zero.
-    pub fn binary(&self, point: &[f32]) -> Option<(Binary, f64)> {
-        let mut wide = [0.5; 12];
-        wide.iter_mut().zip(point).for_each(|(wide, &narrow)| *wide = narrow.into());
-        let (source, ln_prior) = self.coordinates.source(&wide)?;
-        let [own, axis] = [self.priors[Parameter::ChirpMass], self.chirp_mass_axis]
-            .map(|it| it.ln_density(source.binary.chirp_mass));
-        Some((
-            Binary { luminosity_distance: REFERENCE_DISTANCE, ..source.binary },
-            ln_prior + own - axis + self.ln_normalisation,
-        ))
+    pub fn of(self, image: usize) -> usize {
+        (self.0 >> (2 * image) & 3) as usize
     }
 }
 
 /// A target, made ready.
-#[derive(Clone, Debug)]
-pub(super) struct Integral {
+#[derive(Clone)]
+pub(super) struct Integral<'a> {
     pub images: Range<usize>,
     pub shape: Shape,
     pub sky: Sky,
-    /// The prior of the first image's Morse phase.
+    intensity: Option<&'a dyn Intensity>,
+    /// The intensity's patterns, each with every sign that `psi` can give. Without one, it is one pattern of zeros.
+    pub patterns: heapless::Vec<Pattern, { 2 * MAX_PATTERNS }>,
+    pub signs: usize,
+    /// The prior of what the first image's Morse phase adds to the pattern's.
     morse: [f32; 4],
     /// That of each image, once the sign that `psi` can give is counted in.
     pub folded_morse: [[f32; 4]; MAX_IMAGES],
@@ -150,38 +102,37 @@ pub(super) struct Integral {
     pub record: Range<usize>,
 }
 
-impl Integral {
+impl<'a> Integral<'a> {
     /// Its record begins at a `place`.
-    pub fn new(
-        setting: &Setting,
-        Target { images, hypothesis, .. }: &Target,
-        place: usize,
-    ) -> Result<Self, Error> {
+    pub fn new(setting: &Setting, target: &Target<'a>, place: usize) -> Result<Self, Error> {
+        let Target { ref images, hypothesis, intensity, .. } = *target;
         let observations = setting.data.observations.get(images.clone()).filter(|some| !some.is_empty());
         let observations =
             observations.ok_or(Error::Undefined("a target's images are not among the observations"))?;
-        let mut morse = [[0.25; 4]; MAX_IMAGES];
-        morse[0] = [1.0 / 3.0, 1.0 / 3.0, 1.0 / 3.0, 0.0];
-        match *hypothesis {
-            Hypothesis::Unlensed => {
-                Error::check_length("the list of unlensed images", images.len(), 1)?;
-                morse[0] = [1.0, 0.0, 0.0, 0.0];
-            }
-            Hypothesis::Lensed => {}
-            Hypothesis::LensedWithType { image, saddle } => {
-                Error::check(
-                    "an image's number",
-                    image as f64,
-                    image < images.len(),
-                    "below the number of images",
-                )?;
-                for (prior, phase) in morse[image].iter_mut().zip(MorsePhase::ALL) {
-                    *prior *= f32::from((phase.image_type() == ImageType::Saddle) == saddle);
-                }
-            }
-        }
-        let (sky, first, outer) = (Sky::new(&setting.priors, observations), morse[0], setting.outer_axes());
-        if sky.folds_psi {
+        hypothesis.check(images.len())?;
+        let (sky, outer) = (Sky::new(&setting.priors, observations), setting.outer_axes());
+        let mut morse = core::array::from_fn(|image| hypothesis.morse_prior(image).map(|it| it as f32));
+        let (mut patterns, mut signs) = (heapless::Vec::from_array([Pattern::default()]), 1);
+        let mut first = morse[0];
+        if let Some(intensity) = intensity {
+            let count = intensity.patterns();
+            Error::check(
+                "the number of patterns",
+                count as f64,
+                (1..=MAX_PATTERNS).contains(&count),
+                "1 to 32",
+            )?;
+            signs += usize::from(sky.folds_psi);
+            let signed = |index: usize| {
+                let sign = MorsePhase::ALL[2 * (index % signs)];
+                Pattern::new(
+                    (0..images.len()).map(|image| intensity.morse_phase(index / signs, image) + sign),
+                )
+            };
+            patterns = (0..count * signs).map(signed).collect();
+            morse = [[1.0, 0.0, 0.0, 0.0]; MAX_IMAGES];
+            first = morse[0];
+        } else if sky.folds_psi {
             morse[0] = core::array::from_fn(|phase| 0.5 * (first[phase] + first[(phase + 2) % 4]));
         }
         let inner = [false, setting.priors.is_circular(Parameter::Ra), sky.folds_psi];
@@ -192,6 +143,9 @@ impl Integral {
             images: images.clone(),
             shape,
             sky,
+            intensity,
+            patterns,
+            signs,
             morse: first,
             folded_morse: morse,
             ln_constant: ln_constant(outer, shape.all - outer),
@@ -199,55 +153,86 @@ impl Integral {
         })
     }
 
-    /// Writes each image of a `record` as it appears. What the axes have folded is unfolded at random.
-    pub fn sources(
+    /// Writes a point with a source's waveform, sky and `psi`; `None` if the priors exclude it. The axes of the phase and
+    /// the times follow each waveform's own fit, so any values will do for a start.
+    pub fn locate(
         &self,
         setting: &Setting,
-        record: &[f32],
-        sources: &mut [Source],
+        source: &Source,
+        point: &mut [f32],
         rng: &mut impl Rng,
     ) -> Option<()> {
+        let (outer, inner) = point.split_at_mut(self.shape.outer);
+        setting.locate(source, outer, rng)?;
+        inner.fill_with(|| random::uniform(rng) as f32);
+        self.sky.locate(&setting.priors, source, inner)
+    }
+
+    /// The log of the true integrand over the one that a `record` was drawn from, in which each dimming has a power law.
+    pub fn ln_correction(&self, setting: &Setting, record: &[f32], rng: &mut impl Rng) -> f32 {
+        let (head, _, images) = record::read(record, self.shape);
+        let mut ratios =
+            (0..).zip(images).map(|(index, image)| setting.dimming(index).ln_ratio(image.dimming));
+        let Some(intensity) = self.intensity else { return ratios.sum() };
+        let Some(first) = self.first_image(setting, record, rng) else { return f32::NEG_INFINITY };
+        let later: heapless::Vec<Overlap, MAX_IMAGES> =
+            images[1..].iter().map(|image| image.overlap(image.dimming)).collect();
+        let drawn = images[1..].iter().map(|image| image.ln_likelihood() + image.ln_weight);
+        let ln_weight = intensity.ln_weight(head.pattern as usize / self.signs, &first, &later);
+        (ln_weight - f64::from(drawn.sum::<f32>())) as f32 + ratios.next().unwrap_or(0.0)
+    }
+
+    /// The first image of a `record`. What the axes have folded is unfolded at random.
+    fn first_image(&self, setting: &Setting, record: &[f32], rng: &mut impl Rng) -> Option<Source> {
         let ((head, point, images), priors) = (record::read(record, self.shape), &setting.priors);
-        let phase = |image: &record::Image| MorsePhase::ALL[image.morse as usize % 4];
-        let [kept, flipped] =
-            [MorsePhase::Zero, MorsePhase::One].map(|sign| self.morse[(phase(&images[0]) + sign) as usize]);
-        let is_negated = self.sky.folds_psi && random::uniform(rng) as f32 * (kept + flipped) < flipped;
+        let folded = MorsePhase::ALL[images[0].morse as usize % 4];
+        let is_negated = if self.intensity.is_some() {
+            head.pattern as usize % self.signs == 1
+        } else {
+            let [kept, flipped] = [folded, folded + MorsePhase::One].map(|phase| self.morse[phase as usize]);
+            self.sky.folds_psi && random::uniform(rng) as f32 * (kept + flipped) < flipped
+        };
         let turns =
             setting.lone_harmonic.filter(|_| priors.is_circular(Parameter::Phase)).map_or(1.0, f64::from);
-        let within = |parameter: Parameter, value: f64| {
-            let [low, high] = priors[parameter].bounds();
-            let middle = 0.5 * (low + high);
-            parameter
-                .period()
-                .map_or(value, |period| value - period * ((value - middle) / period).round())
-                .clamp(low, high)
-        };
-        let [x, y, z] = head.toward.map(f64::from);
-        let mut first = Source {
-            binary: Binary {
-                phase: within(
-                    Parameter::Phase,
-                    f64::from(head.phase) + TAU * random::index(turns as usize, rng) as f64 / turns,
-                ),
-                luminosity_distance: setting.dimming(0).parameter(images[0].dimming),
-                ..setting.binary(point)?.0
-            },
-            ra: within(Parameter::Ra, y.atan2(x)),
-            dec: within(Parameter::Dec, z.atan2(x.hypot(y))),
-            psi: within(Parameter::Psi, f64::from(head.psi) + FRAC_PI_2 * f64::from(is_negated)),
-            time_offset: within(Parameter::GeocentTime, images[0].time.into()),
-            n_phase: phase(&images[0]) + if is_negated { MorsePhase::One } else { MorsePhase::Zero },
-        };
+        let phase = f64::from(head.phase) + TAU * random::index(turns as usize, rng) as f64 / turns;
+        let ([x, y, z], mut binary) = (head.toward.map(f64::from), setting.binary(point)?.0);
+        binary.phase = within(setting, Parameter::Phase, phase);
+        binary.luminosity_distance = setting.dimming(0).parameter(images[0].dimming);
+        Some(Source {
+            binary,
+            ra: within(setting, Parameter::Ra, y.atan2(x)),
+            dec: within(setting, Parameter::Dec, z.atan2(x.hypot(y))),
+            psi: within(setting, Parameter::Psi, f64::from(head.psi) + FRAC_PI_2 * f64::from(is_negated)),
+            time_offset: within(setting, Parameter::GeocentTime, images[0].time.into()),
+            n_phase: folded + MorsePhase::ALL[2 * usize::from(is_negated)],
+        })
+    }
+
+    /// Each image of a `record` as it appears, with its overlap.
+    pub fn images<'r, R: Rng>(
+        &self,
+        setting: &'r Setting,
+        record: &'r [f32],
+        rng: &mut R,
+    ) -> Option<impl Iterator<Item = (Source, Overlap)> + use<'r, R>> {
+        let (mut first, images) =
+            (self.first_image(setting, record, rng)?, record::read(record, self.shape).2);
         setting.coordinates.settle(&mut first);
-        sources[0] = first;
-        for (source, image) in sources.iter_mut().zip(images).skip(1) {
+        let later = images[1..].iter().map(move |image| {
             let lensing = Lensing {
                 relative_magnification: setting.dimming(1).parameter(image.dimming),
-                delay_offset: within(Parameter::DeltaT, f64::from(image.time) - first.time_offset),
-                delta_n: phase(image) - phase(&images[0]),
+                delay_offset: within(setting, Parameter::DeltaT, f64::from(image.time) - first.time_offset),
+                delta_n: MorsePhase::ALL[(image.morse - images[0].morse + 4.0) as usize % 4],
             };
-            *source = lensing.apply(&first);
-        }
-        Some(())
+            lensing.apply(&first)
+        });
+        Some(core::iter::once(first).chain(later).zip(images.iter().map(|image| image.overlap(1.0))))
     }
+}
+
+/// A `value` in the turn that its prior has, with any rounding beyond the bounds taken back.
+fn within(setting: &Setting, parameter: Parameter, value: f64) -> f64 {
+    let [low, high] = setting.priors[parameter].bounds();
+    let turned = |period: f64| value - period * ((value - 0.5 * (low + high)) / period).round();
+    parameter.period().map_or(value, turned).clamp(low, high)
 }

@@ -1,7 +1,7 @@
 //! How the engine's work reaches the caller's threads.
 
 /// The most threads that an engine uses.
-pub(super) const MAX_THREADS: usize = 64;
+pub const MAX_THREADS: usize = 48;
 
 /// Runs independent tasks. The results are the same however it does so.
 pub trait Threads {

@@ -5,14 +5,16 @@
 
 use num_traits::Float;
 
+use super::mixture::NOTHING;
 use super::record;
-use super::target::{Integral, Setting};
+use super::setting::Setting;
+use super::target::Integral;
 use crate::likelihood::EARTH_RADIUS;
 use crate::likelihood::ladder::{MAX_IMAGES, Sampling};
 use crate::prior::Parameter;
 
-/// Noise does not reach this log likelihood, which is an SNR of 8.
-const LOUD: f32 = 32.0;
+/// An image is loud if every call that matters gives it this log likelihood, which is an SNR of 7.
+const LOUD: f32 = 25.0;
 /// A call matters if the log of its weight is within this of the highest in its round.
 const MATTERS: f32 = 8.0;
 /// A window reaches this many seconds beyond those calls' arrivals. Another mode of a signal arrives within half that.
@@ -46,42 +48,49 @@ fn allowed(setting: &Setting, index: usize, times: [f64; 2]) -> [f64; 2] {
     widened([earliest, latest], EARTH_RADIUS)
 }
 
-/// All that the priors allow some targets.
-pub(super) fn whole<'i>(setting: &Setting, integrals: impl Iterator<Item = &'i Integral>) -> Windows {
-    let mut windows = [allowed(setting, 0, [0.0; 2]); MAX_IMAGES];
-    for (index, image) in integrals.flat_map(|integral| integral.images.clone().enumerate()) {
-        include(&mut windows[image], allowed(setting, index, [f64::MIN, f64::MAX]));
+/// All that the priors allow a target.
+pub(super) fn whole(setting: &Setting, integral: &Integral) -> Windows {
+    let mut windows = EMPTY;
+    for (index, image) in integral.images.clone().enumerate() {
+        windows[image] = allowed(setting, index, [f64::MIN, f64::MAX]);
     }
     windows
 }
 
-/// Adds to some `windows` what a target needs, by a round of its `records`, with a share of the `margin`.
-pub(super) fn extend<'r>(
-    windows: &mut Windows,
+/// The least that hold all of some windows.
+pub(super) fn union(each: impl Iterator<Item = Windows>) -> Windows {
+    each.fold(EMPTY, |mut all, windows| {
+        all.iter_mut().zip(windows).for_each(|(all, window)| include(all, window));
+        all
+    })
+}
+
+/// What a target needs, by a round of its `records`, with a share of the `margin`.
+pub(super) fn of_round<'r>(
     (setting, integral): (&Setting, &Integral),
     records: impl Iterator<Item = &'r [f32]> + Clone,
     margin: f64,
-) {
+) -> Windows {
     let calls = records.map(|record| record::read(record, integral.shape));
     let calls = calls.map(|(head, _, images)| (head.ln_value - head.ln_proposal, images));
-    let top = calls.clone().map(|(ln_weight, _)| ln_weight).fold(f32::MIN, f32::max);
-    let (mut arrivals, mut times, mut are_loud) = (EMPTY, EMPTY[0], [false; MAX_IMAGES]);
+    let top = calls.clone().map(|(ln_weight, _)| ln_weight).fold(0.5 * NOTHING, f32::max);
+    let (mut arrivals, mut times, mut are_loud) = (EMPTY, EMPTY[0], [top > 0.5 * NOTHING; MAX_IMAGES]);
     for (_, images) in calls.filter(|(ln_weight, _)| *ln_weight >= top - MATTERS) {
         include(&mut times, [images[0].time.into(); 2]);
         for ((image, arrivals), is_loud) in images.iter().zip(&mut arrivals).zip(&mut are_loud) {
             include(arrivals, image.arrivals.map(f64::from));
-            *is_loud |= image.ln_likelihood > LOUD;
+            *is_loud &= image.ln_likelihood() > LOUD;
         }
     }
     let times = if are_loud[0] { widened(times, margin * MARGIN) } else { [f64::MIN, f64::MAX] };
+    let mut windows = EMPTY;
     for (index, image) in integral.images.clone().enumerate() {
         let ([earliest, latest], near) =
             (allowed(setting, index, times), widened(arrivals[index], margin * MARGIN));
-        include(
-            &mut windows[image],
-            if are_loud[index] { near.map(|it| it.clamp(earliest, latest)) } else { [earliest, latest] },
-        );
+        windows[image] =
+            if are_loud[index] { near.map(|it| it.clamp(earliest, latest)) } else { [earliest, latest] };
     }
+    windows
 }
 
 /// Chooses the times of the series.
@@ -99,6 +108,7 @@ impl Planner {
     pub fn new(setting: &Setting, whole: &Windows) -> (Self, Sampling) {
         let (least_rate, images) =
             ((3.0 * setting.data.band()[1]).clamp(750.0, 1500.0), setting.data.observations.len());
+        let whole = whole.map(|window| if window == EMPTY[0] { [0.0; 2] } else { window });
         let first = Sampling::new(&whole[..images], least_rate, 1 << 15);
         (Self { largest: Sampling { len: first.len.max(LONGEST), ..first }, least_rate, images }, first)
     }

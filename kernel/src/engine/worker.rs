@@ -9,18 +9,17 @@ use super::conditional::{Conditional, Deviates};
 use super::inner::Sum;
 use super::learner::SLOTS;
 use super::mixture::{NOTHING, Point};
+use super::part::{MOST_BLOCKS, Part};
 use super::record;
+use super::setting::Setting;
 use super::sky::Antenna;
-use super::target::Setting;
-use super::{MAX_TARGETS, Part, ROUND};
+use super::{MAX_TARGETS, ROUND};
 use crate::likelihood::ladder::{Data, Ladder, MAX_IMAGES, Sampling};
 use crate::likelihood::series::Series;
 use crate::math::random;
 use crate::math::simd::dispatch;
 use crate::{Arena, Error};
 
-/// The blocks of sixteen inner draws for each target of a call.
-const BLOCKS: usize = 2;
 /// The prior's share of the inner draws.
 const FLAT_INNER: f32 = 0.08;
 
@@ -59,7 +58,7 @@ impl Proposal<'_, '_> {
     #[inline(always)]
     fn draw<S: Simd>(&self, simd: S, rng: &mut impl Rng) -> Point {
         let mut left = random::uniform(rng) as f32;
-        for part in self.parts {
+        for part in self.parts.iter().filter(|part| part.is_active) {
             for (slot, share) in part.learner.shares.into_iter().enumerate() {
                 left -= part.share * share;
                 if left < 0.0 {
@@ -109,7 +108,7 @@ impl<'a> Worker<'a> {
         Series::size(data, sampling)
             + data.observations.len() * Arrival::size(sampling.len)
             + Arena::size_of::<Antenna>(data.first_channel(data.observations.len()))
-            + Arena::size_of::<Deviates>(BLOCKS)
+            + Arena::size_of::<Deviates>(MOST_BLOCKS)
     }
 
     pub fn new(ladder: &'a Ladder<'a>, arena: &mut Arena<'a>) -> Result<Self, Error> {
@@ -127,7 +126,7 @@ impl<'a> Worker<'a> {
                 .map(|_| Arrival::new(sampling.len, arena))
                 .collect::<Result<_, _>>()?,
             antennas,
-            deviates: arena.take(BLOCKS)?,
+            deviates: arena.take(MOST_BLOCKS)?,
         })
     }
 
@@ -145,15 +144,16 @@ impl<'a> Worker<'a> {
             return;
         }
         let active = proposal.parts.iter().filter(|part| part.is_active);
+        let blocks = active.clone().map(|part| part.blocks).max().unwrap_or(0);
         dispatch!(instructions, simd => {
             for (image, arrival) in self.arrivals.iter_mut().enumerate() {
                 arrival.follow(simd, &self.series, setting.channels(image));
             }
-            for deviates in &mut *self.deviates {
+            for deviates in &mut self.deviates[..blocks] {
                 deviates.draw(simd, self.arrivals.len(), rng);
             }
         });
-        for &Part { ref integral, ref learner, powers, .. } in active {
+        for &Part { ref integral, ref learner, powers, blocks, .. } in active {
             let shape = integral.shape;
             let mut conditional = Conditional::new(shape.outer, shape.all - shape.outer);
             dispatch!(instructions, simd => for slot in (0..SLOTS).filter(|&slot| learner.shares[slot] > 0.0) {
@@ -167,10 +167,17 @@ impl<'a> Worker<'a> {
                 antennas: self.antennas,
                 powers,
             };
-            let (head, own, images) = record::write(&mut records[integral.record.clone()], shape);
-            let drawn = (&mut *head, &mut own[shape.outer..], images);
-            let ln_mean = dispatch!(instructions, simd => sum.evaluate(simd, (&conditional, self.deviates), drawn, rng));
-            head.ln_value = (ln_mean + powers.prior * ln_prior as f32).max(NOTHING);
+            let record = &mut records[integral.record.clone()];
+            let (head, own, images) = record::write(record, shape);
+            let drawn = (head, &mut own[shape.outer..], images);
+            let ln_mean = dispatch!(instructions, simd => sum.evaluate(simd, (&conditional, &self.deviates[..blocks]), drawn, rng));
+            if ln_mean > NOTHING {
+                let ln_factor = ln_prior as f32 + integral.ln_correction(setting, record, rng);
+                let head = record::write(record, shape).0;
+                // This also turns what is not a number into nothing.
+                head.ln_value = (ln_mean + powers.prior * ln_factor).max(NOTHING);
+                head.kind = setting.kind(&binary) as f32;
+            }
         }
     }
 }

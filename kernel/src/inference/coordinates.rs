@@ -5,6 +5,7 @@ use core::f64::consts::{FRAC_PI_2, PI, TAU};
 use num_traits::{Euclid, Float};
 use rand_core::Rng;
 
+use crate::detector::MAX_DETECTORS;
 use crate::math::random;
 use crate::math::vector3::{Horizon, Vector3};
 use crate::prior::{Parameter, Priors, Shape};
@@ -210,6 +211,18 @@ impl Coordinates {
         let first = self.priors[A1].maximum();
         SpinPlane { share: first / (first + mass_ratio * self.priors[A2].maximum()) }
     }
+}
+
+/// The equatorial direction of the line between the two most sensitive of some `sites`, if there are two. Each is a
+/// detector's vertex and its sensitivity.
+pub(crate) fn baseline(sites: impl Iterator<Item = (Vector3, f64)>, sidereal_time: f64) -> Option<Vector3> {
+    let sites: heapless::Vec<_, MAX_DETECTORS> = sites.collect();
+    let best = |a: &&(Vector3, f64), b: &&(Vector3, f64)| a.1.total_cmp(&b.1);
+    let (first, _) = *sites.iter().max_by(best)?;
+    // Detectors within a millisecond of each other are one site.
+    let line = sites.iter().filter(|&&(vertex, _)| (vertex - first).norm() > 1e-3).max_by(best)?.0 - first;
+    let (sin, cos) = sidereal_time.sin_cos();
+    Some(Vector3::new(cos * line.x - sin * line.y, sin * line.x + cos * line.y, line.z))
 }
 
 /// The square of the two aligned spins, each as a fraction of its largest, ruled by lines of equal `chi_eff`.

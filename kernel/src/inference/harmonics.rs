@@ -6,7 +6,7 @@ use crate::likelihood::{CompressedImage, Compression, MAX_HARMONICS, MatchedFilt
 use crate::{Arena, Error, Source};
 
 /// Waveforms are computed at this distance, in Mpc, and scaled.
-pub(super) const REFERENCE_DISTANCE: f64 = 1000.0;
+pub(crate) const REFERENCE_DISTANCE: f64 = 1000.0;
 
 /// Harmonics cancel to no less than this share of their summed power. A lower value is the compression's error.
 const LEAST_POWER: f64 = 1e-3;

@@ -18,8 +18,8 @@ mod source_likelihood;
 
 pub use self::bank::SampleBank;
 pub use self::conditioned::{Conditioned, ConditionedEvidence};
-#[cfg(feature = "engine")]
-pub(crate) use self::coordinates::Coordinates;
+pub(crate) use self::coordinates::{Coordinates, baseline};
+pub(crate) use self::harmonics::REFERENCE_DISTANCE;
 pub use self::intensity::Intensity;
 pub use self::problem::{Hypothesis, Problem};
 pub use self::source_likelihood::SourceLikelihood;

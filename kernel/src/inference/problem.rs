@@ -4,7 +4,7 @@ use num_traits::Float;
 use rand_core::Rng;
 
 use super::Intensity;
-use super::coordinates::Coordinates;
+use super::coordinates::{self, Coordinates};
 use crate::lensing::{ImageType, MorsePhase};
 use crate::likelihood::{CompressedImage, Compression};
 use crate::math::random;
@@ -30,6 +30,37 @@ pub enum Hypothesis {
         /// Whether it is of type II.
         saddle: bool,
     },
+}
+
+impl Hypothesis {
+    /// Refuses a number of images that it cannot be about.
+    pub(crate) fn check(self, images: usize) -> Result<(), Error> {
+        match self {
+            Self::Unlensed => Error::check_length("the list of unlensed images", images, 1),
+            Self::Lensed => Ok(()),
+            Self::LensedWithType { image, .. } => {
+                Error::check("an image's number", image as f64, image < images, "below the number of images")
+            }
+        }
+    }
+
+    /// 1 if the image at an `index` may have this Morse phase, else 0.
+    fn allows(self, index: usize, phase: MorsePhase) -> f64 {
+        let is_saddle = phase.image_type() == ImageType::Saddle;
+        f64::from(
+            !matches!(self, Self::LensedWithType { image, saddle } if image == index && saddle != is_saddle),
+        )
+    }
+
+    /// The prior of the Morse phase of the image at an `index`.
+    pub(crate) fn morse_prior(self, index: usize) -> [f64; 4] {
+        let prior = match (self, index) {
+            (Self::Unlensed, _) => [1.0, 0.0, 0.0, 0.0],
+            (_, 0) => [1.0 / 3.0, 1.0 / 3.0, 1.0 / 3.0, 0.0],
+            _ => [0.25; 4],
+        };
+        MorsePhase::ALL.map(|phase| prior[phase as usize] * self.allows(index, phase))
+    }
 }
 
 /// The integral of the images' joint likelihood over the priors, as an integral over the unit cube.
@@ -68,15 +99,13 @@ impl<'a> Problem<'a> {
         hypothesis: Hypothesis,
         anchor: usize,
     ) -> Result<Self, Error> {
-        let named = if let Hypothesis::LensedWithType { image, .. } = hypothesis {
-            image.max(anchor)
-        } else {
-            anchor
-        };
-        Error::check("an image's number", named as f64, named < images.len(), "below the number of images")?;
-        if hypothesis == Hypothesis::Unlensed {
-            Error::check_length("the list of unlensed images", images.len(), 1)?;
-        }
+        hypothesis.check(images.len())?;
+        Error::check(
+            "an image's number",
+            anchor as f64,
+            anchor < images.len(),
+            "below the number of images",
+        )?;
         images.iter().try_for_each(|image| image.check_made_by(compression))?;
         let lightest = priors[Parameter::ChirpMass].minimum();
         let covered = lightest >= compression.coverage.lightest_chirp_mass;
@@ -156,20 +185,12 @@ impl<'a> Problem<'a> {
 
     /// 1 if an image may have this Morse phase, else 0.
     pub(super) fn allows(&self, index: usize, phase: MorsePhase) -> f64 {
-        let is_saddle = phase.image_type() == ImageType::Saddle;
-        f64::from(
-            !matches!(self.hypothesis, Hypothesis::LensedWithType { image, saddle } if image == index && saddle != is_saddle),
-        )
+        self.hypothesis.allows(index, phase)
     }
 
     /// The prior of the first image's Morse phase.
     pub(super) fn morse_prior(&self) -> [f64; 4] {
-        let prior = if self.hypothesis == Hypothesis::Unlensed {
-            [1.0, 0.0, 0.0, 0.0]
-        } else {
-            [1.0 / 3.0, 1.0 / 3.0, 1.0 / 3.0, 0.0]
-        };
-        MorsePhase::ALL.map(|phase| prior[phase as usize] * self.allows(0, phase))
+        self.hypothesis.morse_prior(0)
     }
 
     /// The `prior` of the factor `exp(-iπn)` on the first image's template, once the sign that `psi` can give,
@@ -217,12 +238,6 @@ impl<'a> Problem<'a> {
 
 /// The equatorial direction of the line between an image's two most sensitive sites.
 fn baseline(compression: &Compression, image: &CompressedImage) -> Option<Vector3> {
-    let sites =
-        || image.detectors.iter().map(|detector| detector.vertex).zip(image.sensitivities(compression));
-    let best = |a: &(Vector3, f64), b: &(Vector3, f64)| a.1.total_cmp(&b.1);
-    let (first, _) = sites().max_by(best)?;
-    // Detectors within a millisecond of each other are one site.
-    let line = sites().filter(|&(vertex, _)| (vertex - first).norm() > 1e-3).max_by(best)?.0 - first;
-    let (sin, cos) = image.sidereal_time.sin_cos();
-    Some(Vector3::new(cos * line.x - sin * line.y, sin * line.x + cos * line.y, line.z))
+    let sites = image.detectors.iter().map(|detector| detector.vertex).zip(image.sensitivities(compression));
+    coordinates::baseline(sites, image.sidereal_time)
 }

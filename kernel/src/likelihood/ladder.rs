@@ -113,7 +113,9 @@ impl Data<'_> {
     /// The lowest and the highest frequency.
     pub fn band(&self) -> [f64; 2] {
         let all = self.observations.iter().flat_map(|observation| observation.band.frequencies());
-        all.fold([f64::MAX, 0.0], |[low, high], frequency| [low.min(frequency), high.max(frequency)])
+        let [low, high] = all.fold([f64::MAX, 0.0], |[low, high], it| [low.min(it), high.max(it)]);
+        // On the grid of frequencies a band can be narrower than the 2 Hz that it must have.
+        [low, high.max(low + 2.0)]
     }
 
     /// Each rung's lightest chirp mass and its nodes, for arrivals within some `reach` of the centre.

@@ -13,12 +13,10 @@ mod filter;
 mod full;
 mod gridding;
 mod interpolation;
-#[cfg(feature = "engine")]
 pub(crate) mod ladder;
 pub(crate) mod marginal;
 mod nodes;
 pub(crate) mod peaks;
-#[cfg(feature = "engine")]
 pub(crate) mod series;
 mod table;
 mod template;
@@ -32,6 +30,5 @@ pub(crate) use self::filter::MAX_HARMONICS;
 pub use self::filter::MatchedFilter;
 pub use self::full::{FullLikelihood, Overlap};
 pub(crate) use self::interpolation::interpolation_taps;
-#[cfg(feature = "engine")]
 pub(crate) use self::nodes::EARTH_RADIUS;
 pub use self::table::SnrTable;

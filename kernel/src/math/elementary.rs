@@ -205,7 +205,6 @@ pub(crate) fn windowed_sinc<S: Simd>(x: f64x8<S>, reach: f64, beta: f64) -> f64x
 }
 
 /// The angle of the point `(x, y)`, within 5e-7. It is 0 at the origin.
-#[cfg(any(test, feature = "engine", feature = "phenom-x"))]
 #[inline(always)]
 pub(crate) fn atan2_f32<S: Simd>(y: f32x16<S>, x: f32x16<S>) -> f32x16<S> {
     let ratio = x.abs().min(y.abs()) / x.abs().max(y.abs()).max(f32::MIN_POSITIVE);

@@ -7,6 +7,5 @@ pub(crate) mod normal;
 pub(crate) mod quadrature;
 pub(crate) mod random;
 pub(crate) mod simd;
-#[cfg(feature = "engine")]
 pub(crate) mod transform;
 pub(crate) mod vector3;

@@ -12,7 +12,6 @@ use fearless_simd::{Level, f32x16, f64x8};
 pub(crate) const PADDING: usize = 16;
 
 /// Sixteen single-precision numbers in memory.
-#[cfg(feature = "engine")]
 pub(crate) type Lanes = [f32; PADDING];
 
 /// `count`, rounded up to whole vectors.

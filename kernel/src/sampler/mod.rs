@@ -14,7 +14,6 @@ mod nested;
 mod walk;
 
 pub use self::bridge::{BridgeSampler, BridgeSettings};
-#[cfg(feature = "engine")]
 pub(crate) use self::chart::emptiest;
 pub use self::nested::{NestedSampler, NestedSettings};
 pub use self::walk::Walker;

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use super::intensities::{Fit, Lensed, NEGLIGIBLE, Pattern, ln_likelihood};
 use crate::Result;
 use crate::data::{Interval, LnEvidence, Samples, mean_and_error, resample};
-use crate::sampling::Stage;
+use crate::inference::stage::Stage;
 use crate::tools::population::{Arrangement, BATCHES, Located, MOST_SEEN, Model, Networks, Unseen};
 use crate::tools::seeds::uniform;
 

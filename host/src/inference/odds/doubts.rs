@@ -53,17 +53,8 @@ fn bound(found: &Together, lens: LensModel) -> Option<Doubt> {
         (_, None) => return None,
         (_, Some(Obstacle::MorsePhases)) => forbids("the Morse phases, in their order of arrival,"),
         (_, Some(Obstacle::Brightness)) => forbids("the relative magnification"),
-        (_, Some(Obstacle::Disagreement)) => {
-            return Some(Doubt::remark(
-                Cause::LowerBound,
-                "the events disagree: read ln O as a lower bound too",
-            ));
-        }
     };
-    // A number that fails its audit is not even a bound.
-    let reading =
-        if found.fault.is_none() { ", where a mode can be missed: read ln O as a lower bound" } else { "" };
-    Some(Doubt::remark(Cause::ForbiddenByLens, format!("{cause}. The odds come from its far tails{reading}")))
+    Some(Doubt::remark(Cause::ForbiddenByLens, format!("{cause}. The odds come from its far tails")))
 }
 
 pub(super) fn nothing_expected() -> Doubt {

@@ -1,23 +1,21 @@
-//! The integrals of the odds, each bridged from the posterior that the priors gave.
+//! The integrals of the odds, which start from the posteriors that the priors gave.
 
 use lensfold_kernel::Source;
-use lensfold_kernel::inference::Intensity;
 use lensfold_kernel::likelihood::Overlap;
-use lensfold_kernel::prior::Parameter;
+use lensfold_kernel::prior::{Parameter, Prior, Priors, Shape};
 use rand_core::Rng;
 
 use super::correction::{Correction, LensPosterior, Weighted};
 use super::intensities::{Fit, Lensed, PILOTS, Pattern, Unlensed, pattern};
 use super::source_weight::SourceWeight;
-use crate::data::{LensModel, LnEvidence, Samples, resample};
+use crate::data::{Doubt, LensModel, LnEvidence, Result, union};
 use crate::inference::audit::Checked;
-use crate::inference::engine::Terrain;
-use crate::inference::event::joint_terrain;
+use crate::inference::estimate::Estimate;
+use crate::inference::sampling::{self, Request, Search};
+use crate::inference::stage::Stage;
 use crate::inference::target::Target;
-use crate::inference::{Combination, Engine, EventAnalysis, TENSION};
-use crate::sampling::{Estimate, Goal, Stage, blend};
+use crate::inference::{Combination, Engine};
 use crate::tools::population::{Apparent, Arrangement, Counts, Lenses, Model, Networks};
-use crate::{Doubt, Error, Result};
 
 /// The shares of the target error that go to the lenses' correction and to the prior odds. With the evidences' 0.9
 /// they leave 0.2, in quadrature, for the correction to the full grid.
@@ -31,15 +29,12 @@ const MOST_DRAWS: usize = 32;
 const ASKED: usize = 1000;
 /// It can if it fits their brightness to within this log likelihood: three standard deviations.
 const FITS: f64 = 4.5;
-/// The batches for an evidence in the far tails of the joint posterior. One that has not settled by then seldom does.
-const BATCHES_IN_TAILS: usize = 4;
 
 /// What all the integrals share.
 pub(super) struct Assumptions<'a> {
     pub engine: &'a Engine<'a>,
-    /// For the priors that are sampled here, and for those that the analysis gave.
+    /// For the priors that are sampled here.
     pub sampled: SourceWeight,
-    pub given: SourceWeight,
     pub networks: &'a Networks<'a>,
     pub thresholds: &'a [f64],
 }
@@ -59,8 +54,6 @@ pub(super) struct Alone {
 pub(super) enum Obstacle {
     MorsePhases,
     Brightness,
-    /// The events do not look like one source at all.
-    Disagreement,
 }
 
 /// The events as images.
@@ -74,19 +67,12 @@ pub(super) struct Together {
     pub posterior: LensPosterior,
 }
 
-impl Together {
-    pub fn is_bound(&self) -> bool {
-        self.evidence.is_none() || self.obstacle.is_some()
-    }
-}
-
-/// Some `samples` again, each as often as its weight says.
-fn reweighted(samples: &Samples, weights: &[f64], rng: &mut impl Rng) -> Samples {
-    if !weights.iter().sum::<f64>().is_normal() {
-        return samples.clone();
-    }
-    let chosen = resample(weights, samples.len(), rng);
-    Samples::new(samples.images(), chosen.into_iter().flat_map(|place| samples.get(place)).copied().collect())
+/// The evidences of the odds.
+pub(super) struct Evidences {
+    pub alone: Vec<Alone>,
+    pub together: Together,
+    /// That of the log of their ratio.
+    pub error: f64,
 }
 
 impl Engine<'_> {
@@ -98,53 +84,90 @@ impl Engine<'_> {
 }
 
 impl Assumptions<'_> {
-    /// The evidence of a target under an intensity, and what its audit finds; `None` if the intensity is zero wherever
-    /// the `start` leads. The log of its weight is also given, for a sample and its overlaps, without the source's factor.
-    fn bridge(
+    /// Samples each event under the population, and all of them under the population and the lens.
+    pub fn evidences(&self, found: &Combination) -> Result<Evidences> {
+        let (engine, count) = (self.engine, found.events.len());
+        let (stage, joint) = (engine.stage("the odds".into()), &found.steps[count - 2].estimate);
+        let (all, fits) = (self.arrangements(&stage, 0), Fit::of(&joint.few(ASKED), engine));
+        let pilots = &fits[..PILOTS.min(fits.len())];
+        let short =
+            Lensed::new(&self.sampled, &all, pilots, self.thresholds[0], &mut stage.generator("short list"));
+
+        let (unlensed, priors) = (Unlensed(&self.sampled), self.spanning(&short)?);
+        let mut requests = Vec::from_iter(found.events.iter().enumerate().map(|(index, event)| {
+            let target = Target { priors, intensity: Some(&unlensed), ..Target::event(engine, index) };
+            Request { power: -1.0, ..Request::rough(target, event.unlensed.starts()) }
+        }));
+        if !short.lists.is_empty() {
+            let target = Target { priors, intensity: Some(&short), ..Target::lensed(engine, count) };
+            requests.push(Request::kept(target, joint.starts(), 1.0, 0.0));
+        }
+        let sampled = sampling::sample(&stage, &requests, Search::AsNeeded)?;
+
+        let each = found.events.iter().zip(&requests).zip(&sampled.estimates);
+        let alone = each.map(|((event, Request { target, .. }), estimate)| {
+            let ln_weight = |sample: &[Source], _: &[Overlap]| {
+                self.sampled.model.unlensed(Apparent::of(&sample[0].binary)).ln()
+            };
+            let own = &event.unlensed.samples;
+            let held =
+                own.image(0).filter(|source| self.sampled.model.unlensed(Apparent::of(&source.binary)) > 0.0);
+            Ok(Alone {
+                evidence: estimate.as_ref().map(|estimate| estimate.evidence),
+                fault: estimate.as_ref().map(|it| self.audit(target, it, ln_weight)).transpose()?.flatten(),
+                share_held: held.count() as f64 / own.len() as f64,
+            })
+        });
+        let (alone, mut together, mut error) =
+            (alone.collect::<Result<_>>()?, Together::default(), sampled.error);
+        if let Some(Some(estimate)) = sampled.estimates.get(count)
+            && let Some((factor, posterior)) = self.correct(&stage, estimate, &short, all)?
+        {
+            let ln_weight = |sample: &[Source], overlaps: &[Overlap]| {
+                let fit = Fit::new(sample, overlaps, engine.distinguishes_image_types());
+                let ln_sum = short.place(fit.pattern).map(|place| short.ln_sum(place, fit.seen, &fit.later));
+                ln_sum.unwrap_or(f64::NEG_INFINITY) + self.sampled.ln_delay_widths(count - 1)
+            };
+            together = Together {
+                evidence: Some(estimate.evidence.times(factor)),
+                fault: self.audit(&requests[count].target, estimate, ln_weight)?,
+                obstacle: obstacle(&short, &fits),
+                posterior,
+            };
+            error = error.hypot(factor.error);
+        }
+        Ok(Evidences { alone, together, error })
+    }
+
+    /// The priors, with magnifications that span those of the `short` list. Those only guide the engine's draws.
+    fn spanning(&self, short: &Lensed) -> Result<Priors> {
+        let (mut priors, count) = (self.sampled.priors, self.engine.analysis.images.len());
+        let amplitudes =
+            short.lists.iter().flat_map(|(_, list)| list).flat_map(|it| &it.amplitudes[1..count]);
+        if let Some([low, high]) =
+            union(amplitudes.map(|amplitude| [0.99, 1.01].map(|it| it / amplitude.powi(2))))
+        {
+            priors.set(Parameter::RelativeMagnification, Prior::new(Shape::LogUniform, low, high)?)?;
+        }
+        Ok(priors)
+    }
+
+    /// What the audit of a weighted target finds. The log of the weight is given for a sample and its overlaps, without the
+    /// source's factor.
+    fn audit(
         &self,
         target: &Target,
-        (intensity, ln_weight): (&dyn Intensity, impl Fn(&[Source], &[Overlap]) -> f64),
-        start: [&Samples; 2],
-        goal: Goal,
-    ) -> Result<Option<(Estimate, Option<Doubt>)>> {
-        let target = target.weighted(intensity, self.sampled.priors);
-        let estimate = match target.converge(&[blend(&start.map(|samples| (samples, 1.0)))], None, goal) {
-            Err(Error::Kernel(lensfold_kernel::Error::Undefined(_))) => return Ok(None),
-            found => found?,
-        };
+        estimate: &Estimate,
+        ln_weight: impl Fn(&[Source], &[Overlap]) -> f64,
+    ) -> Result<Option<Doubt>> {
         // The evidence is a sum over the patterns, and so their number times a mean.
-        let ln_patterns = (intensity.patterns() as f64).ln();
-        let fault = Checked::of(&target, &estimate)?.audit_of(&target, &estimate, |sample, overlaps| {
+        let ln_patterns = target.intensity.map_or(0.0, |intensity| (intensity.patterns() as f64).ln());
+        let fault = Checked::of(target, estimate)?.audit_of(target, estimate, |sample, overlaps| {
             let of_source =
                 self.sampled.ln_factor_of_sample(&sample[0].binary, self.engine.model.precesses());
             overlaps[0].ln_likelihood_ratio() + ln_weight(sample, overlaps) + of_source + ln_patterns
         });
-        let fault = fault.map(|doubt| Doubt { message: format!("for the odds, {}", doubt.message), ..doubt });
-        Ok(Some((estimate, fault)))
-    }
-
-    pub fn alone(&self, index: usize, event: &EventAnalysis) -> Result<Alone> {
-        let target = Target::event(self.engine, index).focused_on([&event.unlensed]).part("population");
-        let own = &event.unlensed.samples;
-        let weights = self.given.unlensed(own, self.engine.model.precesses());
-        let start = reweighted(own, &weights, &mut target.stage.generator("start"));
-        let goal = Goal {
-            walkers: if event.terrain == Terrain::Plain { 256 } else { 128 },
-            effective_samples: 0.0,
-            samples: [0, 2048],
-            ..self.engine.goal(event.terrain)
-        };
-        let ln_weight = |sample: &[Source], _: &[Overlap]| {
-            self.sampled.model.unlensed(Apparent::of(&sample[0].binary)).ln()
-        };
-        let found = self.bridge(&target, (&Unlensed(&self.sampled), ln_weight), [own, &start], goal)?;
-        let held =
-            own.image(0).filter(|source| self.given.model.unlensed(Apparent::of(&source.binary)) > 0.0);
-        Ok(Alone {
-            evidence: found.as_ref().map(|(found, _)| found.evidence),
-            fault: found.and_then(|(_, fault)| fault),
-            share_held: held.count() as f64 / own.len() as f64,
-        })
+        Ok(fault.map(|doubt| Doubt { message: format!("for the odds, {}", doubt.message), ..doubt }))
     }
 
     /// One draw of all the arrangements that the priors' bounds allow, by pattern.
@@ -176,87 +199,32 @@ impl Assumptions<'_> {
         lists
     }
 
-    pub fn together(&self, found: &Combination) -> Result<Together> {
-        let (engine, count) = (self.engine, found.events.len());
-        let (target, joint) = (
-            engine.lensed(&found.events, count).part("population"),
-            &found.steps[count - 2].estimate.samples,
-        );
-        let (rng, mut all) = (&mut target.stage.generator("short list"), self.arrangements(&target.stage, 0));
-        let asked = joint.chosen(ASKED, rng);
-        let fits = Fit::of(&target, &asked)?;
-        let short =
-            Lensed::new(&self.sampled, &all, &fits[..PILOTS.min(fits.len())], self.thresholds[0], rng);
-        if short.lists.is_empty() {
-            return Ok(Together::default());
-        }
-        let obstacle = obstacle(&short, &fits)
-            .or((found.ln_coherence_ratio.value < 10.0 * TENSION).then_some(Obstacle::Disagreement));
-
-        let weight = |(fit, source): (&Fit, &Source)| {
-            let list = short.place(fit.pattern).map_or(&[][..], |place| &short.lists[place].1);
-            let sum: f64 = list
-                .iter()
-                .map(|each| self.given.model.lensed(each, fit.seen) * (-fit.deficit(each)).exp())
-                .sum();
-            sum * self.given.ln_factor_of_sample(&source.binary, engine.model.precesses()).exp()
-        };
-        // The root of the weights, so that a few samples do not take it all.
-        let weights: Vec<f64> = fits.iter().zip(asked.image(0)).map(weight).map(f64::sqrt).collect();
-        let goal = engine.goal(joint_terrain(&found.events));
-        let goal = match obstacle {
-            None => Goal { effective_samples: 0.4 * goal.effective_samples, ..goal },
-            Some(_) => Goal {
-                batch: 2,
-                most_batches: BATCHES_IN_TAILS,
-                walkers: 160,
-                thorough: true,
-                effective_samples: 0.0,
-                ..goal
-            },
-        };
-        let agree = obstacle.is_none() && found.ln_coherence_ratio.value > TENSION;
-        let focused = if agree {
-            target.focused_on(found.events.iter().map(EventAnalysis::as_image))
-        } else {
-            target.clone()
-        };
-        let ln_weight = |sample: &[Source], overlaps: &[Overlap]| {
-            let fit = Fit::new(sample, overlaps, engine.distinguishes_image_types());
-            let ln_sum = short.place(fit.pattern).map(|place| short.ln_sum(place, fit.seen, &fit.later));
-            ln_sum.unwrap_or(f64::NEG_INFINITY) + self.sampled.ln_delay_widths(count - 1)
-        };
-        let Some((estimate, fault)) =
-            self.bridge(&focused, (&short, ln_weight), [joint, &reweighted(&asked, &weights, rng)], goal)?
-        else {
-            return Ok(Together::default());
-        };
-
-        let correction = Correction {
-            model: &self.sampled.model,
-            networks: self.networks,
-            thresholds: self.thresholds,
-            short: &short,
-            fits: Fit::of(&target, &estimate.samples)?,
-            samples: &estimate.samples,
-        };
+    /// The log of the factor that takes an `estimate` from the `short` list to `all` the arrangements, and the lens that it
+    /// implies; `None` if the factor is zero.
+    fn correct(
+        &self,
+        stage: &Stage,
+        estimate: &Estimate,
+        short: &Lensed,
+        mut all: Vec<(Pattern, Vec<Arrangement>)>,
+    ) -> Result<Option<(LnEvidence, LensPosterior)>> {
+        let (&Self { engine, networks, thresholds, .. }, samples) = (self, &estimate.samples);
+        let (model, fits) = (&self.sampled.model, Fit::of(estimate, engine));
+        let correction = Correction { model, networks, thresholds, short, fits, samples };
         // A closer correction would not help an evidence that is rougher itself.
         let allowed = CORRECTION_SHARE * engine.target_error.max(estimate.evidence.error);
         let mut weighted = Weighted::default();
         for draw in 1..=MOST_DRAWS {
-            correction.add(&all, &target.stage, &mut weighted)?;
+            correction.add(&all, stage, &mut weighted)?;
             if weighted.ln_factor().is_none_or(|factor| factor.error <= allowed) || draw == MOST_DRAWS {
                 break;
             }
-            target.stage.report(0)?;
-            all = self.arrangements(&target.stage, draw);
+            stage.report(0)?;
+            all = self.arrangements(stage, draw);
         }
-        Ok(weighted.ln_factor().map_or_else(Together::default, |factor| Together {
-            evidence: Some(estimate.evidence.times(factor)),
-            fault,
-            obstacle,
-            posterior: weighted.posterior(estimate.samples.len(), count, &target.stage),
-        }))
+        Ok(weighted
+            .ln_factor()
+            .map(|factor| (factor, weighted.posterior(samples.len(), samples.images(), stage))))
     }
 }
 

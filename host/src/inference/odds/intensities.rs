@@ -11,9 +11,9 @@ use rand_core::Rng;
 use rayon::prelude::*;
 
 use super::source_weight::SourceWeight;
-use crate::Result;
-use crate::data::{Samples, resample};
-use crate::inference::target::Target;
+use crate::data::resample;
+use crate::inference::Engine;
+use crate::inference::estimate::Estimate;
 use crate::tools::population::{Apparent, Arrangement, MOST_SEEN};
 
 /// The arrangements in the short list of one pattern. Fewer are quicker, and leave more to the correction.
@@ -76,11 +76,11 @@ impl Fit {
         }
     }
 
-    /// Those of some samples of a target.
-    pub fn of(target: &Target, samples: &Samples) -> Result<Vec<Self>> {
-        let (overlaps, has_types) = (target.overlaps(samples)?, target.engine.distinguishes_image_types());
-        let each = samples.iter().zip(overlaps.chunks(samples.images()));
-        Ok(each.map(|(sample, overlaps)| Self::new(sample, overlaps, has_types)).collect())
+    /// Those of an `estimate`'s samples.
+    pub fn of(estimate: &Estimate, engine: &Engine) -> Vec<Self> {
+        let (overlaps, has_types) = (estimate.overlaps(), engine.distinguishes_image_types());
+        let each = estimate.samples.iter().zip(overlaps.chunks(estimate.samples.images()));
+        each.map(|(sample, overlaps)| Self::new(sample, overlaps, has_types)).collect()
     }
 
     /// How far the later images' log likelihood, at an arrangement's magnifications, is below its highest.

@@ -10,10 +10,8 @@ mod source_weight;
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 pub(crate) use self::correction::LensPosterior;
-use self::evidences::Assumptions;
+use self::evidences::{Assumptions, Evidences};
 pub(crate) use self::rough::{OCCAM, Profile, RoughOdds};
 use self::source_weight::{SourceWeight, plain};
 use super::{Combination, Engine};
@@ -70,23 +68,10 @@ impl Engine<'_> {
         let assumptions = Assumptions {
             engine: self,
             sampled: SourceWeight::new(&model, &plain(&analysis.priors)?)?,
-            given: SourceWeight::new(&model, &analysis.priors)?,
             networks: &networks,
             thresholds: &counts.thresholds,
         };
-        let (alone, lensed) = rayon::join(
-            || {
-                found
-                    .events
-                    .par_iter()
-                    .enumerate()
-                    .map(|(index, event)| assumptions.alone(index, event))
-                    .collect()
-            },
-            || assumptions.together(found),
-        );
-        let (alone, lensed): (Vec<_>, _) =
-            (<Vec<Result<_>>>::into_iter(alone).collect::<Result<_>>()?, lensed?);
+        let Evidences { alone, together: lensed, error } = assumptions.evidences(found)?;
         self.tracker.advance();
 
         let mut doubts = check(analysis, count)?;
@@ -99,14 +84,14 @@ impl Engine<'_> {
         let unrelated_total = unrelated.iter().copied().fold(LnEvidence::default(), LnEvidence::times);
         let ratio = found.ln_coherence_ratio;
         let ln_odds = match lensed.evidence {
-            Some(evidence) => evidence.over(unrelated_total),
+            Some(evidence) => LnEvidence { error, ..evidence.over(unrelated_total) },
             None => LnEvidence { value: ratio.value.min(0.0) + NOTHING, ..ratio },
         };
         doubts.extend(doubts::of_lens(&lensed, population.lens));
         doubts.extend(counts.ln_prior_odds.is_none().then(doubts::nothing_expected));
         let error = ln_odds.error.hypot(counts.ln_prior_odds.map_or(0.0, |prior| prior.error));
         doubts.extend(self.missed_target("the odds", error));
-        let is_bound = lensed.is_bound();
+        let is_bound = lensed.evidence.is_none();
         let is_excluded = counts.ln_prior_odds.is_some_and(|prior| ln_odds.value - prior.value < EXCLUDED);
         let posterior = if is_bound || is_excluded { LensPosterior::default() } else { lensed.posterior };
 

@@ -1,6 +1,6 @@
 //! From a pair's ln C to its ln O in microseconds, for sorting many pairs.
 //!
-//! The population's weights are averaged over samples that are already there, with no bridge and with few lenses.
+//! The population's weights are averaged over samples that are already there, with no sampling and with few lenses.
 
 use std::f64::consts::TAU;
 use std::sync::Arc;

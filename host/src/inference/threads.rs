@@ -1,18 +1,18 @@
-//! Sharing a sampler's work among threads.
+//! Sharing nested sampling's work among threads.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use lensfold_kernel::sampler::{Likelihood, Pool, Task, Walker};
 use rayon::prelude::*;
 
-use super::Stage;
+use super::stage::Stage;
 use crate::Result;
 
-/// Walkers or samples in one piece of work: a fraction of a millisecond.
-pub(super) const CHUNK: usize = 8;
+/// Walkers in one piece of work: a fraction of a millisecond.
+const CHUNK: usize = 8;
 
-/// A copy of a likelihood for each thread. Several samplers may use it at once.
-pub(crate) struct Threads<'a, L: ?Sized> {
+/// A copy of a likelihood for each thread.
+pub(super) struct Threads<'a, L: ?Sized> {
     copies: Vec<Mutex<Box<L>>>,
     pub(super) stage: Stage<'a>,
 }

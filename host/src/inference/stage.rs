@@ -56,11 +56,6 @@ impl Stage<'_> {
         Self { seed: self.generator(purpose).next_u64(), ..self.clone() }
     }
 
-    /// The same, under another name.
-    pub fn renamed(self, name: String) -> Self {
-        Self { name, ..self }
-    }
-
     pub fn generator(&self, purpose: &str) -> Generator {
         generator(self.seed, purpose)
     }

@@ -1,0 +1,138 @@
+//! Some targets put to the kernel's engine, on all threads.
+
+use std::ops::ControlFlow;
+
+use lensfold_kernel::Arena;
+use lensfold_kernel::engine::{self, MAX_THREADS, Plan, Threads};
+use rand_core::Rng;
+use rayon::prelude::*;
+
+use super::estimate::{Estimate, Starts};
+use super::stage::Stage;
+use super::target::Target;
+use crate::data::{Cause, Error, LnEvidence, Result, shuffled};
+
+/// The effective samples of an evidence that enters no ratio, and whose posterior is not kept.
+const ROUGH: f64 = 100.0;
+/// A posterior is given as no more than so many samples for each effective one.
+const COPIES: f64 = 5.0;
+
+/// What is wanted of one target.
+pub(super) struct Request<'a> {
+    pub target: Target<'a>,
+    pub starts: Starts,
+    /// Its power in the ratio whose error is asked for.
+    pub power: f64,
+    pub effective_samples: f64,
+    pub samples: usize,
+}
+
+impl<'a> Request<'a> {
+    /// For an evidence to about a tenth, and enough samples to check it.
+    pub fn rough(target: Target<'a>, starts: Starts) -> Self {
+        Self { target, starts, power: 0.0, effective_samples: ROUGH, samples: (COPIES * ROUGH) as usize }
+    }
+
+    /// For a posterior that is kept, with at least so many `effective_samples`.
+    pub fn kept(target: Target<'a>, starts: Starts, power: f64, effective_samples: f64) -> Self {
+        let samples = target.engine.options.samples.unwrap_or(target.engine.effort.samples);
+        // Nobody who asks for few samples expects many effective ones, but the errors are measured with them.
+        let effective_samples =
+            effective_samples.min(samples as f64).max(samples as f64 / COPIES).max(2.0 * ROUGH);
+        Self { target, starts, power, effective_samples, samples }
+    }
+}
+
+/// Whether the engine may search from the prior, if the starts prove to lack a part of a posterior.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Search {
+    AsNeeded,
+    Never,
+}
+
+/// What the engine found for some requests.
+pub(super) struct Found {
+    /// On the full grid. One is `None` if its integrand is zero wherever the engine looked.
+    pub estimates: Vec<Option<Estimate>>,
+    /// That of the log of their ratio.
+    pub error: f64,
+}
+
+impl Found {
+    /// The estimates of targets that are likelihoods, which cannot all be zero.
+    pub fn all(self) -> Result<Vec<Estimate>> {
+        let message = "the waveform model gives no likelihood anywhere in the prior";
+        self.estimates.into_iter().collect::<Option<_>>().ok_or_else(|| Error::Invalid(message.into()))
+    }
+}
+
+struct Rayon;
+
+impl Threads for Rayon {
+    fn run(&self, tasks: &mut [&mut (dyn FnMut() + Send)]) {
+        tasks.par_iter_mut().with_max_len(1).for_each(|task| task());
+    }
+}
+
+/// Lends `work` the plan of some requests, which share the priors of the first.
+fn with_plan<T>(requests: &[Request], work: impl FnOnce(Plan) -> Result<T>) -> Result<T> {
+    let (shared, range) = (&requests[0].target, |it: &Target| it.first..it.first + it.images.len());
+    let ranges = requests.iter().map(|request| range(&request.target));
+    let used = ranges.fold(range(shared), |all, own| all.start.min(own.start)..all.end.max(own.end));
+    let observations = shared.engine.analysis.images[used.clone()].iter().map(|image| image.observation());
+    let observations = observations.collect::<Result<Vec<_>>>()?;
+    let targets = requests.iter().map(|Request { target, starts, power, effective_samples, samples }| {
+        let mut own = engine::Target::lensed(target.first - used.start..range(target).end - used.start);
+        (own.hypothesis, own.intensity) = (target.hypothesis, target.intensity);
+        own.starts = [&starts[0], &starts[1]];
+        (own.power, own.effective_samples, own.samples) = (*power, *effective_samples, *samples);
+        own
+    });
+    let targets: Vec<_> = targets.collect();
+    let mut plan = Plan::new(&observations, &*shared.engine.model, &targets);
+    (plan.priors, plan.error) = (shared.priors, shared.engine.sampling_error());
+    plan.instructions = shared.engine.options.instructions;
+    plan.threads = rayon::current_num_threads().min(MAX_THREADS);
+    work(plan)
+}
+
+/// Refuses a target that the engine would.
+pub(super) fn check(target: Target) -> Result<()> {
+    with_plan(&[Request::rough(target, Starts::default())], |plan| Ok(engine::Engine::size(&plan).map(drop)?))
+}
+
+/// Samples one or more targets with the same waveforms.
+pub(super) fn sample(stage: &Stage, requests: &[Request], search: Search) -> Result<Found> {
+    let (estimates, error) = with_plan(requests, |mut plan| {
+        (plan.seed, plan.searches) = (stage.generator("engine").next_u64(), search == Search::AsNeeded);
+        let (mut memory, mut reported) = (vec![0; engine::Engine::size(&plan)?], 0);
+        let mut engine = engine::Engine::new(&plan, &mut Arena::new(&mut memory))?;
+        let mut report = |calls: u64| stage.report(calls - std::mem::replace(&mut reported, calls));
+        engine
+            .run(&Rayon, &mut |calls| report(calls).map_or(ControlFlow::Break(()), ControlFlow::Continue))?;
+        report(engine.calls())?;
+        let estimate = |(index, request): (usize, &Request)| {
+            let found = engine.estimate(index)?;
+            let evidence = LnEvidence { value: found.ln_value, error: found.error };
+            let mut estimate = Estimate::new(evidence, request.target.images.len(), engine.samples(index));
+            (estimate.effective_samples, estimate.was_searched) =
+                (found.effective_samples.min(estimate.effective_samples), found.climbs > 0);
+            estimate.flaw = (plan.searches && !found.is_confirmed).then_some(Cause::UnconfirmedMode);
+            Some(estimate.at(shuffled(estimate.samples.len(), &mut stage.generator("order"))))
+        };
+        Ok((Vec::from_iter(requests.iter().enumerate().map(estimate)), engine.ratio().map(|it| it.error)))
+    })?;
+    let corrected =
+        estimates.into_par_iter().zip(requests).map(|(estimate, Request { target, power, .. })| {
+            let Some(mut estimate) = estimate else { return Ok((None, 0.0)) };
+            let factor = target.correct(&mut estimate, 0)?;
+            Ok((Some(estimate), power * factor.error))
+        });
+    let (estimates, errors): (_, Vec<f64>) =
+        corrected.collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
+    let apart = |estimates: &Vec<Option<Estimate>>| {
+        estimates.iter().flatten().fold(0.0, |error, it| it.evidence.error.hypot(error))
+    };
+    let error = error.map_or_else(|| apart(&estimates), |error| errors.into_iter().fold(error, f64::hypot));
+    Ok(Found { estimates, error })
+}

@@ -1,0 +1,125 @@
+//! One target, and how far it has come.
+
+use num_traits::Float;
+use rand_core::Rng;
+
+use super::inner::Powers;
+use super::learner::Learner;
+use super::mixture::NOTHING;
+use super::setting::Setting;
+use super::tally::Tally;
+use super::target::{Integral, Target};
+use super::windows::{self, Windows};
+use super::{ROUND, record};
+use crate::{Arena, Error, InstructionSet};
+
+/// Of a posterior that `n` searches have explored, a share `f` was found by only one. By Good and Turing's argument, they have
+/// then missed about `f/n`. No mode is taken to be missing if that is below this.
+const MISSED: f32 = 0.075;
+/// A call has enough inner draws if the one that is chosen has this share of their sum, on average.
+const CHOSEN_SHARE: f32 = 0.4;
+/// The most blocks of sixteen inner draws for one call. A climb has at most two, since its draws mostly miss anyway.
+pub(super) const MOST_BLOCKS: usize = 12;
+
+pub(super) struct Part<'a> {
+    pub integral: Integral<'a>,
+    /// Its fewest effective samples, and its power in the ratio.
+    pub goal: f64,
+    pub power: f64,
+    pub learner: Learner<'a>,
+    pub tally: Tally<'a>,
+    /// Whether the next calls are for it, and the share of them that its fits draw.
+    pub is_active: bool,
+    pub share: f32,
+    /// Its blocks of inner draws in each call.
+    pub blocks: usize,
+    /// Of the integrand that it is learning.
+    pub powers: Powers,
+    /// The highest log likelihood of this climb, to within 1, and the rounds since it rose.
+    pub best: f32,
+    pub stale: u32,
+    /// The share of its posterior that only one search found.
+    pub found_once: f32,
+    pub climbs: usize,
+    /// The times that the series must span for it, and those that they should.
+    pub windows: [Windows; 2],
+}
+
+impl<'a> Part<'a> {
+    pub fn size(integral: &Integral, target: &Target) -> usize {
+        let records = Arena::size_of::<f32>(target.samples.saturating_mul(integral.record.len()));
+        Learner::size(integral.shape).saturating_add(records)
+    }
+
+    /// It has been given the target's starts.
+    pub fn new<R: Rng>(
+        (setting, integral): (&Setting, Integral<'a>),
+        target: &Target,
+        [mut first, mut second]: [R; 2],
+        arena: &mut Arena<'a>,
+    ) -> Result<Self, Error> {
+        let mut learner = Learner::new(integral.shape, arena)?;
+        for samples in target.starts {
+            learner.start((setting.data.instructions, &mut first), samples, |source, point| {
+                integral.locate(setting, source, point, &mut second)
+            });
+        }
+        Ok(Self {
+            goal: target.effective_samples,
+            power: target.power,
+            learner,
+            tally: Tally::new(target.samples.saturating_mul(integral.record.len()), arena)?,
+            is_active: true,
+            share: 0.0,
+            blocks: 2,
+            powers: Powers::POSTERIOR,
+            best: 0.0,
+            stale: 0,
+            found_once: 1.0,
+            climbs: 0,
+            windows: [windows::whole(setting, &integral); 2],
+            integral,
+        })
+    }
+
+    pub fn is_confirmed(&self) -> bool {
+        self.found_once <= MISSED * self.learner.searches as f32
+    }
+
+    /// Its records among those of a round.
+    pub fn records<'r>(&self, all: &'r [f32]) -> impl ExactSizeIterator<Item = &'r [f32]> + Clone + use<'r> {
+        let place = self.integral.record.clone();
+        all.chunks_exact(all.len() / ROUND).map(move |call| &call[place.clone()])
+    }
+
+    /// The log of each call's weight.
+    pub fn ln_weights<'r>(&self, all: &'r [f32]) -> impl ExactSizeIterator<Item = f64> + Clone + use<'r> {
+        let shape = self.integral.shape;
+        let heads = self.records(all).map(move |record| record::read(record, shape).0);
+        heads.map(|head| match head.ln_value {
+            NOTHING => f64::NEG_INFINITY,
+            ln_value => f64::from(ln_value) - f64::from(head.ln_proposal),
+        })
+    }
+
+    /// Learns from a round's `records`, of which the prior drew a `flat_share`.
+    pub fn learn(
+        &mut self,
+        instructions: InstructionSet,
+        records: &[f32],
+        (flat_share, is_climbing): (f32, bool),
+        rng: &mut impl Rng,
+    ) {
+        let shape = self.integral.shape;
+        let each = self.records(records).map(|record| record::read(record, shape));
+        let each = each.filter(|(head, ..)| head.ln_value > NOTHING);
+        let each = each.map(|(head, point, images)| (head, point, record::ln_likelihood(images)));
+        let best = each.clone().fold(0.0, |best, (.., ln_likelihood)| ln_likelihood.max(best));
+        (self.best, self.stale) =
+            if best > self.best + 1.0 { (best, 0) } else { (self.best, self.stale + 1) };
+        self.learner.absorb(instructions, each, [self.share, flat_share].map(|share| share * ROUND as f32));
+        let wanted = (self.learner.noise / CHOSEN_SHARE).round() as usize;
+        self.blocks = wanted.clamp(1, if is_climbing { 2 } else { MOST_BLOCKS.min(self.blocks + 1) });
+        self.learner.refit(instructions, is_climbing, rng);
+    }
+}
