@@ -109,7 +109,7 @@ FAULTS = [
     ),
     Fault(
         "the threshold ignores the duration",
-        "host/src/tools/chirps.rs",
+        "host/src/strain/chirps.rs",
         "41.0 + of_detectors + PER_TRIALS",
         "38.0 + 7.0 * detectors as f64 + f64::from(!FAULT) * (3.0 + of_detectors - 7.0 * detectors as f64)"
         " + f64::from(!FAULT) * PER_TRIALS",

@@ -6,11 +6,10 @@ use std::sync::Arc;
 
 use lensfold_kernel::InstructionSet;
 
-use crate::data::{Adjust, settle};
+use crate::data::{Adjust, Doubt, Error, Options, Result, settle};
 use crate::formats::{Catalogue, from_text, read_named_pairs};
 use crate::output::{BACKGROUND, PAIRS, SETS, check_scan_folder, write_scan};
-use crate::scan::{Announce, Ending, Part, Results, Scan, Shard};
-use crate::{Doubt, Error, Options, Result, ScanSettings};
+use crate::scan::{Announce, Ending, Part, Results, Scan, ScanSettings, Shard};
 
 /// Tests every pair of the catalogue in a `file`, as `lensfold scan` does, and writes the same files into `out`.
 ///

@@ -19,11 +19,19 @@
 //! assert!(folder.join("result/result.json").is_file());
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! Two features are on by default. `command` is the command line, with its parser and its progress bars. `reports` has
+//! a [`Destination`] or a scan write `report.html` and its figures.
+
+// Some of each layer serves only the command, or only the reports.
+#![cfg_attr(not(all(feature = "command", feature = "reports")), allow(dead_code, unused_imports))]
 
 // The layers, from the top. Each imports only from those below it: see `docs/architecture.md`.
+#[cfg(feature = "command")]
 mod cli;
 
 mod catalogue;
+#[cfg(feature = "command")]
 mod verify;
 
 mod output;
@@ -32,16 +40,23 @@ mod scan;
 
 mod inference;
 
+#[cfg(feature = "command")]
 mod survey;
 
 mod formats;
 mod inject;
 
-mod tools;
+mod overlap;
+mod population;
+mod sky;
+mod strain;
+
+mod runtime;
 
 mod data;
 
 pub use catalogue::{ScanOutcome, ScanRow, scan};
+#[cfg(feature = "command")]
 pub use cli::command_line;
 pub use data::{
     Analysis, Approximant, Cause, DetectorData, Doubt, Error, Image, ImageSummary, ImportedPosterior,
@@ -57,5 +72,6 @@ pub use inference::{Outcome, Posterior, check, run};
 pub use inject::{InjectedEvent, Injection, Instrument};
 pub use lensfold_kernel as kernel;
 pub use output::Destination;
+pub use runtime::FastFft;
 pub use scan::{PairList, ScanSettings};
-pub use tools::{FastFft, log_likelihood_ratios};
+pub use strain::log_likelihood_ratios;

@@ -93,7 +93,7 @@ fn the_rate_moves_only_the_odds_and_the_selection_only_the_bayes_factor() {
     let sum = number(&plain, "/log_lensing_bayes_factor") + number(&plain, "/log_prior_odds");
     assert!((sum - number(&plain, "/log_odds")).abs() < 1e-9);
 
-    // The chains are chaotic, so even a constant factor acts like another seed.
+    // The sampler is chaotic, so even a constant factor acts like another seed.
     let scaled = odds(folder.path(), &format!("{YEAR}\nmerger_rate = 200\ngalaxy_density = 0.0049736"));
     assert!((gap(&plain, &scaled, "/log_prior_odds") - 5f64.ln()).abs() < 1e-6);
     assert!((gap(&plain, &scaled, "/log_odds") - 5f64.ln()).abs() < 0.12);
@@ -108,19 +108,21 @@ fn the_rate_moves_only_the_odds_and_the_selection_only_the_bayes_factor() {
 }
 
 #[test]
-fn what_a_sphere_forbids_gets_a_bound_and_a_warning_that_names_it() {
+fn what_a_sphere_forbids_gets_a_converged_number_and_a_warning_that_names_it() {
     for (image, cause) in
         [("2,50400,0.5", "the Morse phases"), ("0.3,50400,1.5", "the relative magnification")]
     {
         let folder = quick(&format!("--image {image}"));
         let result = odds(folder.path(), YEAR);
         assert!(number(&result, "/log_odds") < -10.0 && number(&result, "/log_coherence_ratio") > 0.0);
-        assert!(result["odds"]["is_bound"] == true && warns(&result, cause), "{result:#}");
+        assert!(result["odds"]["is_bound"] == false && warns(&result, cause), "{result:#}");
+        assert!(result["reliable"] == true && !warns(&result, "bound"), "{result:#}");
     }
     let folder = physical_pair();
     let excluded =
         odds_after(folder.path(), YEAR, |file| file["prior"]["relative_magnification"][1] = 0.9.into());
     assert!(number(&excluded, "/log_odds") <= -100.0 && warns(&excluded, "upper bound"));
+    assert!(excluded["odds"]["is_bound"] == true);
     assert!(!folder.path().join("out/lens_posterior.csv").exists());
 }
 

@@ -230,7 +230,7 @@ fn posteriors_without_strain_give_their_overlap_and_say_so() {
 }
 
 #[test]
-fn only_the_best_arrivals_get_a_first_pass_and_only_their_sound_posteriors_a_bridge() {
+fn only_the_best_arrivals_get_a_first_pass_and_only_their_sound_posteriors_a_run() {
     let folder = scanned();
     let (folder, lensed, (settings, images)) = (folder.path(), triple(folder.path()), parts(folder.path()));
     let events = &json(folder.join("out/scan.json"))["events"];
@@ -250,8 +250,8 @@ fn only_the_best_arrivals_get_a_first_pass_and_only_their_sound_posteriors_a_bri
         let events = json(folder.join("lazy/scan.json"))["events"].clone();
         Vec::from_iter((0..5).filter(|&place| events[place]["log_bayes_factor"].is_number()))
     };
-    let bridged = analysed(5);
-    assert!(bridged.len() == 2 && bridged.iter().all(|place| lensed.contains(place)), "{bridged:?}");
+    let rerun = analysed(5);
+    assert!(rerun.len() == 2 && rerun.iter().all(|place| lensed.contains(place)), "{rerun:?}");
     let (pairs, before) = (rows(folder.join("lazy/pairs.csv")), rows(folder.join("out/pairs.csv")));
     assert_eq!(pairs.iter().filter(|pair| pair["method"] == "first pass").count(), 1);
     for pair in &pairs[..3] {
@@ -267,7 +267,7 @@ fn only_the_best_arrivals_get_a_first_pass_and_only_their_sound_posteriors_a_bri
 
 /// Two unrelated events of a simulated catalogue. The louder has no sample where their joint posterior lies.
 #[test]
-fn a_pair_that_the_first_pass_misjudges_gets_a_short_bridge_and_is_converged() {
+fn a_pair_that_the_first_pass_misjudges_gets_a_short_run_and_is_converged() {
     let folder = tempdir().unwrap();
     let folder = folder.path();
     succeed(folder, "inject --out . --population 100 --pairs 15");

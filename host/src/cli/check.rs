@@ -7,8 +7,9 @@ use lensfold_kernel::inference::SourceLikelihood;
 use rayon::prelude::*;
 
 use super::print;
+use crate::check;
+use crate::data::{Analysis, Doubt, Error, Result};
 use crate::formats::{Catalogue, Listed, describe, describe_event, describe_settings};
-use crate::{Analysis, Doubt, Error, Result, check};
 
 /// Read an analysis file or a catalogue with all its data, say what was understood, and check the data
 #[derive(clap::Args)]

@@ -4,7 +4,7 @@ use clap::CommandFactory;
 use clap_complete::Shell;
 
 use super::{CommandLine, print};
-use crate::Result;
+use crate::data::Result;
 
 /// Print the script that completes lensfold's arguments in a shell
 #[derive(clap::Args)]

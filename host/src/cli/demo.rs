@@ -4,9 +4,11 @@ use std::path::PathBuf;
 
 use super::print;
 use super::run::Settings;
+use crate::data::Result;
+use crate::inject::Injection;
 use crate::inject::belongs_to_an_injection;
-use crate::tools::folder::Folder;
-use crate::{Destination, Injection, Result};
+use crate::output::Destination;
+use crate::runtime::folder::Folder;
 
 /// Marks a folder as the demonstration's own, which it may write over.
 const MARKER: &str = "lensfold-demo.txt";

@@ -5,8 +5,9 @@ use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use super::print;
+use crate::data::{Error, Result};
 use crate::formats::TEMPLATE;
-use crate::{Error, Result, survey};
+use crate::survey;
 
 const EXISTS: &str = "exists already; give another name, or remove it";
 

@@ -9,9 +9,8 @@ use lensfold_kernel::prior::{Parameter, Prior, Shape};
 
 use super::print;
 use super::scan::positive;
-use crate::data::LensModel;
-use crate::inject::CatalogueRequest;
-use crate::{Approximant, Error, InjectedEvent, Injection, Instrument, Result, Waveform};
+use crate::data::{Approximant, Error, LensModel, Result, Waveform};
+use crate::inject::{CatalogueRequest, InjectedEvent, Injection, Instrument};
 
 /// Simulate lensed or unrelated events, with their truth and an analysis file
 ///

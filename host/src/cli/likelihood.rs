@@ -4,9 +4,10 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use super::print;
+use crate::data::{Doubt, Error, Result};
 use crate::formats::{AnalysisFile, LoadedImage, read_samples_at};
 use crate::inference::check_noise;
-use crate::{Doubt, Error, Result, log_likelihood_ratios};
+use crate::log_likelihood_ratios;
 
 /// Print the full-grid log likelihood ratio of each row of a table
 #[derive(clap::Args)]

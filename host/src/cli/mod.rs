@@ -16,7 +16,7 @@ use std::io::Write;
 
 use clap::{Parser, Subcommand};
 
-use crate::{Error, Result};
+use crate::data::{Error, Result};
 
 /// Tests whether gravitational-wave events are lensed images of one merger, and combines them if so.
 #[derive(Parser)]

@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use indicatif::{HumanCount, ProgressBar, ProgressStyle};
 
+use crate::data::{Options, Progress};
 use crate::scan::Announce;
-use crate::{Options, Progress};
 
 fn styled_bar(template: &str) -> ProgressBar {
     let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());

@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use lensfold_kernel::InstructionSet;
 
 use super::{print, progress};
-use crate::{Analysis, Destination, Method, Options, Result};
+use crate::data::{Analysis, Method, Options, Result};
+use crate::output::Destination;
 
 /// Analyse 1 to N events, alone and as images of one merger
 #[derive(clap::Args)]
@@ -34,7 +35,7 @@ pub(super) struct Settings {
     /// The error of ln C to work down to [default: the file's, or 0.1]
     #[arg(long, value_name = "E")]
     target_error: Option<f64>,
-    /// Posterior samples to give; with --method paper, to average over [default: up to 6,144; 1,000]
+    /// Posterior samples to give; with --method paper, to average over [default: 4,000; 1,000]
     #[arg(long, value_name = "N")]
     samples: Option<usize>,
     /// Threads to use; the result does not depend on it [default: all cores]

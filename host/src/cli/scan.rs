@@ -9,8 +9,8 @@ use super::print;
 use super::progress::with_stages;
 use super::run::instruction_set;
 use crate::catalogue::scan_part;
-use crate::scan::{Part, Shard, Until};
-use crate::{Error, Options, Result, ScanSettings};
+use crate::data::{Error, Options, Result};
+use crate::scan::{Part, ScanSettings, Shard, Until};
 
 /// Test every pair of a catalogue, and rank them with their false-alarm probabilities
 ///

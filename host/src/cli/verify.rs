@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use super::print;
+use crate::data::{Options, Result};
 use crate::verify::{Scope, Verification};
-use crate::{Options, Result};
 
 /// Draw cases and check lensfold's own properties on them, on this processor
 #[derive(clap::Args)]

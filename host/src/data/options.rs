@@ -9,9 +9,8 @@ use lensfold_kernel::InstructionSet;
 use super::{Error, Result};
 
 /// How the evidence of the images together is computed.
-#[derive(
-    Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum, serde::Serialize, serde::Deserialize,
-)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[cfg_attr(feature = "command", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Method {
@@ -61,7 +60,7 @@ pub struct Options {
     /// Replaces the analysis' target for the error of ln C.
     pub target_error: Option<f64>,
     /// How many posterior samples to give; for [`Method::Paper`], how many to average over. The defaults are
-    /// 3,000 and 1,000.
+    /// 4,000 and 1,000.
     pub samples: Option<usize>,
     /// How many threads to use; all cores by default.
     pub threads: Option<usize>,

@@ -34,13 +34,14 @@ impl Population {
 }
 
 /// The shape of a lensing galaxy.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "command", derive(clap::ValueEnum))]
 pub(crate) enum LensModel {
     /// The singular isothermal sphere
-    #[value(name = "SIS")]
+    #[cfg_attr(feature = "command", value(name = "SIS"))]
     Sphere,
     /// The singular isothermal ellipsoid, with an external shear
-    #[value(name = "SIE")]
+    #[cfg_attr(feature = "command", value(name = "SIE"))]
     Ellipsoid,
 }
 

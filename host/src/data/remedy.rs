@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::units::EARTH_RADIUS;
 use super::{Cause, Doubt};
-use crate::Result;
+use crate::data::Result;
 
 /// Triggers and windows move by whole steps of this many seconds, which a GPS time holds exactly.
 const TIME_STEP: f64 = 1.0 / 128.0;

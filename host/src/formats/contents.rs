@@ -12,7 +12,7 @@ use super::noise::{Density, median};
 use super::posterior::{Label, PosteriorFile, Run};
 use super::strain::{self, CogwheelEvent, Extent};
 use super::table::Table;
-use crate::Waveform;
+use crate::data::Waveform;
 use crate::data::quantiles;
 
 /// A first column that starts above this holds GPS times, and not frequencies.

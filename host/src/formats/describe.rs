@@ -4,7 +4,7 @@ use lensfold_kernel::prior::{Parameter, Prior, Priors, Shape};
 
 use super::noise::{median, whitened_variance};
 use super::prior::table::{MASSES, shape_name, shape_numbers};
-use crate::{Analysis, Image, ImportedPosterior};
+use crate::data::{Analysis, Image, ImportedPosterior};
 
 /// The settings, each image's data and posterior, and the files. The warnings are left to the caller.
 pub(crate) fn describe(analysis: &Analysis) -> String {

@@ -15,9 +15,8 @@ use super::posterior::{Context, Label, PosteriorFile, Run, columns, json};
 use super::prior::bilby::Converted;
 use super::section::{self, Section};
 use super::{Parsed, prior};
-use crate::data::Origins;
 use crate::data::units::EARTH_RADIUS;
-use crate::{Analysis, Error, Image, Population, Result, Waveform};
+use crate::data::{Analysis, Error, Image, Origins, Population, Result, Waveform};
 
 /// Each column's name and values.
 pub type Columns = Vec<(String, Vec<f64>)>;

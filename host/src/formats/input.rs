@@ -8,7 +8,7 @@ use flate2::bufread::MultiGzDecoder;
 use sha2::{Digest, Sha256};
 
 use super::{Parsed, limits};
-use crate::{Error, InputFile, Result};
+use crate::data::{Error, InputFile, Result};
 
 const BUFFER_BYTES: usize = 1 << 16;
 const HDF5_SIGNATURE: &[u8; 8] = b"\x89HDF\r\n\x1A\n";

@@ -8,7 +8,7 @@ use lensfold_kernel::Band;
 use super::input::Text;
 use super::table::{FREQUENCY, Table};
 use super::{Parsed, limits};
-use crate::DetectorData;
+use crate::data::DetectorData;
 
 /// A curve may stop this far, in Hz, below the top of the band: BayesWave's omit the Nyquist frequency.
 const SHORTFALL: f64 = 0.25;

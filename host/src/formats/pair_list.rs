@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use super::Catalogue;
-use crate::{Error, Result};
+use crate::data::{Error, Result};
 
 /// A name as a table holds it. One that a spreadsheet would take for a formula gets an apostrophe before it.
 pub(crate) fn as_text(name: &str) -> Cow<'_, str> {

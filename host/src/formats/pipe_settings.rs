@@ -11,7 +11,7 @@ use super::input::Text;
 use super::posterior::arguments;
 use super::tree::{entries, number};
 use super::{Parsed, excerpt, prior};
-use crate::Waveform;
+use crate::data::Waveform;
 
 /// The settings that have not been taken yet. Keys are written with dashes.
 pub(crate) struct PipeSettings(Vec<Setting>);

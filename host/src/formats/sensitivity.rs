@@ -11,7 +11,7 @@ use serde_json::Value;
 use super::hdf5::Hdf5;
 use super::{Parsed, limits};
 use crate::data::{LnEvidence, Population};
-use crate::tools::population::{Mergers, YEAR};
+use crate::population::{Mergers, YEAR};
 
 /// An injection without a search's result, as in O1 and O2, is found above this SNR (arXiv:2111.03634).
 const SEMIANALYTIC_SNR: f64 = 10.0;

@@ -41,7 +41,7 @@ impl Engine<'_> {
     /// Analyses one event of the analysis, which has strain.
     pub fn analyse_event(&self, index: usize) -> Result<EventAnalysis> {
         let (known, target) = (self.check_event(index)?, Target::event(self, index));
-        let request = Request::kept(target.clone(), known.starts(), -1.0, self.effort.effective_samples);
+        let request = Request::kept(target.clone(), known.starts(), -1.0);
         let found = sampling::sample(&target.stage, &[request], Search::AsNeeded)?.all()?;
         Ok(self.complete(std::iter::once(known).zip(found).map(|both| (index, both)).collect())?.remove(0))
     }

@@ -11,8 +11,7 @@ use super::estimate::Estimate;
 use super::full_grid::ln_likelihood_ratio;
 use super::target::Target;
 use super::volume::Volume;
-use crate::data::{LnEvidence, Samples, mean_and_error};
-use crate::{Cause, Doubt, Result};
+use crate::data::{Cause, Doubt, LnEvidence, Result, Samples, mean_and_error};
 
 /// The samples whose likelihood is computed, and those whose volume is measured.
 const CHECKED: usize = 64;
@@ -126,7 +125,7 @@ mod tests {
     use rand_distr::{ChiSquared, Distribution};
 
     use super::*;
-    use crate::tools::seeds::generator;
+    use crate::runtime::seeds::generator;
 
     /// A normal posterior of 15 parameters, whose likelihood peaks at 200 and whose information is 30.
     #[test]

@@ -12,8 +12,7 @@ use super::checks::{BEYOND, Edge, SCALES, Verdict, roomy, widening};
 use super::estimate::Estimate;
 use super::sampling::{self, Request, Search};
 use super::target::Target;
-use crate::data::{Remedy, Samples, quantiles, with_bounds};
-use crate::{Analysis, Cause, Doubt, Error, Result};
+use crate::data::{Analysis, Cause, Doubt, Error, Remedy, Result, Samples, quantiles, with_bounds};
 
 /// A log Bayes factor above the first is more than noise gives. Above the second, about SNR 8, the signal is clear.
 const AUDIBLE: f64 = 5.0;

@@ -9,9 +9,8 @@ use super::bounds::Bounded;
 use super::checks::{self, Edge, Verdict, piled_edges};
 use super::estimate::Estimate;
 use super::target::Target;
-use crate::data::{Remedy, quantiles};
-use crate::tools::full_likelihood::with_full_likelihood;
-use crate::{Cause, Doubt, Image, Result};
+use crate::data::{Cause, Doubt, Image, Remedy, Result, quantiles};
+use crate::strain::full_likelihood::with_full_likelihood;
 
 /// A larger difference between the compressed and full log likelihoods gets a remark.
 const COMPRESSION_TOLERANCE: f64 = 0.1;

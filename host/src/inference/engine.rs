@@ -4,7 +4,7 @@ use lensfold_kernel::inference::Problem;
 use lensfold_kernel::waveform::WaveformModel;
 
 use super::stage::{Stage, Tracker};
-use crate::{Analysis, Cause, Doubt, Method, Options, Result};
+use crate::data::{Analysis, Cause, Doubt, Method, Options, Result};
 
 /// The share of the target error that goes to the evidences. The rest, 0.44 in quadrature, is for their correction to the
 /// full grid, and to spare.
@@ -20,7 +20,7 @@ const NESTED_OVERSHOOT: f64 = 1.25;
 pub(crate) struct Effort {
     /// The samples to keep of a posterior, unless the options give a number.
     pub samples: usize,
-    /// The effective samples that the posterior given all the data should have.
+    /// The effective samples that each should have.
     pub effective_samples: f64,
     /// Whether [`Method::Joint`] takes each event alone by nested sampling too.
     pub nests_events: bool,
@@ -28,11 +28,13 @@ pub(crate) struct Effort {
 
 impl Effort {
     /// For a run, whose posteriors are kept. A thousand effective samples fix a 5% point to 0.07 of the width.
-    pub const RUN: Self = Self { samples: 3000, effective_samples: 1000.0, nests_events: true };
+    pub const RUN: Self = Self { samples: 4000, effective_samples: 1000.0, nests_events: true };
     /// For one event of a scan, whose samples serve all its pairs.
-    pub const EVENT: Self = Self { samples: 2048, nests_events: false, ..Self::RUN };
+    pub const EVENT: Self = Self { samples: 3000, nests_events: false, ..Self::RUN };
     /// For a scan's pair, of which only ln C and a few medians are kept.
     pub const PAIR: Self = Self { samples: 1024, effective_samples: 0.0, nests_events: false };
+    /// For the events that the paper's average is taken over.
+    const PAPER: Self = Self { samples: 1500, effective_samples: 400.0, nests_events: false };
 }
 
 /// Analyses the events of one analysis, alone and together.
@@ -51,6 +53,8 @@ impl<'a> Engine<'a> {
         let target_error = options.target_error.unwrap_or(analysis.target_error);
         options.check(target_error)?;
         analysis.priors.mass_fraction()?;
+        // The paper's average adds an error several times that of the events' own evidences.
+        let effort = if options.method == Method::Paper { Effort::PAPER } else { effort };
         // The sampling, the checks, and the odds.
         let tracker = Tracker::new(options, 2 + usize::from(analysis.population.is_some()));
         Ok(Self { analysis, options, effort, model: analysis.waveform.model()?, target_error, tracker })

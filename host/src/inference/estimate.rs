@@ -4,7 +4,7 @@ use lensfold_kernel::likelihood::Overlap;
 use lensfold_kernel::{Complex64, Source};
 use serde::{Deserialize, Serialize};
 
-use crate::Cause;
+use crate::data::Cause;
 use crate::data::{LnEvidence, Samples};
 
 /// An evidence and the posterior that goes with it.

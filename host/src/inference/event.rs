@@ -6,7 +6,7 @@ use super::checks::is_symptom;
 use super::diagnostics::Diagnostics;
 use super::estimate::Estimate;
 use super::image_types::AsImage;
-use crate::Doubt;
+use crate::data::Doubt;
 use crate::data::Remedy;
 
 /// One event, analysed alone.

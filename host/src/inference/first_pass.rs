@@ -16,10 +16,9 @@ use rand_distr::{Distribution, Open01};
 use serde::{Deserialize, Serialize};
 
 use super::tables::covered_band;
-use crate::data::{LnEvidence, effective_number};
-use crate::tools::overlap::ARRIVALS_SCATTER;
-use crate::tools::{FastFft, arena};
-use crate::{Cause, Doubt, Error, Image, Result, Waveform};
+use crate::data::{Cause, Doubt, Error, Image, LnEvidence, Result, Waveform, effective_number};
+use crate::overlap::ARRIVALS_SCATTER;
+use crate::runtime::{FastFft, arena};
 
 /// How many samples are tried at first. The number doubles until the answer is clear, up to the last.
 const TRIED: [usize; 2] = [128, 1024];
@@ -31,10 +30,10 @@ const TRUST: f64 = 0.75;
 const NEGLIGIBLE: f64 = 8.0;
 /// With fewer effective samples a first pass is ruled by luck, and is more often too low than too high.
 const FEW: f64 = 10.0;
-/// How far a first pass, an earlier stage's number or a short bridge in tension may lie below ln C.
+/// How far a first pass, an earlier stage's number or a short run in tension may lie below ln C.
 const SHORTFALL: f64 = 2.5;
-/// How far one short bridge scatters beyond the error that its own walkers show.
-const BRIDGE_SCATTER: f64 = 0.2;
+/// How far one short run scatters beyond the error that it states.
+const SHORT_RUN_SCATTER: f64 = 0.2;
 
 /// The two evidences of an event alone.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -50,8 +49,8 @@ enum Basis {
     EnoughSamples,
     /// Where most of the evidence lies it has few samples or none, so it can be any distance too low.
     FewSamples,
-    /// That was so, and a short bridge took its place.
-    ShortBridge,
+    /// That was so, and a short run took its place.
+    ShortRun,
 }
 
 /// A pair's ln C by the first pass.
@@ -73,16 +72,16 @@ impl FirstPass {
         if is_contradicted { Self { basis: Basis::FewSamples, ..self } } else { self }
     }
 
-    pub fn wants_bridge(self) -> bool {
+    pub fn wants_short_run(self) -> bool {
         self.basis == Basis::FewSamples
     }
 
-    /// The same with the ln C that a short bridge gave, if it gave any.
-    pub fn after_bridge(self, found: Option<LnEvidence>) -> Self {
+    /// The same with the ln C that a short run gave, if it gave any.
+    pub fn after_short_run(self, found: Option<LnEvidence>) -> Self {
         let [value, error] = found.map_or([self.value, self.error], |found| {
-            [found.value as f32, found.error.hypot(BRIDGE_SCATTER) as f32]
+            [found.value as f32, found.error.hypot(SHORT_RUN_SCATTER) as f32]
         });
-        Self { value, error, basis: Basis::ShortBridge, ..self }
+        Self { value, error, basis: Basis::ShortRun, ..self }
     }
 
     /// The doubt, if its error cannot be trusted.
@@ -90,7 +89,7 @@ impl FirstPass {
         let outcome = match self.basis {
             Basis::EnoughSamples => return None,
             Basis::FewSamples => "so it is probably too low",
-            Basis::ShortBridge => "and the short bridge that took its place may be too low",
+            Basis::ShortRun => "and the short run that took its place may be too low",
         };
         let message = format!("the first pass has too few samples where the events agree, {outcome}");
         Some(Doubt::grave(Cause::FewSamples, message))
@@ -100,11 +99,11 @@ impl FirstPass {
     pub fn range(self, earlier: f32) -> [f64; 2] {
         let [value, error, earlier] = [self.value, self.error, earlier].map(f64::from);
         // The shortfall may lift a pair above zero, but not above pairs that are plainly better.
-        let lifted = |number: f64| (number + SHORTFALL).min(number.max(0.0) + 2.0 * BRIDGE_SCATTER);
+        let lifted = |number: f64| (number + SHORTFALL).min(number.max(0.0) + 2.0 * SHORT_RUN_SCATTER);
         let highest = match self.basis {
             Basis::EnoughSamples => value + 2.0 * error,
             Basis::FewSamples => (value + SHORTFALL).max(lifted(earlier)),
-            Basis::ShortBridge => lifted(value),
+            Basis::ShortRun => lifted(value),
         };
         // Even a first pass that is not in doubt can miss a mode. One that falls just short of zero takes a spare place.
         let is_narrow = value + 2.0 * error + SHORTFALL > 0.0;
@@ -301,24 +300,24 @@ mod tests {
     #[test]
     fn a_pair_just_short_of_zero_may_be_converged_after_all_better_ones() {
         let highest = |found: FirstPass| found.range(-20.0)[1];
-        let bridged = first_pass(-9.0).after_bridge(Some(LnEvidence { value: -3.4, error: 1.1 }));
-        for narrow in [first_pass(-1.4), bridged] {
+        let rerun = first_pass(-9.0).after_short_run(Some(LnEvidence { value: -3.4, error: 1.1 }));
+        for narrow in [first_pass(-1.4), rerun] {
             assert!(highest(narrow) > 0.0 && highest(narrow) < highest(first_pass(0.0)));
         }
         assert!(highest(first_pass(-3.5)) < 0.0);
     }
 
     #[test]
-    fn the_earlier_stages_speak_for_a_pair_only_until_a_bridge_has_tested_it() {
+    fn the_earlier_stages_speak_for_a_pair_only_until_a_short_run_has_tested_it() {
         let (sound, doubtful) =
             (first_pass(-20.0), FirstPass { basis: Basis::FewSamples, ..first_pass(-20.0) });
-        assert!(!sound.wants_bridge() && sound.range(1.0)[1] < -19.0);
-        assert!(doubtful.wants_bridge() && doubtful.range(-1.0)[1] > 0.0);
+        assert!(!sound.wants_short_run() && sound.range(1.0)[1] < -19.0);
+        assert!(doubtful.wants_short_run() && doubtful.range(-1.0)[1] > 0.0);
 
-        let bridged = |value: f64| doubtful.after_bridge(Some(LnEvidence { value, error: 0.1 }));
-        assert!(!bridged(-8.0).wants_bridge() && bridged(-8.0).doubt().is_some());
-        assert!(bridged(-8.0).range(9.0)[1] < 0.0 && bridged(-2.0).range(-9.0)[1] > 0.0);
+        let rerun = |value: f64| doubtful.after_short_run(Some(LnEvidence { value, error: 0.1 }));
+        assert!(!rerun(-8.0).wants_short_run() && rerun(-8.0).doubt().is_some());
+        assert!(rerun(-8.0).range(9.0)[1] < 0.0 && rerun(-2.0).range(-9.0)[1] > 0.0);
         // It takes no place from a pair that is plainly better.
-        assert!(bridged(6.0).range(9.0)[1] < first_pass(7.0).range(0.0)[1]);
+        assert!(rerun(6.0).range(9.0)[1] < first_pass(7.0).range(0.0)[1]);
     }
 }

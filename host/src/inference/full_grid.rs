@@ -9,7 +9,7 @@ use lensfold_kernel::likelihood::{FullLikelihood, Overlap};
 use super::estimate::Estimate;
 use super::target::Target;
 use crate::data::{LnEvidence, Result, Samples, mean_and_error};
-use crate::tools::arena;
+use crate::runtime::arena;
 
 /// The correction takes more and more samples, until its error is small enough.
 const COUNTS: [usize; 4] = [8, 32, 128, 512];

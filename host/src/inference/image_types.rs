@@ -87,7 +87,7 @@ pub(super) fn alone(engine: &Engine, events: &[(usize, &Estimate)]) -> Result<Ve
     let requests = events.iter().flat_map(|&(index, unlensed)| {
         types.iter().map(move |&saddle| {
             let rough = of_type(&Target::event(engine, index), 0, saddle, unlensed.starts());
-            if is_kept { Request::kept(rough.target, rough.starts, 0.0, 0.0) } else { rough }
+            if is_kept { Request::kept(rough.target, rough.starts, 0.0) } else { rough }
         })
     });
     let found = audited(engine, &Vec::from_iter(requests), Search::AsNeeded)?;

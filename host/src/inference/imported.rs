@@ -11,7 +11,7 @@ use super::checks::stop_short;
 use super::estimate::Estimate;
 use super::target::Target;
 use crate::data::{Cause, Doubt, ImportedPosterior, LnEvidence, Result, Samples, quantiles};
-use crate::tools::arena;
+use crate::runtime::arena;
 
 /// How many samples a comparison takes.
 const COMPARED: usize = 200;

@@ -42,7 +42,7 @@ pub(crate) use self::outcome::columns;
 pub use self::outcome::{Outcome, Posterior};
 pub(crate) use self::together::Combination;
 pub(crate) use self::trusted::Trusted;
-use crate::{Analysis, Doubt, Options, Result};
+use crate::data::{Analysis, Doubt, Options, Result};
 
 /// Analyses each event alone and, if there are several, as images of one merger.
 ///

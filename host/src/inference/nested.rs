@@ -14,8 +14,8 @@ use super::threads::Threads;
 use crate::data::{
     Cause, Doubt, LnEvidence, MAIN, Result, Samples, effective_number, mean_and_error, resample,
 };
-use crate::tools::arena;
-use crate::tools::seeds::Generator;
+use crate::runtime::arena;
+use crate::runtime::seeds::Generator;
 
 /// A run shrinks the prior by at least this many e-folds. A signal of SNR 9 and chirp mass 10 rises out of
 /// the noise about there.

@@ -6,9 +6,8 @@ use lensfold_kernel::Source;
 use lensfold_kernel::detector::GpsTime;
 use lensfold_kernel::prior::Parameter;
 
-use crate::data::{DERIVED, MAIN, Samples, physical};
-use crate::tools::sky::SkyMap;
-use crate::{Analysis, Image, Interval, Summary};
+use crate::data::{Analysis, DERIVED, Image, Interval, MAIN, Samples, Summary, physical};
+use crate::sky::SkyMap;
 
 /// A finished run.
 #[derive(Clone, Debug)]

@@ -7,10 +7,11 @@ use rand_distr::{Distribution, Open01};
 use super::checks::{Edge, Overhang, piled_edges, repeated_data};
 use super::summarise::{event_summary, posterior_summary};
 use super::{Engine, EventAnalysis, Outcome, Posterior};
-use crate::data::{Samples, effective_number, resample};
-use crate::tools::overlap::{Overlaps, SCATTER};
-use crate::tools::seeds::generator;
-use crate::{Analysis, Cause, Doubt, Error, Provenance, Result, Summary};
+use crate::data::{
+    Analysis, Cause, Doubt, Error, Provenance, Result, Samples, Summary, effective_number, resample,
+};
+use crate::overlap::{Overlaps, SCATTER};
+use crate::runtime::seeds::generator;
 
 /// Fewer effective samples than this give no density.
 const FEWEST: f64 = 50.0;

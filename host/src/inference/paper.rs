@@ -16,7 +16,7 @@ use super::tables::Tables;
 use super::target::Target;
 use super::threads::Threads;
 use crate::data::{Cause, Doubt, LnEvidence, Result, effective_number, identity, resample, shuffled};
-use crate::tools::arena;
+use crate::runtime::arena;
 
 /// The paper's number of samples.
 const SAMPLES: usize = 1000;

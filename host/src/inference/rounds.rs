@@ -2,8 +2,7 @@
 
 use std::ops::ControlFlow::{self, Break, Continue};
 
-use lensfold_kernel::inference::SourceLikelihood;
-use lensfold_kernel::prior::Parameter;
+use lensfold_kernel::engine::MAX_IMAGES;
 use rayon::prelude::*;
 
 use super::alone::Known;
@@ -11,8 +10,8 @@ use super::checks::{self, Verdict, remedy_of_imported};
 use super::target::Target;
 use super::{Effort, Engine, EventAnalysis, Outcome, odds, overlap_only, sampling, summarise};
 use crate::data;
-use crate::tools::overlap::Overlaps;
-use crate::{Analysis, Doubt, Error, Options, Result};
+use crate::data::{Analysis, Doubt, Error, Options, Result};
+use crate::overlap::Overlaps;
 
 type Adjust<'a> = data::Adjust<'a, Analysis>;
 
@@ -28,7 +27,7 @@ fn settle<T>(
 }
 
 fn engine<'a>(analysis: &'a Analysis, options: &'a Options) -> Result<Engine<'a>> {
-    let (count, most) = (analysis.images.len(), SourceLikelihood::MAX_IMAGES);
+    let (count, most) = (analysis.images.len(), MAX_IMAGES);
     if !(1..=most).contains(&count) {
         return Err(Error::Invalid(format!("a run takes 1 to {most} images, and this has {count}")));
     }
@@ -36,11 +35,11 @@ fn engine<'a>(analysis: &'a Analysis, options: &'a Options) -> Result<Engine<'a>
 }
 
 pub(super) fn run(given: &Analysis, options: &Options) -> Result<Outcome> {
-    let (mut events, mut calls) = (vec![None; given.images.len()], 0);
+    let mut calls = 0;
     let (outcome, adjusted) = settle(given, |analysis, adjust| {
         let engine = engine(analysis, options)?;
         engine.tracker.carry_over(calls);
-        let ending = run_once(&engine, &mut events, adjust)?;
+        let ending = run_once(&engine, adjust)?;
         calls = engine.tracker.likelihood_calls();
         Ok(ending)
     })?;
@@ -50,23 +49,9 @@ pub(super) fn run(given: &Analysis, options: &Options) -> Result<Outcome> {
     })
 }
 
-/// An event alone, and all of the settings that can give way and that it depends on.
-type Earlier = Option<(EventAnalysis, Vec<f64>)>;
-
-fn settings_of(analysis: &Analysis, index: usize) -> Vec<f64> {
-    let (image, bounds) =
-        (&analysis.images[index], Parameter::SOURCE.iter().flat_map(|&it| analysis.priors[it].bounds()));
-    bounds.chain([image.trigger_time.seconds(), image.band.duration()]).collect()
-}
-
-/// The events that an `earlier` round analysed start from there, unless their settings have changed.
-fn run_once(
-    engine: &Engine,
-    earlier: &mut [Earlier],
-    adjust: Adjust,
-) -> Result<ControlFlow<Outcome, Analysis>> {
+fn run_once(engine: &Engine, adjust: Adjust) -> Result<ControlFlow<Outcome, Analysis>> {
     let (analysis, remedies_of) = (engine.analysis, |event: &EventAnalysis| event.remedies().to_vec());
-    let of_odds = odds::check(analysis, earlier.len())?;
+    let of_odds = odds::check(analysis, analysis.images.len())?;
     if analysis.images.iter().any(|image| image.detectors.is_empty()) {
         let each = analysis.images.iter().enumerate();
         let events = each.map(|(index, image)| {
@@ -78,20 +63,12 @@ fn run_once(
             None => overlap_only::outcome(engine, &events, of_odds).map(Break),
         };
     }
-    let known = earlier.par_iter_mut().enumerate().map(|(index, earlier)| {
-        match earlier.clone().filter(|(_, settings)| *settings == settings_of(analysis, index)) {
-            Some((event, _)) => Ok(Known::Analysed(Box::new(event))),
-            None => engine.check_event(index),
-        }
-    });
+    let known = (0..analysis.images.len()).into_par_iter().map(|index| engine.check_event(index));
     let known: Vec<Known> = known.collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
     if let Some(next) = adjust(&Vec::from_iter(known.iter().flat_map(Known::remedies).copied())) {
         return Ok(Continue(next));
     }
     let sampled = engine.sample(known)?;
-    for (index, (earlier, event)) in earlier.iter_mut().zip(&sampled.events).enumerate() {
-        *earlier = Some((event.clone(), settings_of(analysis, index)));
-    }
     if let Some(next) = adjust(&Vec::from_iter(sampled.events.iter().flat_map(remedies_of))) {
         return Ok(Continue(next));
     }

@@ -33,12 +33,14 @@ impl<'a> Request<'a> {
         Self { target, starts, power: 0.0, effective_samples: ROUGH, samples: (COPIES * ROUGH) as usize }
     }
 
-    /// For a posterior that is kept, with at least so many `effective_samples`.
-    pub fn kept(target: Target<'a>, starts: Starts, power: f64, effective_samples: f64) -> Self {
-        let samples = target.engine.options.samples.unwrap_or(target.engine.effort.samples);
-        // Nobody who asks for few samples expects many effective ones, but the errors are measured with them.
+    /// For a posterior that is kept, with the engine's effort.
+    pub fn kept(target: Target<'a>, starts: Starts, power: f64) -> Self {
+        let (options, effort) = (target.engine.options, target.engine.effort);
+        let samples = options.samples.unwrap_or(effort.samples);
+        // Drawing samples from weighted ones adds their variances. Nobody who asks for few expects many effective ones.
+        let wanted = effort.effective_samples.min(0.5 * samples as f64);
         let effective_samples =
-            effective_samples.min(samples as f64).max(samples as f64 / COPIES).max(2.0 * ROUGH);
+            (wanted / (1.0 - wanted / samples as f64)).max(samples as f64 / COPIES).max(2.0 * ROUGH);
         Self { target, starts, power, effective_samples, samples }
     }
 }
@@ -85,7 +87,9 @@ fn with_plan<T>(requests: &[Request], work: impl FnOnce(Plan) -> Result<T>) -> R
         let mut own = engine::Target::lensed(target.first - used.start..range(target).end - used.start);
         (own.hypothesis, own.intensity) = (target.hypothesis, target.intensity);
         own.starts = [&starts[0], &starts[1]];
-        (own.power, own.effective_samples, own.samples) = (*power, *effective_samples, *samples);
+        // Each evidence is held to the target error too. An image type's probability has at most a quarter of its error.
+        let needed = (power.abs().max(0.4) / shared.engine.sampling_error()).powi(2);
+        (own.power, own.effective_samples, own.samples) = (*power, effective_samples.max(needed), *samples);
         own
     });
     let targets: Vec<_> = targets.collect();

@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use lensfold_kernel::InstructionSet;
 use rand_core::Rng;
 
-use crate::tools::seeds::{Generator, generator};
-use crate::{Options, Progress};
+use crate::data::{Options, Progress};
+use crate::runtime::seeds::{Generator, generator};
 
 /// Counts the work that has been done, and tells the caller's monitor.
 pub(crate) struct Tracker<'a> {

@@ -11,7 +11,7 @@ use super::target::Target;
 use super::together::{Step, starts_of_joint};
 use super::{Combination, Engine, EventAnalysis, Outcome, Posterior};
 use crate::data;
-use crate::{
+use crate::data::{
     Doubt, Image, ImageSummary, Interval, Method, Provenance, Result, StepSummary, Summary, TypeTwo,
 };
 
@@ -99,7 +99,7 @@ fn saddles_together(
     // A rare type's evidence is divided by the joint one. The paper's is too rough for that, so it is redone.
     if engine.options.method == Method::Paper {
         let starts = starts_of_joint(&Vec::from_iter(events.iter().map(|event| event.unlensed.starts())));
-        let request = Request::kept(target.clone(), starts, 0.0, 0.0);
+        let request = Request::kept(target.clone(), starts, 0.0);
         estimate = sampling::sample(&target.stage, &[request], Search::AsNeeded)?.all()?.remove(0);
     }
     image_types::together(&target, &estimate)

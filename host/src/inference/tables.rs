@@ -9,7 +9,7 @@ use lensfold_kernel::waveform::WaveformModel;
 use super::target::Target;
 use crate::data::units::EARTH_RADIUS;
 use crate::data::{Error, Image, Result, Samples, Waveform, union};
-use crate::tools::{FastFft, arena};
+use crate::runtime::{FastFft, arena};
 
 /// Images on common nodes.
 pub(super) struct Tables<'a> {

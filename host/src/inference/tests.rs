@@ -4,7 +4,8 @@ use lensfold_kernel::Source;
 use lensfold_kernel::prior::{Parameter, Prior};
 
 use super::{Effort, Engine};
-use crate::{Analysis, Approximant, Cause, Doubt, ImportedPosterior, Injection, Options};
+use crate::data::{Analysis, Approximant, Cause, Doubt, ImportedPosterior, Options};
+use crate::inject::Injection;
 
 /// Two images of a strongly precessing binary, seen edge-on. Each has a lesser mode that is nearly face-on.
 fn precessing_pair() -> Analysis {

@@ -6,7 +6,7 @@ use lensfold_kernel::sampler::{Likelihood, Pool, Task, Walker};
 use rayon::prelude::*;
 
 use super::stage::Stage;
-use crate::Result;
+use crate::data::Result;
 
 /// Walkers in one piece of work: a fraction of a millisecond.
 const CHUNK: usize = 8;

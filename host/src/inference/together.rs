@@ -64,19 +64,14 @@ impl Engine<'_> {
     /// others try too.
     pub(super) fn sample(&self, known: Vec<Known>) -> Result<Sampled> {
         let (count, starts) = (known.len(), Vec::from_iter(known.iter().map(Known::starts)));
-        let (is_paper, wanted) = (self.options.method == Method::Paper, self.effort.effective_samples);
-        let alone = starts.iter().enumerate().map(|(index, starts)| {
-            // The paper's average is taken over the first event's samples, and its error is several times the others'.
-            let (target, is_main) = (Target::event(self, index), index == 0 && (count == 1 || is_paper));
-            match (is_main, is_paper) {
-                (true, _) => Request::kept(target, starts.clone(), -1.0, wanted),
-                (false, true) => Request::kept(target, starts.clone(), 0.0, 0.0),
-                (false, false) => Request::kept(target, starts.clone(), -1.0, 0.0),
-            }
-        });
-        let together = (2..=count).filter(|_| !is_paper).map(|images| {
-            let (target, power) = (Target::lensed(self, images), f64::from(images == count));
-            Request::kept(target, starts_of_joint(&starts[..images]), power, power * wanted)
+        let alone =
+            (0..count).map(|index| Request::kept(Target::event(self, index), starts[index].clone(), -1.0));
+        let together = (2..=count).filter(|_| self.options.method != Method::Paper).map(|images| {
+            Request::kept(
+                Target::lensed(self, images),
+                starts_of_joint(&starts[..images]),
+                f64::from(images == count),
+            )
         });
         let requests: Vec<Request> = alone.chain(together).collect();
         let found = sampling::sample(&self.stage("sampling".into()), &requests, Search::AsNeeded)?;

@@ -4,9 +4,8 @@ use lensfold_kernel::prior::Parameter;
 
 use super::checks::{self, Verdict};
 use super::{Engine, bounds, diagnostics, imported, overlap_only};
-use crate::data::{Remedy, Samples, quantiles};
-use crate::tools::full_likelihood::with_full_likelihood;
-use crate::{Doubt, Result};
+use crate::data::{Doubt, Remedy, Result, Samples, quantiles};
+use crate::strain::full_likelihood::with_full_likelihood;
 
 /// How many samples are compared with the strain. The median of their pulls then scatters by 0.2.
 const COMPARED: usize = 32;

@@ -7,8 +7,8 @@ use lensfold_kernel::prior::Parameter;
 use rand_core::Rng;
 
 use super::{InjectedEvent, Injection};
-use crate::tools::seeds::{generator, uniform};
-use crate::{Error, Result};
+use crate::data::{Error, Result};
+use crate::runtime::seeds::{generator, uniform};
 
 /// Drawn events lie within this many seconds, 30 days, after the epoch.
 const SPAN: f64 = 30.0 * 86_400.0;

@@ -11,9 +11,9 @@ use toml::Table;
 
 use super::{InjectedEvent, Injection};
 use crate::data::image_types;
+use crate::data::{Analysis, Error, Image, Result};
 use crate::formats::{prior_table, waveform_table};
-use crate::tools::folder::{Folder, file_stem};
-use crate::{Analysis, Error, Image, Result};
+use crate::runtime::folder::{Folder, file_stem};
 
 const ANALYSIS_FILE: &str = "analysis.toml";
 const TRUTH: &str = "truth.json";

@@ -5,8 +5,8 @@ use std::path::Path;
 use lensfold_kernel::Band;
 use lensfold_kernel::detector::Detector;
 
+use crate::data::{Error, Result};
 use crate::formats::{Density, Detectors, NoiseCurve};
-use crate::{Error, Result};
 
 const ADVANCED_LIGO: &str = include_str!("../../data/advanced_ligo_psd.dat");
 const ADVANCED_VIRGO: &str = include_str!("../../data/advanced_virgo_psd.dat");

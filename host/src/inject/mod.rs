@@ -15,10 +15,9 @@ use rand_distr::{Distribution, StandardNormal};
 pub(crate) use self::files::belongs_to_an_injection;
 pub use self::instrument::Instrument;
 pub(crate) use self::population::CatalogueRequest;
-use crate::data::Observing;
-use crate::tools::full_likelihood::with_full_likelihood;
-use crate::tools::seeds::generator;
-use crate::{Analysis, DetectorData, Error, Image, Population, Result, Waveform};
+use crate::data::{Analysis, DetectorData, Error, Image, Observing, Population, Result, Waveform};
+use crate::runtime::seeds::generator;
+use crate::strain::full_likelihood::with_full_likelihood;
 
 /// Seconds of data after each trigger.
 const POST_TRIGGER_DURATION: f64 = 2.0;

@@ -10,11 +10,10 @@ use lensfold_kernel::{Band, Complex64, Source};
 use rand_core::Rng;
 
 use super::{InjectedEvent, Injection};
-use crate::data::{LensModel, Observing, Population, Selection};
-use crate::tools::full_likelihood::with_full_likelihood;
-use crate::tools::population::{Choices, Lenses, Mergers};
-use crate::tools::seeds::{generator, uniform};
-use crate::{DetectorData, Error, Image, Result};
+use crate::data::{DetectorData, Error, Image, LensModel, Observing, Population, Result, Selection};
+use crate::population::{Choices, Lenses, Mergers};
+use crate::runtime::seeds::{generator, uniform};
+use crate::strain::full_likelihood::with_full_likelihood;
 
 /// The detectors observe for 365 days from this GPS time.
 const EPOCH: f64 = 1_400_000_000.0;

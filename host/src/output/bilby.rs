@@ -4,7 +4,7 @@ use lensfold_kernel::prior::{Parameter, Prior, Shape};
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
-use crate::{Analysis, Image, Summary};
+use crate::data::{Analysis, Image, Summary};
 
 type Columns = [(String, Vec<f64>)];
 

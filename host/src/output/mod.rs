@@ -2,7 +2,9 @@
 
 mod bilby;
 mod odds_text;
+#[cfg(feature = "reports")]
 mod report;
+mod report_files;
 mod rows;
 mod run_files;
 mod run_text;

@@ -2,8 +2,8 @@
 
 use std::fmt::{Display, Write};
 
+use crate::data::{Error, Result};
 use crate::formats::as_text;
-use crate::{Error, Result};
 
 /// A number below this, times 1,000, is rounded by far less than [`NEAR_TIE`].
 const SMALL: f64 = 1e6;

@@ -3,10 +3,11 @@
 use std::path::Path;
 
 use super::table::csv;
-use super::{bilby, report};
-use crate::tools::folder::{Folder, file_stem};
-use crate::tools::sky::Metadata;
-use crate::{Analysis, Error, Outcome, Result};
+use super::{bilby, report_files};
+use crate::data::{Analysis, Error, Result};
+use crate::inference::Outcome;
+use crate::runtime::folder::{Folder, file_stem};
+use crate::sky::Metadata;
 
 /// The file whose presence marks a finished run. It is written last.
 const RESULT: &str = "result.json";
@@ -58,7 +59,8 @@ impl<'a> Destination<'a> {
                 )?;
             }
         }
-        for (name, text) in report::of_run(analysis, outcome)? {
+        #[cfg(feature = "reports")]
+        for (name, text) in super::report::of_run(analysis, outcome)? {
             self.folder.stage(&name, text.as_bytes())?;
         }
         let json = serde_json::to_string_pretty(&outcome.summary)
@@ -90,6 +92,6 @@ pub(super) fn is_result_file(name: &str) -> bool {
         .strip_prefix("alone_")
         .is_some_and(|rest| rest.starts_with(|first: char| first.is_ascii_digit()));
     matches!(name, RESULT | POSTERIOR | LENS_POSTERIOR | BILBY_RESULT | SKY_MAP)
-        || report::is_report_file(name)
+        || report_files::is_of_run(name)
         || alone && name.ends_with(".csv")
 }

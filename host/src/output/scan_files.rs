@@ -7,12 +7,12 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 
 use super::run_files::is_result_file;
-use super::{report, scan_tables};
+use super::{report_files, scan_tables};
+use crate::data::{Doubt, Error, Result};
 use crate::formats::Catalogue;
 use crate::inference::columns;
+use crate::runtime::folder::{Folder, TEMPORARY, file_stem, write_whole};
 use crate::scan::{Event, Results, is_scan_folder};
-use crate::tools::folder::{Folder, TEMPORARY, file_stem, write_whole};
-use crate::{Doubt, Error, Result};
 
 const FORMAT_VERSION: u32 = 1;
 pub(crate) const PAIRS: &str = "pairs.csv";
@@ -21,7 +21,7 @@ pub(crate) const BACKGROUND: &str = "background.csv";
 const SUMMARY: &str = "scan.json";
 
 fn is_scan_file(name: &str) -> bool {
-    matches!(name, PAIRS | SETS | BACKGROUND | SUMMARY) || report::is_scan_report_file(name)
+    matches!(name, PAIRS | SETS | BACKGROUND | SUMMARY) || report_files::is_of_scan(name)
 }
 
 /// A scan replaces its own files. This refuses a folder in which it would replace another's, or an input.
@@ -129,7 +129,8 @@ pub(crate) fn write_scan(out: &Path, results: &Results) -> Result<()> {
     // What a killed process left half written goes too.
     let belongs = |name: &str| is_scan_file(name) || name.starts_with(TEMPORARY);
     let mut folder = Folder::claim(out, belongs, std::iter::empty(), true)?;
-    for (name, text) in report::of_scan(results) {
+    #[cfg(feature = "reports")]
+    for (name, text) in super::report::of_scan(results) {
         folder.stage(&name, text.as_bytes())?;
     }
     if let Some(background) = &results.background {

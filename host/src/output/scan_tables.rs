@@ -1,9 +1,8 @@
 //! A scan's three tables: of the pairs, of the sets and of the background.
 
 use super::rows::Rows;
-use crate::data::LnEvidence;
+use crate::data::{Doubt, LnEvidence, Result};
 use crate::scan::{Background, Candidate, Results, Stage};
-use crate::{Doubt, Result};
 
 /// The rows of `pairs.csv` that are written at once.
 const ROWS: usize = 4096;

@@ -3,9 +3,8 @@
 use std::fmt::{self, Display, Formatter};
 
 use super::odds_text::two_figures;
-use crate::data::LnEvidence;
-use crate::scan::{Candidate, Counts, NOTABLE, Results, Stage};
-use crate::{Doubt, PairList};
+use crate::data::{Doubt, LnEvidence};
+use crate::scan::{Candidate, Counts, NOTABLE, PairList, Results, Stage};
 
 /// How many pairs, sets and events' warnings the terminal shows.
 const SHOWN: usize = 10;

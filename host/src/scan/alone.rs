@@ -9,12 +9,11 @@ use super::pack::Packed;
 use super::pair::Turn;
 use super::store::Key;
 use super::workers::storable;
-use crate::data::{Remedy, Samples};
+use crate::data::{Analysis, DetectorData, Doubt, Error, Image, Interval, Remedy, Result, Samples};
 use crate::formats::LoadedImage;
 use crate::inference::{Effort, Engine, EventAnalysis, Trusted, overlap_only, remedy_of_imported};
-use crate::tools::overlap::Arrivals;
-use crate::tools::seeds::generator;
-use crate::{Analysis, DetectorData, Doubt, Error, Image, Interval, Result};
+use crate::overlap::Arrivals;
+use crate::runtime::seeds::generator;
 
 /// The segment's duration and band, and for each detector the start and, at each frequency, `[Re d, Im d, S]`.
 type StoredStrain = ((f64, [f64; 2]), Vec<(f64, Vec<[f64; 3]>)>);

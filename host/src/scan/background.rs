@@ -14,7 +14,7 @@ use super::pair::Pair;
 use super::ranking::Ranking;
 use super::store::Key;
 use super::turns::Drawn;
-use crate::{Method, Result};
+use crate::data::{Method, Result};
 
 /// The background has at most one converged pair for this many that the catalogue may have.
 const CONVERGED: usize = 4;
@@ -57,7 +57,7 @@ impl Scan<'_> {
             each.highest().filter(|_| candidates.iter().any(|value| (lowest..=highest).contains(value)))
         };
         let count = self.settings.converge.div_ceil(CONVERGED);
-        let chosen = self.choose("Background, short bridges", &mut sample, undecided, count)?;
+        let chosen = self.choose("Background, short runs", &mut sample, undecided, count)?;
         let converged = chosen.len();
         for (place, found) in self.attempt("Background, converged", Method::Converged, &sample, chosen)? {
             sample[place].converged = Some(found);

@@ -6,7 +6,7 @@ use super::coherence::Coherence;
 use super::pair::{Pair, Screened};
 use crate::data::LnEvidence;
 use crate::inference::first_pass::FirstPass;
-use crate::tools::overlap::{ARRIVALS_SCATTER, SCATTER};
+use crate::overlap::{ARRIVALS_SCATTER, SCATTER};
 
 /// What gave a pair's number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

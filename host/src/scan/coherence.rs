@@ -8,10 +8,12 @@ use super::event::Event;
 use super::pair::{Pair, Turn};
 use super::store::Key;
 use super::workers::storable;
-use crate::data::{LnEvidence, Remedy, Samples, image_types, likeliest_phase};
+use crate::data::{
+    Analysis, Cause, Doubt, Interval, LnEvidence, Method, Options, Remedy, Result, Samples, image_types,
+    likeliest_phase,
+};
 use crate::inference::odds::Odds;
 use crate::inference::{Combination, Effort, Engine, EventAnalysis};
-use crate::{Analysis, Cause, Doubt, Interval, Method, Options, Result};
 
 /// What the images together say of a later one: the medians, and the likeliest Morse difference.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -115,10 +117,10 @@ impl Scan<'_> {
         })
     }
 
-    /// The ln C that one short bridge gives to each of some pairs that have had their first pass, unless it fails.
-    pub(super) fn short_bridges(&self, title: &str, pairs: &[Pair]) -> Result<Vec<Option<LnEvidence>>> {
+    /// The ln C that one short run gives to each of some pairs that have had their first pass, unless it fails.
+    pub(super) fn short_runs(&self, title: &str, pairs: &[Pair]) -> Result<Vec<Option<LnEvidence>>> {
         let keys: Vec<Key> = pairs.iter().map(Pair::key).collect();
-        self.fetch(["short-bridge", title], (&keys, 1), |task| {
+        self.fetch(["short-run", title], (&keys, 1), |task| {
             let pair = pairs[task];
             let Ok((analysis, alone)) = self.assemble(&pair.events, pair.turn)? else { return Ok(None) };
             let options = Options { seed: Some(pair.seed()), ..self.workers.options.clone() };

@@ -2,9 +2,9 @@
 
 use super::candidate::{Candidate, Stage};
 use super::ranking::Ranking;
+use crate::data::{Cause, Doubt};
 use crate::inference::TENSION;
 use crate::inference::overlap_only::no_strain;
-use crate::{Cause, Doubt};
 
 impl Ranking<'_> {
     /// The doubts of a pair: its events' own, and then those of the two together.

@@ -5,12 +5,12 @@ use std::sync::OnceLock;
 use serde::{Deserialize, Serialize};
 
 use super::store::Key;
+use crate::data::{Cause, Doubt, Interval};
 use crate::formats::Listed;
 use crate::inference::EventAnalysis;
 use crate::inference::first_pass::Evidences;
 use crate::inference::odds::{OCCAM, Profile};
-use crate::tools::overlap::{Arrivals, Discs, Envelope, MixtureSummary, Overlaps};
-use crate::{Cause, Doubt, Interval};
+use crate::overlap::{Arrivals, Discs, Envelope, MixtureSummary, Overlaps};
 
 /// What the engine's analysis of an event's strain adds to its posterior.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

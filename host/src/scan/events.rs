@@ -11,9 +11,8 @@ use super::pack::Packed;
 use super::shelf::{Shelf, parcel_size};
 use super::store::Key;
 use super::{Scan, Shard};
-use crate::data::Remedy;
+use crate::data::{Error, InputFile, Remedy, Result};
 use crate::formats::{Listed, LoadedImage};
-use crate::{Error, InputFile, Result};
 
 /// The fewest events whose profiles share a file.
 const PROFILES: usize = 16;

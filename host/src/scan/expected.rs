@@ -2,7 +2,7 @@
 
 use super::Scan;
 use super::event::Event;
-use crate::Result;
+use crate::data::Result;
 
 /// The events whose detectors the expected numbers are averaged over.
 const NETWORKS: usize = 5;

@@ -126,7 +126,7 @@ mod tests {
     use rand_distr::{Distribution, Open01};
 
     use super::*;
-    use crate::tools::seeds::generator;
+    use crate::runtime::seeds::generator;
 
     const TURNS: u32 = 100;
 

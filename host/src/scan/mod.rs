@@ -52,14 +52,14 @@ use self::shelf::Shelf;
 pub(crate) use self::store::is_scan_folder;
 use self::store::{Key, Store};
 use self::workers::Workers;
-use crate::data::Origins;
+use crate::data::{Analysis, Error, Image, Method, Options, Origins, Population, Result};
 use crate::formats::{Catalogue, prior_table, waveform_table};
 use crate::inference::odds::RoughOdds;
-use crate::tools::overlap::Overlaps;
-use crate::{Analysis, Error, Image, Method, Options, Population, Result};
+use crate::overlap::Overlaps;
 
 /// Where a process stops short of the table.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "command", derive(clap::ValueEnum))]
 pub(crate) enum Until {
     /// The shard's own events, each alone
     Events,

@@ -12,8 +12,8 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::store::{Key, decode, lost, record};
-use crate::Result;
-use crate::tools::folder::write_whole;
+use crate::data::Result;
+use crate::runtime::folder::write_whole;
 
 /// A record that is ready to go into a pack.
 pub(super) struct Packed(Key, Vec<u8>);

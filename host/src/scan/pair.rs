@@ -8,13 +8,13 @@ use serde::{Deserialize, Serialize};
 use super::Scan;
 use super::event::Event;
 use super::store::Key;
-use crate::Result;
+use crate::data::Result;
 use crate::data::units::SIDEREAL_DAY;
 use crate::inference::SAME_SIGNAL;
 use crate::inference::first_pass::{FirstPass, PopulationWeight, SampleAverage, can_reverse};
 use crate::inference::odds::Profile;
-use crate::tools::overlap::Turning;
-use crate::tools::seeds::generator;
+use crate::overlap::Turning;
+use crate::runtime::seeds::generator;
 
 /// With a population, tier 1 drops a pair whose rough ln O is this far below its cut. Even the best delays take about
 /// 12 from ln C, so the cut on the overlap alone would keep pairs that no delay can save.

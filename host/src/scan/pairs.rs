@@ -7,7 +7,7 @@ use super::pair::{Pair, Turn};
 use super::store::{Key, MOST_FILES};
 use crate::formats::Listed;
 use crate::inference::SAME_SIGNAL;
-use crate::tools::overlap::Index;
+use crate::overlap::Index;
 
 /// The pairs whose first event is one of a few. It is one task, and one file of the store.
 pub(super) struct Block {

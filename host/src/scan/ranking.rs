@@ -13,9 +13,8 @@ use super::pack::Place;
 use super::pair::{Pair, Turn};
 use super::pairs::Pairs;
 use super::survivors::{Entry, Stream};
-use crate::data::{LnEvidence, Remedy};
+use crate::data::{LnEvidence, Method, Remedy, Result};
 use crate::inference::first_pass::FirstPass;
-use crate::{Method, Result};
 
 /// At least this many of the best survivors are held in memory.
 pub(super) const LEADING: usize = 50_000;
@@ -101,7 +100,7 @@ impl Scan<'_> {
         let earned: Vec<usize> = earned.collect();
         self.add_first_passes("Tier 2, first pass", &mut ranking.leading, &earned)?;
 
-        let (title, count) = ("Tier 2, short bridges", self.settings.converge);
+        let (title, count) = ("Tier 2, short runs", self.settings.converge);
         let mut chosen = self.choose(title, &mut ranking.leading, Candidate::highest, count)?;
         let mut taken: HashSet<usize> = chosen.iter().copied().collect();
         let named = named.iter().map(|pair| ranking.places[&pair.numbers()]);
@@ -209,7 +208,7 @@ impl Scan<'_> {
     /// The places of the `count` candidates whose score may be `highest`, among those whose ln C may be above zero.
     ///
     /// A pair whose first pass had too few samples may be chosen on the word of the earlier stages alone. It is then often
-    /// in tension, which makes it dear to converge. So it gets a short bridge, and must win its place again.
+    /// in tension, which makes it dear to converge. So it gets a short run, and must win its place again.
     pub(super) fn choose<'a>(
         &self,
         title: &str,
@@ -223,16 +222,18 @@ impl Scan<'_> {
             let bar = last.and_then(|&place| highest(&candidates[place])).map_or(f64::MIN, |both| both[1]);
             let wants = |place: &usize| {
                 let has_won = |found: FirstPass| found.value > 0.0 && candidates[*place].score() > bar;
-                candidates[*place].first_pass().is_some_and(|found| found.wants_bridge() && !has_won(found))
+                candidates[*place]
+                    .first_pass()
+                    .is_some_and(|found| found.wants_short_run() && !has_won(found))
             };
             let doubtful: Vec<usize> = chosen.iter().copied().filter(wants).collect();
             if doubtful.is_empty() {
                 return Ok(chosen);
             }
             let pairs: Vec<Pair> = doubtful.iter().map(|&place| candidates[place].pair).collect();
-            for (place, found) in doubtful.into_iter().zip(self.short_bridges(title, &pairs)?) {
+            for (place, found) in doubtful.into_iter().zip(self.short_runs(title, &pairs)?) {
                 let candidate = &mut candidates[place];
-                candidate.first_pass = Some(candidate.first_pass().map(|first| first.after_bridge(found)));
+                candidate.first_pass = Some(candidate.first_pass().map(|first| first.after_short_run(found)));
             }
         }
     }

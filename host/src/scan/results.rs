@@ -9,9 +9,8 @@ use super::ranking::{BETWEEN_REPORTS, LEADING, Ranking};
 use super::sets::Set;
 use super::survivors::{Entry, Stream};
 use super::{PairList, Scan, ScanSettings};
-use crate::data::Samples;
+use crate::data::{Analysis, Provenance, Result, Samples};
 use crate::formats::Listed;
-use crate::{Analysis, Provenance, Result};
 
 /// A log Bayes factor below this is what noise gives.
 const NO_SIGNAL: f64 = 3.0;

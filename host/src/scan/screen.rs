@@ -8,8 +8,8 @@ use super::pairs::{Block, Pairs};
 use super::store::{Key, Store};
 use super::survivors::{self, Entry, Stream};
 use super::{Scan, Shard};
-use crate::Result;
-use crate::tools::overlap::Turning;
+use crate::data::Result;
+use crate::overlap::Turning;
 
 /// A block is grown from one of this many earlier catalogues: those that have the most events of the present one.
 const EARLIER: usize = 4;

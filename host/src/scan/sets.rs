@@ -7,7 +7,7 @@ use super::candidate::Stage;
 use super::coherence::Coherence;
 use super::pair::Turn;
 use super::ranking::Ranking;
-use crate::{Method, Result};
+use crate::data::{Method, Result};
 
 /// Three or four events, analysed as images of one merger.
 pub(crate) struct Set {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
-use crate::{Error, Result};
+use crate::data::{Error, Result};
 
 /// [`PairList::All`] is refused for more pairs than this: those of 6,325 events. Their table takes over a gigabyte.
 pub(super) const MOST_LISTED: u64 = 20_000_000;
@@ -12,7 +12,8 @@ pub(super) const MOST_LISTED: u64 = 20_000_000;
 const PASSES_FOR_EACH_CONVERGED: usize = 5;
 
 /// Which pairs `pairs.csv` holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[cfg_attr(feature = "command", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum PairList {
@@ -24,36 +25,37 @@ pub enum PairList {
 
 /// How far each tier of a [`scan`](crate::scan()) goes. The fields are the flags of `lensfold scan`. Start from
 /// [`ScanSettings::default`].
-#[derive(Clone, Debug, clap::Args, Serialize)]
+#[derive(Clone, Debug, Serialize)]
+#[cfg_attr(feature = "command", derive(clap::Args))]
 #[non_exhaustive]
 pub struct ScanSettings {
     /// Tier 1 keeps the pairs whose log overlap is at least this
-    #[arg(long, value_name = "LN", default_value_t = Self::default().cut, allow_negative_numbers = true, value_parser = finite)]
+    #[cfg_attr(feature = "command", arg(long, value_name = "LN", default_value_t = Self::default().cut, allow_negative_numbers = true, value_parser = finite))]
     pub cut: f64,
     /// Tier 2 gives this many of the best pairs its first pass [default: 5 for each of --converge, and at least 1,000]
-    #[arg(long, value_name = "N")]
+    #[cfg_attr(feature = "command", arg(long, value_name = "N"))]
     pub first_pass: Option<usize>,
     /// Tier 2 converges at most this many pairs: the best of those that may have ln C above 0
-    #[arg(long, value_name = "N", default_value_t = Self::default().converge)]
+    #[cfg_attr(feature = "command", arg(long, value_name = "N", default_value_t = Self::default().converge))]
     pub converge: usize,
     /// A CSV file whose first two columns name more pairs to converge, whatever their rank
-    #[arg(long, value_name = "FILE")]
+    #[cfg_attr(feature = "command", arg(long, value_name = "FILE"))]
     #[serde(skip)]
     pub also: Option<PathBuf>,
     /// Tier 3 gives this many of the best pairs the joint analysis
-    #[arg(long, value_name = "N", default_value_t = Self::default().joint)]
+    #[cfg_attr(feature = "command", arg(long, value_name = "N", default_value_t = Self::default().joint))]
     pub joint: usize,
     /// The most triples to analyse, and the most quadruples
-    #[arg(long, value_name = "N", default_value_t = Self::default().sets)]
+    #[cfg_attr(feature = "command", arg(long, value_name = "N", default_value_t = Self::default().sets))]
     pub sets: usize,
     /// How many times the background turns each pair on the sky; 0 for no background
-    #[arg(long, value_name = "N", default_value_t = Self::default().turns, value_parser = clap::value_parser!(u32).range(..=i64::from(Self::MOST_TURNS)))]
+    #[cfg_attr(feature = "command", arg(long, value_name = "N", default_value_t = Self::default().turns, value_parser = clap::value_parser!(u32).range(..=i64::from(Self::MOST_TURNS))))]
     pub turns: u32,
     /// How many of the background's pairs go through tier 2, standing for the rest
-    #[arg(long, value_name = "N", default_value_t = Self::default().background, value_parser = clap::value_parser!(u32).range(i64::from(Self::LEAST_BACKGROUND)..))]
+    #[cfg_attr(feature = "command", arg(long, value_name = "N", default_value_t = Self::default().background, value_parser = clap::value_parser!(u32).range(i64::from(Self::LEAST_BACKGROUND)..)))]
     pub background: u32,
     /// Which pairs the table holds
-    #[arg(long, value_name = "WHICH", value_enum, default_value_t = Self::default().list)]
+    #[cfg_attr(feature = "command", arg(long, value_name = "WHICH", value_enum, default_value_t = Self::default().list))]
     pub list: PairList,
 }
 

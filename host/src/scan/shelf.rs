@@ -14,7 +14,7 @@ use serde::de::DeserializeOwned;
 use super::pack::{self, Packed, Place};
 use super::store::{Key, MOST_FILES, Store, lost};
 use super::workers::Workers;
-use crate::Result;
+use crate::data::Result;
 
 /// The packs of one kind and one set of settings.
 pub(super) struct Shelf {

@@ -17,8 +17,8 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use super::workers::Workers;
-use crate::tools::folder::write_whole;
-use crate::{Error, Result};
+use crate::data::{Error, Result};
+use crate::runtime::folder::write_whole;
 
 /// The layout of the folder, and the framing of a record. A record's own layout may change, since its key then does.
 const FORMAT_VERSION: u32 = 1;

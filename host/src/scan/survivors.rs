@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::pack::{self, Packed, Place};
 use super::pair::Screened;
 use super::store::Key;
-use crate::Result;
+use crate::data::Result;
 
 /// The survivors in one record. A stream holds one record of each block in memory.
 const CHUNK: usize = 1024;

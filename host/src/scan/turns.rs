@@ -18,10 +18,10 @@ use serde::{Deserialize, Serialize};
 use super::Scan;
 use super::pair::{Pair, Turn};
 use super::pairs::Pairs;
-use crate::Result;
+use crate::data::Result;
 use crate::data::units::SIDEREAL_DAY;
-use crate::tools::overlap::Turning;
-use crate::tools::seeds::{generator, uniform};
+use crate::overlap::Turning;
+use crate::runtime::seeds::{generator, uniform};
 
 /// The favour goes as these powers of the overlap, below and above 1. Unrelated pairs grow rarer about as its inverse,
 /// so the second keeps the highest of a large catalogue in the sample. The first keeps some of the lowest.

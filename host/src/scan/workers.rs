@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use crate::{Error, Options, Progress, Result};
+use crate::data::{Error, Options, Progress, Result};
 
 /// The title of the present stage, its tasks that are done, and all its tasks.
 type Standing = Arc<Mutex<(String, usize, usize)>>;

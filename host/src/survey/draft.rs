@@ -6,7 +6,7 @@ use lensfold_kernel::prior::Priors;
 use toml::Value;
 
 use super::event::Event;
-use crate::Waveform;
+use crate::data::Waveform;
 use crate::formats::{prior_table, waveform_table};
 
 /// The width of a comment.

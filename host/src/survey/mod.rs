@@ -14,8 +14,8 @@ use rayon::prelude::*;
 pub(crate) use self::draft::Draft;
 use self::event::Event;
 use crate::data::union;
+use crate::data::{Approximant, Error, Result};
 use crate::formats::Contents;
-use crate::{Approximant, Error, Result};
 
 /// The most files that are looked at, and the most levels of folders.
 const MOST_FILES: usize = 100_000;

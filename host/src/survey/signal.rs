@@ -7,11 +7,11 @@ use lensfold_kernel::detector::GpsTime;
 use rayon::prelude::*;
 
 use super::event::{Estimate, Event, Kind};
-use crate::Image;
+use crate::data::Image;
 use crate::data::union;
 use crate::formats::{AnalysisFile, Bands, utc_name};
-use crate::tools::chirps::{self, Bank, Chirp};
-use crate::tools::whitened::Whitened;
+use crate::strain::chirps::{self, Bank, Chirp};
+use crate::strain::whitened::Whitened;
 
 /// A chirp mass below this needs a body that is lighter than any known black hole, as does a mass below the second.
 /// Both are in solar masses in the detector's frame.

@@ -10,8 +10,8 @@ use lensfold_kernel::{Binary, Source};
 use num_complex::Complex64;
 
 use super::twin::Twin;
-use crate::data::Origins;
-use crate::{Analysis, Approximant, Image, Injection, Instrument, Population, Result, Waveform};
+use crate::data::{Analysis, Approximant, Image, Origins, Population, Result, Waveform};
+use crate::inject::{Injection, Instrument};
 
 /// The longest segment, in seconds.
 pub(super) const LONGEST: f64 = 64.0;

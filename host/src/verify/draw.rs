@@ -8,9 +8,9 @@ use lensfold_kernel::prior::{Parameter, Prior, Priors, Shape};
 use super::case::{Case, LONGEST, LOUDEST, Later};
 use super::scope::{Networks, Scope};
 use super::twin::Twin;
-use crate::data::{LensModel, Observing, Origins};
-use crate::tools::seeds::{Generator, generator, uniform};
-use crate::{Approximant, Instrument, Population, Result, Waveform};
+use crate::data::{Approximant, LensModel, Observing, Origins, Population, Result, Waveform};
+use crate::inject::Instrument;
+use crate::runtime::seeds::{Generator, generator, uniform};
 
 /// The start of the year in which the events arrive, in GPS seconds, and its length.
 const YEAR: [f64; 2] = [1.4e9, 3.15e7];

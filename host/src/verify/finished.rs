@@ -2,7 +2,8 @@
 
 use lensfold_kernel::inference::Problem;
 
-use crate::{Analysis, Doubt, Outcome};
+use crate::data::{Analysis, Doubt};
+use crate::inference::Outcome;
 
 /// A property that does not hold.
 #[derive(Clone, Debug)]

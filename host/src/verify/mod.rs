@@ -24,8 +24,9 @@ use rayon::prelude::*;
 use self::case::Case;
 use self::scope::Networks;
 pub(crate) use self::scope::Scope;
-use crate::tools::folder::write_whole;
-use crate::{Approximant, Error, FastFft, Result, Waveform};
+use crate::data::{Approximant, Error, Result, Waveform};
+use crate::runtime::FastFft;
+use crate::runtime::folder::write_whole;
 
 /// The kernel's cases for each whole one. They take a few hundredths of its time.
 const KERNEL_CASES: u64 = 2;

@@ -6,8 +6,10 @@ use lensfold_kernel::prior::Parameter;
 
 use super::case::{Case, Later, Simulated};
 use super::finished::{Breach, Finished, has_types};
-use crate::inference::{check_noise, residual};
-use crate::{Cause, Injection, Posterior, Result, log_likelihood_ratios};
+use crate::data::{Cause, Result};
+use crate::inference::{Posterior, check_noise, residual};
+use crate::inject::Injection;
+use crate::log_likelihood_ratios;
 
 /// A signal is clear if the truth's log likelihood ratio is above this, which is an SNR of 9.
 const CLEAR: f64 = 40.0;

@@ -4,7 +4,8 @@ use std::path::Path;
 
 use lensfold_kernel::detector::{Detector, Site};
 
-use crate::{Analysis, DetectorData, Error, Instrument, Result};
+use crate::data::{Analysis, DetectorData, Error, Result};
+use crate::inject::Instrument;
 
 /// The detectors that a drawn network can have, in the order in which it takes them.
 pub(super) struct Networks {

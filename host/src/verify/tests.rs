@@ -8,7 +8,7 @@ use super::finished::Finished;
 use super::properties::Truth;
 use super::twin::Twin;
 use super::{Scope, Verification, chance_of_so_few};
-use crate::{Analysis, Approximant, Options};
+use crate::data::{Analysis, Approximant, Options};
 
 /// A drawn case, made cheap in what no property depends on.
 fn cheap(seed: u64) -> Case {

@@ -8,7 +8,7 @@ use super::case::Case;
 use super::finished::{Breach, Finished};
 use super::properties::{Truth, blames_an_edge};
 use super::twin::Twin;
-use crate::{Analysis, Cause, Doubt, Error, Options, Progress, Result};
+use crate::data::{Analysis, Cause, Doubt, Error, Options, Progress, Result};
 
 /// A run is given up after so many calls of the likelihood, which is about five times a usual pair's.
 const MOST_CALLS: u64 = 5_000_000;

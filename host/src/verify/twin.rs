@@ -7,8 +7,8 @@ use num_complex::Complex64;
 
 use super::finished::{Breach, Finished, has_types};
 use crate::data::units::SIDEREAL_DAY;
-use crate::data::{LnEvidence, Origins, likeliest_phase, with_bounds};
-use crate::{Analysis, Posterior};
+use crate::data::{Analysis, LnEvidence, Origins, likeliest_phase, with_bounds};
+use crate::inference::Posterior;
 
 /// Two numbers differ if they are this many combined errors apart, and this many target errors.
 const ERRORS: f64 = 5.0;

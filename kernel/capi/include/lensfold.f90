@@ -27,6 +27,36 @@ module lensfold
   integer(c_int64_t), parameter :: LENSFOLD_MODE_33 = 4
   integer(c_int64_t), parameter :: LENSFOLD_MODE_32 = 8
   integer(c_int64_t), parameter :: LENSFOLD_MODE_44 = 16
+  integer(c_int64_t), parameter :: LENSFOLD_TOGETHER = -1
+  integer(c_int64_t), parameter :: LENSFOLD_COHERENCE_RATIO = -2
+  integer(c_int64_t), parameter :: LENSFOLD_CHIRP_MASS = 1
+  integer(c_int64_t), parameter :: LENSFOLD_MASS_RATIO = 2
+  integer(c_int64_t), parameter :: LENSFOLD_A_1 = 3
+  integer(c_int64_t), parameter :: LENSFOLD_A_2 = 4
+  integer(c_int64_t), parameter :: LENSFOLD_TILT_1 = 5
+  integer(c_int64_t), parameter :: LENSFOLD_TILT_2 = 6
+  integer(c_int64_t), parameter :: LENSFOLD_PHI_12 = 7
+  integer(c_int64_t), parameter :: LENSFOLD_PHI_JL = 8
+  integer(c_int64_t), parameter :: LENSFOLD_THETA_JN = 9
+  integer(c_int64_t), parameter :: LENSFOLD_PSI = 10
+  integer(c_int64_t), parameter :: LENSFOLD_RA = 11
+  integer(c_int64_t), parameter :: LENSFOLD_DEC = 12
+  integer(c_int64_t), parameter :: LENSFOLD_PHASE = 13
+  integer(c_int64_t), parameter :: LENSFOLD_LUMINOSITY_DISTANCE = 14
+  integer(c_int64_t), parameter :: LENSFOLD_TIME_OFFSET = 15
+  integer(c_int64_t), parameter :: LENSFOLD_RELATIVE_MAGNIFICATION = 16
+  integer(c_int64_t), parameter :: LENSFOLD_DELAY_OFFSET = 17
+  integer(c_int64_t), parameter :: LENSFOLD_MASS_1 = 18
+  integer(c_int64_t), parameter :: LENSFOLD_MASS_2 = 19
+  integer(c_int64_t), parameter :: LENSFOLD_DEFAULT_SHAPE = 0
+  integer(c_int64_t), parameter :: LENSFOLD_UNIFORM = 1
+  integer(c_int64_t), parameter :: LENSFOLD_POWER_LAW = 2
+  integer(c_int64_t), parameter :: LENSFOLD_SINE = 3
+  integer(c_int64_t), parameter :: LENSFOLD_COSINE = 4
+  integer(c_int64_t), parameter :: LENSFOLD_GAUSSIAN = 5
+  integer(c_int64_t), parameter :: LENSFOLD_UNIFORM_COMOVING_VOLUME = 6
+  integer(c_int64_t), parameter :: LENSFOLD_UNIFORM_SOURCE_FRAME = 7
+  integer(c_int64_t), parameter :: LENSFOLD_UNIFORM_IN_COMPONENTS = 8
 
   integer(c_int32_t), parameter :: LENSFOLD_OK = 0
   integer(c_int32_t), parameter :: LENSFOLD_NULL = 1
@@ -37,6 +67,7 @@ module lensfold
   integer(c_int32_t), parameter :: LENSFOLD_OBJECT = 6
   integer(c_int32_t), parameter :: LENSFOLD_BUSY = 7
   integer(c_int32_t), parameter :: LENSFOLD_INTERNAL = 8
+  integer(c_int32_t), parameter :: LENSFOLD_INTERRUPTED = 9
 
   type, bind(c) :: lensfold_error
     character(kind=c_char) :: message(LENSFOLD_MESSAGE_SIZE) = c_null_char
@@ -115,7 +146,49 @@ module lensfold
     integer(c_int64_t) :: cases = 0, checks = 0, vector_sets = 0
   end type
 
+  type, bind(c) :: lensfold_prior
+    integer(c_int64_t) :: size = 64
+    integer(c_int64_t) :: parameter = 0, shape = 0
+    real(c_double) :: minimum = 0, maximum = 0, alpha = 0, mu = 0, sigma = 0
+  end type
+
+  type, bind(c) :: lensfold_analysis
+    integer(c_int64_t) :: size = 72
+    type(c_ptr) :: observations = c_null_ptr
+    integer(c_size_t) :: observation_count = 0
+    type(c_ptr) :: priors = c_null_ptr
+    integer(c_size_t) :: prior_count = 0
+    real(c_double) :: target_error = 0
+    integer(c_size_t) :: samples = 0, threads = 0
+    integer(c_int64_t) :: seed = 0
+  end type
+
+  type, bind(c) :: lensfold_estimate
+    integer(c_int64_t) :: size = 48
+    real(c_double) :: ln_value = 0, error = 0, effective_samples = 0
+    integer(c_int64_t) :: is_confirmed = 0, calls = 0
+  end type
+
   abstract interface
+    subroutine lensfold_task(index, tasks) bind(c)
+      import
+      integer(c_size_t), value :: index
+      type(c_ptr), value :: tasks
+    end subroutine
+
+    subroutine lensfold_parallel_for(task, count, tasks, context) bind(c)
+      import
+      type(c_funptr), value :: task
+      integer(c_size_t), value :: count
+      type(c_ptr), value :: tasks, context
+    end subroutine
+
+    integer(c_int64_t) function lensfold_progress(calls, context) bind(c)
+      import
+      integer(c_int64_t), value :: calls
+      type(c_ptr), value :: context
+    end function
+
     real(c_double) function lensfold_ln_likelihood(point, context) bind(c)
       import
       real(c_double), intent(in) :: point(*)
@@ -131,6 +204,48 @@ module lensfold
   end interface
 
   interface
+    integer(c_int32_t) function lensfold_engine_size(model, analysis, bytes, error) bind(c)
+      import
+      type(lensfold_model), intent(in) :: model
+      type(lensfold_analysis), intent(in) :: analysis
+      integer(c_size_t), intent(out) :: bytes
+      type(lensfold_error), intent(inout) :: error
+    end function
+
+    integer(c_int32_t) function lensfold_engine_init(engine, bytes, model, analysis, error) bind(c)
+      import
+      integer(c_int64_t), intent(inout), target :: engine(*)
+      integer(c_size_t), value :: bytes
+      type(lensfold_model), intent(in) :: model
+      type(lensfold_analysis), intent(in) :: analysis
+      type(lensfold_error), intent(inout) :: error
+    end function
+
+    integer(c_int32_t) function lensfold_engine_run(engine, parallel_for, progress, context, error) bind(c)
+      import
+      integer(c_int64_t), intent(inout), target :: engine(*)
+      type(c_funptr), value :: parallel_for, progress
+      type(c_ptr), value :: context
+      type(lensfold_error), intent(inout) :: error
+    end function
+
+    integer(c_int32_t) function lensfold_engine_estimate(engine, which, estimate, error) bind(c)
+      import
+      integer(c_int64_t), intent(inout), target :: engine(*)
+      integer(c_int64_t), value :: which
+      type(lensfold_estimate), intent(inout) :: estimate
+      type(lensfold_error), intent(inout) :: error
+    end function
+
+    integer(c_int32_t) function lensfold_engine_samples(engine, which, sources, count, error) bind(c)
+      import
+      integer(c_int64_t), intent(inout), target :: engine(*)
+      integer(c_int64_t), value :: which
+      type(lensfold_source), intent(inout) :: sources(*)
+      integer(c_size_t), value :: count
+      type(lensfold_error), intent(inout) :: error
+    end function
+
     integer(c_int32_t) function lensfold_compression_size(model, coverage, bytes, error) bind(c)
       import
       type(lensfold_model), intent(in) :: model

@@ -1,9 +1,9 @@
 //! The data around a trigger.
 
 use lensfold_kernel::detector::{Detector, GpsTime, MAX_DETECTORS};
-use lensfold_kernel::{Band, Channel, Complex64, Observation};
+use lensfold_kernel::{Arena, Band, Channel, Complex64, Observation};
 
-use crate::pointers::{Growable, array, check, output};
+use crate::pointers::{Growable, array, check, each, output};
 use crate::status::{Result, lensfold_error, lensfold_status, refuse, report};
 
 /// A detector given by its vertex and arms.
@@ -105,13 +105,30 @@ pub(crate) unsafe fn read_observation<'a>(
         return Err(refuse("channel_count", given.channel_count as f64, "1 to 8"));
     }
     check("channels", given.channels, given.channel_count)?;
-    let stride = lensfold_channel::stated_size("a channel", given.channels)?;
     let mut channels = [None; MAX_DETECTORS];
-    for (index, channel) in channels[..given.channel_count].iter_mut().enumerate() {
-        *channel = Some(read_channel(given.channels.byte_add(index * stride))?);
+    for (channel, given) in channels.iter_mut().zip(each("a channel", given.channels, given.channel_count)?) {
+        *channel = Some(read_channel(given)?);
     }
     let band = Band::new(given.duration, given.minimum_frequency, given.maximum_frequency)?;
     Ok(Observation::new(GpsTime::new(given.trigger_time)?, band, channels.into_iter().flatten())?)
+}
+
+/// The bytes that [`copy`] takes.
+pub(crate) fn size_of_copy(observation: &Observation) -> usize {
+    let bins = observation.band().bins().len();
+    observation.channels().len() * (Arena::size_of::<Complex64>(bins) + Arena::size_of::<f64>(bins))
+}
+
+/// The kernel borrows its data, and the caller's arrays may not last.
+pub(crate) fn copy(observation: &Observation, arena: &mut Arena<'static>) -> Result<Observation<'static>> {
+    let mut copies = [None; MAX_DETECTORS];
+    for (copy, channel) in copies.iter_mut().zip(observation.channels()) {
+        let (strain, psd) = (arena.take(channel.strain.len())?, arena.take(channel.psd.len())?);
+        strain.copy_from_slice(channel.strain);
+        psd.copy_from_slice(channel.psd);
+        *copy = Some(Channel { detector: channel.detector, start: channel.start, strain, psd });
+    }
+    Ok(Observation::new(observation.trigger_time(), observation.band(), copies.into_iter().flatten())?)
 }
 
 /// Says which frequencies a channel holds: `k / duration` for `count` values of `k` from `first`.

@@ -93,6 +93,30 @@ pub(crate) unsafe fn read_source(source: *const lensfold_source) -> Result<Sourc
     Ok(source)
 }
 
+impl From<Source> for lensfold_source {
+    fn from(Source { binary, ra, dec, psi, time_offset, n_phase }: Source) -> Self {
+        Self {
+            size: 0,
+            chirp_mass: binary.chirp_mass,
+            mass_ratio: binary.mass_ratio,
+            a_1: binary.a_1,
+            a_2: binary.a_2,
+            tilt_1: binary.tilt_1,
+            tilt_2: binary.tilt_2,
+            phi_12: binary.phi_12,
+            phi_jl: binary.phi_jl,
+            theta_jn: binary.theta_jn,
+            psi,
+            ra,
+            dec,
+            phase: binary.phase,
+            luminosity_distance: binary.luminosity_distance,
+            time_offset,
+            n_phase: n_phase.value(),
+        }
+    }
+}
+
 unsafe fn read_lensing(lensing: *const lensfold_lensing) -> Result<Lensing> {
     let lensfold_lensing { relative_magnification, delay_offset, delta_n, .. } =
         Growable::read("lensing", lensing)?;
@@ -116,13 +140,7 @@ pub unsafe extern "C" fn lensfold_lens_source(
     report(error, || {
         let image = read_lensing(lensing)?.apply(&read_source(source)?);
         image.validate()?;
-        let lensed = lensfold_source {
-            luminosity_distance: image.binary.luminosity_distance,
-            time_offset: image.time_offset,
-            n_phase: image.n_phase.value(),
-            ..Growable::read("source", source)?
-        };
-        lensed.write("later", later)
+        lensfold_source::from(image).write("later", later)
     })
 }
 

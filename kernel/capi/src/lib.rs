@@ -13,12 +13,14 @@
 
 pub mod compression;
 pub mod data;
+pub mod engine;
 pub mod evidence;
 pub mod lensing;
 pub mod likelihood;
 pub mod nested;
 mod object;
 mod pointers;
+pub mod prior;
 pub mod snr;
 pub mod status;
 pub mod verify;

@@ -1,14 +1,13 @@
 //! The likelihood on every frequency of the data.
 
-use lensfold_kernel::detector::MAX_DETECTORS;
 use lensfold_kernel::likelihood::FullLikelihood;
-use lensfold_kernel::{Arena, Channel, Complex64, InstructionSet, Observation};
+use lensfold_kernel::{InstructionSet, Observation};
 
-use crate::data::{lensfold_complex, lensfold_observation, read_observation};
+use crate::data::{copy, lensfold_complex, lensfold_observation, read_observation, size_of_copy};
 use crate::lensing::{lensfold_source, read_source};
 use crate::object::{Object, tell_size};
 use crate::pointers::{Growable, outputs};
-use crate::status::{Result, check_length, lensfold_error, lensfold_status, report};
+use crate::status::{check_length, lensfold_error, lensfold_status, report};
 use crate::waveform::{Model, lensfold_model};
 
 /// One image's likelihood, without any approximation.
@@ -38,22 +37,7 @@ pub struct lensfold_overlap {
 unsafe impl Growable for lensfold_overlap {}
 
 fn borrowed(observation: &Observation) -> usize {
-    let bins = observation.band().bins().len();
-    let copies =
-        observation.channels().len() * (Arena::size_of::<Complex64>(bins) + Arena::size_of::<f64>(bins));
-    Model::size() + copies + FullLikelihood::size(observation)
-}
-
-/// The kernel's likelihood borrows its data, and the caller's arrays may not last.
-fn copy(observation: &Observation, arena: &mut Arena<'static>) -> Result<Observation<'static>> {
-    let mut copies = [None; MAX_DETECTORS];
-    for (copy, channel) in copies.iter_mut().zip(observation.channels()) {
-        let (strain, psd) = (arena.take(channel.strain.len())?, arena.take(channel.psd.len())?);
-        strain.copy_from_slice(channel.strain);
-        psd.copy_from_slice(channel.psd);
-        *copy = Some(Channel { detector: channel.detector, start: channel.start, strain, psd });
-    }
-    Ok(Observation::new(observation.trigger_time(), observation.band(), copies.into_iter().flatten())?)
+    Model::size() + size_of_copy(observation) + FullLikelihood::size(observation)
 }
 
 /// The bytes of an observation's likelihood.

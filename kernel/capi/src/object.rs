@@ -42,12 +42,24 @@ pub(crate) unsafe fn tell_size(bytes: *mut usize, needed: usize) -> Result {
 
 /// Moves a value into an arena, for others there to borrow. It takes `Arena::size_of::<T>(1)`.
 pub(crate) fn keep<T: Copy>(value: T, arena: &mut Arena<'static>) -> Result<&'static T> {
+    Ok(&keep_all([value].into_iter(), arena)?[0])
+}
+
+/// The same for some `values`, which are never dropped. It takes `Arena::size_of::<T>(values.len())`.
+pub(crate) fn keep_all<T>(
+    values: impl ExactSizeIterator<Item = T>,
+    arena: &mut Arena<'static>,
+) -> Result<&'static [T]> {
     const { assert!(align_of::<T>() <= 64) };
-    let place = arena.take::<u8>(size_of::<T>())?.as_mut_ptr().cast::<T>();
-    // SAFETY: the place is ours alone, as large as a `T`, and aligned to 64 bytes by the arena.
+    let (count, mut written) = (values.len(), 0);
+    let place = arena.take::<u8>(count * size_of::<T>())?.as_mut_ptr().cast::<T>();
+    // SAFETY: the place is ours alone, as large as `count` of `T`, and aligned to 64 bytes by the arena.
     unsafe {
-        place.write(value);
-        Ok(&*place)
+        for value in values.take(count) {
+            place.add(written).write(value);
+            written += 1;
+        }
+        Ok(slice::from_raw_parts(place, written))
     }
 }
 

@@ -42,6 +42,17 @@ pub(crate) unsafe fn output<'a, T>(name: &'static str, pointer: *mut T) -> Resul
     Ok(&mut outputs(name, pointer, 1)?[0])
 }
 
+/// A pointer to each of `count` structs, which have the size that the first states. With none, the `first` may be null.
+pub(crate) unsafe fn each<T: Growable>(
+    name: &'static str,
+    first: *const T,
+    count: usize,
+) -> Result<impl ExactSizeIterator<Item = *const T>> {
+    let stride =
+        if count == 0 { 0 } else { check(name, first, count).and_then(|()| T::stated_size(name, first))? };
+    Ok((0..count).map(move |index| first.byte_add(index * stride)))
+}
+
 /// A struct that starts with its own size as a `u64`, is valid with any bits, and has no padding at its end.
 pub(crate) unsafe trait Growable: Sized {
     /// Its size in the first version. When members are added, this stays.

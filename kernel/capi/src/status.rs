@@ -30,6 +30,8 @@ pub enum lensfold_status {
     LENSFOLD_BUSY = 7,
     /// The library has a defect. The object must be initialised again.
     LENSFOLD_INTERNAL = 8,
+    /// The caller's function stopped the work.
+    LENSFOLD_INTERRUPTED = 9,
 }
 
 /// Receives the cause of a failure. A call that succeeds leaves it alone.
@@ -78,6 +80,7 @@ impl Failure {
             Self::TooLarge(_) | Self::StructSize(..) | Self::Newer(_) => LENSFOLD_SIZE,
             Self::Kernel(Error::Length { .. } | Error::Workspace { .. }) => LENSFOLD_SIZE,
             Self::Kernel(Error::Parameter { .. }) | Self::Prior(..) => LENSFOLD_PARAMETER,
+            Self::Kernel(Error::Interrupted) => LENSFOLD_INTERRUPTED,
             Self::Kernel(_) => LENSFOLD_UNDEFINED,
             Self::Object(_) => LENSFOLD_OBJECT,
             Self::Busy(_) => LENSFOLD_BUSY,

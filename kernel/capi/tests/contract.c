@@ -325,6 +325,41 @@ static void verification(void) {
     free(memory);
 }
 
+static int64_t stop_at_once(uint64_t calls, void *context) { return calls > 0 && context == &data; }
+
+/* It makes one round of calls, so that valgrind can follow. The examples run it to its end. */
+static void engines(void) {
+    lensfold_observation both[] = {observation, observation};
+    lensfold_prior priors[] = {
+        {.size = sizeof *priors, .parameter = LENSFOLD_CHIRP_MASS, .minimum = 25.0, .maximum = 35.0},
+        {.size = sizeof *priors, .parameter = LENSFOLD_MASS_1, .maximum = 60.0},
+    };
+    lensfold_analysis analysis = {
+        .size = sizeof analysis, .observations = both, .observation_count = 17, .priors = priors, .prior_count = 2,
+    };
+    lensfold_estimate estimate = {.size = sizeof estimate};
+    lensfold_engine *engine;
+    size_t bytes;
+    REFUSES(PARAMETER, "observation_count", lensfold_engine_size, &MODEL, &analysis, &bytes);
+    analysis.observation_count = 2, analysis.target_error = -1.0;
+    REFUSES(PARAMETER, "target error", lensfold_engine_size, &MODEL, &analysis, &bytes);
+    analysis.target_error = 0.0, analysis.samples = SIZE_MAX;
+    REFUSES(SIZE, "too large", lensfold_engine_size, &MODEL, &analysis, &bytes);
+    analysis.samples = 1, priors[0].minimum = 45.0;
+    REFUSES(PARAMETER, "chirp_mass", lensfold_engine_size, &MODEL, &analysis, &bytes);
+    priors[0].minimum = 25.0, priors[0].shape = 99;
+    REFUSES(PARAMETER, "shape", lensfold_engine_size, &MODEL, &analysis, &bytes);
+    priors[0].shape = LENSFOLD_POWER_LAW;
+    TRY(lensfold_engine_size, &MODEL, &analysis, &bytes);
+    MAKE(lensfold_engine_init, engine, bytes, &MODEL, &analysis);
+    REFUSES(INTERRUPTED, "", lensfold_engine_run, engine, NULL, stop_at_once, &data);
+    REFUSES(UNDEFINED, "not finished", lensfold_engine_estimate, engine, LENSFOLD_COHERENCE_RATIO, &estimate);
+    REFUSES(PARAMETER, "which", lensfold_engine_estimate, engine, 2, &estimate);
+    REFUSES(SIZE, "sources", lensfold_engine_samples, engine, LENSFOLD_TOGETHER, &source, 1);
+    REFUSES(UNDEFINED, "not finished", lensfold_engine_samples, engine, 0, &source, 1);
+    free(engine);
+}
+
 int main(int argc, char **argv) {
     case_read(argc, argv, &data);
     observation = case_observation(&data, channels);
@@ -338,6 +373,7 @@ int main(int argc, char **argv) {
     compressions(LENSFOLD_IMRPHENOMPV2);
     compressions(LENSFOLD_IMRPHENOMXPHM);
     sampler();
+    engines();
     verification();
     printf("%d of %d checks hold\n", checks - failures, checks);
     return failures ? EXIT_FAILURE : EXIT_SUCCESS;

@@ -44,6 +44,7 @@ pub use self::target::Target;
 pub use self::threads::{MAX_THREADS, OneThread, Threads};
 use self::windows::Planner;
 use self::worker::Worker;
+pub use crate::likelihood::ladder::MAX_IMAGES;
 use crate::likelihood::ladder::{Data, Ladder, Sampling};
 use crate::likelihood::{Compression, Coverage, Overlap};
 use crate::prior::{Parameter, Priors};
@@ -256,12 +257,13 @@ impl<'a> Engine<'a> {
         self.rounds.calls
     }
 
-    /// The target at an `index`, if it has an evidence.
+    /// The target at an `index`, if the work is done and it has an evidence.
     fn counted(&self, index: usize) -> Option<&Part<'a>> {
-        self.rounds.parts.get(index).filter(|part| part.tally.total.ln_mean().is_finite())
+        let part = self.rounds.parts.get(index).filter(|_| self.rounds.stage == Stage::Done);
+        part.filter(|part| part.tally.total.ln_mean().is_finite())
     }
 
-    /// The evidence of the target at an `index`. It is `None` until calls have been counted, or if no likelihood was found
+    /// The evidence of the target at an `index`. It is `None` until the work is done, or if no likelihood was found
     /// anywhere.
     pub fn estimate(&self, index: usize) -> Option<Estimate> {
         let part = self.counted(index)?;

@@ -7,7 +7,7 @@ use super::inner::Powers;
 use super::learner::Learner;
 use super::mixture::NOTHING;
 use super::setting::Setting;
-use super::tally::Tally;
+use super::tally::{Tally, Total};
 use super::target::{Integral, Target};
 use super::windows::{self, Windows};
 use super::{ROUND, record};
@@ -100,6 +100,12 @@ impl<'a> Part<'a> {
             NOTHING => f64::NEG_INFINITY,
             ln_value => f64::from(ln_value) - f64::from(head.ln_proposal),
         })
+    }
+
+    /// The effective samples that a round's `records` are worth by themselves.
+    pub fn worth(&self, records: &[f32]) -> f64 {
+        let squares = Total::of(self.ln_weights(records).map(|ln_weight| 2.0 * ln_weight));
+        Total::of(self.ln_weights(records)).effective_samples(squares)
     }
 
     /// Learns from a round's `records`, of which the prior drew a `flat_share`.

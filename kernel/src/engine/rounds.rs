@@ -24,6 +24,8 @@ const STALE: u32 = 9;
 /// For the first half of those, it raises a faint signal's likelihood to a power of up to 2, so that the best call's log is
 /// this high. The signal's narrow peak then outweighs the wide floor of noise.
 const CLEAR: f32 = 80.0;
+/// A counted round with this many effective samples for each call has too little to teach to be worth a fit.
+const EFFICIENT: f64 = 0.15;
 /// A stage is left as it is after this many rounds. A count gets as many for each [`LEARNT`] effective samples that it needs.
 const MOST_ROUNDS: f64 = 100.0;
 /// The interpolation may move the log likelihood of the best call by this much.
@@ -35,7 +37,7 @@ pub(super) enum Stage {
     Climbing,
     /// The posteriors are learnt from all that the searches have found.
     Learning,
-    /// The calls count towards the evidences, and the learning goes on.
+    /// The calls count towards the evidences, and the learning goes on if they are poor.
     Counting,
     Done,
 }
@@ -124,7 +126,9 @@ impl Rounds<'_> {
                 let calls = part.ln_weights(records).zip(part.records(records));
                 part.tally.add(calls, part.integral.record.len(), rng);
             }
-            part.learn(setting.data.instructions, records, (flat_share, is_climbing), rng);
+            if !is_counting || part.worth(records) < EFFICIENT * ROUND as f64 {
+                part.learn(setting.data.instructions, records, (flat_share, is_climbing), rng);
+            }
             // A later climb keeps to the times that the first search has left.
             if !is_climbing || part.learner.searches == 0 {
                 let of_round =
@@ -182,12 +186,8 @@ impl Rounds<'_> {
             }
         }
         for index in 0..self.parts.len() {
-            let (part, records) = (&self.parts[index], &*self.records);
-            let latest = || {
-                let squares = Total::of(part.ln_weights(records).map(|ln_weight| 2.0 * ln_weight));
-                Total::of(part.ln_weights(records)).effective_samples(squares)
-            };
-            if part.is_active && 2.0 * self.effective_samples(index) < latest() {
+            let part = &self.parts[index];
+            if part.is_active && 2.0 * self.effective_samples(index) < part.worth(self.records) {
                 self.forget_count(index);
             }
         }

@@ -17,8 +17,8 @@ use crate::math::transform::{self, Transform};
 use crate::waveform::{FrequencyGrid, WaveformModel};
 use crate::{Arena, Error, InstructionSet, Observation};
 
-/// The most images on one ladder.
-pub(crate) const MAX_IMAGES: usize = 16;
+/// The most images of one analysis.
+pub const MAX_IMAGES: usize = 16;
 pub(super) const MAX_RUNGS: usize = 16;
 /// A rung is added only if it saves this share of the nodes.
 const SAVING: f64 = 0.05;

@@ -82,6 +82,16 @@ pub struct FlatCosmology {
 }
 
 impl FlatCosmology {
+    /// Planck 2015, as astropy has it, but without radiation and neutrinos.
+    pub const PLANCK_2015: Self =
+        Self { hubble_constant: 67.74, matter_density: 0.3075, equation_of_state: -1.0 };
+
+    /// The comoving distance in a unit of redshift, in Mpc.
+    pub fn comoving_step(&self, redshift: f64) -> f64 {
+        let u = (1.0 + redshift).sqrt().recip();
+        0.5 * u.powi(3) * self.slope(u) * SPEED_OF_LIGHT / self.hubble_constant
+    }
+
     /// Checks the three numbers, which are astropy's `H0`, `Om0` and `w0`.
     pub fn new(hubble_constant: f64, matter_density: f64, equation_of_state: f64) -> Result<Self, Error> {
         let within = |name, value: f64, [low, high]: [f64; 2], expected| {

@@ -5,9 +5,8 @@ use std::path::Path;
 use toml::{Table, Value};
 
 use super::{AnalysisFile, Catalogue, ImageEntry, LoadedImage, waveform_table};
-use crate::data::{Placement, Remedy, changes};
+use crate::data::{Analysis, Doubt, Image, Placement, Remedy, changes};
 use crate::formats::prior_table;
-use crate::{Analysis, Doubt, Image};
 
 impl AnalysisFile {
     /// The image at a `place` with the longest segment that the `remedies` ask for and that its files hold.

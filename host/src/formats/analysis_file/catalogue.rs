@@ -7,10 +7,10 @@ use toml::Table;
 
 use super::paths::read_path;
 use super::{AnalysisFile, ImageEntry};
+use crate::data::{Error, Result};
 use crate::formats::Parsed;
 use crate::formats::input::Text;
 use crate::formats::section::{self, Item, Section};
-use crate::{Error, Result};
 
 /// The events of a scan, and the settings that they share.
 #[derive(Clone)]

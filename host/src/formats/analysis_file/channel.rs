@@ -6,10 +6,10 @@ use lensfold_kernel::Band;
 use lensfold_kernel::detector::Detector;
 use num_complex::Complex64;
 
+use crate::data::{Cause, DetectorData, Doubt, Error, Result};
 use crate::formats::Parsed;
 use crate::formats::noise::{Density, NoiseCurve, check_units};
 use crate::formats::strain::{self, Request, Segment, Strain, detector_of};
-use crate::{Cause, DetectorData, Doubt, Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Domain {

@@ -12,14 +12,13 @@ use super::detectors::Detectors;
 use super::frequencies::{Frequencies, by_detector};
 use super::paths::read_path;
 use super::time;
-use crate::data::{Placement, arrivals};
+use crate::data::{Error, Image, Placement, Result, Waveform, arrivals};
 use crate::formats::Parsed;
 use crate::formats::bands::Bands;
 use crate::formats::noise::Density;
 use crate::formats::posterior::{Label, PosteriorFile, Run};
 use crate::formats::section::{Item, Section};
 use crate::formats::strain::Segment;
-use crate::{Error, Image, Result, Waveform};
 
 const STRAIN_KEYS: [(&str, Domain); 2] =
     [("strain", Domain::Time), ("frequency_domain_strain", Domain::Frequency)];

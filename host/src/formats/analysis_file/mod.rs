@@ -31,8 +31,7 @@ use super::bands::ENDS;
 use super::input::Text;
 use super::prior;
 use super::section::{self, Section};
-use crate::data::Origins;
-use crate::{Analysis, Error, InputFile, Population, Result, Waveform};
+use crate::data::{Analysis, Error, InputFile, Origins, Population, Result, Waveform};
 
 /// The newest `format_version` that is read.
 const FORMAT_VERSION: u64 = 1;

@@ -2,14 +2,12 @@
 
 use std::path::Path;
 
-use clap::ValueEnum;
 use toml::{Table, Value};
 
 use super::paths::read_path;
-use crate::data::{LensModel, LnEvidence, Observing, Population, PowerLawPeak, Selection};
+use crate::data::{Error, LensModel, LnEvidence, Observing, Population, PowerLawPeak, Result, Selection};
 use crate::formats::section::{self, Item, Section};
 use crate::formats::{Parsed, sensitivity};
-use crate::{Error, Result};
 
 const SOURCES: &str = "power-law+peak";
 const INJECTIONS: &str = "sensitivity_injections";
@@ -64,8 +62,13 @@ pub(super) fn read(mut section: Section, folder: &Path) -> Parsed<Population> {
         return Err(item.refuse(format!("the only model of the sources is {SOURCES:?}")));
     }
     if let Some(item) = lens {
-        population.lens = LensModel::from_str(item.text()?.trim(), true)
-            .map_err(|_| item.refuse("must be \"SIS\", the sphere, or \"SIE\", the ellipsoid with shear"))?;
+        let name = item.text()?.trim();
+        let known = [LensModel::Sphere, LensModel::Ellipsoid]
+            .into_iter()
+            .find(|it| it.name().eq_ignore_ascii_case(name));
+        population.lens = known.ok_or_else(|| {
+            item.refuse("must be \"SIS\", the sphere, or \"SIE\", the ellipsoid with shear")
+        })?;
     }
     population.merger_rate = rate.map_or(Ok(population.merger_rate), |item| within(&item, [1e-6, 1e9]))?;
     population.galaxy_density =

@@ -6,7 +6,7 @@ use lensfold_kernel::Band;
 use lensfold_kernel::waveform::Modes;
 use toml::{Table, Value};
 
-use crate::Waveform;
+use crate::data::Waveform;
 use crate::data::{FINAL_SPIN, PRECESSION};
 use crate::formats::Parsed;
 use crate::formats::section::{Item, Section};

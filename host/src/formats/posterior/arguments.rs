@@ -4,10 +4,9 @@ use lensfold_kernel::waveform::{ModeRelease, Modes};
 use serde_json::Value;
 
 use super::run::RunSettings;
-use crate::data::{FINAL_SPIN, PRECESSION, RELEASE};
+use crate::data::{Approximant, FINAL_SPIN, PRECESSION, RELEASE, Waveform};
 use crate::formats::Parsed;
 use crate::formats::tree::number;
-use crate::{Approximant, Waveform};
 
 /// Arguments that are read elsewhere, or that only say how to compute the same waveform.
 const NO_CHANGE: &[&str] = &[

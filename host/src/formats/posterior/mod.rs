@@ -27,7 +27,7 @@ use super::noise::{NoiseCurve, median};
 use super::prior::bilby::Converted;
 use super::prior::cosmology;
 use super::{Parsed, excerpt};
-use crate::{Error, ImportedPosterior, Result, Waveform};
+use crate::data::{Error, ImportedPosterior, Result, Waveform};
 
 impl Run {
     pub fn read(path: &Path, label: Label) -> Parsed<Self> {

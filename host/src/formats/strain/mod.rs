@@ -22,7 +22,7 @@ use self::series::{Recording, TimeSeries};
 use self::spectrum::Transform;
 use super::input::Input;
 use super::{Parsed, limits};
-use crate::{Error, Result};
+use crate::data::{Error, Result};
 
 /// A run of this many exact zeros is a gate or a gap. No noise has one.
 const ZERO_RUN: usize = 16;

@@ -4,8 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use lensfold_kernel::prior::{Parameter, Prior, Priors};
 
-use crate::data::{Remedy, Samples, quantiles};
-use crate::{Analysis, Cause, Doubt, ImportedPosterior};
+use crate::data::{Analysis, Cause, Doubt, ImportedPosterior, Remedy, Samples, quantiles};
 
 /// The share of a posterior's 90% range that counts as near an edge.
 const NEAR_EDGE: f64 = 0.1;

@@ -14,10 +14,9 @@ use lensfold_kernel::waveform::WaveformModel;
 pub(crate) use self::edges::remedy_of_imported;
 pub(super) use self::edges::{BEYOND, Edge, Overhang, SCALES, piled_edges, roomy, stop_short, widening};
 use self::noise::Examined;
-use crate::data::Remedy;
 use crate::data::units::EARTH_RADIUS;
-use crate::tools::full_likelihood::without_signal;
-use crate::{Analysis, Cause, DetectorData, Doubt, Image, Result, Waveform};
+use crate::data::{Analysis, Cause, DetectorData, Doubt, Image, Remedy, Result, Waveform};
+use crate::strain::full_likelihood::without_signal;
 
 /// Triggers closer than this, in seconds, are one signal listed twice.
 pub(crate) const SAME_SIGNAL: f64 = 0.5;

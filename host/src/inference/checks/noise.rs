@@ -3,8 +3,8 @@
 use std::f64::consts::LN_2;
 
 use crate::data::quantiles;
-use crate::tools::whitened::{Row, Whitened};
-use crate::{Cause, Doubt, Image};
+use crate::data::{Cause, Doubt, Image};
+use crate::strain::whitened::{Row, Whitened};
 
 /// A line has this many times the power of the frequencies round it, which is an SNR of 10. Noise of a known spectrum
 /// would allow 20, but a noise curve that is the median of 15 periodograms has dips that fake that.

@@ -8,8 +8,10 @@ use rand_distr::{Distribution, StandardNormal};
 use rustfft::FftPlanner;
 
 use super::stop_short;
-use crate::tools::seeds::generator;
-use crate::{Analysis, Cause, Doubt, Image, ImportedPosterior, Injection, check};
+use crate::check;
+use crate::data::{Analysis, Cause, Doubt, Image, ImportedPosterior};
+use crate::inject::Injection;
+use crate::runtime::seeds::generator;
 
 /// The paper's first image, changed by `edit`, in the noise of a `seed`. Its priors are stated, so none gives way.
 fn event(seed: u64, edit: impl Fn(&mut lensfold_kernel::Source)) -> Analysis {

@@ -9,9 +9,8 @@ use lensfold_kernel::waveform::WaveformModel;
 use super::Verdict;
 use super::edges::{FURTHEST, roomy, widening};
 use super::noise::Examined;
-use crate::data::{Remedy, quantiles};
-use crate::tools::chirps::{self, Bank, Chirp};
-use crate::{Analysis, Cause, Doubt, Image, Result};
+use crate::data::{Analysis, Cause, Doubt, Image, Remedy, Result, quantiles};
+use crate::strain::chirps::{self, Bank, Chirp};
 
 /// The squared SNR of a tile that counts as a burst, in a segment of so many seconds. Gaussian noise reaches it once in
 /// 100,000 of them. It rises with the number of tiles, so that this holds at any duration.

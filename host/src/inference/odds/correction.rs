@@ -9,11 +9,11 @@ use lensfold_kernel::lensing::MorsePhase;
 use rayon::prelude::*;
 
 use super::intensities::{Fit, Lensed, NEGLIGIBLE, Pattern, ln_likelihood};
-use crate::Result;
+use crate::data::Result;
 use crate::data::{Interval, LnEvidence, Samples, mean_and_error, resample};
 use crate::inference::stage::Stage;
-use crate::tools::population::{Arrangement, BATCHES, Located, MOST_SEEN, Model, Networks, Unseen};
-use crate::tools::seeds::uniform;
+use crate::population::{Arrangement, BATCHES, Located, MOST_SEEN, Model, Networks, Unseen};
+use crate::runtime::seeds::uniform;
 
 /// The most samples that meet one draw of the arrangements. The error is mostly the lenses', so more would gain little.
 const SAMPLES_PER_DRAW: usize = 1536;

@@ -1,8 +1,7 @@
 //! What is doubtful in the odds.
 
 use super::evidences::{Alone, Obstacle, Together};
-use crate::data::{LensModel, Population};
-use crate::{Cause, Doubt, Image};
+use crate::data::{Cause, Doubt, Image, LensModel, Population};
 
 /// An event lies outside the population if less than this share of its posterior is within it.
 const LEAST_SHARE_HELD: f64 = 0.01;

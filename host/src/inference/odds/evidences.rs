@@ -15,7 +15,7 @@ use crate::inference::sampling::{self, Request, Search};
 use crate::inference::stage::Stage;
 use crate::inference::target::Target;
 use crate::inference::{Combination, Engine};
-use crate::tools::population::{Apparent, Arrangement, Counts, Lenses, Model, Networks};
+use crate::population::{Apparent, Arrangement, Counts, Lenses, Model, Networks};
 
 /// The shares of the target error that go to the lenses' correction and to the prior odds. With the evidences' 0.9
 /// they leave 0.2, in quadrature, for the correction to the full grid.
@@ -96,11 +96,11 @@ impl Assumptions<'_> {
         let (unlensed, priors) = (Unlensed(&self.sampled), self.spanning(&short)?);
         let mut requests = Vec::from_iter(found.events.iter().enumerate().map(|(index, event)| {
             let target = Target { priors, intensity: Some(&unlensed), ..Target::event(engine, index) };
-            Request { power: -1.0, ..Request::rough(target, event.unlensed.starts()) }
+            Request::kept(target, event.unlensed.starts(), -1.0)
         }));
         if !short.lists.is_empty() {
             let target = Target { priors, intensity: Some(&short), ..Target::lensed(engine, count) };
-            requests.push(Request::kept(target, joint.starts(), 1.0, 0.0));
+            requests.push(Request::kept(target, joint.starts(), 1.0));
         }
         let sampled = sampling::sample(&stage, &requests, Search::AsNeeded)?;
 

@@ -4,7 +4,7 @@ use lensfold_kernel::Source;
 
 use super::intensities::pattern;
 use crate::data::{Observing, OddsFactors, Samples};
-use crate::tools::population::{Counts, Detected};
+use crate::population::{Counts, Detected};
 
 /// The samples that a density is averaged over.
 const AVERAGED: usize = 64;

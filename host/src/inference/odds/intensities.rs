@@ -14,7 +14,7 @@ use super::source_weight::SourceWeight;
 use crate::data::resample;
 use crate::inference::Engine;
 use crate::inference::estimate::Estimate;
-use crate::tools::population::{Apparent, Arrangement, MOST_SEEN};
+use crate::population::{Apparent, Arrangement, MOST_SEEN};
 
 /// The arrangements in the short list of one pattern. Fewer are quicker, and leave more to the correction.
 const SHORT_LIST: usize = 64;

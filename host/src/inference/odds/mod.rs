@@ -15,9 +15,8 @@ use self::evidences::{Assumptions, Evidences};
 pub(crate) use self::rough::{OCCAM, Profile, RoughOdds};
 use self::source_weight::{SourceWeight, plain};
 use super::{Combination, Engine};
-use crate::data::{LnEvidence, OddsSummary, Population};
-use crate::tools::population::{Counts, Model, Networks};
-use crate::{Analysis, Doubt, Error, Image, Result};
+use crate::data::{Analysis, Doubt, Error, Image, LnEvidence, OddsSummary, Population, Result};
+use crate::population::{Counts, Model, Networks};
 
 /// The log of the factor that stands for zero, where a population cannot make an event at all.
 const NOTHING: f64 = -100.0;

@@ -11,9 +11,9 @@ use lensfold_kernel::prior::{Parameter, Priors};
 
 use super::intensities::{chance_unseen, pattern};
 use super::source_weight::{SourceWeight, plain};
-use crate::Result;
+use crate::data::Result;
 use crate::data::{Population, Samples, Selection, mean_and_error};
-use crate::tools::population::{Apparent, Arrangement, Lenses, Model};
+use crate::population::{Apparent, Arrangement, Lenses, Model};
 
 /// The lens systems for the posteriors' overlap, and for a first pass: spheres, and then ellipsoids.
 const SYSTEMS: [[usize; 2]; 2] = [[48, 256], [192, 4096]];

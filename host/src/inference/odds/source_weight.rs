@@ -5,9 +5,8 @@ use std::sync::Arc;
 use lensfold_kernel::Binary;
 use lensfold_kernel::prior::{Parameter, Prior, Priors};
 
-use crate::data::Samples;
-use crate::tools::population::{Apparent, Model};
-use crate::{Error, Result};
+use crate::data::{Error, Result, Samples};
+use crate::population::{Apparent, Model};
 
 /// The odds need a range for these, since the population has a density in them.
 const VARIED: [Parameter; 4] = [

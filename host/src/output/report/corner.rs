@@ -7,7 +7,8 @@ use super::density::{Marginal, contours, peak, span};
 use super::page::Figure;
 use super::plot::{Align, Axis, Canvas, INK, Panel, Pen, Point, colour, shortened, svg};
 use crate::data::image_types;
-use crate::{Analysis, Interval, Posterior};
+use crate::data::{Analysis, Interval};
+use crate::inference::Posterior;
 
 const SIDE: f64 = 124.0;
 const GAP: f64 = 8.0;

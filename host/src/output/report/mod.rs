@@ -16,11 +16,10 @@ mod tests;
 
 use plotters::style::RGBColor;
 
-use self::page::Page;
 use self::plot::{INK, Pen, colour, shortened};
 pub(crate) use self::run::of_run;
-pub(crate) use self::scan::{is_scan_report_file, of_scan};
-use crate::{Outcome, Posterior};
+pub(crate) use self::scan::of_scan;
+use crate::inference::{Outcome, Posterior};
 
 const MORSE_DIFFERENCES: [&str; 4] = ["0", "1/2", "1", "3/2"];
 /// In every figure, all the images together are black.
@@ -29,16 +28,6 @@ const JOINT_PEN: Pen = Pen(INK, 1.8);
 /// In every figure, an event alone has its own colour.
 fn alone_pen(image: usize) -> Pen {
     Pen(colour(image), 1.3)
-}
-
-/// Whether a file of this name is a report or one of its figures.
-pub(crate) fn is_report_file(name: &str) -> bool {
-    let figure = name.strip_prefix("figure_").and_then(|rest| rest.strip_suffix(".svg"));
-    let numbered = |figure: &str| matches!(figure.split_once('_'), Some(("strain" | "spectrum" | "spectrogram" | "lensing", number)) if number.parse::<u8>().is_ok());
-    name == Page::FILE
-        || figure.is_some_and(|figure| {
-            matches!(figure, "sky" | "sky_close_up" | "source" | "source_contours") || numbered(figure)
-        })
 }
 
 /// A posterior, as the figures show it.

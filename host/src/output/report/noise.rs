@@ -6,9 +6,10 @@ use super::page::Figure;
 use super::plot::{Align, Axis, Canvas, GREY, INK, Pen, Point, colour, shortened, svg};
 use super::strain::best_fit;
 use crate::data::union;
-use crate::tools::full_likelihood::without_signal;
-use crate::tools::whitened::Whitened;
-use crate::{Analysis, Image, Outcome, Result};
+use crate::data::{Analysis, Image, Result};
+use crate::inference::Outcome;
+use crate::strain::full_likelihood::without_signal;
+use crate::strain::whitened::Whitened;
 
 const ROW: f64 = 96.0;
 /// The width of each of a row's two panels.

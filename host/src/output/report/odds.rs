@@ -1,7 +1,7 @@
 //! The report's section on the odds of lensing.
 
 use super::page::{Html, Page, with_error};
-use crate::{Analysis, Summary};
+use crate::data::{Analysis, Summary};
 
 /// Nothing, if there are no odds.
 pub(super) fn section(page: &mut Page, analysis: &Analysis, summary: &Summary) {

@@ -1,6 +1,7 @@
 //! A page of HTML that needs no other file. Whatever text goes in stays text.
 
-use crate::Interval;
+use crate::data::Interval;
+use crate::output::report_files::PAGE;
 
 /// Markup. Made from a string, it is that string escaped.
 pub(crate) struct Html(String);
@@ -69,9 +70,6 @@ pub(crate) struct Page {
 }
 
 impl Page {
-    /// The name of the page's file.
-    pub const FILE: &str = "report.html";
-
     pub fn new(title: &str) -> Self {
         let (title, style) = (escaped(title), include_str!("style.css"));
         let html = format!(
@@ -145,7 +143,7 @@ impl Page {
 
     /// The name and the contents of each figure's file, and of the page's.
     pub fn into_files(mut self) -> Vec<(String, String)> {
-        self.figures.push((Self::FILE.into(), self.html + "</body>\n</html>\n"));
+        self.figures.push((PAGE.into(), self.html + "</body>\n</html>\n"));
         self.figures
     }
 }

@@ -8,7 +8,7 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::page::printable;
-use crate::Interval;
+use crate::data::Interval;
 
 /// One column of a journal, or the screen of a telephone.
 pub(crate) const WIDTH: f64 = 460.0;

@@ -2,8 +2,10 @@
 
 use super::page::{Html, Page, with_error};
 use super::{MORSE_DIFFERENCES, Series, corner, noise, odds, sky, source, strain};
+use crate::data;
+use crate::data::{Analysis, Interval, Result, Summary, TypeTwo};
+use crate::inference::Outcome;
 use crate::output::run_text::area;
-use crate::{Analysis, Interval, Outcome, Result, Summary, TypeTwo, data};
 
 /// The name and the contents of each file of the report.
 pub(crate) fn of_run(analysis: &Analysis, outcome: &Outcome) -> Result<Vec<(String, String)>> {

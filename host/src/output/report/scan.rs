@@ -2,8 +2,9 @@
 
 use super::page::{Figure, Html, Page, with_error};
 use super::plot::{Axis, GREY, INK, Panel, Pen, Point, colour, svg};
-use crate::scan::{Background, Candidate, Counts, Results, Stage};
-use crate::{Doubt, PairList};
+use crate::data::Doubt;
+use crate::output::report_files::SCAN_FIGURES;
+use crate::scan::{Background, Candidate, Counts, PairList, Results, Stage};
 
 /// The rows of the ranked table.
 const RANKED: usize = 50;
@@ -14,12 +15,6 @@ const LISTED: usize = 2000;
 /// The lowest ln O that the background's figure shows.
 const LOWEST_ODDS: f64 = -25.0;
 const HEIGHT: f64 = 340.0;
-const FIGURES: [&str; 2] = ["background", "tiers"];
-
-/// Whether a file of this name is a scan's report or one of its figures.
-pub(crate) fn is_scan_report_file(name: &str) -> bool {
-    name == Page::FILE || FIGURES.iter().any(|figure| name == format!("figure_{figure}.svg"))
-}
 
 /// The name and the contents of each file of the report.
 pub(crate) fn of_scan(results: &Results) -> Vec<(String, String)> {
@@ -162,7 +157,7 @@ fn tail(results: &Results, background: &Background) -> Figure {
         "The number of pairs that reach each {}, beside the background's mean for a catalogue of unrelated events.",
         results.score_name()
     );
-    Figure { name: FIGURES[0].into(), svg, caption }
+    Figure { name: SCAN_FIGURES[0].into(), svg, caption }
 }
 
 /// Steps up from a `floor` through points that rise to the left. Steps too small to see are merged.
@@ -211,7 +206,7 @@ fn tiers(results: &Results) -> Option<Figure> {
         "The best {} pairs that had a first pass, against what tier 1 gave them. On the grey line the two agree.",
         points.len()
     );
-    Some(Figure { name: FIGURES[1].into(), svg, caption })
+    Some(Figure { name: SCAN_FIGURES[1].into(), svg, caption })
 }
 
 fn each_event(page: &mut Page, results: &Results) {

@@ -6,7 +6,7 @@ use super::Series;
 use super::page::Figure;
 use super::plot::{Align, Axis, GREY, INK, Pen, Point, WIDTH, round_numbers, svg};
 use crate::output::run_text::area;
-use crate::tools::sky::{Frame, direction, position};
+use crate::sky::{Frame, direction, position};
 
 const GRID: Pen = Pen(GREY, 0.4);
 /// A region that reaches further from its peak, in radians, gets no close-up.

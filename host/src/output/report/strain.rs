@@ -10,8 +10,9 @@ use rustfft::{Fft, FftPlanner};
 use super::page::Figure;
 use super::plot::{Align, Axis, GREY, Pen, Point, shortened, svg};
 use super::{JOINT_PEN, alone_pen};
-use crate::tools::full_likelihood::with_full_likelihood;
-use crate::{Analysis, DetectorData, Image, Outcome, Posterior, Result};
+use crate::data::{Analysis, DetectorData, Image, Result};
+use crate::inference::{Outcome, Posterior};
+use crate::strain::full_likelihood::with_full_likelihood;
 
 /// The low-pass filter starts above this share of the signal's squared SNR.
 const PASSED: f64 = 0.98;

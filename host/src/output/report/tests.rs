@@ -18,8 +18,10 @@ use super::density::{Marginal, contours};
 use super::plot::Point;
 use super::sky::mollweide;
 use super::strain::Whitener;
-use crate::data::Samples;
-use crate::{Analysis, Destination, Injection, Options, Outcome, Posterior, Provenance, TypeTwo};
+use crate::data::{Analysis, Options, Provenance, Samples, TypeTwo};
+use crate::inference::{Outcome, Posterior};
+use crate::inject::Injection;
+use crate::output::Destination;
 
 fn normals(seed: u64) -> impl FnMut() -> f64 {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
@@ -179,7 +181,9 @@ fn names_stay_text() {
     let summary = &mut outcome.summary;
     (summary.steps[0].image, summary.provenance.settings, summary.warnings) =
         (name.clone(), name.clone(), vec![name]);
-    for (file, text) in written(&analysis, &outcome).iter().filter(|(file, _)| super::is_report_file(file)) {
+    for (file, text) in
+        written(&analysis, &outcome).iter().filter(|(file, _)| crate::output::report_files::is_of_run(file))
+    {
         assert!(text.contains("&lt;q&gt;&amp;&quot;\u{fffd}/.."), "{file}");
         assert!(["<q>", "<script", "\u{1}", "\u{202e}"].iter().all(|raw| !text.contains(raw)), "{file}");
         assert_eq!(text.matches("<svg").count(), text.matches("</svg").count(), "{file}");
@@ -191,7 +195,7 @@ fn a_users_own_figure_is_not_taken_for_ours() {
     assert!(
         ["figure_1.svg", "figure_sky_edited.svg", "figure_strain_x.svg"]
             .iter()
-            .all(|name| !super::is_report_file(name))
+            .all(|name| !crate::output::report_files::is_of_run(name))
     );
 }
 

@@ -4,17 +4,17 @@ use std::fmt::Write;
 use std::fs;
 use std::path::Path;
 
+use crate::data::Options;
 use crate::data::units::SIDEREAL_DAY;
 use crate::formats::Catalogue;
+use crate::overlap::Turning;
+use crate::runtime::seeds::{generator, uniform};
 use crate::scan::events::Duty;
 use crate::scan::pair::{Pair, Turn};
 use crate::scan::pairs::Pairs;
 use crate::scan::survivors::{Entry, Stream};
 use crate::scan::turns::Auction;
-use crate::scan::{Scan, ScanSettings, Shard};
-use crate::tools::overlap::Turning;
-use crate::tools::seeds::{generator, uniform};
-use crate::{Options, PairList};
+use crate::scan::{PairList, Scan, ScanSettings, Shard};
 
 /// Events without strain, whose posteriors are boxes of many sizes.
 fn write_catalogue(folder: &Path, count: usize) {

@@ -36,7 +36,7 @@ fn a_record_that_other_code_wrote_is_neither_read_nor_replaced() {
     let folder = tempfile::tempdir().unwrap();
     let (store, key) = (Store::open(folder.path()).unwrap(), Key::of(b"abc"));
     let released = folder.path().join(format!("store/kind/{key}"));
-    crate::tools::folder::write_whole(&released, b"123456789\x26\x39\xf4\xcb").unwrap();
+    crate::runtime::folder::write_whole(&released, b"123456789\x26\x39\xf4\xcb").unwrap();
     assert!(store.read::<()>("kind", key).is_none());
     store.write("kind", key, b"new").unwrap();
     assert_eq!(fs::read(released).unwrap().len(), 13);
