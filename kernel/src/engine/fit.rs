@@ -18,11 +18,16 @@ use crate::{Arena, Error};
 pub(super) const MOST_POINTS: usize = 3000;
 /// The share of each variance that is added to it, so that single-precision sums stay positive definite.
 const RIDGE: f32 = 4e-6;
-const STEPS: usize = 6;
+const STEPS: usize = 10;
+/// A periodic axis is cut open at a random place, unless the tenth of a turn round that has this much more of the weight
+/// than four times the emptiest.
+const CROWDED: f32 = 0.02;
 /// The components of each block that sit on single points.
 const SPIKES: usize = 3;
 /// A component needs this many points.
 const FEWEST: f32 = 3.0;
+/// What [`loosen`] widens by.
+const LOOSENESS: f32 = 1.5;
 
 /// How closely a fit follows its points.
 #[derive(Clone, Copy, Debug)]
@@ -92,10 +97,10 @@ impl<'a> Fitter<'a> {
     #[inline(always)]
     pub fn fit<S: Simd>(&mut self, simd: S, rows: &mut [Lanes], blocks: usize, rng: &mut impl Rng) {
         let shape = self.shape;
-        let cut =
-            |axis: usize| emptiest(self.each().map(|(weight, point)| (point[axis].into(), weight))) as f32;
         let cuts: Point =
-            core::array::from_fn(|axis| if shape.periodic >> axis & 1 == 1 { cut(axis) } else { 0.0 });
+            core::array::from_fn(
+                |axis| if shape.periodic >> axis & 1 == 1 { self.cut(axis, rng) } else { 0.0 },
+            );
         shape.begin(rows, &cuts, 1);
         for row in self.points.chunks_exact_mut(shape.all + 1).take(self.count) {
             let mut point = [0.5; MAX_DIMENSIONS];
@@ -119,6 +124,21 @@ impl<'a> Fitter<'a> {
             self.maximise(simd, rows, step == STEPS);
         }
         self.add_spikes(simd, rows);
+    }
+
+    /// Where to open a periodic `axis`. A mixture is thin at its cut, so successive fits should not share one.
+    fn cut(&self, axis: usize, rng: &mut impl Rng) -> f32 {
+        let weight_within = |reach: f32, cut: f32| -> f32 {
+            let near =
+                self.each().filter(|(_, point)| ((point[axis] - cut + 1.5).fract() - 0.5).abs() <= reach);
+            near.map(|(weight, _)| weight).sum()
+        };
+        let emptiest = emptiest(self.each().map(|(weight, point)| (point[axis].into(), weight))) as f32;
+        let (any, most) = (
+            random::uniform(rng) as f32,
+            CROWDED * weight_within(0.5, 0.0) + 4.0 * weight_within(0.05, emptiest),
+        );
+        if weight_within(0.05, any) < most { any } else { emptiest }
     }
 
     /// Copies the one component to random points, but for the spikes' lanes.
@@ -281,6 +301,32 @@ fn scale_axis<S: Simd>(simd: S, block: &mut [Lanes], shape: Shape, axis: usize, 
     }
     block[mean_row(axis) + axis + 2] =
         f32x16::load_array(simd, block[mean_row(axis) + axis + 1]).recip().to_array();
+}
+
+/// Lets the mixture in some `rows` range round the sky's ring and over `psi`, and widens its other inner axes.
+#[inline(always)]
+pub(super) fn loosen<S: Simd>(simd: S, rows: &mut [Lanes], shape: Shape) {
+    let loose = f32x16::splat(simd, LOOSENESS);
+    for index in 0..(Mixture { shape, rows }).blocks().count() {
+        let block = shape.block_mut(rows, index);
+        scale_axis(simd, block, shape, shape.outer, loose);
+        for axis in shape.outer + 1..shape.all {
+            let (row, mut spread) = (&mut block[mean_row(axis)..][..axis + 3], loose);
+            if axis < shape.outer + 3 {
+                // Logits about zero with this spread are nearly flat on the axis.
+                row.fill([0.0; PADDING]);
+            } else {
+                let mut square = f32x16::splat(simd, 0.0);
+                for entry in &mut row[shape.outer + 2..=axis + 1] {
+                    let value = f32x16::load_array(simd, core::mem::take(entry));
+                    square += value * value;
+                }
+                spread *= square.sqrt();
+            }
+            (row[axis + 1], row[axis + 2]) = (spread.to_array(), spread.recip().to_array());
+        }
+    }
+    normalise(simd, rows, shape);
 }
 
 /// Makes the weights sum to 1, and the heights follow from them.

@@ -29,6 +29,8 @@ use crate::prior::Parameter;
 
 /// The phase's distribution is never narrower than this, in radians: other harmonics move the best fit by as much.
 const LEAST_PHASE_SCALE: f32 = 0.01;
+/// The step of the differences that find the best phase, in half-turns.
+const NUDGE: f32 = 0.02;
 /// Each of the phases that fit alike is chosen at least this often, relative to the best.
 const LEAST_CHANCE: f32 = 0.004;
 const EIGHTHS: [Complex32; 8] = {
@@ -242,8 +244,12 @@ impl Sum<'_> {
             let scale = power.sqrt().recip().mul_add(UNIT_SCALE, LEAST_PHASE_SCALE);
             let near = Logistic::new(scale.recip() * FRAC_PI_4, scale.recip() * FRAC_PI_4);
             let (offset, dominant) = (near.quantile(coordinate), self.setting.lone_harmonic.unwrap_or(2.0));
-            let base = offset.mul_add(scale, atan2_f32(aim.im, aim.re) * 0.25) * (FRAC_1_PI / dominant);
-            let (steps, chance) = self.choose_step(base, uniform, seen);
+            let mut best = atan2_f32(aim.im, aim.re) * (0.25 * FRAC_1_PI / dominant);
+            if harmonics > 1 {
+                best = self.refine_phase(best, seen);
+            }
+            let base = (offset * scale).mul_add(FRAC_1_PI / dominant, best);
+            let (steps, chance) = self.choose(&mut self.stepped_scores(base, seen), uniform);
             // A lone harmonic takes the same four values in each of its own turns.
             let turns = if harmonics == 1 { 1.0 } else { dominant };
             (
@@ -261,31 +267,52 @@ impl Sum<'_> {
         (phase * PI, ln_weight)
     }
 
-    /// How many quarter turns of the dominant harmonic to add to a `base` phase, and the chance of that choice.
+    /// The best fit of all the harmonics, from a `phase` at which the dominant one fits. The others can move it far.
     #[inline(always)]
-    fn choose_step<S: Simd>(
-        &self,
-        base: f32x16<S>,
-        uniform: f32x16<S>,
-        seen: &Images<S>,
-    ) -> (f32x16<S>, f32x16<S>) {
-        let (simd, harmonics, turns) = (base.token(), self.series.ladder.data.harmonics(), self.turns(base));
-        let (zero, count) = (f32x16::splat(simd, 0.0), if harmonics == 1 { 4 } else { 8 });
-        let (mut scores, mut snrs) = ([zero; 8], Snrs::new());
-        for (step, score) in scores[..count].iter_mut().enumerate() {
-            let mut stepped = turns;
-            for (slot, turn) in stepped[..harmonics].iter_mut().enumerate() {
-                *turn = *turn * Complex32x16::splat(simd, EIGHTHS[8 / count * step * (slot + 1) % 8]);
-            }
-            snrs.clear();
-            for image in seen {
-                let _ = snrs.push(turned(&image.overlaps, &stepped[..harmonics]));
-            }
-            for &pattern in &self.integral.patterns {
-                *score = score.max(self.score(&snrs, pattern));
-            }
+    fn refine_phase<S: Simd>(&self, phase: f32x16<S>, seen: &Images<S>) -> f32x16<S> {
+        let (mut best, mut highest) = (phase, f32x16::splat(phase.token(), -1.0));
+        for (step, score) in self.stepped_scores(phase, seen).into_iter().enumerate() {
+            best = score.simd_gt(highest).select(phase + 0.25 * step as f32, best);
+            highest = highest.max(score);
         }
-        self.choose(&mut scores[..count], uniform)
+        // Near a peak the score is a sinusoid, with four periods in a turn. Three values give its top.
+        let (sin, cos) = (4.0 * PI * NUDGE).sin_cos();
+        for _ in 0..2 {
+            let mut near = [highest; 3];
+            for (score, nudge) in near.iter_mut().zip([-NUDGE, 0.0, NUDGE]) {
+                *score = self.best_score(&self.turns(best + nudge), seen);
+            }
+            let (slope, bend) = (near[2] - near[0], near[1] * 2.0 - near[0] - near[2]);
+            best += atan2_f32(slope * (1.0 - cos), bend * sin) * (0.25 * FRAC_1_PI);
+        }
+        best
+    }
+
+    /// The score after each quarter turn of the dominant harmonic from a `base` phase.
+    #[inline(always)]
+    fn stepped_scores<S: Simd>(&self, base: f32x16<S>, seen: &Images<S>) -> heapless::Vec<f32x16<S>, 8> {
+        let (turns, mut scores) = (self.turns(base), heapless::Vec::new());
+        for step in (0..8).step_by(if self.setting.lone_harmonic.is_some() { 2 } else { 1 }) {
+            let mut stepped = turns;
+            for (slot, turn) in stepped.iter_mut().enumerate() {
+                *turn = *turn * Complex32x16::splat(base.token(), EIGHTHS[step * (slot + 1) % 8]);
+            }
+            let _ = scores.push(self.best_score(&stepped, seen));
+        }
+        scores
+    }
+
+    /// The highest score of any pattern, at the phase of some `turns`.
+    #[inline(always)]
+    fn best_score<S: Simd>(&self, turns: &[Complex32x16<S>; 4], seen: &Images<S>) -> f32x16<S> {
+        let (mut best, mut snrs) = (f32x16::splat(turns[0].re.token(), 0.0), Snrs::new());
+        for image in seen {
+            let _ = snrs.push(turned(&image.overlaps, &turns[..self.series.ladder.data.harmonics()]));
+        }
+        for &pattern in &self.integral.patterns {
+            best = best.max(self.score(&snrs, pattern));
+        }
+        best
     }
 
     /// Takes one of the target's patterns out of the images' SNRs. Returns its place, and the log of its weight.

@@ -7,8 +7,8 @@
 use num_traits::Float;
 use rand_core::Rng;
 
-use super::fit::{Fitter, MOST_POINTS, Manner};
-use super::mixture::{Mixture, Point, Shape};
+use super::fit::{Fitter, MOST_POINTS, Manner, loosen};
+use super::mixture::{Mixture, Motion, Point, Shape};
 use super::record::Head;
 use super::setting::{KINDS, PLAIN_KINDS};
 use super::{MAX_CLIMBS, ROUND};
@@ -19,14 +19,17 @@ use crate::{Arena, Error, InstructionSet, Source};
 
 /// The calls that are kept.
 const KEPT: usize = 4096;
-/// The shares of the latest fits, newest first. Several together smooth the noise of each.
-const LATEST: [f32; 3] = [0.5, 0.3, 0.2];
-/// After them come the slots of the fits that are kept for good: the posterior's from before the last climb, and each
+/// The shares of the first slots. The latest fits come first, newest first: together they smooth the noise of each. Then
+/// the newest has two copies. One is moved to where the detectors would see much the same, and one is [loose](loosen).
+const SHARES: [f32; POSTERIOR] = [0.5, 0.3, 0.2, 0.1, 0.2];
+const MOVED: usize = 3;
+const LOOSE: usize = MOVED + 1;
+/// Then come the slots of the fits that are kept for good: the posterior's from before the last climb, and each
 /// search's. A search is a climb, or one of the target's starts.
-const POSTERIOR: usize = LATEST.len();
+const POSTERIOR: usize = LOOSE + 1;
 const SEARCHES: usize = POSTERIOR + 1;
 pub(super) const SLOTS: usize = SEARCHES + 2 + MAX_CLIMBS;
-/// Those that are kept have this share together, beside the latest.
+/// Those have this share together.
 const KEPT_SHARE: f32 = 0.2;
 /// The effective calls of any fit, and of one with 32 components in place of 16.
 const NEEDED: f32 = 250.0;
@@ -43,7 +46,12 @@ const NEAR_THE_TOP: f32 = 60.0;
 /// The most samples of a start that are fitted.
 const STARTING: usize = 1500;
 /// The weights are cut to that of the call with this rank, so that a few cannot hide how many others there are.
-const OUTLIERS: usize = 10;
+const OUTLIERS: usize = 6;
+/// An outlier is the only sign of a part of the posterior that the fits lack. The next fit then covers that very point, though
+/// not yet the part. So once the calls are worth [`CLIMBED`], the log of a weight falls by no more than this in a round.
+const FADING: f32 = 0.2;
+/// The effective calls at which a climb has found its top.
+pub(super) const CLIMBED: f32 = 100.0;
 
 #[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
@@ -151,7 +159,7 @@ impl<'a> Learner<'a> {
         let rows = self.shape.rows();
         self.fits.copy_within(..rows, rows * if search { SEARCHES + self.searches } else { POSTERIOR });
         self.searches += usize::from(search);
-        self.fits[..rows * LATEST.len()].fill(bytemuck::Zeroable::zeroed());
+        self.fits[..rows * POSTERIOR].fill(bytemuck::Zeroable::zeroed());
         (self.count, self.drawn, self.reached) = (0, [0.0; SLOTS], 0.0);
     }
 
@@ -165,7 +173,7 @@ impl<'a> Learner<'a> {
         let is_used = |slot: usize| !(self.fit(slot).is_empty() || independent && slot >= POSTERIOR);
         let kept = KEPT_SHARE / (POSTERIOR..SLOTS).filter(|&slot| is_used(slot)).count().max(1) as f32;
         let shares: [f32; SLOTS] =
-            core::array::from_fn(|slot| f32::from(is_used(slot)) * LATEST.get(slot).unwrap_or(&kept));
+            core::array::from_fn(|slot| f32::from(is_used(slot)) * SHARES.get(slot).unwrap_or(&kept));
         self.shares = shares.map(|share| share / shares.iter().sum::<f32>().max(f32::MIN_POSITIVE));
     }
 
@@ -175,7 +183,9 @@ impl<'a> Learner<'a> {
         instructions: InstructionSet,
         calls: impl Iterator<Item = (&'r Head, &'r [f32], f32)>,
         [fitted, flat]: [f32; 2],
+        is_climbing: bool,
     ) {
+        let most = if !is_climbing && self.reached > CLIMBED { FADING } else { f32::MAX };
         for index in 0..self.count {
             let (point, ln_cover) = (padded(self.point(&self.calls[index])), self.calls[index].ln_cover);
             let mut cover = flat * (-ln_cover).exp() + 1.0;
@@ -183,7 +193,7 @@ impl<'a> Learner<'a> {
                 let ln_density = self.fit(slot).ln_outer_density(simd, &point);
                 cover += fitted * self.shares[slot] * (ln_density - ln_cover).clamp(-60.0, 60.0).exp();
             });
-            self.calls[index].ln_cover += cover.ln();
+            self.calls[index].ln_cover += cover.ln().min(most);
         }
         self.drawn.iter_mut().zip(self.shares).for_each(|(drawn, share)| *drawn += fitted * share);
         for (&Head { ln_value, ln_cover, kind, noise, .. }, point, ln_likelihood) in calls {
@@ -265,15 +275,31 @@ impl<'a> Learner<'a> {
         let (calls, points) = (&self.calls[..self.count], &*self.points);
         let level = calls.get(rank).or(calls.last()).map_or(0.0, Kept::ln_weight);
         let weighted =
-            calls.iter().map(|call| ((call.ln_weight() - level).clamp(-60.0, 0.0).exp(), call.row as usize));
+            calls.iter().map(|call| ((call.ln_weight() - level).clamp(-40.0, 0.0).exp(), call.row as usize));
         let chosen = weighted.filter(|(weight, _)| *weight > least * random::uniform(rng) as f32);
         self.fitter
             .take(manner, chosen.map(|(weight, row)| (weight.max(least), &points[row * all..][..all])));
 
-        self.fits.copy_within(..rows * (LATEST.len() - 1), rows);
-        self.drawn.copy_within(..LATEST.len() - 1, 1);
+        self.fits.copy_within(..rows * (MOVED - 1), rows);
+        self.drawn.copy_within(..MOVED - 1, 1);
         self.drawn[0] = 0.0;
         self.fit_latest(instructions, effective, rng);
+        if !is_climbing {
+            let level = self.calls[..self.count][OUTLIERS].ln_weight();
+            for call in &mut self.calls[..OUTLIERS] {
+                call.ln_value -= (call.ln_weight() - level).min(FADING);
+            }
+        }
+    }
+
+    /// Makes the newest fit's two copies. The `motions` move one of them.
+    pub fn vary_newest(&mut self, instructions: InstructionSet, motions: &[Motion; MAX_DIMENSIONS]) {
+        let rows = self.shape.rows();
+        self.fits.copy_within(..rows, rows * MOVED);
+        self.shape.displace(&mut self.fits[rows * MOVED..][..rows], motions);
+        self.fits.copy_within(..rows, rows * LOOSE);
+        dispatch!(instructions, simd => loosen(simd, &mut self.fits[rows * LOOSE..][..rows], self.shape));
+        self.drawn[MOVED..=LOOSE].fill(0.0);
     }
 
     /// Fits the points that the fitter has taken, which are worth so many `effective` ones.

@@ -40,6 +40,22 @@ pub(super) struct Shape {
     pub periodic: u32,
 }
 
+/// A map of one axis onto itself, whose ends are taken to meet.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Motion {
+    pub is_negated: bool,
+    /// What is added after that.
+    pub shift: f32,
+}
+
+impl Motion {
+    pub const NONE: Self = Self::negation(false);
+
+    pub const fn negation(is_negated: bool) -> Self {
+        Self { is_negated, shift: 0.0 }
+    }
+}
+
 /// The rows of one block. It starts with the weights, and the logs of the weighted densities at the means: over the
 /// outer axes, and over all. Each axis then has the mean, its row of the Cholesky factor, and the reciprocal of that
 /// row's last entry.
@@ -99,6 +115,21 @@ impl Shape {
     pub fn begin(&self, rows: &mut [Lanes], cuts: &Point, blocks: usize) {
         rows.as_flattened_mut()[..MAX_DIMENSIONS].copy_from_slice(cuts);
         rows[HEADER - 1][0] = blocks as f32;
+    }
+
+    /// Moves the mixture in some `rows`, by a motion of each axis. Negating an axis about its cut negates its logit.
+    pub fn displace(&self, rows: &mut [Lanes], motions: &[Motion; MAX_DIMENSIONS]) {
+        let signs = motions.map(|motion| if motion.is_negated { -1.0 } else { 1.0 });
+        for ((cut, motion), sign) in rows.as_flattened_mut().iter_mut().zip(motions).zip(signs) {
+            let moved = sign * *cut + motion.shift;
+            *cut = moved - moved.floor();
+        }
+        for (block, axis) in (0..BLOCKS).flat_map(|block| (0..self.all).map(move |axis| (block, axis))) {
+            let factors = [1.0].iter().chain(&signs[..axis]);
+            for (row, factor) in self.block_mut(rows, block)[mean_row(axis)..].iter_mut().zip(factors) {
+                *row = row.map(|value| value * factor * signs[axis]);
+            }
+        }
     }
 
     pub fn block_mut<'m>(&self, rows: &'m mut [Lanes], block: usize) -> &'m mut [Lanes] {

@@ -11,14 +11,15 @@ use super::tally::{Tally, Total};
 use super::target::{Integral, Target};
 use super::windows::{self, Windows};
 use super::{ROUND, record};
-use crate::{Arena, Error, InstructionSet};
+use crate::{Arena, Error};
 
 /// Of a posterior that `n` searches have explored, a share `f` was found by only one. By Good and Turing's argument, they have
 /// then missed about `f/n`. No mode is taken to be missing if that is below this.
 const MISSED: f32 = 0.075;
 /// A call has enough inner draws if the one that is chosen has this share of their sum, on average.
 const CHOSEN_SHARE: f32 = 0.4;
-/// The most blocks of sixteen inner draws for one call. A climb has at most two, since its draws mostly miss anyway.
+/// The fewest and the most blocks of sixteen inner draws for one call. A climb has two, since its draws mostly miss anyway.
+const FEWEST_BLOCKS: usize = 3;
 pub(super) const MOST_BLOCKS: usize = 12;
 
 pub(super) struct Part<'a> {
@@ -41,6 +42,8 @@ pub(super) struct Part<'a> {
     /// The share of its posterior that only one search found.
     pub found_once: f32,
     pub climbs: usize,
+    /// The rounds that it has learnt from.
+    lessons: usize,
     /// The times that the series must span for it, and those that they should.
     pub windows: [Windows; 2],
 }
@@ -77,6 +80,7 @@ impl<'a> Part<'a> {
             stale: 0,
             found_once: 1.0,
             climbs: 0,
+            lessons: 0,
             windows: [windows::whole(setting, &integral); 2],
             integral,
         })
@@ -111,21 +115,24 @@ impl<'a> Part<'a> {
     /// Learns from a round's `records`, of which the prior drew a `flat_share`.
     pub fn learn(
         &mut self,
-        instructions: InstructionSet,
+        setting: &Setting,
         records: &[f32],
         (flat_share, is_climbing): (f32, bool),
         rng: &mut impl Rng,
     ) {
-        let shape = self.integral.shape;
+        let (shape, instructions) = (self.integral.shape, setting.data.instructions);
         let each = self.records(records).map(|record| record::read(record, shape));
         let each = each.filter(|(head, ..)| head.ln_value > NOTHING);
         let each = each.map(|(head, point, images)| (head, point, record::ln_likelihood(images)));
         let best = each.clone().fold(0.0, |best, (.., ln_likelihood)| ln_likelihood.max(best));
         (self.best, self.stale) =
             if best > self.best + 1.0 { (best, 0) } else { (self.best, self.stale + 1) };
-        self.learner.absorb(instructions, each, [self.share, flat_share].map(|share| share * ROUND as f32));
-        let wanted = (self.learner.noise / CHOSEN_SHARE).round() as usize;
-        self.blocks = wanted.clamp(1, if is_climbing { 2 } else { MOST_BLOCKS.min(self.blocks + 1) });
+        let drawn = [self.share, flat_share].map(|share| share * ROUND as f32);
+        self.learner.absorb(instructions, each, drawn, is_climbing);
+        let wanted = ((self.learner.noise / CHOSEN_SHARE).round() as usize).min(self.blocks + 1);
+        self.blocks = if is_climbing { 2 } else { wanted.clamp(FEWEST_BLOCKS, MOST_BLOCKS) };
         self.learner.refit(instructions, is_climbing, rng);
+        self.learner.vary_newest(instructions, &self.integral.likeness(setting, self.lessons));
+        self.lessons += 1;
     }
 }

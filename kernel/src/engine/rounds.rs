@@ -3,6 +3,7 @@
 use num_traits::Float;
 
 use super::inner::Powers;
+use super::learner::CLIMBED;
 use super::mixture::NOTHING;
 use super::part::Part;
 use super::setting::Setting;
@@ -16,8 +17,7 @@ use crate::likelihood::ladder::Sampling;
 
 /// The prior's share of the calls, which bounds every weight.
 const FLAT: f32 = 0.02;
-/// The effective calls at which a climb ends, and at which a posterior has been learnt.
-const CLIMBED: f32 = 100.0;
+/// The effective calls at which a posterior has been learnt.
 const LEARNT: f32 = 400.0;
 /// A climb also ends once its best likelihood has not risen for this many rounds.
 const STALE: u32 = 9;
@@ -28,8 +28,9 @@ const CLEAR: f32 = 80.0;
 const EFFICIENT: f64 = 0.15;
 /// A stage is left as it is after this many rounds. A count gets as many for each [`LEARNT`] effective samples that it needs.
 const MOST_ROUNDS: f64 = 100.0;
-/// The interpolation may move the log likelihood of the best call by this much.
+/// The interpolation may move the log likelihood of the best call by this much. A climb only looks for peaks.
 const TOLERANCE: f64 = 0.02;
+const CLIMBS_TOLERANCE: f64 = 0.5;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Stage {
@@ -127,7 +128,7 @@ impl Rounds<'_> {
                 part.tally.add(calls, part.integral.record.len(), rng);
             }
             if !is_counting || part.worth(records) < EFFICIENT * ROUND as f64 {
-                part.learn(setting.data.instructions, records, (flat_share, is_climbing), rng);
+                part.learn(setting, records, (flat_share, is_climbing), rng);
             }
             // A later climb keeps to the times that the first search has left.
             if !is_climbing || part.learner.searches == 0 {
@@ -213,8 +214,9 @@ impl Rounds<'_> {
                 self.setting.binary(&point[..self.setting.outer_axes()])?.0,
             ))
         });
+        let tolerance = if self.stage == Stage::Climbing { CLIMBS_TOLERANCE } else { TOLERANCE };
         best.map_or(Ok(self.planner.least_rate), |(ln_likelihood, binary)| {
-            worker.series.rate_for(&binary, TOLERANCE / (2.0 * ln_likelihood), self.planner.least_rate)
+            worker.series.rate_for(&binary, tolerance / (2.0 * ln_likelihood), self.planner.least_rate)
         })
     }
 

@@ -6,6 +6,7 @@ use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
 use num_traits::Float;
 
+use super::mixture::Motion;
 use crate::detector::Detector;
 use crate::math::elementary::cis_pi_f32;
 use crate::math::vector3::{Horizon, Vector3};
@@ -14,6 +15,10 @@ use crate::units::SPEED_OF_LIGHT;
 use crate::{Observation, Source, inference};
 
 type Vectors<S> = [f32x16<S>; 3];
+
+const CELESTIAL_POLE: Vector3 = Vector3::new(0.0, 0.0, 1.0);
+/// A millisecond of light, in metres.
+const ONE_SITE: f64 = 1e-3 * SPEED_OF_LIGHT;
 
 #[inline(always)]
 fn dot<S: Simd>(vectors: &Vectors<S>, [x, y, z]: [f32; 3]) -> f32x16<S> {
@@ -66,31 +71,85 @@ impl Antenna {
 /// The map from three axes to a wave: a height, an azimuth and `psi`.
 ///
 /// Two sites fix a ring about the line between them, so the pole of the whole sky is put on that line. A right angle in
-/// `psi` only negates the signal. So its whole range is folded in two, and the Morse phases take both signs.
-#[derive(Clone, Copy, Debug)]
+/// `psi` only negates the signal. So its whole range is folded in two, and the Morse phases take both signs. It is then
+/// measured from that pole.
+#[derive(Clone, Debug)]
 pub(super) struct Sky {
     /// The equatorial x, y and z of the sky's own three axes. `None` if the priors leave part of the sky out.
     axes: Option<[[f32; 3]; 3]>,
     pub folds_psi: bool,
+    /// The equatorial direction that `psi` is measured from.
+    north: Vector3,
+    pub likenesses: heapless::Vec<Likeness, 7>,
+}
+
+/// A motion of the sky that leaves the detectors' response nearly as it was.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Likeness {
+    /// Through the plane that holds the pole and this azimuth, in turns.
+    Reflection(f32),
+    /// About the pole by so many turns, and perhaps through the equator.
+    Rotation { turns: f32, is_reflected: bool },
+}
+
+impl Likeness {
+    /// What it does to the height, the azimuth and `psi`. A reflection also turns the orbit over, which `psi` shows.
+    pub fn motions(self) -> [Motion; 3] {
+        match self {
+            Self::Reflection(plane) => {
+                [Motion::NONE, Motion { is_negated: true, shift: 2.0 * plane }, Motion::negation(true)]
+            }
+            Self::Rotation { turns, is_reflected } => {
+                let flip = Motion::negation(is_reflected);
+                [flip, Motion { is_negated: false, shift: turns }, flip]
+            }
+        }
+    }
 }
 
 impl Sky {
     pub fn new(priors: &Priors, observations: &[Observation]) -> Self {
-        let pole = observations.iter().find_map(baseline).unwrap_or_else(|| {
-            let first = &observations[0];
-            let [_, x_arm, y_arm] = first.channels[0]
-                .detector
-                .geometry()
-                .map(|it| equatorial(it, first.trigger_time.sidereal_time()));
-            x_arm.cross(y_arm)
+        let (image, line) = observations
+            .iter()
+            .find_map(|image| Some((image, Some(baseline(image)?))))
+            .unwrap_or((&observations[0], None));
+        let geometries = image.channels.iter().map(|channel| {
+            channel.detector.geometry().map(|it| equatorial(it, image.trigger_time.sidereal_time()))
         });
-        let Horizon { up, east, north } = Horizon::at(pole.y.atan2(pole.x), pole.unit().z.asin());
+        let mut zeniths = geometries.clone().map(|[_, x_arm, y_arm]| x_arm.cross(y_arm));
+        let pole = line.or_else(|| zeniths.next()).unwrap_or(CELESTIAL_POLE).unit();
+        let Horizon { up, east, north } = Horizon::at(pole.y.atan2(pole.x), pole.z.asin());
+        let azimuth = |vector: Vector3| (vector.dot(north).atan2(vector.dot(east)) / TAU) as f32;
+
+        // Detectors cannot tell the two sides of a plane that they lie in. A third site fixes that plane. Two sites are
+        // nearly level with the one across their mean zenith, and one site is the same after each quarter turn.
+        let (mut vertices, mut likenesses) = (geometries.map(|[vertex, ..]| vertex), heapless::Vec::new());
+        if line.is_some() {
+            let mean = vertices.clone().fold(pole * 0.0, |sum, vertex| sum + vertex);
+            let first = vertices.next().unwrap_or(mean);
+            let third =
+                vertices.map(|vertex| vertex - first).find(|apart| apart.cross(pole).norm() > ONE_SITE);
+            likenesses.extend([third.unwrap_or(mean.cross(pole))].map(azimuth).map(Likeness::Reflection));
+        } else {
+            let each = (1..8u8).map(|it| (f32::from(it / 2) / 4.0, it % 2 == 1));
+            likenesses.extend(each.map(|(turns, is_reflected)| Likeness::Rotation { turns, is_reflected }));
+        }
         let [east, north, up] = [east, north, up].map(narrow);
         let is_whole = priors.is_circular(Parameter::Ra) && priors.is_default(Parameter::Dec);
+        let folds_psi = priors.is_circular(Parameter::Psi);
         Self {
             axes: is_whole.then_some([0, 1, 2].map(|axis| [east[axis], north[axis], up[axis]])),
-            folds_psi: priors.is_circular(Parameter::Psi),
+            folds_psi,
+            north: if folds_psi { pole } else { CELESTIAL_POLE },
+            likenesses,
         }
+    }
+
+    /// The equatorial `psi` of a wave from a direction, less its `psi` on this sky.
+    pub fn twist(&self, ra: f64, dec: f64) -> f64 {
+        let Horizon { up, east, north } = Horizon::at(ra, dec);
+        let own = self.north.cross(up);
+        (-own.dot(north)).atan2(own.dot(east))
     }
 
     /// Writes a source's three axes at the start of a `point`, but for those that the priors fix. `None` if they exclude
@@ -112,7 +171,8 @@ impl Sky {
             (point[0], point[1]) = (0.5 * (1.0 + up), (north.atan2(east) / TAU as f32 + 1.0).fract());
         }
         if self.folds_psi {
-            point[2] = (2.0 * point[2]).fract();
+            let right_angles = (source.psi - self.twist(source.ra, source.dec)) / FRAC_PI_2;
+            point[2] = (right_angles - right_angles.floor()) as f32;
         }
         Some(())
     }
@@ -133,27 +193,20 @@ impl Sky {
             }
         };
         let psi = match self.folds_psi {
-            true => turn.mul_add(FRAC_PI_2 as f32, priors[Parameter::Psi].minimum() as f32),
+            true => turn * FRAC_PI_2 as f32,
             false => quantiles(priors, Parameter::Psi, turn),
         };
-        let [x, y, z] = toward;
-        let (across, turn) = (x.mul_add(x, y * y).max(1e-30).sqrt(), cis_pi_f32(psi * FRAC_1_PI as f32));
-        let (east_x, east_y) = (-y / across, x / across);
-        let north = [-z * east_y, z * east_x, across];
-        Waves {
-            toward,
-            psi,
-            x: [
-                north[0].mul_sub(turn.im, east_x * turn.re),
-                north[1].mul_sub(turn.im, east_y * turn.re),
-                north[2] * turn.im,
-            ],
-            y: [
-                north[0].mul_add(turn.re, east_x * turn.im),
-                north[1].mul_add(turn.re, east_y * turn.im),
-                north[2] * turn.re,
-            ],
+        let ([a, b, c], turn) = (narrow(self.north), cis_pi_f32(psi * FRAC_1_PI as f32));
+        let mut east = [dot(&toward, [0.0, -c, b]), dot(&toward, [c, 0.0, -a]), dot(&toward, [-b, a, 0.0])];
+        let across = (east[0] * east[0] + east[1] * east[1] + east[2] * east[2]).max(1e-30).sqrt().recip();
+        east = [east[0] * across, east[1] * across, east[2] * across];
+        let mut waves = Waves { toward, psi, x: east, y: east };
+        for (axis, next, last) in [(0, 1, 2), (1, 2, 0), (2, 0, 1)] {
+            let north = toward[next].mul_sub(east[last], toward[last] * east[next]);
+            waves.x[axis] = north.mul_sub(turn.im, east[axis] * turn.re);
+            waves.y[axis] = north.mul_add(turn.re, east[axis] * turn.im);
         }
+        waves
     }
 }
 

@@ -7,7 +7,7 @@ use num_traits::Float;
 use rand_core::Rng;
 
 use super::conditional::{SHARED_AXES, ln_constant};
-use super::mixture::Shape;
+use super::mixture::{Motion, Shape};
 use super::record;
 use super::setting::Setting;
 use super::sky::Sky;
@@ -17,7 +17,7 @@ use crate::likelihood::Overlap;
 use crate::likelihood::ladder::MAX_IMAGES;
 use crate::math::random;
 use crate::prior::Parameter;
-use crate::sampler::Axis;
+use crate::sampler::{Axis, MAX_DIMENSIONS};
 use crate::{Error, Source};
 
 /// The most patterns of an intensity.
@@ -168,6 +168,19 @@ impl<'a> Integral<'a> {
         self.sky.locate(&setting.priors, source, inner)
     }
 
+    /// The motions of the axes that take a source to one that looks alike. They are the sky's, in turn by their `number`. A
+    /// mirror shows the orbit from its other side, with the spins in its plane reversed.
+    pub fn likeness(&self, setting: &Setting, number: usize) -> [Motion; MAX_DIMENSIONS] {
+        let of_sky = self.sky.likenesses[number % self.sky.likenesses.len()].motions();
+        let (mut motions, is_mirror) = ([Motion::NONE; MAX_DIMENSIONS], of_sky[2].is_negated);
+        for (motion, parameter) in motions.iter_mut().zip(setting.coordinates.parameters()) {
+            motion.is_negated = is_mirror && *parameter == Parameter::ThetaJn;
+            motion.shift = 0.5 * f32::from(is_mirror && *parameter == Parameter::PhiJl);
+        }
+        motions[self.shape.outer..][..3].copy_from_slice(&of_sky);
+        motions
+    }
+
     /// The log of the true integrand over the one that a `record` was drawn from, in which each dimming has a power law.
     pub fn ln_correction(&self, setting: &Setting, record: &[f32], rng: &mut impl Rng) -> f32 {
         let (head, _, images) = record::read(record, self.shape);
@@ -198,11 +211,13 @@ impl<'a> Integral<'a> {
         let ([x, y, z], mut binary) = (head.toward.map(f64::from), setting.binary(point)?.0);
         binary.phase = within(setting, Parameter::Phase, phase);
         binary.luminosity_distance = setting.dimming(0).parameter(images[0].dimming);
+        let (ra, dec) = (y.atan2(x), z.atan2(x.hypot(y)));
+        let psi = f64::from(head.psi) + self.sky.twist(ra, dec) + FRAC_PI_2 * f64::from(is_negated);
         Some(Source {
             binary,
-            ra: within(setting, Parameter::Ra, y.atan2(x)),
-            dec: within(setting, Parameter::Dec, z.atan2(x.hypot(y))),
-            psi: within(setting, Parameter::Psi, f64::from(head.psi) + FRAC_PI_2 * f64::from(is_negated)),
+            ra: within(setting, Parameter::Ra, ra),
+            dec: within(setting, Parameter::Dec, dec),
+            psi: within(setting, Parameter::Psi, psi),
             time_offset: within(setting, Parameter::GeocentTime, images[0].time.into()),
             n_phase: folded + MorsePhase::ALL[2 * usize::from(is_negated)],
         })

@@ -125,6 +125,7 @@ impl Planner {
         let holds =
             needed.iter().zip(spans).all(|(needed, span)| span[0] <= needed[0] && needed[1] <= span[1]);
         let is_coarse = present.rate() < rate.min(next.rate() / WORTHWHILE.sqrt());
-        (!holds || is_coarse || present.reach > WORTHWHILE * next.reach).then_some(next)
+        (!holds || is_coarse || present.len > 2 * next.len || present.reach > WORTHWHILE * next.reach)
+            .then_some(next)
     }
 }

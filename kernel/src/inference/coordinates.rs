@@ -69,6 +69,11 @@ impl Coordinates {
         }
     }
 
+    /// The parameter that each axis stands for.
+    pub fn parameters(&self) -> &[Parameter] {
+        &self.sampled
+    }
+
     pub fn axes(&self) -> impl ExactSizeIterator<Item = Axis> {
         self.sampled
             .iter()
