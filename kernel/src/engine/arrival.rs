@@ -3,9 +3,12 @@
 //! The time of arrival swings with the waveform by far more than the data let it vary. So the axis is a quantile of a
 //! distribution that follows each waveform's own SNR in the loudest detector. The highest peak is at ½.
 
+use core::ops::Range;
+
 use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
 
+use super::sky::Antenna;
 use crate::likelihood::series::Series;
 use crate::math::elementary::exp_f32;
 use crate::math::simd::{PADDING, load, padded, store};
@@ -40,14 +43,31 @@ impl<'a> Arrival<'a> {
         Ok(Self { detector: 0, sums: arena.take(len + PADDING)?, cells: 0, peak: 0.0 })
     }
 
-    /// Follows the series of an image's `channels`.
+    /// Makes two `arrivals` follow the loudest of an image's `channels`, and the loudest at another site if there is one.
     #[inline(always)]
-    pub fn follow<S: Simd>(&mut self, simd: S, series: &Series, channels: core::ops::Range<usize>) {
-        let loudest = channels.clone().max_by(|&a, &b| series.loudness(a).total_cmp(&series.loudness(b)));
-        let (loudest, [first, last]) = (loudest.unwrap_or(channels.start), series.ladder.sampling.ends());
-        (self.detector, self.cells) = (loudest - channels.start, last + 1 - first);
+    pub fn follow_two<S: Simd>(
+        arrivals: &mut [Self; 2],
+        simd: S,
+        series: &Series,
+        (channels, antennas): (Range<usize>, &[Antenna]),
+    ) {
+        let by_loudness = |a: &usize, b: &usize| series.loudness(*a).total_cmp(&series.loudness(*b));
+        let loudest = channels.clone().max_by(by_loudness).unwrap_or(channels.start);
+        let others = channels.clone().filter(|&other| antennas[loudest].line_to(&antennas[other]).is_some());
+        let next = others.max_by(by_loudness);
+        arrivals[1].detector = loudest - channels.start;
+        for (arrival, channel) in arrivals.iter_mut().zip([loudest].into_iter().chain(next)) {
+            arrival.detector = channel - channels.start;
+            arrival.follow(simd, series, channel);
+        }
+    }
+
+    #[inline(always)]
+    fn follow<S: Simd>(&mut self, simd: S, series: &Series, channel: usize) {
+        let [first, last] = series.ladder.sampling.ends();
+        self.cells = last + 1 - first;
         let (weights, mut top) = (&mut self.sums[1..=padded(self.cells)], (0, -1.0));
-        for (index, (weight, power)) in weights.iter_mut().zip(series.envelope(loudest)).enumerate() {
+        for (index, (weight, power)) in weights.iter_mut().zip(series.envelope(channel)).enumerate() {
             (*weight, top) = (power, if power > top.1 { (index, power) } else { top });
         }
         weights[self.cells..].fill(0.0);
@@ -68,6 +88,17 @@ impl<'a> Arrival<'a> {
         }
         let within = (0.5 + 0.5 * (after - before) / curvature).clamp(0.0, 1.0);
         self.peak = self.sums[top.0] + within * (self.sums[top.0 + 1] - self.sums[top.0]);
+    }
+
+    /// The density at some `places`, in samples from the first.
+    #[inline(always)]
+    pub fn density<S: Simd>(&self, places: f32x16<S>) -> f32x16<S> {
+        let mut values = (places + 0.5).to_array();
+        for value in &mut values {
+            let cell = (*value as usize).min(self.cells - 1);
+            *value = self.sums[cell + 1] - self.sums[cell];
+        }
+        f32x16::load_array(places.token(), values) * self.sums[self.cells].recip()
     }
 
     /// The arrivals at some `quantiles`, in samples from the first, and their slope.

@@ -149,15 +149,14 @@ impl<'m> Conditional<'m> {
         }
     }
 
-    /// Sixteen of `count` draws, which begin at the one at `first`. The parts take their shares of them in turn.
-    /// Returns the log of their density too, given the target's [`ln_constant`].
+    /// Sixteen of `count` draws, which begin at the one at `first`. The prior and then the parts take their shares of them in
+    /// turn. The second value is each draw's place in the prior's share, and so above 1 for a part's.
     #[inline(always)]
     pub fn draw<S: Simd>(
         &self,
         simd: S,
         deviates: &Deviates,
         [first, count]: [f32; 2],
-        ln_constant: f32,
     ) -> (Inner<S>, f32x16<S>) {
         let (places, zero) = ((lane_numbers(simd) + first) * count.recip(), f32x16::splat(simd, 0.0));
         let (mut logits, mut cuts, mut white, mut start) =
@@ -189,13 +188,13 @@ impl<'m> Conditional<'m> {
             let _ =
                 points.push(places.simd_lt(self.flat_share).select(flat, logistic(logits[axis], cuts[axis])));
         }
-        let ln_density = self.ln_density(simd, &points, ln_constant);
-        (points, ln_density)
+        (points, places * self.flat_share.recip())
     }
 
+    /// The log of the density at some `points`, given that of the draws that no part makes, and the target's [`ln_constant`].
     #[inline(always)]
-    fn ln_density<S: Simd>(&self, simd: S, points: &Inner<S>, ln_constant: f32) -> f32x16<S> {
-        let zero = f32x16::splat(simd, 0.0);
+    pub fn ln_density<S: Simd>(&self, points: &Inner<S>, unfitted: f32x16<S>, ln_constant: f32) -> f32x16<S> {
+        let (simd, zero) = (unfitted.token(), f32x16::splat(unfitted.token(), 0.0));
         let (mut logits, mut white, mut ln_volume, mut charted) = (Inner::new(), Inner::new(), zero, None);
         // The sum is relative to this, so that it does not overflow at an SNR of 1,000.
         let ln_scale = self.parts.iter().fold(0.0, |most, part| part.ln_height.max(most));
@@ -225,7 +224,7 @@ impl<'m> Conditional<'m> {
             sum = exp_f32(ln_term).mul_add(part.share, sum);
         }
         let (fitted, flat) =
-            (ln_f32(sum.max(1e-35)) + (ln_scale + ln_constant), f32x16::splat(simd, self.flat_share.ln()));
+            (ln_f32(sum.max(1e-35)) + (ln_scale + ln_constant), ln_f32(unfitted * self.flat_share));
         fitted.max(flat) + ln_f32(exp_f32(-(fitted - flat).abs()) + 1.0)
     }
 }

@@ -16,6 +16,7 @@ use super::arrival::Arrival;
 use super::conditional::{Conditional, Deviates, SHARED_AXES};
 use super::mixture::NOTHING;
 use super::record::{Head, Image};
+use super::ring::{RING_SHARE, Ring};
 use super::setting::Setting;
 use super::sky::{Antenna, Waves, quantiles};
 use super::target::{Integral, MAX_PATTERNS, Pattern};
@@ -56,7 +57,9 @@ const EIGHTHS: [Complex32; 8] = {
 #[derive(Clone, Copy)]
 struct Seen<S: Simd> {
     overlaps: Overlaps<S>,
+    /// The merger, in seconds from the trigger and in samples from the series' first.
     time: f32x16<S>,
+    place: f32x16<S>,
     arrivals: [f32x16<S>; 2],
     /// At the chosen phase: the complex SNR, and the optimal SNR at the reference distance.
     snr: Complex32x16<S>,
@@ -88,7 +91,7 @@ pub(super) struct Sum<'s> {
     pub integral: &'s Integral<'s>,
     pub series: &'s Series<'s>,
     /// For each of the engine's images, and each of its channels.
-    pub arrivals: &'s [Arrival<'s>],
+    pub arrivals: &'s [[Arrival<'s>; 2]],
     pub antennas: &'s [Antenna],
     pub powers: Powers,
 }
@@ -128,13 +131,30 @@ impl Sum<'_> {
     ) -> f32 {
         let (count, offset) = ((PADDING * deviates.len()) as f32, random::uniform(rng) as f32);
         let (mut top, mut total, mut chosen) = (NOTHING, 0.0, NOTHING);
+        let (image, rate) = (self.integral.images.start, self.series.ladder.sampling.rate() as f32);
+        let antennas = &self.antennas[self.setting.channels(image)];
+        let ring = Ring::new(&self.integral.sky, &self.arrivals[image], antennas, rate);
         for (block, deviates) in deviates.iter().enumerate() {
             let first = (PADDING * block) as f32 + offset;
-            let (points, ln_density) =
-                conditional.draw(simd, deviates, [first, count], self.integral.ln_constant);
+            let (mut points, places) = conditional.draw(simd, deviates, [first, count]);
+            let (on_ring, mut ln_possible) = (places.simd_lt(RING_SHARE), f32x16::splat(simd, 0.0));
+            if let Some(ring) = ring.as_ref().filter(|_| on_ring.any_true()) {
+                let [height, azimuth, cosine] = ring.draw([points[0], points[1]], points[SHARED_AXES]);
+                (points[0], points[1]) =
+                    (on_ring.select(height, points[0]), on_ring.select(azimuth, points[1]));
+                ln_possible =
+                    (on_ring & cosine.abs().simd_gt(1.0)).select(ln_possible + NOTHING, ln_possible);
+            }
             let waves = self.integral.sky.waves(&self.setting.priors, [points[0], points[1], points[2]]);
             let mut seen = Images::new();
-            let ln_times = self.see(&waves, &points[SHARED_AXES..], &mut seen);
+            let ln_times = self.see(&waves, &points[SHARED_AXES..], &mut seen) + ln_possible;
+            let unfitted = match &ring {
+                Some(ring) => {
+                    ring.density(antennas[ring.detector()].delay(&waves).mul_add(rate, seen[0].place))
+                }
+                None => f32x16::splat(simd, 1.0),
+            };
+            let ln_density = conditional.ln_density(&points, unfitted, self.integral.ln_constant);
             let (phase, ln_phase) =
                 self.choose_phase(points[3], f32x16::load_array(simd, deviates.phase), &mut seen);
             let (pattern, ln_pattern) =
@@ -172,8 +192,11 @@ impl Sum<'_> {
         let ([first, last], zero) = (ends.map(|end| end as f32), f32x16::splat(simd, 0.0));
         let mut ln_weight = zero;
         for (image, &quantile) in self.integral.images.clone().zip(quantiles) {
-            let (arrival, channels, centre) =
-                (&self.arrivals[image], self.setting.channels(image), ladder.sampling.centres[image] as f32);
+            let (arrival, channels, centre) = (
+                &self.arrivals[image][0],
+                self.setting.channels(image),
+                ladder.sampling.centres[image] as f32,
+            );
             let (antennas, (place, slope)) = (&self.antennas[channels.clone()], arrival.at(quantile));
             let merger = antennas[arrival.detector].delay(waves).mul_add(-rate, place + first);
             let (mut sights, mut arrivals) = (heapless::Vec::<_, MAX_DETECTORS>::new(), [zero + last, zero]);
@@ -199,6 +222,7 @@ impl Sum<'_> {
             let _ = seen.push(Seen {
                 overlaps: self.series.overlaps(simd, channels.start, &sights),
                 time,
+                place: merger - first,
                 arrivals: [
                     (arrivals[0] - middle).mul_add(rate.recip(), centre),
                     (arrivals[1] - middle).mul_add(rate.recip(), centre),

@@ -17,7 +17,7 @@ use crate::math::simd::{Lanes, PADDING, lane_numbers, load, store};
 use crate::sampler::MAX_DIMENSIONS;
 
 /// The components' degrees of freedom.
-pub(super) const FREEDOM: usize = 10;
+pub(super) const FREEDOM: usize = 6;
 /// The most blocks of sixteen components.
 pub(super) const BLOCKS: usize = 2;
 /// Points are kept this far inside the cube.

@@ -20,6 +20,7 @@ mod learner;
 mod mixture;
 mod part;
 mod record;
+mod ring;
 mod rounds;
 mod setting;
 mod sky;

@@ -21,7 +21,7 @@ const CELESTIAL_POLE: Vector3 = Vector3::new(0.0, 0.0, 1.0);
 const ONE_SITE: f64 = 1e-3 * SPEED_OF_LIGHT;
 
 #[inline(always)]
-fn dot<S: Simd>(vectors: &Vectors<S>, [x, y, z]: [f32; 3]) -> f32x16<S> {
+pub(super) fn dot<S: Simd>(vectors: &Vectors<S>, [x, y, z]: [f32; 3]) -> f32x16<S> {
     vectors[0].mul_add(x, vectors[1].mul_add(y, vectors[2] * z))
 }
 
@@ -52,6 +52,13 @@ impl Antenna {
     pub fn new(detector: &Detector, sidereal_time: f64) -> Self {
         let [vertex, x_arm, y_arm] = detector.geometry().map(|vector| equatorial(vector, sidereal_time));
         Self([vertex * SPEED_OF_LIGHT.recip(), x_arm, y_arm].map(narrow))
+    }
+
+    /// The direction of an `other` and its distance in light seconds, unless they share a site.
+    pub fn line_to(&self, other: &Self) -> Option<(Vector3, f32)> {
+        let [x, y, z] = [0, 1, 2].map(|axis| f64::from(other.0[0][axis] - self.0[0][axis]));
+        let apart = Vector3::new(x, y, z);
+        (apart.norm() * SPEED_OF_LIGHT > ONE_SITE).then(|| (apart.unit(), apart.norm() as f32))
     }
 
     /// The arrival here less that at the Earth's centre, in seconds.
@@ -143,6 +150,16 @@ impl Sky {
             north: if folds_psi { pole } else { CELESTIAL_POLE },
             likenesses,
         }
+    }
+
+    /// For each of its own axes, the parts along two directions across an equatorial `line`, and along that. `None` if it has no
+    /// axes of its own.
+    pub fn frame_about(&self, line: Vector3) -> Option<[[f32; 3]; 3]> {
+        let other = if line.z.abs() < 0.5 { CELESTIAL_POLE } else { Vector3::new(1.0, 0.0, 0.0) };
+        let (axes, east) = (self.axes?, other.cross(line).unit());
+        let frame = [east, line.cross(east), line].map(narrow);
+        let along = |own: usize, vector: [f32; 3]| (0..3).map(|axis| vector[axis] * axes[axis][own]).sum();
+        Some([0, 1, 2].map(|own| frame.map(|vector| along(own, vector))))
     }
 
     /// The equatorial `psi` of a wave from a direction, less its `psi` on this sky.

@@ -20,8 +20,8 @@ use crate::math::random;
 use crate::math::simd::dispatch;
 use crate::{Arena, Error};
 
-/// The prior's share of the inner draws.
-const FLAT_INNER: f32 = 0.08;
+/// The share of the inner draws that no fit makes.
+const FLAT_INNER: f32 = 0.16;
 
 /// What a round's calls are drawn from, and for.
 pub(super) struct Proposal<'p, 'a> {
@@ -97,7 +97,7 @@ impl Proposal<'_, '_> {
 /// One thread's memory.
 pub(super) struct Worker<'a> {
     pub series: Series<'a>,
-    arrivals: heapless::Vec<Arrival<'a>, MAX_IMAGES>,
+    arrivals: heapless::Vec<[Arrival<'a>; 2], MAX_IMAGES>,
     antennas: &'a [Antenna],
     deviates: &'a mut [Deviates],
 }
@@ -106,7 +106,7 @@ impl<'a> Worker<'a> {
     /// The bytes that suffice for a `sampling`, and for any that is narrower and no longer.
     pub fn size(data: &Data, sampling: &Sampling) -> usize {
         Series::size(data, sampling)
-            + data.observations.len() * Arrival::size(sampling.len)
+            + 2 * data.observations.len() * Arrival::size(sampling.len)
             + Arena::size_of::<Antenna>(data.first_channel(data.observations.len()))
             + Arena::size_of::<Deviates>(MOST_BLOCKS)
     }
@@ -123,8 +123,8 @@ impl<'a> Worker<'a> {
             series: Series::new(ladder, arena)?,
             arrivals: observations
                 .iter()
-                .map(|_| Arrival::new(sampling.len, arena))
-                .collect::<Result<_, _>>()?,
+                .map(|_| Ok([Arrival::new(sampling.len, arena)?, Arrival::new(sampling.len, arena)?]))
+                .collect::<Result<_, Error>>()?,
             antennas,
             deviates: arena.take(MOST_BLOCKS)?,
         })
@@ -146,8 +146,8 @@ impl<'a> Worker<'a> {
         let active = proposal.parts.iter().filter(|part| part.is_active);
         let blocks = active.clone().map(|part| part.blocks).max().unwrap_or(0);
         dispatch!(instructions, simd => {
-            for (image, arrival) in self.arrivals.iter_mut().enumerate() {
-                arrival.follow(simd, &self.series, setting.channels(image));
+            for (image, arrivals) in self.arrivals.iter_mut().enumerate() {
+                Arrival::follow_two(arrivals, simd, &self.series, (setting.channels(image), self.antennas));
             }
             for deviates in &mut self.deviates[..blocks] {
                 deviates.draw(simd, self.arrivals.len(), rng);
