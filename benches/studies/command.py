@@ -5,17 +5,21 @@ import hashlib
 import json
 import os
 import pickle
+import re
 import subprocess
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 REPOSITORY = Path(__file__).resolve().parents[2]
 REFERENCE = Path(os.environ.get("LENSFOLD_REFERENCE", REPOSITORY.parent / "shared" / "reference"))
 BINARY = Path(os.environ.get("LENSFOLD", REPOSITORY / "target" / "release" / "lensfold"))
 WORK = REPOSITORY / "target" / "studies"
+
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,14 @@ class Run:
     peak_mebibytes: float
 
     @property
+    def headline(self) -> tuple[float, float]:
+        """ln O if there are odds, or else ln C, or a lone event's ln B. With its stated error."""
+        keys = "log_odds", "log_coherence_ratio", "log_bayes_factor"
+        found = self.result if self.result["steps"] else self.result["images"][0]
+        key = next(key for key in keys if found.get(key) is not None)
+        return float(found[key]), float(found[f"{key}_err"])
+
+    @property
     def ln_c(self) -> float:
         """The log coherence ratio."""
         return float(self.result["log_coherence_ratio"])
@@ -39,7 +51,7 @@ class Run:
         return float(self.result["log_coherence_ratio_err"])
 
     def __str__(self) -> str:
-        return f"{self.ln_c:.2f} ± {self.error:.2f}"
+        return "{:.2f} ± {:.2f}".format(*self.headline)
 
 
 def run(file: Path, *flags: object, threads: int = 1, program: Path = BINARY) -> Run:
@@ -66,20 +78,22 @@ def run(file: Path, *flags: object, threads: int = 1, program: Path = BINARY) ->
         )
 
 
-def kept_run(file: Path, seed: int, *flags: object, program: Path = BINARY) -> Run:
-    """A run, from an earlier study with the same program and data if there was one."""
-    inputs = [program, file, *file.parent.glob("*.dat")]
+def kept(inputs: list[Path], settings: str, work: Callable[[], Found]) -> Found:
+    """What some `work` gives, from an earlier study with the same inputs and settings if there was one."""
     digests = sorted(hashlib.sha256(path.read_bytes()).digest() for path in inputs)
-    digest = hashlib.sha256(b"".join(digests) + "".join(map(str, flags)).encode()).hexdigest()
-    record = WORK / "runs" / f"{digest:.16}-{seed}.pickle"
+    record = WORK / "runs" / f"{hashlib.sha256(b''.join(digests) + settings.encode()).hexdigest():.16}.pickle"
     if not record.exists():
         record.parent.mkdir(parents=True, exist_ok=True)
-        record.with_suffix(".part").write_bytes(
-            pickle.dumps(run(file, "--seed", seed, *flags, program=program))
-        )
+        record.with_suffix(".part").write_bytes(pickle.dumps(work()))
         record.with_suffix(".part").rename(record)
-    found: Run = pickle.loads(record.read_bytes())
+    found: Found = pickle.loads(record.read_bytes())
     return found
+
+
+def kept_run(file: Path, seed: int, *flags: object, program: Path = BINARY) -> Run:
+    """A run that is made only once for each program and its data."""
+    inputs, flags = [program, file, *file.parent.glob("*.dat")], ("--seed", seed, *flags)
+    return kept(inputs, " ".join(map(str, flags)), lambda: run(file, *flags, program=program))
 
 
 def inject(name: str, *flags: object) -> tuple[Path, list[dict[str, Any]]]:
@@ -92,7 +106,7 @@ def inject(name: str, *flags: object) -> tuple[Path, list[dict[str, Any]]]:
 
 def row(*cells: object) -> None:
     """Prints a row of a Markdown table."""
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
+    print("|", re.sub(r"(?<![\w.-])-(?=\d)", "−", " | ".join(map(str, cells))), "|", flush=True)
 
 
 def header(*titles: str) -> None:

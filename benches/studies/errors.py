@@ -1,11 +1,13 @@
-"""Whether errors and effective samples hold on hard pairs: `python -m studies.errors [PAIR ...]`.
+"""Whether errors and effective samples hold on hard cases: `python -m studies.errors [--alone] [CASE ...]`.
 
-The pairs are those of hard_pairs.toml. Two runs go at a time.
-Each is kept, so a study that is stopped goes on where it was.
+A case is a pair of hard_pairs.toml, or an analysis file. With `--alone` it is only the pair's first event. The number
+that is tested is ln O if there are odds, or else ln C, or a lone event's ln B.
+
+Two runs go at a time. Each is kept, so a study that is stopped goes on where it was.
 """
 
+import argparse
 import math
-import sys
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -14,43 +16,63 @@ from statistics import geometric_mean, mean, median, pvariance, variance
 
 from .command import Run, header, inject, kept_run, row
 
+KINDS = {
+    "known": "Known to be hard",
+    "precessing": "Strongly precessing",
+    "faint": "Faint",
+    "light": "Light",
+    "two-detectors": "In two detectors",
+    "higher-modes": "With higher modes",
+    "file": "From files",
+}
 TARGET_ERROR = 0.1
 MAIN_PARAMETERS = "chirp_mass mass_ratio luminosity_distance theta_jn ra dec mass_1 mass_2 chi_eff".split()
 
 
 @dataclass(frozen=True)
-class Pair:
-    """One pair's runs, each with its own seed."""
+class Case:
+    """One case's runs, each with its own seed."""
 
     name: str
     kind: str
     runs: list[Run]
 
     @property
+    def values(self) -> list[float]:
+        """What each run gave."""
+        return [each.headline[0] for each in self.runs]
+
+    @property
+    def errors(self) -> list[float]:
+        """The errors that they stated."""
+        return [each.headline[1] for each in self.runs]
+
+    @property
     def variance_ratio(self) -> float:
-        """The variance of ln C between the seeds, over the mean stated one."""
-        return variance(each.ln_c for each in self.runs) / mean(each.error**2 for each in self.runs)
+        """The variance between the seeds, over the mean stated one."""
+        return variance(self.values) / mean(error**2 for error in self.errors)
 
     @property
     def largest_pull(self) -> float:
         """How far a reliable result lies from the mean of the others, in their combined errors."""
 
         def pull(one: Run) -> float:
-            others = [each for each in self.runs if each is not one]
-            error = math.sqrt(one.error**2 + mean(each.error**2 for each in others) / len(others))
-            return abs(one.ln_c - mean(each.ln_c for each in others)) / error
+            others = Case(self.name, self.kind, [each for each in self.runs if each is not one])
+            (value, error), shared = one.headline, mean(each**2 for each in others.errors) / len(others.runs)
+            return abs(value - mean(others.values)) / math.sqrt(error**2 + shared)
 
         return max((pull(each) for each in self.runs if each.result["reliable"]), default=0.0)
 
     @property
     def sound(self) -> int:
         """The runs that are reliable and reach the target error."""
-        return sum(each.result["reliable"] and each.error <= TARGET_ERROR for each in self.runs)
+        return sum(each.result["reliable"] and each.headline[1] <= TARGET_ERROR for each in self.runs)
 
     @property
     def stated_samples(self) -> float:
-        """The median `effective_samples` of the joint posterior."""
-        return float(median(each.result["steps"][-1]["effective_samples"] for each in self.runs))
+        """The median `effective_samples` of the last posterior."""
+        last = ((each.result["steps"] or each.result["images"])[-1] for each in self.runs)
+        return float(median(each["effective_samples"] for each in last))
 
     @property
     def implied_samples(self) -> float:
@@ -63,64 +85,77 @@ class Pair:
         return min(map(implied, MAIN_PARAMETERS))
 
 
-def pooled(pairs: list[Pair]) -> float:
-    """The scatter over the stated error, with each pair weighted by its degrees of freedom."""
-    freedom = [len(pair.runs) - 1 for pair in pairs]
-    return math.sqrt(sum(n * p.variance_ratio for n, p in zip(freedom, pairs, strict=True)) / sum(freedom))
-
-
-def summarise(kind: str, pairs: list[Pair]) -> None:
-    """Prints the row of one kind of pair."""
-    runs = [each for pair in pairs for each in pair.runs]
-    excess = [pair.stated_samples / pair.implied_samples for pair in pairs]
+def summarise(kind: str, cases: list[Case]) -> None:
+    """Prints the row of one kind. Each case's scatter is weighted by its degrees of freedom."""
+    runs = [each for case in cases for each in case.runs]
+    squares = sum((len(case.runs) - 1) * case.variance_ratio for case in cases)
     row(
         kind,
         len(runs),
-        sum(pair.sound for pair in pairs),
-        f"{mean(each.error for each in runs):.3f}",
-        f"{pooled(pairs):.2f}",
-        f"{max(pair.largest_pull for pair in pairs):.1f}",
-        f"{geometric_mean(excess):.2f}; {max(excess):.2f}",
+        sum(case.sound for case in cases),
+        f"{mean(each.headline[1] for each in runs):.3f}",
+        f"{math.sqrt(squares / (len(runs) - len(cases))):.2f}",
+        f"{max(case.largest_pull for case in cases):.1f}",
+        f"{geometric_mean(case.stated_samples / case.implied_samples for case in cases):.2f}",
         f"{mean(each.cpu_seconds for each in runs):.0f}",
     )
 
 
-def main() -> None:
-    """Prints a row for each pair, and then one for each kind."""
-    kinds = tomllib.loads(Path(__file__).with_name("hard_pairs.toml").read_text())
-    listed = [(name, kind, flags) for kind, pairs in kinds.items() for name, flags in pairs.items()]
-    header(
-        "Pair", "ln C", "Error", "Scatter / error", "Pull", "Sound", "Samples", "Implied", "CPU s", "Doubts"
+def describe(case: Case) -> None:
+    """Prints the row of one case."""
+    row(
+        case.name,
+        " ".join(f"{value:.2f}" for value in case.values),
+        f"{mean(case.errors):.3f}",
+        f"{math.sqrt(case.variance_ratio):.2f}",
+        f"{case.largest_pull:.1f}",
+        f"{case.sound} of {len(case.runs)}",
+        f"{case.stated_samples:.0f}",
+        f"{case.implied_samples:.0f}",
+        f"{mean(each.cpu_seconds for each in case.runs):.0f}",
+        ", ".join(sorted({doubt["cause"] for each in case.runs for doubt in each.result["doubts"]})),
     )
-    pairs = []
-    chosen = [
-        (name, kind, inject(name, *flags.split())[0], range(900, 908 if kind == "known" else 904))
-        for name, kind, flags in listed
-        if name in sys.argv[1:] or len(sys.argv) == 1
-    ]
+
+
+def first_event(file: Path) -> Path:
+    """An analysis file beside this one, without its later images."""
+    alone = file.with_name("alone.toml")
+    alone.write_text("[[image]]".join(file.read_text().split("[[image]]")[:2]))
+    return alone
+
+
+def main() -> None:
+    """Prints a row for each case, and then one for each kind."""
+    kinds = tomllib.loads(Path(__file__).with_name("hard_pairs.toml").read_text())
+    listed = {name: (kind, flags) for kind, pairs in kinds.items() for name, flags in pairs.items()}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--alone", action="store_true")
+    parser.add_argument("cases", nargs="*", default=list(listed))
+    arguments, chosen, cases = parser.parse_args(), [], []
+    for name in arguments.cases:
+        kind, flags = listed.get(name, ("file", ""))
+        file = inject(name, *flags.split())[0] if flags else Path(name)
+        seeds = range(900, 908 if kind in ("known", "file") else 904)
+        chosen.append((name, kind, first_event(file) if arguments.alone else file, seeds))
+    header(
+        "Case", "Values", "Error", "Scatter / error", "Pull", "Sound", "Samples", "Implied", "CPU s", "Doubts"
+    )
     with ThreadPoolExecutor(2) as pool:
-        jobs = sorted((seed, file) for _, _, file, seeds in chosen for seed in seeds)
-        started = {(seed, file): pool.submit(kept_run, file, seed) for seed, file in jobs}
-        for name, kind, file, seeds in chosen:
-            pair = Pair(name, kind, [started[seed, file].result() for seed in seeds])
-            pairs.append(pair)
-            row(
-                name,
-                f"{mean(each.ln_c for each in pair.runs):.2f}",
-                f"{mean(each.error for each in pair.runs):.3f}",
-                f"{math.sqrt(pair.variance_ratio):.2f}",
-                f"{pair.largest_pull:.1f}",
-                f"{pair.sound} of {len(pair.runs)}",
-                f"{pair.stated_samples:.0f}",
-                f"{pair.implied_samples:.0f}",
-                f"{mean(each.cpu_seconds for each in pair.runs):.0f}",
-                ", ".join(sorted({doubt["cause"] for each in pair.runs for doubt in each.result["doubts"]})),
-            )
-    titles = "Runs", "Reliable and on target", "Mean error", "Scatter / error", "Largest pull"
-    header("Kind", *titles, "Stated / implied samples: geometric mean; worst", "CPU s")
-    for kind in dict.fromkeys(pair.kind for pair in pairs):
-        summarise(kind, [pair for pair in pairs if pair.kind == kind])
-    summarise("all", pairs)
+        started = [[pool.submit(kept_run, file, seed) for seed in seeds] for *_, file, seeds in chosen]
+        for (name, kind, *_), runs in zip(chosen, started, strict=True):
+            cases.append(Case(name, kind, [each.result() for each in runs]))
+            describe(cases[-1])
+    titles = (
+        "Runs",
+        "Reliable, and at the target error",
+        "Mean error",
+        "Scatter over stated error",
+        "Largest pull",
+    )
+    header("Events" if arguments.alone else "Pairs", *titles, "Stated over implied samples", "CPU s")
+    for kind in dict.fromkeys(case.kind for case in cases):
+        summarise(KINDS[kind], [case for case in cases if case.kind == kind])
+    summarise("All", cases)
 
 
 if __name__ == "__main__":

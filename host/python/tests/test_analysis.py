@@ -35,7 +35,11 @@ def test_a_population_gives_the_odds(images, result):
     found = analysis.run(target_error=0.3)
     assert analysis.population["mmax"] == 87 and result.log_odds is None and result.odds is None
     assert found.log_odds == pytest.approx(found.log_lensing_bayes_factor + found.log_prior_odds)
-    assert found.steps[0].image_types == "saddle then minimum" and found.log_odds < -10 and not found.odds.is_bound
+    assert (
+        found.steps[0].image_types == "saddle then minimum"
+        and found.log_odds < -10
+        and not found.odds.is_bound
+    )
     assert not found.odds.parameters and not found.odds.posterior
 
     saddle = observe(later(FIRST, **LENSING | {"delta_n": 1.5}), TRIGGER + DELAY, generator(), 2)
