@@ -1,6 +1,7 @@
-"""One real IMRPhenomXPHM event by lensfold and by cogwheel, on one thread: `python -m studies.cogwheel_event`.
+"""One real IMRPhenomXPHM event by lensfold and by cogwheel: `python -m studies.cogwheel_event`.
 
-Both read the same file, and have the same priors. It needs the packages of peers/requirements.txt.
+Both read the same file, and have the same priors and one thread.
+It needs the packages of peers/requirements.txt.
 """
 
 import contextlib

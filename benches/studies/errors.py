@@ -1,7 +1,7 @@
 """Whether errors and effective samples hold on hard cases: `python -m studies.errors [--alone] [CASE ...]`.
 
-A case is a pair of hard_pairs.toml, or an analysis file. With `--alone` it is only the pair's first event. The number
-that is tested is ln O if there are odds, or else ln C, or a lone event's ln B.
+A case is a pair of hard_pairs.toml, or an analysis file. With `--alone` it is only the pair's first event.
+The number that is tested is ln O if there are odds, or else ln C, or a lone event's ln B.
 
 Two runs go at a time. Each is kept, so a study that is stopped goes on where it was.
 """

@@ -52,9 +52,9 @@ def case(name: str) -> tuple[str, Path]:
     if name == "scan":
         return "A scan of seven real events, IMRPhenomPv2", real_events()
     if name == "candidate":
-        images = real_events().read_text().split("[[image]]")[1:3]
+        tables = real_events().read_text().split("[[image]]")[1:3]
         settings = f'[waveform]\napproximant = "IMRPhenomXPHM"\n{SECOND_RUN}'
-        (file := WORK / "real" / "pair.toml").write_text("[[image]]".join([settings, *images]))
+        (file := WORK / "real" / "pair.toml").write_text("[[image]]".join([settings, *tables]))
         return "GW170104 and GW170814 with the odds, IMRPhenomXPHM", file
     file, images = inject(name, "--approximant", "IMRPhenomXPHM", *PAIRS[name].split())
     snrs = " and ".join(f"{image['optimal_snr']:.0f}" for image in images)

@@ -1,7 +1,8 @@
 """Writes the manual's measured tables anew: `python -m studies.tables [STUDY ...]`.
 
-A page marks such a table with a comment on the line before it: `<!-- measured: speed paper quad -->`. That names a
-study, and its arguments. The study runs once, and its table with the same titles takes the place of the page's.
+A page marks such a table with a comment on the line before it: `<!-- measured: speed paper quad -->`.
+That names a study, and its arguments. The study runs once. Its table with the same titles then takes the
+place of the page's.
 """
 
 import functools

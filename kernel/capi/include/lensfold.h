@@ -33,11 +33,101 @@
 // KAGRA.
 #define LENSFOLD_K1 4
 
+// All the events, as images of one merger. An event alone is named by its place, from 0.
+#define LENSFOLD_TOGETHER -1
+
+// The coherence ratio: the evidence of the events together, over those of each alone.
+#define LENSFOLD_COHERENCE_RATIO -2
+
 // An axis whose 0 and 1 are the two ends of a range.
 #define LENSFOLD_BOUNDED 0
 
 // An axis whose 0 and 1 are the same point.
 #define LENSFOLD_PERIODIC -1
+
+// In detector-frame solar masses.
+#define LENSFOLD_CHIRP_MASS 1
+
+// `mass_2 / mass_1`.
+#define LENSFOLD_MASS_RATIO 2
+
+// The heavier black hole's spin.
+#define LENSFOLD_A_1 3
+
+// The lighter one's.
+#define LENSFOLD_A_2 4
+
+// The first spin's tilt.
+#define LENSFOLD_TILT_1 5
+
+// The second's.
+#define LENSFOLD_TILT_2 6
+
+// The azimuth between the spins.
+#define LENSFOLD_PHI_12 7
+
+// The azimuth of the orbital angular momentum.
+#define LENSFOLD_PHI_JL 8
+
+// The inclination.
+#define LENSFOLD_THETA_JN 9
+
+// The polarisation angle.
+#define LENSFOLD_PSI 10
+
+// Right ascension.
+#define LENSFOLD_RA 11
+
+// Declination.
+#define LENSFOLD_DEC 12
+
+// The orbital phase.
+#define LENSFOLD_PHASE 13
+
+// The first image's apparent distance, in Mpc.
+#define LENSFOLD_LUMINOSITY_DISTANCE 14
+
+// The first image's time, in seconds from its trigger.
+#define LENSFOLD_TIME_OFFSET 15
+
+// Of each later image. Above 1 that is fainter.
+#define LENSFOLD_RELATIVE_MAGNIFICATION 16
+
+// Each later image's delay, less the difference of the triggers.
+#define LENSFOLD_DELAY_OFFSET 17
+
+// The heavier mass. Only its bounds count, and they cut the prior of the chirp mass and the mass ratio.
+#define LENSFOLD_MASS_1 18
+
+// The same for the lighter mass.
+#define LENSFOLD_MASS_2 19
+
+// The shape of the parameter's default prior.
+#define LENSFOLD_DEFAULT_SHAPE 0
+
+// Flat.
+#define LENSFOLD_UNIFORM 1
+
+// `x^alpha`. An `alpha` of -1 is flat in the log.
+#define LENSFOLD_POWER_LAW 2
+
+// `sin x`.
+#define LENSFOLD_SINE 3
+
+// `cos x`.
+#define LENSFOLD_COSINE 4
+
+// A normal distribution of `mu` and `sigma`.
+#define LENSFOLD_GAUSSIAN 5
+
+// For the distance: uniform in the comoving volume of Planck 2015.
+#define LENSFOLD_UNIFORM_COMOVING_VOLUME 6
+
+// The same, and in the source's own time.
+#define LENSFOLD_UNIFORM_SOURCE_FRAME 7
+
+// For the chirp mass and the mass ratio: flat in the two masses.
+#define LENSFOLD_UNIFORM_IN_COMPONENTS 8
 
 // The bytes of a message, its closing NUL included.
 #define LENSFOLD_MESSAGE_SIZE 256
@@ -99,6 +189,8 @@ enum lensfold_status
     LENSFOLD_BUSY = 7,
     // The library has a defect. The object must be initialised again.
     LENSFOLD_INTERNAL = 8,
+    // The caller's function stopped the work.
+    LENSFOLD_INTERRUPTED = 9,
 };
 #ifndef __cplusplus
 #if __STDC_VERSION__ >= 202311L
@@ -111,6 +203,9 @@ typedef int32_t lensfold_status;
 // A model on a few hundred frequencies, which any number of images and threads can share. Inner products
 // on them are within about 1e-5 of the full ones, relative to the square of the SNR.
 typedef struct lensfold_compression lensfold_compression;
+
+// The sampler of one analysis.
+typedef struct lensfold_engine lensfold_engine;
 
 // A later image's likelihood, integrated over the lensing parameters and averaged over posterior samples of
 // the first image. Its memory does not grow with their number.
@@ -221,6 +316,73 @@ typedef struct lensfold_observation {
     // The top of the band, in Hz.
     double maximum_frequency;
 } lensfold_observation;
+
+// One parameter's prior.
+typedef struct lensfold_prior {
+    // `sizeof` this struct.
+    uint64_t size;
+    // One of `LENSFOLD_CHIRP_MASS` to `LENSFOLD_MASS_2`.
+    int64_t parameter;
+    // One of `LENSFOLD_DEFAULT_SHAPE` to `LENSFOLD_UNIFORM_IN_COMPONENTS`.
+    int64_t shape;
+    // The lower bound.
+    double minimum;
+    // The upper bound. If it equals the lower one, the parameter is fixed.
+    double maximum;
+    // The exponent of a power law.
+    double alpha;
+    // The mean of a Gaussian.
+    double mu;
+    // Its standard deviation.
+    double sigma;
+} lensfold_prior;
+
+// Some events to analyse alone and, if there are several, as images of one merger.
+typedef struct lensfold_analysis {
+    // `sizeof` this struct.
+    uint64_t size;
+    // One for each event. The first carries the priors of the source.
+    const struct lensfold_observation *observations;
+    // 1 to 16.
+    size_t observation_count;
+    // Those that differ from lensfold's defaults. It may be NULL if there are none.
+    const struct lensfold_prior *priors;
+    // Their number.
+    size_t prior_count;
+    // The standard error to reach in ln C, or in a lone event's log evidence; 0 for 0.1.
+    double target_error;
+    // How many samples to keep of each posterior.
+    size_t samples;
+    // How many tasks may run at once, up to 48; 0 for 1. Each has memory of its own.
+    size_t threads;
+    // One seed gives one result, on any number of threads, with one set of vector instructions.
+    uint64_t seed;
+} lensfold_analysis;
+
+// One of the engine's tasks.
+typedef void (*lensfold_task)(size_t index, void *tasks);
+
+// Calls `task(index, tasks)` once for each index below `count`, on any threads, and returns when all have returned.
+typedef void (*lensfold_parallel_for)(lensfold_task task, size_t count, void *tasks, void *context);
+
+// Hears how many waveforms have been computed, many times a second. It stops the work by returning other than 0.
+typedef int64_t (*lensfold_progress)(uint64_t calls, void *context);
+
+// The log of an evidence over that of noise, or of the coherence ratio.
+typedef struct lensfold_estimate {
+    // `sizeof` this struct.
+    uint64_t size;
+    // The natural log.
+    double ln_value;
+    // Its standard error. It is above the target if the engine gave up.
+    double error;
+    // How many independent samples the posterior is worth.
+    double effective_samples;
+    // 1 if two independent searches found nearly all of the posterior. If it is 0, a mode may be missing.
+    int64_t is_confirmed;
+    // The waveforms that the engine has computed in all.
+    uint64_t calls;
+} lensfold_estimate;
 
 // One image of a merger as it arrives. Spins and `phase` are taken at the model's reference frequency.
 typedef struct lensfold_source {
@@ -386,6 +548,43 @@ lensfold_status lensfold_band(double duration,
                               size_t *first,
                               size_t *count,
                               struct lensfold_error *error);
+
+// The bytes of an engine.
+lensfold_status lensfold_engine_size(const struct lensfold_model *model,
+                                     const struct lensfold_analysis *analysis,
+                                     size_t *bytes,
+                                     struct lensfold_error *error);
+
+// Makes an engine that has done no work yet.
+lensfold_status lensfold_engine_init(struct lensfold_engine *engine,
+                                     size_t bytes,
+                                     const struct lensfold_model *model,
+                                     const struct lensfold_analysis *analysis,
+                                     struct lensfold_error *error);
+
+// Works until the error is below its target. With a NULL `parallel_for` it works on the calling thread, and `progress` may
+// be NULL too. Both get the `context`, and must return: no `longjmp` and no exception.
+//
+// If `progress` stops it, this returns `LENSFOLD_INTERRUPTED`. Another call goes on from there, to the same result.
+lensfold_status lensfold_engine_run(struct lensfold_engine *engine,
+                                    lensfold_parallel_for parallel_for,
+                                    lensfold_progress progress,
+                                    void *context,
+                                    struct lensfold_error *error);
+
+// Writes the estimate `which` is: an event's place, `LENSFOLD_TOGETHER` or `LENSFOLD_COHERENCE_RATIO`.
+lensfold_status lensfold_engine_estimate(struct lensfold_engine *engine,
+                                         int64_t which,
+                                         struct lensfold_estimate *estimate,
+                                         struct lensfold_error *error);
+
+// Writes the equally weighted samples of an event's posterior, or of `LENSFOLD_TOGETHER`. There a sample is one source
+// for each image, as it appears. `count` is the number of sources in all, and each has its `size` set.
+lensfold_status lensfold_engine_samples(struct lensfold_engine *engine,
+                                        int64_t which,
+                                        struct lensfold_source *sources,
+                                        size_t count,
+                                        struct lensfold_error *error);
 
 // The bytes of an evidence.
 lensfold_status lensfold_evidence_size(const struct lensfold_image *image,

@@ -103,6 +103,7 @@ impl lensfold_engine {
     }
 }
 
+/// cbindgen:ignore
 type Observations<'a> = heapless::Vec<Observation<'a>, MAX_IMAGES>;
 
 impl lensfold_analysis {

@@ -18,8 +18,8 @@ use crate::{Arena, Error};
 const MISSED: f32 = 0.075;
 /// A call has enough inner draws if the one that is chosen has this share of their sum, on average.
 const CHOSEN_SHARE: f32 = 0.4;
-/// The fewest and the most blocks of sixteen inner draws for one call. A climb has two, since its draws mostly miss anyway.
-const FEWEST_BLOCKS: usize = 3;
+/// The fewest and the most blocks of sixteen inner draws for one call. A climb has the fewest, since its draws mostly miss.
+const FEWEST_BLOCKS: usize = 2;
 pub(super) const MOST_BLOCKS: usize = 12;
 
 pub(super) struct Part<'a> {
@@ -74,7 +74,7 @@ impl<'a> Part<'a> {
             tally: Tally::new(target.samples.saturating_mul(integral.record.len()), arena)?,
             is_active: true,
             share: 0.0,
-            blocks: 2,
+            blocks: FEWEST_BLOCKS,
             powers: Powers::POSTERIOR,
             best: 0.0,
             stale: 0,
@@ -130,7 +130,7 @@ impl<'a> Part<'a> {
         let drawn = [self.share, flat_share].map(|share| share * ROUND as f32);
         self.learner.absorb(instructions, each, drawn, is_climbing);
         let wanted = ((self.learner.noise / CHOSEN_SHARE).round() as usize).min(self.blocks + 1);
-        self.blocks = if is_climbing { 2 } else { wanted.clamp(FEWEST_BLOCKS, MOST_BLOCKS) };
+        self.blocks = if is_climbing { FEWEST_BLOCKS } else { wanted.clamp(FEWEST_BLOCKS, MOST_BLOCKS) };
         self.learner.refit(instructions, is_climbing, rng);
         self.learner.vary_newest(instructions, &self.integral.likeness(setting, self.lessons));
         self.lessons += 1;

@@ -24,7 +24,7 @@ const STALE: u32 = 9;
 /// For the first half of those, it raises a faint signal's likelihood to a power of up to 2, so that the best call's log is
 /// this high. The signal's narrow peak then outweighs the wide floor of noise.
 const CLEAR: f32 = 80.0;
-/// A counted round with this many effective samples for each call has too little to teach to be worth a fit.
+/// A proposal with this many effective samples for each call is good. Its counted rounds have too little to teach.
 const EFFICIENT: f64 = 0.15;
 /// A stage is left as it is after this many rounds. A count gets as many for each [`LEARNT`] effective samples that it needs.
 const MOST_ROUNDS: f64 = 100.0;
@@ -73,10 +73,17 @@ impl Rounds<'_> {
         self.parts[index].tally.total.effective_samples(self.products[self.place(index, index)])
     }
 
+    /// What a target's measured error is multiplied by. A poor proposal also has rare heavy weights, which a count has mostly
+    /// not met. The scatter between seeds exceeds the measured error by about this much.
+    fn allowance(&self, index: usize) -> f64 {
+        (EFFICIENT * self.parts[index].tally.total.calls / self.effective_samples(index)).max(1.0).powf(0.25)
+    }
+
     /// The variance of a sum of log evidences, each given by its target's index and its factor. A target that has no
     /// evidence makes it not a number.
     pub fn variance(&self, terms: impl Iterator<Item = (usize, f64)> + Clone) -> f64 {
         let terms = terms.filter(|(_, factor)| *factor != 0.0);
+        let terms = terms.map(|(index, factor)| (index, factor * self.allowance(index)));
         let pairs = terms.clone().flat_map(|one| terms.clone().map(move |other| (one, other)));
         let covariance = |one: usize, other: usize| {
             self.products[self.place(one, other)]

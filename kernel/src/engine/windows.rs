@@ -125,7 +125,8 @@ impl Planner {
         let holds =
             needed.iter().zip(spans).all(|(needed, span)| span[0] <= needed[0] && needed[1] <= span[1]);
         let is_coarse = present.rate() < rate.min(next.rate() / WORTHWHILE.sqrt());
-        (!holds || is_coarse || present.len > 2 * next.len || present.reach > WORTHWHILE * next.reach)
-            .then_some(next)
+        let is_fine =
+            Sampling::new(&wanted[..self.images], WORTHWHILE * rate, self.largest.len).len < present.len;
+        (!holds || is_coarse || is_fine || present.reach > WORTHWHILE * next.reach).then_some(next)
     }
 }

@@ -13,7 +13,7 @@ use super::template::WeightBlock;
 use super::{Coverage, MAX_HARMONICS};
 use crate::math::quadrature::{NODES, WEIGHTS};
 use crate::math::simd::PADDING;
-use crate::math::transform::{self, Transform};
+use crate::math::transform::Transform;
 use crate::waveform::{FrequencyGrid, WaveformModel};
 use crate::{Arena, Error, InstructionSet, Observation};
 
@@ -213,7 +213,7 @@ impl<'a> Rung<'a> {
                 // The sign puts the centre in the middle of the series.
                 let sign = if index % 2 == 0 { 1.0 } else { -1.0 };
                 *weight = (sign * sharpening * bell(index as f64 - cell)) as f32;
-                *place = transform::place(index as usize, sampling.len) as u16;
+                *place = index.rem_euclid(sampling.len as isize) as u16;
             }
         }
         Ok(Self { lightest, grid, weights, bells })

@@ -8,11 +8,6 @@ use num_complex::{Complex32, Complex64};
 use super::simd::{Complex32x16, ComplexBlock};
 use crate::{Arena, Error};
 
-/// Where the term with an `index`, taken modulo the length, goes in the input of a transform.
-pub(crate) const fn place(index: usize, len: usize) -> usize {
-    index.reverse_bits() >> (usize::BITS - len.ilog2())
-}
-
 /// `xₙ = Σ Xₖ exp(2πi kn/len)`, for a length that is a power of two.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Transform<'a> {
@@ -33,9 +28,17 @@ impl<'a> Transform<'a> {
         Ok(Self { turns })
     }
 
-    /// Transforms terms that stand at their [`place`]s. The result is in order.
+    /// Transforms some `values` where they are.
     #[inline(always)]
     pub fn apply<S: Simd>(&self, simd: S, values: &mut [ComplexBlock]) {
+        for index in 0..values.len() {
+            let reversed = index.reverse_bits() >> (usize::BITS - values.len().ilog2());
+            if index < reversed {
+                let [one, other] = [values[index].load(simd), values[reversed].load(simd)];
+                values[index].store(other);
+                values[reversed].store(one);
+            }
+        }
         let mut done = 1;
         if values.len().ilog2() % 2 == 1 {
             for [first, second] in values.as_chunks_mut().0 {
