@@ -89,10 +89,27 @@ fn a_small_file_cannot_declare_gigabytes() {
     refuse(folder.path(), "check analysis.toml", "sensitivity_unwritten.hdf5: with ifar_");
 }
 
-/// On some seeds the walkers collapse, and the evidence is 70 or more too high.
+/// H1 hardly hears this event, so its two modes lie on opposite sides of the ring of L1 and V1. Without one, ln B is 0.3 or
+/// 1.2 lower. The value is that of annealing and bridge sampling, with an error of 0.02.
+#[test]
+fn a_narrow_mode_on_the_far_side_of_the_sky_is_found() {
+    let (folder, source) =
+        (tempdir().unwrap(), "chirp_mass=19,mass_ratio=0.28,a_1=0.9,tilt_1=1.3,theta_jn=1.8,ra=5,dec=0.2");
+    succeed(
+        folder.path(),
+        &format!("inject --out . --source {source} --snr 13 --image 1.5,400000,1.5 --seed 703"),
+    );
+    change(folder.path(), |file| file["image"].as_array_mut().unwrap().truncate(1));
+    for seed in 1..=3 {
+        let result = run(folder.path(), "out", &format!("--force --seed {seed}"));
+        assert!((number(&result, "/images/0/log_bayes_factor") - 36.63).abs() < 0.13, "{result:#}");
+    }
+}
+
+/// The likelihood is steep where the lens allows this pair. A sampler that collapses there gives 70 or more too much.
 #[test]
 #[ignore = "needs ../shared/reference"]
-fn the_odds_of_a_forbidden_pair_are_right_or_flagged_and_describe_no_lens() {
+fn the_odds_of_a_forbidden_pair_are_right_and_describe_no_lens() {
     let folder = tempdir().unwrap();
     copy(&reference("paper"), folder.path());
     let text = fs::read_to_string(folder.path().join("pair.toml")).unwrap();
@@ -102,8 +119,7 @@ fn the_odds_of_a_forbidden_pair_are_right_or_flagged_and_describe_no_lens() {
     )
     .unwrap();
     let result = run(folder.path(), "out", "--seed 3");
-    let is_right = (number(&result, "/log_odds") + 75.1).abs() < 0.5;
-    assert!(result["reliable"] == false || is_right, "{result:#}");
+    assert!(result["reliable"] == true && (number(&result, "/log_odds") + 75.1).abs() < 0.3, "{result:#}");
     assert!(
         result["odds"]["parameters"].as_object().unwrap().is_empty()
             && !folder.path().join("out/lens_posterior.csv").exists()

@@ -320,7 +320,7 @@ static void verification(void) {
     size_t bytes;
     TRY(lensfold_verify_size, &MODEL, &bytes);
     MAKE(lensfold_verify, memory, bytes, &MODEL, 1, 1, &found);
-    CHECK(found.cases == 1 && found.checks == 11 * (1 + found.vector_sets));
+    CHECK(found.cases == 1 && found.checks == 12 * (1 + found.vector_sets));
     REFUSES(NULL, "verification", lensfold_verify, memory, bytes, &MODEL, 1, 1, NULL);
     free(memory);
 }

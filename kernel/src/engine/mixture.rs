@@ -232,3 +232,49 @@ impl<'m> Mixture<'m> {
         point
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use fearless_simd::Fallback;
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+    use rand_core::SeedableRng;
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::super::fit::{Fitter, Manner};
+    use super::{MAX_DIMENSIONS, Mixture, Motion, PADDING, Shape, random};
+    use crate::Arena;
+
+    proptest! {
+        #![proptest_config(ProptestConfig {
+            cases: 16, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default()
+        })]
+
+        #[test]
+        fn a_displaced_mixture_has_its_density_at_the_moved_point(
+            seed: u64,
+            moves in prop::array::uniform4((any::<bool>(), 0f32..1.0)),
+        ) {
+            let (shape, rng) = (Shape { outer: 2, all: 4, periodic: 0b0110 }, &mut Xoshiro256PlusPlus::seed_from_u64(seed));
+            let points: [[f32; 4]; 200] = core::array::from_fn(|_| {
+                let shared = random::uniform(rng);
+                core::array::from_fn(|_| (0.1 + 0.4 * shared + 0.2 * random::uniform(rng)) as f32)
+            });
+            let (mut memory, mut rows) = (std::vec![0; Fitter::size(shape)], std::vec![[0.0; PADDING]; shape.rows()]);
+            let (mut fitter, simd) = (Fitter::new(shape, &mut Arena::new(&mut memory)).unwrap(), Fallback::new());
+            fitter.take(Manner::WIDE, points.iter().map(|point| (1.0, &point[..])));
+            fitter.fit(simd, &mut rows, 1, rng);
+
+            let (mut point, mut motions) = ([0.5; MAX_DIMENSIONS], [Motion::NONE; MAX_DIMENSIONS]);
+            point[..4].copy_from_slice(&points[100]);
+            let before = Mixture { shape, rows: &rows }.ln_density(simd, &point, 4);
+            for (axis, (is_negated, shift)) in moves.into_iter().enumerate() {
+                motions[axis] = Motion { is_negated, shift };
+                point[axis] = (if is_negated { 1.0 - point[axis] } else { point[axis] } + shift).fract();
+            }
+            shape.displace(&mut rows, &motions);
+            let after = Mixture { shape, rows: &rows }.ln_density(simd, &point, 4);
+            prop_assert!((after - before).abs() < 1e-3, "{after} for {before}");
+        }
+    }
+}

@@ -2,15 +2,22 @@
 
 use core::f64::consts::TAU;
 
+use fearless_simd::f32x16;
+use fearless_simd::prelude::*;
+use num_complex::Complex64;
 use num_traits::Float;
 use rand_core::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::case::Case;
+use crate::detector::{MAX_DETECTORS, Response, WaveFrame};
 use crate::inference::ConditionedEvidence;
 use crate::lensing::MorsePhase;
-use crate::likelihood::{MatchedFilter, Overlap, SnrTable};
+use crate::likelihood::ladder::{Data, Ladder, Sampling};
+use crate::likelihood::series::{Overlaps, Series, Sight};
+use crate::likelihood::{EARTH_RADIUS, MatchedFilter, Overlap, SnrTable};
 use crate::math::quadrature;
+use crate::math::simd::dispatch;
 use crate::prior::Parameter;
 use crate::sampler::{Axis, NestedSampler, NestedSettings};
 use crate::{Arena, Error, InstructionSet, Source};
@@ -35,6 +42,39 @@ fn compressed_overlap(case: &Case, memory: &mut [u8]) -> Result<Overlap, Error> 
     case.with_compression(memory, |case, compression, image, mut arena| {
         MatchedFilter::new(compression, case.scope.model, &mut arena)?.overlap(image, &case.image())
     })
+}
+
+/// From series that span the image's arrivals, at three samples to a cycle of the highest frequency.
+fn serial_overlap(case: &Case, memory: &mut [u8]) -> Result<Overlap, Error> {
+    let (image, observations, arena) = (case.image(), [case.observation()?], &mut Arena::new(memory));
+    let lightest = case.priors[Parameter::ChirpMass].minimum().max(0.8 * image.binary.chirp_mass);
+    let (model, instructions) = (case.scope.model, case.instructions);
+    let data = Data { observations: &observations, model, chirp_masses: [lightest; 2], instructions };
+    let window = [-1.0, 2.0].map(|reach| image.time_offset + 2.0 * reach * EARTH_RADIUS);
+    let sampling = Sampling::new(&[window], 3.0 * data.band()[1], 2048);
+    let ladder = Ladder::new(data, sampling, arena)?;
+    let mut series = Series::new(&ladder, arena)?;
+    series.fill(&image.binary)?;
+
+    let wave = WaveFrame::new(
+        image.ra,
+        image.dec,
+        image.psi,
+        (case.trigger_time + image.time_offset).sidereal_time(),
+    );
+    let (data, template) = dispatch!(instructions, simd => {
+        let mut sights = heapless::Vec::<_, MAX_DETECTORS>::new();
+        for Response { plus, cross, delay } in case.scope.detectors.iter().map(|it| it.response(&wave)) {
+            let samples = (image.time_offset + delay - sampling.centres[0]) * sampling.rate();
+            let [plus, cross, position] =
+                [plus, cross, samples + (sampling.len / 2) as f64].map(|it| f32x16::splat(simd, it as f32));
+            let _ = sights.push(Sight { plus, cross, position });
+        }
+        let Overlaps { data, power, .. } = series.overlaps(simd, 0, &sights);
+        let cosines = power[1..].iter().step_by(2).map(|term| term[0]);
+        (data.iter().map(|it| Complex64::new(it.re[0].into(), it.im[0].into())).sum::<Complex64>(), power[0][0] + cosines.sum::<f32>())
+    });
+    Ok(Overlap { data: data * image.n_phase.factor().conj(), template: template.into() })
 }
 
 fn conditioned_likelihood(case: &Case, memory: &mut [u8]) -> Result<f64, Error> {
@@ -73,12 +113,25 @@ pub(super) fn full(case: &Case, memory: &mut [u8]) -> Result<f64, Error> {
     Ok(gap(likelihood.overlap(&case.image())?, sum))
 }
 
-/// `None` for a source that rings down below the band. All that is left of it there falls too steeply for the nodes.
 pub(super) fn compressed(case: &Case, memory: &mut [u8]) -> Result<Option<f64>, Error> {
+    on_nodes(case, memory, compressed_overlap)
+}
+
+pub(super) fn serial(case: &Case, memory: &mut [u8]) -> Result<Option<f64>, Error> {
+    on_nodes(case, memory, serial_overlap)
+}
+
+/// How far an `overlap` on nodes is from the full one. It is `None` for a source that rings down below the band. All that is
+/// left of it there falls too steeply for the nodes.
+fn on_nodes(
+    case: &Case,
+    memory: &mut [u8],
+    overlap: fn(&Case, &mut [u8]) -> Result<Overlap, Error>,
+) -> Result<Option<f64>, Error> {
     if case.first.binary.total_mass() * case.scope.frequencies[0] > RINGDOWN {
         return Ok(None);
     }
-    let mut of = |case: &Case| Ok(gap(compressed_overlap(case, memory)?, full_overlap(case, memory)?));
+    let mut of = |case: &Case| Ok(gap(overlap(case, memory)?, full_overlap(case, memory)?));
     if !case.scope.model.precesses() {
         return of(case).map(Some);
     }

@@ -58,6 +58,8 @@ pub enum Identity {
     Vectorised,
     /// Nested sampling finds a known integral, within its error.
     Sampled,
+    /// The engine's series of overlaps hold the full likelihood.
+    Serial,
 }
 
 impl Identity {
@@ -74,6 +76,7 @@ impl Identity {
         Self::Conditioned,
         Self::Vectorised,
         Self::Sampled,
+        Self::Serial,
     ];
 
     /// What it says, in a few words.
@@ -90,6 +93,7 @@ impl Identity {
             Self::Conditioned => "the conditioned likelihood is the plain integral",
             Self::Vectorised => "vector instructions give the scalar results",
             Self::Sampled => "nested sampling finds a known integral",
+            Self::Serial => "the engine's series hold the full likelihood",
         }
     }
 
@@ -101,7 +105,7 @@ impl Identity {
             Self::Full => 1e-9,
             Self::Lensing | Self::Harmonics | Self::Rotation => 1e-6,
             Self::Tabulated | Self::Vectorised => 1e-4,
-            Self::Compressed => 2e-3,
+            Self::Compressed | Self::Serial => 2e-3,
             Self::Conditioned => 0.05,
             Self::Bounded => 1.0,
             Self::Sampled => 7.0,
@@ -131,6 +135,7 @@ impl Identity {
             Self::Bounded => likelihoods::bounded(&case, memory)?,
             Self::Conditioned => return likelihoods::conditioned(&case, memory),
             Self::Vectorised => likelihoods::vectorised(&case, memory)?,
+            Self::Serial => return likelihoods::serial(&case, memory),
             Self::Sampled => likelihoods::sampled(&case, memory)?,
         }))
     }
