@@ -17,8 +17,8 @@ from .command import REPOSITORY, header, inject, kept_run, row
 # A wide prior of the delay can put the second image outside its own prior of times, which is very slow.
 FLAGS = {
     "IMRPhenomPv2": "--prior chirp_mass=20:50 --prior luminosity_distance=500:2000",
-    "IMRPhenomXPHM": "--prior chirp_mass=40:70 --prior luminosity_distance=800:2000 "
-    "--prior mass_ratio=0.3:1 --prior delta_t=-0.003:0.003 --maximum-frequency 384",
+    "IMRPhenomXPHM": "--prior chirp_mass=12:70 --prior luminosity_distance=500:1500 "
+    "--prior geocent_time=-0.003:0.003 --prior delta_t=-0.003:0.003 --maximum-frequency 384",
 }
 FIGURES = {"IMRPhenomPv2": "calibration.png", "IMRPhenomXPHM": "calibration_xphm.png"}
 SOURCE = [
@@ -32,7 +32,7 @@ def levels(seed: int, model: str) -> dict[str, float]:
     """Each parameter's posterior probability below its true value, for one pair."""
     flags = f"--approximant {model} --prior relative_magnification=0.3:3 {FLAGS[model]}".split()
     file, (first, second) = inject(f"calibration-{seed}", "--random", 2, "--seed", seed, *flags)
-    finished = kept_run(file, seed, "--target-error", 0.3, "--samples", 2000)
+    finished = kept_run(file, seed, "--target-error", 0.3, "--samples", 500)
     truth = {name: first[name] for name in SOURCE} | {name: second[name] for name in LENSING}
     print(
         f"pair {seed}: SNR {first['optimal_snr']:.1f}, {second['optimal_snr']:.1f}; ln C {finished};",

@@ -4,7 +4,7 @@ import math
 import sys
 from pathlib import Path
 
-from .command import REFERENCE, header, inject, row, run
+from .command import REFERENCE, header, inject, kept_run, row
 
 REFERENCE_CASES = ["pair", "subthreshold", "quad"]
 HIGHER_MODES = "chirp_mass=25,mass_ratio=0.25,theta_jn=1.35,n_phase=0"
@@ -45,9 +45,18 @@ def main() -> None:
     header("Case", "`converged`", "`joint`", "Difference in combined errors", "CPU s")
     for case in sys.argv[1:] or [*REFERENCE_CASES, *INJECTIONS]:
         file = analysis_file(case)
-        converged, joint = run(file), run(file, "--method", "joint", *JOINT_FLAGS.get(case, []))
+        converged, joint = (
+            kept_run(file, 1),
+            kept_run(file, 1, "--method", "joint", *JOINT_FLAGS.get(case, [])),
+        )
         pull = (converged.ln_c - joint.ln_c) / math.hypot(converged.error, joint.error)
-        row(case, converged, joint, f"{pull:+.1f}", f"{converged.cpu_seconds:.0f}; {joint.cpu_seconds:.0f}")
+        row(
+            case.replace("-", " ").capitalize().replace("Snr", "SNR"),
+            converged,
+            joint,
+            f"{pull:+.1f}",
+            f"{converged.cpu_seconds:.0f}; {joint.cpu_seconds:.0f}",
+        )
         for method, each in ("converged", converged), ("joint", joint):
             notes += [f"{case}, {method}: {warning}" for warning in each.result["warnings"]]
             for image in each.result["images"]:

@@ -14,20 +14,20 @@ from pathlib import Path
 from statistics import mean, stdev
 from typing import Any
 
-from .command import BINARY, REFERENCE, WORK, Run, header, row, run
+from .command import BINARY, REFERENCE, WORK, header, row, run
 
 PAIR = REFERENCE / "odds" / "pair.toml"
 YEAR = [[1_126_051_217, 1_157_608_817]]
 O2 = [[1_164_556_817, 1_187_733_618]]
 KEYS = "log_coherence_ratio", "log_lensing_bayes_factor", "log_odds"
 ASSUMPTIONS: dict[str, dict[str, Any]] = {
-    "The defaults": {},
+    "The defaults, for a year": {},
     "Twice the merger rate": {"merger_rate": 40},
     "Five times the galaxies": {"galaxy_density": 0.012434},
-    "A rate that grows more slowly": {"gamma": 1.5},
-    "A flatter power law": {"alpha": 2.6},
+    "A rate that grows more slowly with redshift": {"gamma": 1.5},
+    "A flatter power law of masses": {"alpha": 2.6},
     "No peak": {"lam": 0},
-    "A lighter peak": {"mpp": 28},
+    "A lighter peak, near this pair's own mass": {"mpp": 28},
     "The ellipsoid with shear": {"lens": "SIE"},
     "A higher threshold": {"snr_threshold": 12},
     "Two months of observing": {"observing": [[1_126_051_217, 1_131_310_817]]},
@@ -48,19 +48,14 @@ def with_population(file: Path, name: str, population: dict[str, Any] | None) ->
     return copy
 
 
-def stated(found: Run) -> list[str]:
-    """ln C, ln B and ln O with their errors."""
-    return [f"{found.result[key]:.2f} ± {found.result[key + '_err']:.2f}" for key in KEYS]
-
-
 def seeds() -> None:
     """Runs with and without the odds take turns, so that both meet the same load."""
     plain = with_population(PAIR, "plain", None)
     runs = [[run(file, "--seed", seed) for file in (PAIR, plain)[: 1 + seed % 2]] for seed in range(1, 9)]
-    header("Key", "Mean", "Scatter", "Stated error")
-    for key in KEYS:
+    header("Number", "Mean", "Scatter", "Stated error", "Reference")
+    for title, key, reference in ("ln O", KEYS[2], "3.99 ± 0.03"), ("ln B", KEYS[1], "18.26 ± 0.03"):
         values, errors = ([both[0].result[key + suffix] for both in runs] for suffix in ("", "_err"))
-        row(key, f"{mean(values):.3f}", f"{stdev(values):.3f}", f"{mean(errors):.3f}")
+        row(title, f"{mean(values):.2f}", f"{stdev(values):.3f}", f"{mean(errors):.3f}", reference)
     seconds = [mean(both[side].cpu_seconds for both in runs if len(both) == 2) for side in (0, 1)]
     print(f"Reliable: {sum(both[0].result['reliable'] for both in runs)} of {len(runs)}")
     print(f"CPU s: {seconds[0]:.1f} with the odds, and {seconds[1]:.1f} without")
@@ -68,10 +63,11 @@ def seeds() -> None:
 
 def assumptions() -> None:
     """One change at a time."""
-    header("Assumption", "Key", "ln C", "ln B", "ln O", "CPU s")
+    header("Assumption", "Key", "ln B", "ln O")
     for title, change in ASSUMPTIONS.items():
         found = run(with_population(PAIR, "changed", {"observing": YEAR} | change))
-        row(title, change, *stated(found), f"{found.cpu_seconds:.0f}")
+        keys = (f"`{key} = {json.dumps(value)}`" for key, value in change.items() if key != "observing")
+        row(title, "".join(keys), *(f"{found.result[key]:.2f}" for key in KEYS[1:]))
 
 
 def real() -> None:
@@ -84,12 +80,15 @@ def real() -> None:
     subprocess.run(
         [BINARY, "init", "--from", ".", "analysis.toml"], cwd=folder, check=True, capture_output=True
     )
-    header("Lens", "ln C", "ln B", "ln O", "P(delta_n)", "Factors", "Warnings")
+    header("Lens", "ln C", "ln B", "ln O")
+    results = []
     for lens in "SIS", "SIE":
-        found = run(with_population(folder / "analysis.toml", lens, {"observing": O2, "lens": lens}))
-        chances = [round(chance, 3) for chance in found.result["steps"][0]["delta_n_probability"]]
-        factors = {name: round(value, 1) for name, value in found.result["odds"]["factors"].items()}
-        row(lens, *stated(found), chances, factors, found.result["warnings"])
+        results.append(
+            run(with_population(folder / "analysis.toml", lens, {"observing": O2, "lens": lens})).result
+        )
+        row(f"`{lens}`", *(f"{results[-1][key]:.1f}" for key in KEYS))
+    for result in results:
+        print(result["steps"][0]["delta_n_probability"], result["odds"]["factors"], result["warnings"])
 
 
 if __name__ == "__main__":

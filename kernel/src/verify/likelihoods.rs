@@ -46,14 +46,15 @@ fn compressed_overlap(case: &Case, memory: &mut [u8]) -> Result<Overlap, Error> 
 
 /// From series that span the image's arrivals, at three samples to a cycle of the highest frequency.
 fn serial_overlap(case: &Case, memory: &mut [u8]) -> Result<Overlap, Error> {
-    let (image, observations, arena) = (case.image(), [case.observation()?], &mut Arena::new(memory));
+    let (image, observations) = (case.image(), [case.observation()?]);
     let lightest = case.priors[Parameter::ChirpMass].minimum().max(0.8 * image.binary.chirp_mass);
     let (model, instructions) = (case.scope.model, case.instructions);
     let data = Data { observations: &observations, model, chirp_masses: [lightest; 2], instructions };
     let window = [-1.0, 2.0].map(|reach| image.time_offset + 2.0 * reach * EARTH_RADIUS);
     let sampling = Sampling::new(&[window], 3.0 * data.band()[1], 2048);
-    let ladder = Ladder::new(data, sampling, arena)?;
-    let mut series = Series::new(&ladder, arena)?;
+    let (shared, own) = memory.split_at_mut(Ladder::size(&data, &sampling).min(memory.len()));
+    let ladder = Ladder::new(data, sampling, &mut Arena::new(shared))?;
+    let mut series = Series::new(&ladder, &mut Arena::new(own))?;
     series.fill(&image.binary)?;
 
     let wave = WaveFrame::new(
