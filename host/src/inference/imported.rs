@@ -49,9 +49,10 @@ fn within_priors(target: &Target, sources: impl Iterator<Item = Source>) -> Resu
     let mut point = vec![0.0; problem.axes().len()];
     let samples = Samples::new(1, sources.filter(|source| problem.locate(source, &mut point, rng)).collect());
     let some = samples.few(COMPARED);
-    let values = some
-        .image(0)
-        .filter_map(|it| problem.locate(it, &mut point, rng).then(|| likelihood.ln_likelihood(&point)));
+    let values = some.image(0).filter_map(|it| {
+        problem.locate(it, &mut point, rng).then_some(())?;
+        Some(likelihood.ln_likelihood(&point))
+    });
     let typical = quantiles(values.chain([f64::NEG_INFINITY]), [0.5])[0];
     Ok((samples, typical))
 }
