@@ -2,6 +2,7 @@
 
 use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
+use num_traits::Float;
 use rand_core::Rng;
 
 use super::mixture::{
