@@ -21,8 +21,6 @@ use crate::runtime::arena;
 /// The paper's number of samples.
 const SAMPLES: usize = 1000;
 const LIVE_POINTS: usize = 400;
-/// In three dimensions, short chains are enough.
-const MEMORY: f64 = 0.2;
 /// Below this many effective samples the average is dominated by luck, and its error is too small.
 pub(super) const FEWEST_EFFECTIVE: f64 = 50.0;
 
@@ -57,11 +55,9 @@ pub(super) fn condition(target: &Target, so_far: &Estimate) -> Result<(Estimate,
     }
 
     let axes = [Axis::Bounded, Axis::Bounded, Axis::Discrete(4)];
-    let mut settings = NestedSettings::new(LIVE_POINTS);
-    settings.memory = MEMORY;
     let likelihood = |point: &[f64]| bank.ln_likelihood_ratio(&lensing(priors, point));
     let threads = Threads::new(target.stage.clone(), || Ok(Box::new(likelihood)))?;
-    let (found, points) = nested::sample(&threads, &axes, settings, count, rng)?;
+    let (found, points) = nested::sample(&threads, &axes, NestedSettings::new(LIVE_POINTS), count, rng)?;
 
     let (mut sources, mut totals) = (Vec::new(), vec![0.0; chosen.len()]);
     let (mut ln_likelihoods, mut overlap) = (vec![0.0; chosen.len()], tables.overlaps(model, &memory)?);
