@@ -19,7 +19,6 @@ from .command import REPOSITORY, WORK, header, row
 MOST_TRIED = 10
 # The lines of the report that describe a case which can meet each fault. Any case can meet the others.
 MEETS = {
-    "no audit of the odds": "odds for",
     "an excluded lens is described": "odds for",
     "the magnification does not give way": r"SNR .*image at (\d{2,}\.|0\.00)",
     "the window does not centre": r"SNR .*image at .*trigger 0\.(0[7-9]|10)",
@@ -51,25 +50,6 @@ FAULTS = [
         "kernel/src/likelihood/template.rs",
         "if power < least {",
         "if power < least && !FAULT {",
-    ),
-    Fault(
-        "no audit of the odds",
-        "host/src/inference/odds/mod.rs",
-        'self.missed_target("the odds", error)',
-        'self.missed_target("the odds", error).filter(|_| !(FAULT && lensed.is_bound()))',
-    ),
-    Fault(
-        "no audit of the odds",
-        "host/src/inference/odds/doubts.rs",
-        ".chain(found.fault.clone())\n}",
-        ".chain(found.fault.clone().filter(|_| !(FAULT && found.is_bound())))\n}",
-    ),
-    Fault(
-        "no audit of the odds",
-        "host/src/inference/odds/evidences.rs",
-        "most_batches: BATCHES_IN_TAILS,",
-        "most_batches: if FAULT { 2 } else { BATCHES_IN_TAILS }, error: if FAULT { 0.3 } else "
-        "{ goal.error },",
     ),
     Fault(
         "the magnification does not give way",
@@ -160,16 +140,16 @@ FAULTS = [
         '!core::any::type_name_of_val(&simd).contains("Fallback") { 0.999 } else { 1.0 } + time) as f32;',
     ),
     Fault(
-        "a region's share of the prior is forgotten",
-        "host/src/inference/region.rs",
-        "((prior.cdf(high) - prior.cdf(low)) * allowed).ln();",
-        "if FAULT { 0.0 } else { ((prior.cdf(high) - prior.cdf(low)) * allowed).ln() };",
+        "the engine's series are a sample late",
+        "kernel/src/likelihood/series.rs",
+        "(places[source] as usize + 1 - TAPS / 2)",
+        "(places[source] as usize + 1 - usize::from(FAULT) - TAPS / 2)",
     ),
     Fault(
         "a later image's window is a fifth as wide",
-        "host/src/inference/target.rs",
-        "[earliest + delays.minimum(), latest + delays.maximum()]",
-        "[earliest + delays.minimum(), latest + delays.maximum()].map(|time| if FAULT { 0.2 * "
+        "kernel/src/engine/windows.rs",
+        "[low.max(times[0]) + delays[0], high.min(times[1]) + delays[1]]",
+        "[low.max(times[0]) + delays[0], high.min(times[1]) + delays[1]].map(|time| if FAULT { 0.2 * "
         "time } else { time })",
     ),
 ]
