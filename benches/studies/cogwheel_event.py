@@ -5,18 +5,16 @@ It needs the packages of peers/requirements.txt.
 """
 
 import contextlib
-import subprocess
 import sys
 import time
 from dataclasses import dataclass
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 from cogwheel import posterior, sampling
 from threadpoolctl import threadpool_limits
 
-from .command import BINARY, REFERENCE, WORK, header, kept, kept_run, row
+from .command import REFERENCE, WORK, header, kept, kept_run, row
+from .speed import real_events
 
 EVENT = REFERENCE / "real" / "cogwheel" / "GW170814.npz"
 CHIRP_MASSES = 15.0, 45.0
@@ -82,12 +80,8 @@ def by_cogwheel() -> Answer:
 
 def by_lensfold() -> Answer:
     """A whole run, with its checks and its report."""
-    with TemporaryDirectory() as folder:
-        made = Path(folder) / "analysis.toml"
-        command = [BINARY, "init", made, "--from", EVENT.parent]
-        subprocess.run(list(map(str, command)), check=True, stdout=subprocess.DEVNULL)
-        (image,) = (text for text in made.read_text().split("[[image]]")[1:] if EVENT.name in text)
-    file = WORK / "cogwheel.toml"
+    (image,) = (text for text in real_events().read_text().split("[[image]]")[1:] if EVENT.name in text)
+    file = WORK / "real" / "cogwheel.toml"
     file.write_text(f"{SETTINGS}\n[[image]]{image}")
     run = kept_run(file, 1)
     intervals = [interval(run.posterior[name]) for name, _ in PARAMETERS.values()]
