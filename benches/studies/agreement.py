@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from .catalogue import names, scan
-from .command import REFERENCE, WORK, header, inject, row, run
+from .command import REFERENCE, WORK, header, inject, parts_of, row, run
 
 
 def tables(file: Path) -> list[str]:
     """A file's settings and then each of its images, with whole paths."""
-    return re.sub(r'"([^"]+\.dat)"', rf'"{file.parent}/\1"', file.read_text()).split("[[image]]")
+    return parts_of(re.sub(r'"([^"]+\.dat)"', rf'"{file.parent}/\1"', file.read_text()))
 
 
 def causes(result: dict[str, Any]) -> str:
@@ -29,7 +29,7 @@ def compare(title: str, settings: str, first: str, *others: str) -> None:
     folder = WORK / "agreement"
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
-    (folder / "all.toml").write_text("[[image]]".join([settings, first, *others]))
+    (folder / "all.toml").write_text("".join([settings, first, *others]))
     pairs = [(tomllib.loads(first)["name"], tomllib.loads(other)["name"]) for other in others]
     (folder / "also.csv").write_text("".join(",".join(pair) + "\n" for pair in pairs))
     flags = "--also", folder / "also.csv", "--converge", 0, "--joint", 0, "--sets", 0, "--turns", 0
@@ -37,7 +37,7 @@ def compare(title: str, settings: str, first: str, *others: str) -> None:
     rows = {names(pair): pair for pair in scanned.pairs()}
     doubts = {tuple(pair["images"]): causes(pair) for pair in scanned.summary()["converged_pairs"]}
     for pair, other in zip(pairs, others, strict=True):
-        (folder / "pair.toml").write_text("[[image]]".join([settings, first, other]))
+        (folder / "pair.toml").write_text("".join([settings, first, other]))
         alone = run(folder / "pair.toml")
         ln_c, error = (float(rows[pair][key]) for key in ("log_coherence_ratio", "log_coherence_ratio_err"))
         pull = (ln_c - alone.ln_c) / math.hypot(error, alone.error)

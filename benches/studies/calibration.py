@@ -18,7 +18,7 @@ from .command import REPOSITORY, header, inject, kept_run, row
 FLAGS = {
     "IMRPhenomPv2": "--prior chirp_mass=20:50 --prior luminosity_distance=500:2000",
     "IMRPhenomXPHM": "--prior chirp_mass=12:70 --prior luminosity_distance=500:1500 "
-    "--prior geocent_time=-0.003:0.003 --prior delta_t=-0.003:0.003 --maximum-frequency 384",
+    "--prior geocent_time=-0.04:0.04 --prior delta_t=-0.004:0.004 --maximum-frequency 384",
 }
 FIGURES = {"IMRPhenomPv2": "calibration.png", "IMRPhenomXPHM": "calibration_xphm.png"}
 SOURCE = [

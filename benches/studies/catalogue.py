@@ -25,7 +25,7 @@ from pathlib import Path
 from statistics import mean, median
 from typing import Any
 
-from .command import BINARY, WORK, header, inject, row
+from .command import BINARY, WORK, header, inject, parts_of, row
 
 SIDEREAL_DAY = 86_164.0905
 INJECT_FLAGS = os.environ.get("INJECT_FLAGS", "").split()
@@ -186,7 +186,7 @@ def copies(count: int) -> Path:
     folder.mkdir()
     text, draws = file.read_text(), random.Random(1)
     images, events = tomllib.loads(text)["image"], json.loads((source / "scan.json").read_text())["events"]
-    lines = [text[: text.index("[[image]]")]]
+    lines = [parts_of(text)[0]]
     for number in range(count):
         copy, place = divmod(number, len(images))
         image, name = images[place], f"{images[place]['name']}-{copy}"

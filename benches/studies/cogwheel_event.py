@@ -13,7 +13,7 @@ import numpy as np
 from cogwheel import posterior, sampling
 from threadpoolctl import threadpool_limits
 
-from .command import REFERENCE, WORK, header, kept, kept_run, row
+from .command import REFERENCE, WORK, header, kept, kept_run, parts_of, row
 from .speed import real_events
 
 EVENT = REFERENCE / "real" / "cogwheel" / "GW170814.npz"
@@ -80,9 +80,9 @@ def by_cogwheel() -> Answer:
 
 def by_lensfold() -> Answer:
     """A whole run, with its checks and its report."""
-    (image,) = (text for text in real_events().read_text().split("[[image]]")[1:] if EVENT.name in text)
+    (image,) = (text for text in parts_of(real_events().read_text())[1:] if EVENT.name in text)
     file = WORK / "real" / "cogwheel.toml"
-    file.write_text(f"{SETTINGS}\n[[image]]{image}")
+    file.write_text(f"{SETTINGS}\n{image}")
     run = kept_run(file, 1)
     intervals = [interval(run.posterior[name]) for name, _ in PARAMETERS.values()]
     return Answer(run.cpu_seconds, run.result["images"][0]["effective_samples"], intervals)

@@ -104,6 +104,11 @@ def inject(name: str, *flags: object) -> tuple[Path, list[dict[str, Any]]]:
     return out / "analysis.toml", json.loads((out / "truth.json").read_text())["images"]
 
 
+def parts_of(text: str) -> list[str]:
+    """An analysis file's settings, and then each image's table. Any of them can be joined again."""
+    return re.split(r"(?=\[\[image\]\])", text)
+
+
 def row(*cells: object) -> None:
     """Prints a row of a Markdown table."""
     print("|", re.sub(r"(?<![\w.-])-(?=\d)", "−", " | ".join(map(str, cells))), "|", flush=True)

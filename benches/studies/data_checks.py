@@ -18,7 +18,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from .command import BINARY, REFERENCE, REPOSITORY, header, inject, row, run
+from .command import BINARY, REFERENCE, REPOSITORY, header, inject, parts_of, row, run
 
 QUICK = ["--approximant", "IMRPhenomD", "--prior", "chirp_mass=18:100"]
 QUICK += [f"--prior={name}=0:0" for name in ("a_1", "a_2", "tilt_1", "tilt_2")]
@@ -35,9 +35,9 @@ def doubts(file: Path) -> list[dict[str, Any]]:
 
 def each_alone(file: Path) -> Iterator[Path]:
     """An analysis file for each of a file's images."""
-    settings, *images = file.read_text().split("[[image]]")
+    settings, *images = parts_of(file.read_text())
     for image in images:
-        file.with_name("alone.toml").write_text(f"{settings}[[image]]{image}")
+        file.with_name("alone.toml").write_text(f"{settings}{image}")
         yield file.with_name("alone.toml")
 
 
@@ -68,7 +68,7 @@ def signals(count: int) -> Iterator[tuple[str, dict[str, NDArray[np.complex128]]
     for image in (each for each in tomllib.loads(text)["image"] if each["duration"] == 4):
         tables = {name: np.loadtxt(file.with_name(f)) for name, f in image["frequency_domain_strain"].items()}
         yield (
-            text.split("[[image]]")[0],
+            parts_of(text)[0],
             {name: np.r_[np.zeros(80), t[:, 1] + 1j * t[:, 2]] for name, t in tables.items()},
         )
 

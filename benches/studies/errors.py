@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import geometric_mean, mean, median, pvariance, variance
 
-from .command import Run, header, inject, kept_run, row
+from .command import Run, header, inject, kept_run, parts_of, row
 
 KINDS = {
     "known": "Known to be hard",
@@ -120,7 +120,7 @@ def describe(case: Case) -> None:
 def first_event(file: Path) -> Path:
     """An analysis file beside this one, without its later images."""
     alone = file.with_name("alone.toml")
-    alone.write_text("[[image]]".join(file.read_text().split("[[image]]")[:2]))
+    alone.write_text("".join(parts_of(file.read_text())[:2]))
     return alone
 
 

@@ -16,7 +16,7 @@ from collections.abc import Callable
 from pathlib import Path
 from statistics import mean, stdev
 
-from .command import BINARY, WORK, header, inject, row
+from .command import BINARY, WORK, header, inject, parts_of, row
 
 CATALOGUE_LEVELS = [0.01, 0.05, 0.2]
 PAIR_LEVELS = [0.001, 0.01]
@@ -42,7 +42,7 @@ def scan(file: Path, out: Path, *flags: object) -> Probabilities:
 def from_posteriors() -> Draw:
     """Catalogues of the 100-event study's separate sources, each seen at a new sidereal time."""
     source, simulated = WORK / "catalogue-scan", WORK / "catalogue"
-    settings = (simulated / "analysis.toml").read_text().split("[[image]]")[0]
+    settings = parts_of((simulated / "analysis.toml").read_text())[0]
     truth = json.loads((simulated / "truth.json").read_text())["images"]
     later_images = {event["name"] for event in truth if "image_of" in event}
     events = [
@@ -77,12 +77,12 @@ def from_strain(flags: list[str]) -> Draw:
     fixed = [f"--prior={name}=0:0" for name in ("a_1", "a_2", "tilt_1", "tilt_2")]
     cheap = "--approximant", "IMRPhenomD", "--prior", "chirp_mass=25:100", "--maximum-frequency", 300
     file, _ = inject("unrelated", "--population", 200, "--seed", 3, *cheap, *fixed)
-    (settings, *images), out = file.read_text().split("[[image]]"), WORK / "unrelated-scan"
+    (settings, *images), out = parts_of(file.read_text()), WORK / "unrelated-scan"
     shutil.rmtree(out, ignore_errors=True)
 
     def draw(size: int, draws: random.Random) -> Probabilities:
         chosen = [images[place] for place in sorted(draws.sample(range(len(images)), size))]
-        file.with_name("part.toml").write_text("[[image]]".join([settings, *chosen]))
+        file.with_name("part.toml").write_text("".join([settings, *chosen]))
         shutil.rmtree(out / "store" / "background", ignore_errors=True)
         return scan(file.with_name("part.toml"), out, "--background", 200, "--samples", 500, *flags)
 

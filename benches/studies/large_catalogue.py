@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .command import WORK
+from .command import WORK, parts_of
 
 # Enough for the full number of blobs, so a pair costs what it does with any more.
 SAMPLES = 1000
@@ -88,7 +88,7 @@ class Event:
 
 def settings() -> str:
     """The start of the simulated catalogue's file: all but its images."""
-    return (WORK / "catalogue/analysis.toml").read_text().split("[[image]]")[0]
+    return parts_of((WORK / "catalogue/analysis.toml").read_text())[0]
 
 
 def planted(count: int) -> set[tuple[str, str]]:

@@ -12,7 +12,7 @@ import sys
 from pathlib import Path
 
 from .catalogue import Row, names, scan, spread
-from .command import WORK, header, inject, row
+from .command import WORK, header, inject, parts_of, row
 
 UNLENSED, PAIRS, TURNS = 70, 24, 1000
 COMMON = "--approximant", "IMRPhenomD", "--maximum-frequency", 512, "--odds"
@@ -22,7 +22,7 @@ ALLOWED = [0, 1, 5, 15]
 
 def images(file: Path, prefix: str) -> str:
     """The `[[image]]` tables of an injection, with absolute paths and names that start with the prefix."""
-    text = "[[image]]" + file.read_text().split("[[image]]", 1)[1].replace('"event', f'"{prefix}')
+    text = "".join(parts_of(file.read_text())[1:]).replace('"event', f'"{prefix}')
     return re.sub(r'"([^"]+\.dat)"', lambda found: json.dumps(str(file.parent / found[1])), text)
 
 
@@ -91,7 +91,7 @@ def main(flags: list[str]) -> None:
             seed,
             *COMMON,
         )
-        settings = re.sub(r"(?m)^seed = .*$", "seed = 1", file.read_text().split("[[image]]")[0])
+        settings = re.sub(r"(?m)^seed = .*$", "seed = 1", parts_of(file.read_text())[0])
         catalogue = file.with_name("catalogue.toml")
         catalogue.write_text(settings + images(unlensed, "u") + images(file, "l"))
         found = scan(catalogue, WORK / "odds-scan", *flags)

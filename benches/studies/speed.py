@@ -12,7 +12,7 @@ from pathlib import Path
 from statistics import geometric_mean
 
 from .catalogue import scan
-from .command import BINARY, REFERENCE, WORK, header, inject, kept, kept_run, row
+from .command import BINARY, REFERENCE, WORK, header, inject, kept, kept_run, parts_of, row
 
 PAIRS = tomllib.loads(Path(__file__).with_name("speed_pairs.toml").read_text())
 FILES = {
@@ -52,9 +52,9 @@ def case(name: str) -> tuple[str, Path]:
     if name == "scan":
         return "A scan of seven real events, IMRPhenomPv2", real_events()
     if name == "candidate":
-        tables = real_events().read_text().split("[[image]]")[1:3]
+        tables = parts_of(real_events().read_text())[1:3]
         settings = f'[waveform]\napproximant = "IMRPhenomXPHM"\n{SECOND_RUN}'
-        (file := WORK / "real" / "pair.toml").write_text("[[image]]".join([settings, *tables]))
+        (file := WORK / "real" / "pair.toml").write_text("".join([settings, *tables]))
         return "GW170104 and GW170814 with the odds, IMRPhenomXPHM", file
     file, images = inject(name, "--approximant", "IMRPhenomXPHM", *PAIRS[name].split())
     snrs = " and ".join(f"{image['optimal_snr']:.0f}" for image in images)

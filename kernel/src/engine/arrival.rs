@@ -5,8 +5,8 @@
 
 use core::ops::Range;
 
-use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
+use fearless_simd::{f32x16, u32x16};
 
 use super::sky::Antenna;
 use crate::likelihood::series::Series;
@@ -93,12 +93,9 @@ impl<'a> Arrival<'a> {
     /// The density at some `places`, in samples from the first.
     #[inline(always)]
     pub fn density<S: Simd>(&self, places: f32x16<S>) -> f32x16<S> {
-        let mut values = (places + 0.5).to_array();
-        for value in &mut values {
-            let cell = (*value as usize).min(self.cells - 1);
-            *value = self.sums[cell + 1] - self.sums[cell];
-        }
-        f32x16::load_array(places.token(), values) * self.sums[self.cells].recip()
+        let cells = (places + 0.5).simd_gt(0.0).select(places + 0.5, f32x16::splat(places.token(), 0.0));
+        let cells = cells.min((self.cells - 1) as f32).to_int::<u32x16<S>>();
+        (self.before(cells + 1) - self.before(cells)) * self.sums[self.cells].recip()
     }
 
     /// The arrivals at some `quantiles`, in samples from the first, and their slope.
@@ -106,25 +103,25 @@ impl<'a> Arrival<'a> {
     pub fn at<S: Simd>(&self, quantiles: f32x16<S>) -> (f32x16<S>, f32x16<S>) {
         let (simd, total) = (quantiles.token(), self.sums[self.cells]);
         let turned = quantiles + (self.peak / total - 0.5);
-        let (levels, mut cells, mut width) =
-            (((turned - turned.floor()) * total).to_array(), [0; PADDING], self.cells);
+        let (levels, mut cells) = ((turned - turned.floor()) * total, u32x16::splat(simd, 0));
+        let mut width = self.cells as u32;
         while width > 1 {
             let half = width / 2;
-            for (cell, level) in cells.iter_mut().zip(levels) {
-                *cell += half * usize::from(self.sums[*cell + half] <= level);
-            }
+            cells = self.before(cells + half).simd_le(levels).select(cells + half, cells);
             width -= half;
         }
-        let [mut places, mut below, mut above] = [[0.0; PADDING]; 3];
-        for (lane, cell) in cells.into_iter().enumerate() {
-            (places[lane], below[lane], above[lane]) =
-                (cell as f32 - 0.5, self.sums[cell], self.sums[cell + 1]);
+        let below = self.before(cells);
+        let slope = (self.before(cells + 1) - below).recip();
+        ((levels - below).mul_add(slope, cells.to_float::<f32x16<S>>() - 0.5), slope * total)
+    }
+
+    /// The weight before each of some `cells`.
+    #[inline(always)]
+    fn before<S: Simd>(&self, cells: u32x16<S>) -> f32x16<S> {
+        let mut sums = [0.0; PADDING];
+        for (sum, cell) in sums.iter_mut().zip(cells.to_array()) {
+            *sum = self.sums[cell as usize];
         }
-        let (below, above) = (f32x16::load_array(simd, below), f32x16::load_array(simd, above));
-        let slope = (above - below).recip();
-        (
-            (f32x16::load_array(simd, levels) - below).mul_add(slope, f32x16::load_array(simd, places)),
-            slope * total,
-        )
+        f32x16::load_array(cells.token(), sums)
     }
 }

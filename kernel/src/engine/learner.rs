@@ -4,6 +4,8 @@
 //! heuristic; Veach and Guibas 1995). Later proposals are fitted to these same calls, which biases such weights. So they
 //! teach the proposals, and give no evidence.
 
+use core::ops::Range;
+
 use num_traits::Float;
 use rand_core::Rng;
 
@@ -17,7 +19,7 @@ use crate::math::simd::{Lanes, dispatch};
 use crate::sampler::MAX_DIMENSIONS;
 use crate::{Arena, Error, InstructionSet, Source};
 
-/// The calls that are kept.
+/// The calls that are kept. A climb keeps one round's worth.
 const KEPT: usize = 4096;
 /// The shares of the first slots. The latest fits come first, newest first: together they smooth the noise of each. Then
 /// the newest has two copies. One is moved to where the detectors would see much the same, and one is [loose](loosen).
@@ -36,7 +38,9 @@ const NEEDED: f32 = 250.0;
 const FOR_TWO_BLOCKS: f32 = 600.0;
 /// A search has found a place if the log of its density there, over the posterior's, is above this. For a climb it is about
 /// −5 in a mode that it holds.
-const LN_FOUND: f32 = -12.0;
+const LN_FOUND: f32 = -15.0;
+/// The same for a fit to have drawn a place often enough to count it.
+const LN_COVERED: f32 = -9.0;
 /// In a climb, the best calls of each kind of source count alike: so many of a plain kind, and of an edge-on one. A kind that is
 /// further behind than `HOPELESS`, in log weight, is left behind.
 const BEST_OF_KIND: [usize; 2] = [70, 40];
@@ -163,6 +167,16 @@ impl<'a> Learner<'a> {
         (self.count, self.drawn, self.reached) = (0, [0.0; SLOTS], 0.0);
     }
 
+    /// Takes up the posterior where it was left for a climb, if it was, with the last search beside it.
+    pub fn resume(&mut self) {
+        if !self.fit(POSTERIOR).is_empty() {
+            let rows = self.shape.rows();
+            for (slot, kept) in [POSTERIOR, SEARCHES + self.searches - 1].into_iter().enumerate() {
+                self.fits.copy_within(kept * rows..(kept + 1) * rows, slot * rows);
+            }
+        }
+    }
+
     /// Raises the power of its calls' likelihoods by a `step`.
     pub fn temper(&mut self, step: f32) {
         self.calls[..self.count].iter_mut().for_each(|call| call.ln_value += step * call.ln_likelihood);
@@ -259,7 +273,7 @@ impl<'a> Learner<'a> {
         if is_climbing {
             self.level_kinds();
         }
-        self.count = self.count.min(KEPT);
+        self.count = self.count.min(if is_climbing { ROUND } else { KEPT });
         let manner = if is_climbing && self.reached < NEAR_THE_TOP { Manner::CLOSE } else { Manner::WIDE };
         let rows = self.shape.rows();
         let ranks = core::iter::successors(Some(OUTLIERS), |rank| Some(rank * 5 / 4));
@@ -308,21 +322,34 @@ impl<'a> Learner<'a> {
         dispatch!(instructions, simd => self.fitter.fit(simd, &mut self.fits[..rows], blocks, rng));
     }
 
-    /// The share of the posterior that fewer than two searches have found. A place is a waveform and a direction on the sky.
+    /// The share of the posterior that fewer than two searches have found.
     pub fn found_once(&self, instructions: InstructionSet) -> f32 {
+        self.share_beyond(instructions, SEARCHES..SEARCHES + self.searches, 2, LN_FOUND)
+    }
+
+    /// The share of the posterior that the proposals from before the last climb would seldom have drawn.
+    pub fn novelty(&self, instructions: InstructionSet) -> f32 {
+        self.share_beyond(instructions, POSTERIOR..SEARCHES, 1, LN_COVERED)
+    }
+
+    /// The share of the posterior at places where fewer than `enough` of some `slots` have a density, relative to the newest
+    /// fit's, with a log above `least`. A place is a waveform and a direction on the sky.
+    fn share_beyond(
+        &self,
+        instructions: InstructionSet,
+        slots: Range<usize>,
+        enough: usize,
+        least: f32,
+    ) -> f32 {
         let (calls, axes) = (&self.calls[..self.count.min(ROUND)], self.shape.outer + 2);
         let ln_density = |slot: usize, point: &Point| dispatch!(instructions, simd => self.fit(slot).ln_density(simd, point, axes));
-        let once = calls.iter().zip(self.weights(OUTLIERS)).filter(|(call, _)| {
+        let beyond = calls.iter().zip(self.weights(OUTLIERS)).filter(|(call, _)| {
             let point = padded(self.point(call));
-            let least = ln_density(0, &point) + LN_FOUND;
+            let least = ln_density(0, &point) + least;
             // The prior, whose density is 1, has a share of every round.
-            least > 0.0
-                && (SEARCHES..SEARCHES + self.searches)
-                    .filter(|&slot| ln_density(slot, &point) > least)
-                    .count()
-                    < 2
+            least > 0.0 && slots.clone().filter(|&slot| ln_density(slot, &point) > least).count() < enough
         });
         let total: f32 = self.weights(OUTLIERS).take(calls.len()).sum();
-        once.map(|(_, weight)| weight).sum::<f32>() / total.max(f32::MIN_POSITIVE)
+        beyond.map(|(_, weight)| weight).sum::<f32>() / total.max(f32::MIN_POSITIVE)
     }
 }

@@ -272,7 +272,7 @@ impl<'a> Engine<'a> {
             ln_value: part.tally.total.ln_mean(),
             error: self.error_of(&[(index, 1.0)])?,
             effective_samples: self.rounds.effective_samples(index),
-            is_confirmed: part.is_confirmed(),
+            is_confirmed: part.doubt() <= 1.0,
             climbs: part.climbs,
         })
     }

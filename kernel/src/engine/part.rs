@@ -86,8 +86,9 @@ impl<'a> Part<'a> {
         })
     }
 
-    pub fn is_confirmed(&self) -> bool {
-        self.found_once <= MISSED * self.learner.searches as f32
+    /// The share of its posterior that the searches may have missed, over what is allowed.
+    pub fn doubt(&self) -> f32 {
+        self.found_once / (MISSED * self.learner.searches as f32).max(f32::MIN_POSITIVE)
     }
 
     /// Its records among those of a round.

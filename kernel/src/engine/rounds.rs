@@ -26,10 +26,14 @@ const STALE: u32 = 9;
 const CLEAR: f32 = 80.0;
 /// A proposal with this many effective samples for each call is good. Its counted rounds have too little to teach.
 const EFFICIENT: f64 = 0.15;
+/// While the ratio lacks its error, a target goes on if its part of the variance is this share of the largest.
+const WORTH_REDUCING: f64 = 0.3;
+/// A count from before a climb is kept, unless the climb has added this share to the posterior.
+const NOVEL: f32 = 0.03;
 /// A stage is left as it is after this many rounds. A count gets as many for each [`LEARNT`] effective samples that it needs.
 const MOST_ROUNDS: f64 = 100.0;
 /// The interpolation may move the log likelihood of the best call by this much. A climb only looks for peaks.
-const TOLERANCE: f64 = 0.02;
+const TOLERANCE: f64 = 0.04;
 const CLIMBS_TOLERANCE: f64 = 0.5;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -151,7 +155,10 @@ impl Rounds<'_> {
         self.decide();
         let active = self.parts.iter().filter(|part| part.is_active);
         let spans = [0, 1].map(|kind| windows::union(active.clone().map(|part| part.windows[kind])));
-        self.sampling = self.planner.revise(&self.sampling, spans, rate).unwrap_or(self.sampling);
+        self.sampling = self
+            .planner
+            .revise(&self.sampling, spans, rate, self.stage == Stage::Climbing)
+            .unwrap_or(self.sampling);
         Ok(())
     }
 
@@ -222,8 +229,8 @@ impl Rounds<'_> {
             ))
         });
         let tolerance = if self.stage == Stage::Climbing { CLIMBS_TOLERANCE } else { TOLERANCE };
-        best.map_or(Ok(self.planner.least_rate), |(ln_likelihood, binary)| {
-            worker.series.rate_for(&binary, tolerance / (2.0 * ln_likelihood), self.planner.least_rate)
+        best.map_or(Ok(0.0), |(ln_likelihood, binary)| {
+            worker.series.rate_for(&binary, tolerance / (2.0 * ln_likelihood))
         })
     }
 
@@ -233,10 +240,13 @@ impl Rounds<'_> {
         let is_alive = |part: &Part| part.learner.reached > 0.0 || rounds < f64::from(STALE);
         if self.stage == Stage::Counting {
             let variance = self.variance(self.parts.iter().map(|part| part.power).enumerate());
+            let own = |index: usize| self.variance([(index, self.parts[index].power)].into_iter());
+            let own: heapless::Vec<f64, MAX_TARGETS> = (0..count).map(own).collect();
+            let largest = own.iter().copied().fold(0.0, f64::max);
             for index in 0..count {
                 let (part, effective) = (&self.parts[index], self.effective_samples(index));
-                let is_short =
-                    effective < part.goal || part.power != 0.0 && variance > self.error * self.error;
+                let is_short = effective < part.goal
+                    || variance > self.error * self.error && own[index] >= WORTH_REDUCING * largest;
                 let has_time = rounds < MOST_ROUNDS * (self.needed(part) / f64::from(LEARNT)).max(1.0);
                 self.parts[index].is_active = is_short && has_time && part.learner.reached > 0.0;
             }
@@ -249,19 +259,24 @@ impl Rounds<'_> {
         {
             return;
         }
-        let instructions = self.setting.data.instructions;
+        let (instructions, is_learning) = (self.setting.data.instructions, self.stage == Stage::Learning);
         if self.stage == Stage::Climbing {
             self.parts.iter_mut().filter(|part| part.is_active).for_each(|part| part.learner.conclude(true));
             return self.begin();
         }
         self.parts.iter_mut().for_each(|part| part.found_once = part.learner.found_once(instructions));
         self.begun = self.calls;
-        if self.climbs_left > 0 && self.parts.iter().any(|part| !part.is_confirmed()) {
+        for index in (0..count).filter(|_| is_learning) {
+            if self.parts[index].learner.novelty(instructions) > NOVEL {
+                self.forget_count(index);
+            }
+        }
+        if self.climbs_left > 0 && self.parts.iter().any(|part| part.doubt() > 1.0) {
             self.parts.iter_mut().for_each(|part| part.learner.conclude(false));
-            (0..count).for_each(|index| self.forget_count(index));
-            self.climb(|part| !part.is_confirmed());
+            // One that might need the next climb shares this one.
+            self.climb(|part| part.doubt() > 0.5);
         } else {
-            self.stage = if self.stage == Stage::Learning { Stage::Counting } else { Stage::Done };
+            self.stage = if is_learning { Stage::Counting } else { Stage::Done };
         }
     }
 
@@ -272,7 +287,10 @@ impl Rounds<'_> {
             self.climb(|part| part.learner.searches < 2);
         } else {
             self.stage = Stage::Learning;
-            self.parts.iter_mut().for_each(|part| part.is_active = true);
+            for part in &mut self.parts {
+                part.learner.resume();
+                part.is_active = true;
+            }
         }
     }
 

@@ -87,31 +87,9 @@ pub(super) struct Sky {
     pub folds_psi: bool,
     /// The equatorial direction that `psi` is measured from.
     north: Vector3,
-    pub likenesses: heapless::Vec<Likeness, 7>,
-}
-
-/// A motion of the sky that leaves the detectors' response nearly as it was.
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Likeness {
-    /// Through the plane that holds the pole and this azimuth, in turns.
-    Reflection(f32),
-    /// About the pole by so many turns, and perhaps through the equator.
-    Rotation { turns: f32, is_reflected: bool },
-}
-
-impl Likeness {
-    /// What it does to the height, the azimuth and `psi`. A reflection also turns the orbit over, which `psi` shows.
-    pub fn motions(self) -> [Motion; 3] {
-        match self {
-            Self::Reflection(plane) => {
-                [Motion::NONE, Motion { is_negated: true, shift: 2.0 * plane }, Motion::negation(true)]
-            }
-            Self::Rotation { turns, is_reflected } => {
-                let flip = Motion::negation(is_reflected);
-                [flip, Motion { is_negated: false, shift: turns }, flip]
-            }
-        }
-    }
+    /// Motions of the three axes that leave the detectors' response nearly as it was. A reflection also turns the orbit
+    /// over, which `psi` shows.
+    pub likenesses: heapless::Vec<[Motion; 3], 7>,
 }
 
 impl Sky {
@@ -136,10 +114,14 @@ impl Sky {
             let first = vertices.next().unwrap_or(mean);
             let third =
                 vertices.map(|vertex| vertex - first).find(|apart| apart.cross(pole).norm() > ONE_SITE);
-            likenesses.extend([third.unwrap_or(mean.cross(pole))].map(azimuth).map(Likeness::Reflection));
+            let reflection =
+                Motion { is_negated: true, shift: 2.0 * azimuth(third.unwrap_or(mean.cross(pole))) };
+            likenesses.extend([[Motion::NONE, reflection, Motion::negation(true)]]);
         } else {
-            let each = (1..8u8).map(|it| (f32::from(it / 2) / 4.0, it % 2 == 1));
-            likenesses.extend(each.map(|(turns, is_reflected)| Likeness::Rotation { turns, is_reflected }));
+            likenesses.extend((1..8u8).map(|it| {
+                let flip = Motion::negation(it % 2 == 1);
+                [flip, Motion { is_negated: false, shift: f32::from(it / 2) / 4.0 }, flip]
+            }));
         }
         let [east, north, up] = [east, north, up].map(narrow);
         let is_whole = priors.is_circular(Parameter::Ra) && priors.is_default(Parameter::Dec);

@@ -171,7 +171,7 @@ impl<'a> Integral<'a> {
     /// The motions of the axes that take a source to one that looks alike. They are the sky's, in turn by their `number`. A
     /// mirror shows the orbit from its other side, with the spins in its plane reversed.
     pub fn likeness(&self, setting: &Setting, number: usize) -> [Motion; MAX_DIMENSIONS] {
-        let of_sky = self.sky.likenesses[number % self.sky.likenesses.len()].motions();
+        let of_sky = self.sky.likenesses[number % self.sky.likenesses.len()];
         let (mut motions, is_mirror) = ([Motion::NONE; MAX_DIMENSIONS], of_sky[2].is_negated);
         for (motion, parameter) in motions.iter_mut().zip(setting.coordinates.parameters()) {
             motion.is_negated = is_mirror && *parameter == Parameter::ThetaJn;

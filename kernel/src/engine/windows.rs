@@ -21,6 +21,8 @@ const MATTERS: f32 = 8.0;
 const MARGIN: f64 = 0.03;
 /// The series are made anew if that shortens them by this factor.
 const WORTHWHILE: f64 = 1.4;
+/// A climb only looks for peaks. So it keeps to the frequencies that hold this share of an inspiral's squared SNR.
+const CLIMBS_POWER: f64 = 0.97;
 /// The transform that a loud signal may have, if the priors' windows need no longer one.
 const LONGEST: usize = 4096;
 
@@ -98,35 +100,53 @@ pub(super) fn of_round<'r>(
 pub(super) struct Planner {
     /// The widest sampling, with the longest transform.
     pub largest: Sampling,
-    /// The rate, in Hz, that any signal gets.
-    pub least_rate: f64,
+    /// The highest frequency for a posterior, and for a climb.
+    ceilings: [f64; 2],
     images: usize,
+}
+
+/// The rate, in Hz, that any signal gets below a `ceiling`.
+fn least_rate(ceiling: f64) -> f64 {
+    (2.5 * ceiling).clamp(750.0, 1500.0)
 }
 
 impl Planner {
     /// With the sampling of the `whole` windows.
     pub fn new(setting: &Setting, whole: &Windows) -> (Self, Sampling) {
-        let (least_rate, images) =
-            ((3.0 * setting.data.band()[1]).clamp(750.0, 1500.0), setting.data.observations.len());
+        let (ceiling, images) = (setting.data.band()[1], setting.data.observations.len());
         let whole = whole.map(|window| if window == EMPTY[0] { [0.0; 2] } else { window });
-        let first = Sampling::new(&whole[..images], least_rate, 1 << 15);
-        (Self { largest: Sampling { len: first.len.max(LONGEST), ..first }, least_rate, images }, first)
+        let first = Sampling { ceiling, ..Sampling::new(&whole[..images], least_rate(ceiling), 1 << 15) };
+        let (largest, ceilings) = (
+            Sampling { len: first.len.max(LONGEST), ..first },
+            [ceiling, setting.data.frequency_with(CLIMBS_POWER)],
+        );
+        (Self { largest, ceilings, images }, first)
     }
 
     /// Another sampling, if the `present` one lacks what is `needed` or a `rate`, or has far more than is `wanted`.
-    pub fn revise(&self, present: &Sampling, [needed, wanted]: [Windows; 2], rate: f64) -> Option<Sampling> {
+    pub fn revise(
+        &self,
+        present: &Sampling,
+        [needed, wanted]: [Windows; 2],
+        rate: f64,
+        is_climbing: bool,
+    ) -> Option<Sampling> {
+        let ceiling = self.ceilings[usize::from(is_climbing)];
+        // The rate is that of the present frequencies.
+        let rate = if ceiling == present.ceiling { rate } else { 0.0 };
+        let [rate, ample] = [rate, WORTHWHILE * rate].map(|rate| rate.max(least_rate(ceiling)));
         let spans = present.centres.map(|centre| widened([centre; 2], present.reach + 1e-9));
         // An image that no target needs stays where it is.
         let wanted: Windows =
             core::array::from_fn(
                 |it| if wanted[it] == EMPTY[0] { [present.centres[it]; 2] } else { wanted[it] },
             );
-        let next = Sampling::new(&wanted[..self.images], rate, self.largest.len);
+        let next = Sampling { ceiling, ..Sampling::new(&wanted[..self.images], rate, self.largest.len) };
         let holds =
             needed.iter().zip(spans).all(|(needed, span)| span[0] <= needed[0] && needed[1] <= span[1]);
         let is_coarse = present.rate() < rate.min(next.rate() / WORTHWHILE.sqrt());
-        let is_fine =
-            Sampling::new(&wanted[..self.images], WORTHWHILE * rate, self.largest.len).len < present.len;
-        (!holds || is_coarse || is_fine || present.reach > WORTHWHILE * next.reach).then_some(next)
+        let is_fine = Sampling::new(&wanted[..self.images], ample, self.largest.len).len < present.len;
+        let is_wide = present.reach > WORTHWHILE * next.reach;
+        (!holds || is_coarse || is_fine || is_wide || present.ceiling != ceiling).then_some(next)
     }
 }

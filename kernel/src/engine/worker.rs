@@ -140,13 +140,24 @@ impl<'a> Worker<'a> {
             point
         });
         let Some((binary, ln_prior)) = setting.binary(&point[..setting.outer_axes()]) else { return };
-        if self.series.fill(&binary).is_err() {
+        let active = proposal.parts.iter().filter(|part| part.is_active);
+        let Some(images) = active
+            .clone()
+            .map(|part| part.integral.images.clone())
+            .reduce(|a, b| a.start.min(b.start)..a.end.max(b.end))
+        else {
+            return;
+        };
+        if self
+            .series
+            .fill(&binary, setting.channels(images.start).start..setting.channels(images.end - 1).end)
+            .is_err()
+        {
             return;
         }
-        let active = proposal.parts.iter().filter(|part| part.is_active);
         let blocks = active.clone().map(|part| part.blocks).max().unwrap_or(0);
         dispatch!(instructions, simd => {
-            for (image, arrivals) in self.arrivals.iter_mut().enumerate() {
+            for (image, arrivals) in self.arrivals.iter_mut().enumerate().take(images.end).skip(images.start) {
                 Arrival::follow_two(arrivals, simd, &self.series, (setting.channels(image), self.antennas));
             }
             for deviates in &mut self.deviates[..blocks] {

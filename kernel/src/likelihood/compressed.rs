@@ -135,7 +135,7 @@ fn fold<S: Simd>(
         *lead = observation.trigger_time - channel.start + centre;
     }
     let mut first_node = 0;
-    for (bin, frequency) in observation.band.frequencies().enumerate() {
+    for (bin, frequency) in observation.band.frequencies().take_while(|&it| it < nodes.highest).enumerate() {
         let (coordinate, chirp) = nodes.locate(frequency);
         while first_node + REACH <= coordinate as usize {
             retire((nodes, grid), first_node, &mut sums[..channels.len()], (weights, stride));

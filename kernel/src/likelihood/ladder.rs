@@ -12,6 +12,7 @@ use super::nodes::{EARTH_RADIUS, Nodes};
 use super::template::WeightBlock;
 use super::{Coverage, MAX_HARMONICS};
 use crate::math::quadrature::{NODES, WEIGHTS};
+use crate::math::random;
 use crate::math::simd::PADDING;
 use crate::math::transform::Transform;
 use crate::waveform::{FrequencyGrid, WaveformModel};
@@ -23,14 +24,16 @@ pub(super) const MAX_RUNGS: usize = 16;
 /// A rung is added only if it saves this share of the nodes.
 const SAVING: f64 = 0.05;
 /// Each node is spread over this many cells of an even grid of frequencies, by the bell `exp(β(√(1 − x²) − 1))`.
-pub(super) const CELLS: usize = 8;
+const CELLS: usize = 8;
+/// The most [`Cells`] that one node reaches.
+const TWOS: usize = CELLS / 2 + 1;
 const BELL: f64 = 14.6;
 /// The transform's period over the span of the series. The error is 1e-5 at its ends, and 1e-6 in the middle.
 const OVERSAMPLING: f64 = 1.25;
 /// A value between samples is a quintic B-spline of this many.
 pub(super) const TAPS: usize = 6;
 
-/// The times at which the series are sampled.
+/// The times at which the series are sampled, and the frequencies that they hold.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Sampling {
     /// For each image, the middle of its arrivals at the detectors, in seconds from its trigger.
@@ -39,6 +42,8 @@ pub(crate) struct Sampling {
     pub reach: f64,
     /// The transform's length. Its middle sample is at the centre.
     pub len: usize,
+    /// The data above this frequency are left out.
+    pub ceiling: f64,
 }
 
 impl Sampling {
@@ -48,7 +53,8 @@ impl Sampling {
         let len = (OVERSAMPLING * (2.0 * reach * rate + TAPS as f64 + 2.0)) as usize;
         let centre =
             |image: usize| windows.get(image).map_or(0.0, |[earliest, latest]| 0.5 * (earliest + latest));
-        Self { centres: core::array::from_fn(centre), reach, len: len.next_power_of_two().clamp(64, longest) }
+        let len = len.next_power_of_two().clamp(64, longest);
+        Self { centres: core::array::from_fn(centre), reach, len, ceiling: f64::MAX }
     }
 
     /// Samples in a second.
@@ -63,12 +69,14 @@ impl Sampling {
     }
 }
 
-/// Where one node goes on the grid, and with what weights.
+/// Two neighbouring cells of the grid, and the nodes whose bells reach them.
 #[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
-pub(super) struct Bell {
-    pub weights: [f32; CELLS],
-    pub places: [u16; CELLS],
+pub(super) struct Cells {
+    /// Where the transform takes them.
+    pub places: [u32; 2],
+    pub first_node: u32,
+    pub nodes: u32,
 }
 
 pub(super) struct Rung<'a> {
@@ -76,7 +84,9 @@ pub(super) struct Rung<'a> {
     pub grid: FrequencyGrid<'a>,
     /// For each block of nodes, an entry for each channel.
     pub weights: &'a [WeightBlock],
-    pub bells: &'a [Bell],
+    pub cells: &'a [Cells],
+    /// For each two cells in turn, their nodes' weights.
+    pub bells: &'a [[f32; 2]],
 }
 
 /// What a ladder is made of.
@@ -118,11 +128,24 @@ impl Data<'_> {
         [low, high.max(low + 2.0)]
     }
 
-    /// Each rung's lightest chirp mass and its nodes, for arrivals within some `reach` of the centre.
-    pub(super) fn rungs(&self, reach: f64) -> impl Iterator<Item = (f64, Nodes)> + Clone + use<> {
-        let ([minimum_frequency, maximum_frequency], [lightest, heaviest]) = (self.band(), self.chirp_masses);
+    /// The frequency below which every image has a `share` of the squared SNR of an endless inspiral.
+    pub fn frequency_with(&self, share: f64) -> f64 {
+        let of_image = |image: &Observation| {
+            let powers = image.band.frequencies().enumerate().map(|(bin, frequency)| {
+                let inverse_noise: f64 = image.channels.iter().map(|channel| channel.psd[bin].recip()).sum();
+                inverse_noise * frequency.powf(-7.0 / 3.0)
+            });
+            image.band.frequencies().nth(random::select(powers, share))
+        };
+        self.observations.iter().filter_map(of_image).fold(self.band()[0] + 2.0, f64::max)
+    }
+
+    /// Each rung's lightest chirp mass and its nodes.
+    pub(super) fn rungs(&self, sampling: &Sampling) -> impl Iterator<Item = (f64, Nodes)> + Clone + use<> {
+        let Sampling { reach, ceiling, .. } = *sampling;
+        let ([minimum_frequency, highest], [lightest, heaviest]) = (self.band(), self.chirp_masses);
         let highest_harmonic = self.model.harmonics().last().copied().unwrap_or(2);
-        let rung = move |lightest_chirp_mass: f64, half_window: f64| {
+        let rung = move |lightest_chirp_mass: f64, half_window: f64, maximum_frequency: f64| {
             let coverage = Coverage {
                 minimum_frequency,
                 maximum_frequency,
@@ -132,14 +155,14 @@ impl Data<'_> {
             };
             (lightest_chirp_mass, Nodes::new(&coverage, half_window))
         };
-        // The rungs are the same for any reach, so that the memory for the widest serves all.
+        // The rungs are the same for any sampling, so that the memory for the widest serves all.
         let next = move |&mass: &f64| {
-            let [this, next] = [mass, SQRT_2 * mass].map(|mass| rung(mass, 0.0).1.count as f64);
+            let [this, next] = [mass, SQRT_2 * mass].map(|mass| rung(mass, 0.0, highest).1.count as f64);
             (SQRT_2 * mass < heaviest && next < (1.0 - SAVING) * this).then_some(SQRT_2 * mass)
         };
         core::iter::successors(Some(lightest), next)
             .take(MAX_RUNGS)
-            .map(move |mass| rung(mass, reach - EARTH_RADIUS))
+            .map(move |mass| rung(mass, reach - EARTH_RADIUS, highest.min(ceiling)))
     }
 }
 
@@ -164,15 +187,17 @@ impl<'a> Ladder<'a> {
         let rung = |(_, Nodes { count, .. }): (f64, Nodes)| {
             FrequencyGrid::size(count)
                 + Arena::size_of::<WeightBlock>(count.div_ceil(PADDING) * data.channels())
-                + Arena::size_of::<Bell>(count)
+                + Arena::size_of::<Cells>(count + TWOS)
+                + Arena::size_of::<[f32; 2]>(TWOS * count)
         };
-        data.rungs(sampling.reach).map(rung).sum::<usize>()
+        data.rungs(sampling).map(rung).sum::<usize>()
             + Transform::size(sampling.len)
             + Arena::size_of::<f32>(sampling.len / 2)
     }
 
     pub fn new(data: Data<'a>, sampling: Sampling, arena: &mut Arena<'a>) -> Result<Self, Error> {
-        let rungs = data.rungs(sampling.reach).map(|rung| Rung::new(&data, &sampling, rung, arena));
+        let transform = Transform::new(sampling.len, arena)?;
+        let rungs = data.rungs(&sampling).map(|rung| Rung::new(&data, (&sampling, &transform), rung, arena));
         let rungs = rungs.collect::<Result<_, _>>()?;
         let (corrections, half) = (arena.take::<f32>(sampling.len / 2)?, 0.5 * CELLS as f64);
         let weighted: [f64; 16] = core::array::from_fn(|k| 2.0 * half * WEIGHTS[k] * bell(half * NODES[k]));
@@ -181,14 +206,14 @@ impl<'a> Ladder<'a> {
             let sum: f64 = NODES.iter().zip(weighted).map(|(x, weight)| weight * (rate * x).cos()).sum();
             *correction = sum.recip() as f32;
         }
-        Ok(Self { data, sampling, rungs, transform: Transform::new(sampling.len, arena)?, corrections })
+        Ok(Self { data, sampling, rungs, transform, corrections })
     }
 }
 
 impl<'a> Rung<'a> {
     fn new(
         data: &Data,
-        sampling: &Sampling,
+        (sampling, transform): (&Sampling, &Transform),
         (lightest, nodes): (f64, Nodes),
         arena: &mut Arena<'a>,
     ) -> Result<Self, Error> {
@@ -202,20 +227,27 @@ impl<'a> Rung<'a> {
                 (&mut weights[data.first_channel(image)..], data.channels()),
             )?;
         }
-        let (bells, rate) = (arena.take::<Bell>(grid.len())?, sampling.rate());
-        for (Bell { weights, places }, frequency) in bells.iter_mut().zip(grid.frequencies()) {
-            // Dividing by the spline's own transform turns the samples into its coefficients.
-            let angle = PI * (frequency / rate).min(0.5);
-            let (sharpening, cell) =
-                ((angle / angle.sin()).powi(TAPS as i32), frequency / rate * sampling.len as f64);
-            let first = (cell - 0.5 * CELLS as f64).ceil() as isize;
-            for ((weight, place), index) in weights.iter_mut().zip(places).zip(first..) {
-                // The sign puts the centre in the middle of the series.
-                let sign = if index % 2 == 0 { 1.0 } else { -1.0 };
-                *weight = (sign * sharpening * bell(index as f64 - cell)) as f32;
-                *place = index.rem_euclid(sampling.len as isize) as u16;
+        let (cells, bells) = (arena.take::<Cells>(grid.len() + TWOS)?, arena.take(TWOS * grid.len())?);
+        let (rate, len, half) = (sampling.rate(), sampling.len as f64, 0.5 * CELLS as f64);
+        let mut ahead = grid.frequencies().map(|frequency| frequency / rate * len).enumerate().peekable();
+        let (mut cell, mut count, mut weight) = (f64::MIN, 0, bells.iter_mut());
+        // Two cells are wider than the gap between two nodes, so there are enough entries.
+        while let Some(&(first_node, position)) = ahead.peek() {
+            cell = cell.max((position - half).ceil());
+            let reaching = ahead.clone().take_while(|&(_, position)| position - half < cell + 1.0);
+            for ((_, position), weight) in reaching.clone().zip(&mut weight) {
+                // Dividing by the spline's own transform turns the samples into its coefficients.
+                let angle = PI * (position / len).min(0.5);
+                // The signs put the centre in the middle of the series.
+                let factor = (angle / angle.sin()).powi(TAPS as i32) * (1.0 - 2.0 * (cell % 2.0).abs());
+                *weight =
+                    [bell(cell - position), -bell(cell + 1.0 - position)].map(|it| (factor * it) as f32);
             }
+            let places = [0, 1].map(|it| transform.place(cell as isize + it) as u32);
+            cells[count] = Cells { places, first_node: first_node as u32, nodes: reaching.count() as u32 };
+            (cell, count) = (cell + 2.0, count + 1);
+            while ahead.next_if(|&(_, position)| position + half <= cell).is_some() {}
         }
-        Ok(Self { lightest, grid, weights, bells })
+        Ok(Self { lightest, grid, weights, cells: &cells[..count], bells })
     }
 }

@@ -33,6 +33,8 @@ pub(super) struct Nodes {
     /// The unshifted coordinate of node 0.
     origin: f64,
     pub count: usize,
+    /// They hold the frequencies below this.
+    pub highest: f64,
 }
 
 impl Nodes {
@@ -41,7 +43,8 @@ impl Nodes {
         let lightest = Binary { chirp_mass: coverage.lightest_chirp_mass, ..Binary::default() };
         // Harmonic m passes 1 Hz when the dominant one passes 2/m Hz.
         let chirp = CHIRP_MARGIN * lightest.chirp_time(2.0 / f64::from(coverage.highest_harmonic));
-        let mut nodes = Self { fixed_span: 2.0 * (half_window + EARTH_RADIUS), chirp, origin: 0.0, count: 0 };
+        let (fixed_span, highest) = (2.0 * (half_window + EARTH_RADIUS), coverage.maximum_frequency + 1e-4);
+        let mut nodes = Self { fixed_span, chirp, origin: 0.0, count: 0, highest };
         nodes.origin = nodes.locate(coverage.minimum_frequency).0 - REACH as f64;
         nodes.count = nodes.locate(coverage.maximum_frequency).0 as usize + REACH + 2;
         nodes

@@ -3,12 +3,14 @@
 //! There is a series for each channel, polarisation and harmonic. From those, the overlap of a source in any
 //! direction, at any time and with any phase is a short sum.
 
+use core::ops::Range;
+
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, f32x16};
 use num_traits::Float;
 
 use super::MAX_HARMONICS;
-use super::ladder::{Data, Ladder, MAX_RUNGS, Rung, Sampling, TAPS};
+use super::ladder::{Cells, Data, Ladder, MAX_RUNGS, Rung, Sampling, TAPS};
 use super::template::{LEAST_POWER, WeightBlock, to_single};
 use crate::math::simd::{Complex32x16, ComplexBlock, Lanes, PADDING, dispatch, load, polynomial};
 use crate::waveform::Polarizations;
@@ -63,6 +65,8 @@ pub(crate) struct Series<'a> {
     /// The waveform in single precision. For each node: the real parts of `h₊`'s harmonics and of `h×`'s, and then the
     /// imaginary parts.
     template: &'a mut [f32],
+    /// For each node, its terms of one batch's series.
+    terms: &'a mut [ComplexBlock],
     sums: &'a mut [PowerSums],
     powers: &'a mut [Powers],
     /// For each batch of channels, the spline's coefficients. A spare one ends them.
@@ -75,9 +79,11 @@ impl<'a> Series<'a> {
     /// The bytes that suffice for a `sampling`, and for any that is narrower and no longer.
     pub fn size(data: &Data, sampling: &Sampling) -> usize {
         let (counts, batches) =
-            (data.rungs(sampling.reach).map(|(_, nodes)| nodes.count), data.channels() / data.per_batch());
-        data.model.harmonics().len() * counts.clone().map(Polarizations::size).sum::<usize>()
-            + Arena::size_of::<f32>(4 * data.harmonics() * (counts.max().unwrap_or(0) + PADDING))
+            (data.rungs(sampling).map(|(_, nodes)| nodes.count), data.channels() / data.per_batch());
+        let most = counts.clone().max().unwrap_or(0) + PADDING;
+        data.model.harmonics().len() * counts.map(Polarizations::size).sum::<usize>()
+            + Arena::size_of::<f32>(4 * data.harmonics() * most)
+            + Arena::size_of::<ComplexBlock>(most)
             + Arena::size_of::<PowerSums>(data.channels())
             + Arena::size_of::<Powers>(data.channels())
             + Arena::size_of::<ComplexBlock>(batches * sampling.len + 1)
@@ -93,6 +99,7 @@ impl<'a> Series<'a> {
             ladder,
             waveforms: ladder.rungs.iter().map(of_rung).collect::<Result<_, Error>>()?,
             template: arena.take(4 * data.harmonics() * PADDING * ladder.rungs[0].grid.blocks.len())?,
+            terms: arena.take(PADDING * ladder.rungs[0].grid.blocks.len())?,
             sums: arena.take(data.channels())?,
             powers: arena.take(data.channels())?,
             samples: arena.take(batches * ladder.sampling.len + 1)?,
@@ -108,13 +115,13 @@ impl<'a> Series<'a> {
         Ok(index)
     }
 
-    /// Becomes the series of a binary.
-    pub fn fill(&mut self, binary: &Binary) -> Result<(), Error> {
+    /// Becomes the series of a binary, in the `wanted` channels at least.
+    pub fn fill(&mut self, binary: &Binary, wanted: Range<usize>) -> Result<(), Error> {
         let rung = self.compute(binary)?;
         dispatch!(self.ladder.data.instructions, simd => if self.ladder.data.harmonics() == 1 {
-            self.fill_from::<_, 1, 2>(simd, rung)
+            self.fill_from::<_, 1, 2>(simd, rung, wanted)
         } else {
-            self.fill_from::<_, MAX_HARMONICS, { 2 * MAX_HARMONICS }>(simd, rung)
+            self.fill_from::<_, MAX_HARMONICS, { 2 * MAX_HARMONICS }>(simd, rung, wanted)
         });
         Error::check_finite(
             "the template's squared SNR",
@@ -124,7 +131,12 @@ impl<'a> Series<'a> {
 
     /// For `H` harmonics, and so `G = 2H` series in a channel.
     #[inline(always)]
-    fn fill_from<S: Simd, const H: usize, const G: usize>(&mut self, simd: S, index: usize) {
+    fn fill_from<S: Simd, const H: usize, const G: usize>(
+        &mut self,
+        simd: S,
+        index: usize,
+        wanted: Range<usize>,
+    ) {
         let (ladder, waveform) = (self.ladder, &self.waveforms[index]);
         let (rung, channels) = (&ladder.rungs[index], self.powers.len());
         let blocks = waveform.iter().map(|term| term.blocks().len()).max().unwrap_or(0);
@@ -158,22 +170,25 @@ impl<'a> Series<'a> {
 
         let (len, [first, last]) = (ladder.sampling.len, ladder.sampling.ends());
         for (batch, (samples, peak)) in self.samples.chunks_exact_mut(len).zip(&mut *self.peaks).enumerate() {
-            samples.fill(bytemuck::Zeroable::zeroed());
-            for (node, ([re, im], bell)) in template[..blocks * PADDING].iter().zip(rung.bells).enumerate() {
-                let weights =
-                    &rung.weights[node / PADDING * channels + batch * (PADDING / G)..][..PADDING / G];
-                let [mut data, mut strain] = [ComplexBlock { re: [0.0; PADDING], im: [0.0; PADDING] }; 2];
-                for lane in 0..PADDING {
-                    let weight = &weights[lane / G].data;
-                    (data.re[lane], data.im[lane]) = (weight.re[node % PADDING], weight.im[node % PADDING]);
-                    (strain.re[lane], strain.im[lane]) = (re[lane % G], im[lane % G]);
-                }
-                let term = data.load(simd) * strain.load(simd).conj();
-                for (&weight, &place) in bell.weights.iter().zip(&bell.places) {
-                    let cell = &mut samples[usize::from(place)];
-                    cell.store(term.scale_add(f32x16::splat(simd, weight), cell.load(simd)));
+            if (batch + 1) * (PADDING / G) <= wanted.start || wanted.end <= batch * (PADDING / G) {
+                continue;
+            }
+            let terms = &mut self.terms[..blocks * PADDING];
+            for (block, (terms, rows)) in
+                terms.chunks_exact_mut(PADDING).zip(template.chunks_exact(PADDING)).enumerate()
+            {
+                let weights = &rung.weights[block * channels + batch * (PADDING / G)..][..PADDING / G];
+                for (node, (term, [re, im])) in terms.iter_mut().zip(rows).enumerate() {
+                    let [mut data, mut strain] = [ComplexBlock { re: [0.0; PADDING], im: [0.0; PADDING] }; 2];
+                    for lane in 0..PADDING {
+                        let weight = &weights[lane / G].data;
+                        (data.re[lane], data.im[lane]) = (weight.re[node], weight.im[node]);
+                        (strain.re[lane], strain.im[lane]) = (re[lane % G], im[lane % G]);
+                    }
+                    term.store(data.load(simd) * strain.load(simd).conj());
                 }
             }
+            spread(simd, rung, terms, samples);
             ladder.transform.apply(simd, samples);
             let mut highest = f32x16::splat(simd, 0.0);
             for (index, sample) in
@@ -275,8 +290,8 @@ impl<'a> Series<'a> {
         found
     }
 
-    /// The lowest rate, from `least` up, at which the spline is off by no more than a `share` of a binary's overlap.
-    pub fn rate_for(&mut self, binary: &Binary, share: f64, least: f64) -> Result<f64, Error> {
+    /// The lowest rate at which the spline is off by no more than a `share` of a binary's overlap.
+    pub fn rate_for(&mut self, binary: &Binary, share: f64) -> Result<f64, Error> {
         let index = self.compute(binary)?;
         let (rung, channels) = (&self.ladder.rungs[index], self.powers.len());
         let error = |rate: f64| {
@@ -296,7 +311,27 @@ impl<'a> Series<'a> {
                 });
             aliased / total
         };
-        Ok((0..32).map(|step| least * 1.2.powi(step)).find(|&rate| error(rate) <= share).unwrap_or(least))
+        Ok((0..48).map(|step| 750.0 * 1.15.powi(step)).find(|&rate| error(rate) <= share).unwrap_or(0.0))
+    }
+}
+
+/// Writes the cells of a `grid`, from the `terms` of a rung's first nodes.
+#[inline(always)]
+fn spread<S: Simd>(simd: S, rung: &Rung, terms: &[ComplexBlock], grid: &mut [ComplexBlock]) {
+    grid.fill(bytemuck::Zeroable::zeroed());
+    let mut bells = rung.bells;
+    for &Cells { places, first_node, nodes } in rung.cells {
+        let Some(terms) = terms.get(first_node as usize..) else { break };
+        let (own, [one, other]) = (&bells[..nodes as usize], places.map(|place| place as usize));
+        let mut sums = [grid[one].load(simd), grid[other].load(simd)];
+        for (term, weights) in terms.iter().zip(own) {
+            let term = term.load(simd);
+            sums[0] = term.scale_add(f32x16::splat(simd, weights[0]), sums[0]);
+            sums[1] = term.scale_add(f32x16::splat(simd, weights[1]), sums[1]);
+        }
+        grid[one].store(sums[0]);
+        grid[other].store(sums[1]);
+        bells = &bells[own.len()..];
     }
 }
 

@@ -28,17 +28,14 @@ impl<'a> Transform<'a> {
         Ok(Self { turns })
     }
 
-    /// Transforms some `values` where they are.
+    /// Where the term with an `index` must be put. Any whole number will do, since the terms repeat.
+    pub const fn place(&self, index: isize) -> usize {
+        (index as usize).reverse_bits() >> (usize::BITS - self.turns.len().ilog2())
+    }
+
+    /// Transforms some `values`, each in its [place](Self::place). The results come in order.
     #[inline(always)]
     pub fn apply<S: Simd>(&self, simd: S, values: &mut [ComplexBlock]) {
-        for index in 0..values.len() {
-            let reversed = index.reverse_bits() >> (usize::BITS - values.len().ilog2());
-            if index < reversed {
-                let [one, other] = [values[index].load(simd), values[reversed].load(simd)];
-                values[index].store(other);
-                values[reversed].store(one);
-            }
-        }
         let mut done = 1;
         if values.len().ilog2() % 2 == 1 {
             for [first, second] in values.as_chunks_mut().0 {

@@ -55,7 +55,7 @@ fn serial_overlap(case: &Case, memory: &mut [u8]) -> Result<Overlap, Error> {
     let (shared, own) = memory.split_at_mut(Ladder::size(&data, &sampling).min(memory.len()));
     let ladder = Ladder::new(data, sampling, &mut Arena::new(shared))?;
     let mut series = Series::new(&ladder, &mut Arena::new(own))?;
-    series.fill(&image.binary)?;
+    series.fill(&image.binary, 0..usize::MAX)?;
 
     let wave = WaveFrame::new(
         image.ra,

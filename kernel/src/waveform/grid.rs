@@ -77,7 +77,7 @@ impl<'a> FrequencyGrid<'a> {
     }
 
     /// The frequencies in Hz.
-    pub fn frequencies(&self) -> impl Iterator<Item = f64> + use<'a> {
+    pub fn frequencies(&self) -> impl Iterator<Item = f64> + Clone + use<'a> {
         self.blocks.iter().flat_map(|block| block.value).take(self.len)
     }
 
