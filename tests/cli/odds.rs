@@ -265,7 +265,8 @@ fn a_scan_ranks_by_the_odds_and_keeps_its_events_when_the_population_changes() {
 #[ignore = "needs ../shared/reference"]
 fn the_reference_pair_has_the_references_odds() {
     let folder = tempdir().unwrap();
-    succeed(folder.path(), &format!("run {} --out .", reference("odds/pair.toml").display()));
+    // With the default samples a mean weight scatters by 0.04, which is half of what is allowed below.
+    succeed(folder.path(), &format!("run {} --out . --samples 20000", reference("odds/pair.toml").display()));
     let result = json(folder.path().join("result.json"));
     for (key, expected, allowed) in [
         ("/log_odds", 3.99, 0.12),

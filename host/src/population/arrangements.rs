@@ -116,12 +116,13 @@ impl Model {
     }
 
     /// The arrangements of two events at these GPS `times`, among some `lenses`.
-    pub fn pairs(&self, times: [f64; 2], lenses: &Lenses) -> Vec<Arrangement> {
+    pub fn pairs(&self, times: [f64; 2], lenses: &Lenses) -> impl Iterator<Item = Arrangement> {
+        let each = lenses
+            .systems
+            .iter()
+            .flat_map(|system| Subset::all(2, system.images.len()).map(move |seen| (system, seen)));
         let arrivals = Arrivals::new(&times);
-        let each = lenses.systems.iter().flat_map(|system| {
-            Subset::all(2, system.images.len()).filter_map(|seen| self.arrange(&arrivals, system, seen))
-        });
-        each.collect()
+        each.filter_map(move |(system, seen)| self.arrange(&arrivals, system, seen))
     }
 
     /// The arrangements of three or four events, among `size` ellipsoids.
@@ -165,18 +166,19 @@ impl Model {
 }
 
 /// When some events arrived.
-struct Arrivals<'t> {
-    times: &'t [f64],
+struct Arrivals {
+    times: Vec<f64>,
     /// The events, earliest first.
     order: Vec<usize>,
     /// The seconds from each of those to the next.
     gaps: Vec<f64>,
 }
 
-impl<'t> Arrivals<'t> {
-    fn new(times: &'t [f64]) -> Self {
+impl Arrivals {
+    fn new(times: &[f64]) -> Self {
         let mut order: Vec<usize> = (0..times.len()).collect();
         order.sort_by(|&a, &b| times[a].total_cmp(&times[b]));
-        Self { times, gaps: order.windows(2).map(|pair| times[pair[1]] - times[pair[0]]).collect(), order }
+        let gaps = order.windows(2).map(|pair| times[pair[1]] - times[pair[0]]).collect();
+        Self { times: times.to_vec(), gaps, order }
     }
 }

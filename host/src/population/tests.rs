@@ -45,7 +45,8 @@ fn the_intensities_at_a_point_are_the_references() {
     let window = |each: &Arrangement| {
         (-0.5 * ((each.amplitudes[1].powi(-2) - 2.0) / 0.01).powi(2)).exp() / (0.01 * TAU.sqrt())
     };
-    let all = model.pairs([START, START + 50_400.0], &Lenses::new(LensModel::Sphere, 8192, 0));
+    let all: Vec<_> =
+        model.pairs([START, START + 50_400.0], &Lenses::new(LensModel::Sphere, 8192, 0)).collect();
     let lensed: f64 = all.iter().map(|each| window(each) * model.lensed(each, seen)).sum();
     assert!(((lensed * rest).ln() + 48.553).abs() < 3e-3, "{}", (lensed * rest).ln());
 }

@@ -19,7 +19,10 @@ use crate::{Arena, Error};
 pub(super) const MOST_POINTS: usize = 3000;
 /// The share of each variance that is added to it, so that single-precision sums stay positive definite.
 const RIDGE: f32 = 4e-6;
+/// The steps of a fit. The first few only place the components, and take only so many of the points.
 const STEPS: usize = 10;
+const ROUGH_STEPS: usize = 8;
+const ROUGH_POINTS: usize = 900;
 /// A periodic axis is cut open at a random place, unless the tenth of a turn round that has this much more of the weight
 /// than four times the emptiest.
 const CROWDED: f32 = 0.02;
@@ -121,7 +124,8 @@ impl<'a> Fitter<'a> {
                 self.scatter(rows, blocks, rng);
                 shape.begin(rows, &cuts, blocks);
             }
-            self.expect(simd, Mixture { shape, rows });
+            let stride = if step < ROUGH_STEPS { self.count.div_ceil(ROUGH_POINTS) } else { 1 };
+            self.expect(simd, Mixture { shape, rows }, stride);
             self.maximise(simd, rows, step == STEPS);
         }
         self.add_spikes(simd, rows);
@@ -164,12 +168,12 @@ impl<'a> Fitter<'a> {
         }
     }
 
-    /// Shares each point among the components, and sums its moments about their means.
+    /// Shares one point in each `stride` among the components, and sums its moments about their means.
     #[inline(always)]
-    fn expect<S: Simd>(&mut self, simd: S, mixture: Mixture) {
+    fn expect<S: Simd>(&mut self, simd: S, mixture: Mixture, stride: usize) {
         let (count, zero, mut white) = (self.shape.all, f32x16::splat(simd, 0.0), White::new());
         self.sums.fill([0.0; PADDING]);
-        for row in self.points.chunks_exact(count + 1).take(self.count) {
+        for row in self.points.chunks_exact(count + 1).take(self.count).step_by(stride) {
             let (mut terms, mut squares) = ([f32x16::splat(simd, NOTHING); BLOCKS], [zero; BLOCKS]);
             for (index, block) in mixture.blocks().enumerate() {
                 squares[index] = whiten(simd, block, &row[1..], &mut white);

@@ -24,8 +24,10 @@ const STALE: u32 = 9;
 /// For the first half of those, it raises a faint signal's likelihood to a power of up to 2, so that the best call's log is
 /// this high. The signal's narrow peak then outweighs the wide floor of noise.
 const CLEAR: f32 = 80.0;
-/// A proposal with this many effective samples for each call is good. Its counted rounds have too little to teach.
+/// A proposal with this many effective samples for each call is good.
 const EFFICIENT: f64 = 0.15;
+/// A counted round that is worth this many effective samples has too little to teach.
+const FRUITFUL: f64 = 90.0;
 /// While the ratio lacks its error, a target goes on if its part of the variance is this share of the largest.
 const WORTH_REDUCING: f64 = 0.3;
 /// A count from before a climb is kept, unless the climb has added this share to the posterior.
@@ -138,7 +140,7 @@ impl Rounds<'_> {
                 let calls = part.ln_weights(records).zip(part.records(records));
                 part.tally.add(calls, part.integral.record.len(), rng);
             }
-            if !is_counting || part.worth(records) < EFFICIENT * ROUND as f64 {
+            if !is_counting || part.worth(records) < FRUITFUL {
                 part.learn(setting, records, (flat_share, is_climbing), rng);
             }
             // A later climb keeps to the times that the first search has left.

@@ -183,6 +183,11 @@ impl<'a> Case<'a> {
         FullLikelihood::new(self.observation()?, self.scope.model, self.instructions, arena)
     }
 
+    /// The lightest binary that its compressions hold. The priors' own would take too much memory.
+    pub(super) fn lightest_chirp_mass(&self) -> f64 {
+        self.priors[Parameter::ChirpMass].minimum().max(0.8 * self.first.binary.chirp_mass)
+    }
+
     /// Lends `work` itself, its compressed data, and the rest of the `memory`. The nodes are the fewest that a run would take
     /// for this source.
     pub fn with_compression<T>(
@@ -197,7 +202,7 @@ impl<'a> Case<'a> {
     ) -> Result<T, Error> {
         let (Scope { model, frequencies, fft, .. }, mut arena) = (*self.scope, Arena::new(memory));
         let mut coverage = Coverage::of_priors(&self.priors, model, frequencies);
-        coverage.lightest_chirp_mass = coverage.lightest_chirp_mass.max(0.8 * self.first.binary.chirp_mass);
+        coverage.lightest_chirp_mass = self.lightest_chirp_mass();
         let compression = Compression::new(&coverage, self.instructions, fft, &mut arena)?;
         let image = CompressedImage::new(&compression, &self.observation()?, 0.0, &mut arena)?;
         work(self, &compression, &image, arena)

@@ -47,7 +47,7 @@ fn compressed_overlap(case: &Case, memory: &mut [u8]) -> Result<Overlap, Error> 
 /// From series that span the image's arrivals, at three samples to a cycle of the highest frequency.
 fn serial_overlap(case: &Case, memory: &mut [u8]) -> Result<Overlap, Error> {
     let (image, observations) = (case.image(), [case.observation()?]);
-    let lightest = case.priors[Parameter::ChirpMass].minimum().max(0.8 * image.binary.chirp_mass);
+    let lightest = case.lightest_chirp_mass();
     let (model, instructions) = (case.scope.model, case.instructions);
     let data = Data { observations: &observations, model, chirp_masses: [lightest; 2], instructions };
     let window = [-1.0, 2.0].map(|reach| image.time_offset + 2.0 * reach * EARTH_RADIUS);

@@ -175,15 +175,10 @@ impl Assumptions<'_> {
         let (model, seed) = (&self.sampled.model, stage.generator(&format!("lenses {draw}")).next_u64());
         let times: Vec<f64> =
             self.engine.analysis.images.iter().map(|image| image.trigger_time.seconds()).collect();
-        let all = match (model.population.lens, &times[..]) {
-            (lens, &[first, second]) => model.pairs([first, second], &Lenses::fine(lens, seed)),
-            (LensModel::Ellipsoid, _) => model.sets(&times, SOLVED, seed),
-            (LensModel::Sphere, _) => Vec::new(),
-        };
         let (bounds, has_types) =
             (self.sampled.priors[Parameter::RelativeMagnification], self.engine.distinguishes_image_types());
         let mut lists = Vec::<(Pattern, Vec<Arrangement>)>::new();
-        for each in all {
+        let add = |each: Arrangement| {
             if each.amplitudes[1..times.len()].iter().all(|amplitude| bounds.contains(amplitude.powi(-2))) {
                 let pattern = pattern(each.morse_phases.into_iter().take(times.len()), has_types);
                 match lists.iter_mut().find(|(listed, _)| *listed == pattern) {
@@ -191,11 +186,16 @@ impl Assumptions<'_> {
                     None => lists.push((pattern, vec![each])),
                 }
             }
+        };
+        match (model.population.lens, &times[..]) {
+            (lens, &[first, second]) => model.pairs([first, second], &Lenses::fine(lens, seed)).for_each(add),
+            (LensModel::Ellipsoid, _) => model.sets(&times, SOLVED, seed).into_iter().for_each(add),
+            (LensModel::Sphere, _) => {}
         }
         // In this order a short list covers the magnifications evenly.
-        lists
-            .iter_mut()
-            .for_each(|(_, list)| list.sort_by(|a, b| a.amplitudes[1].total_cmp(&b.amplitudes[1])));
+        for (_, list) in &mut lists {
+            list.sort_unstable_by(|a, b| a.amplitudes[1].total_cmp(&b.amplitudes[1]));
+        }
         lists
     }
 
@@ -220,6 +220,8 @@ impl Assumptions<'_> {
                 break;
             }
             stage.report(0)?;
+            // One draw takes tens of megabytes.
+            drop(all);
             all = self.arrangements(stage, draw);
         }
         Ok(weighted

@@ -80,7 +80,7 @@ impl RoughOdds {
     /// The arrangements of two events, each with the log of its amplitude ratio and weighted by its chance.
     fn arrangements(&self, fine: bool, times: [f64; 2], first: &Profile) -> Vec<(f64, Arrangement)> {
         let bounds = self.weight.priors[Parameter::RelativeMagnification];
-        let all = self.weight.model.pairs(times, &self.lenses[usize::from(fine)]).into_iter();
+        let all = self.weight.model.pairs(times, &self.lenses[usize::from(fine)]);
         let weighted = |mut each: Arrangement| {
             each.weight *= chance_unseen(&each, first.excess);
             (each.amplitudes[1].ln(), each)
