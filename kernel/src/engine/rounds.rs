@@ -32,7 +32,8 @@ const FRUITFUL: f64 = 90.0;
 const WORTH_REDUCING: f64 = 0.3;
 /// A count from before a climb is kept, unless the climb has added this share to the posterior.
 const NOVEL: f32 = 0.03;
-/// A stage is left as it is after this many rounds. A count gets as many for each [`LEARNT`] effective samples that it needs.
+/// A stage is left as it is after this many rounds. A count gets as many for each [`LEARNT`] effective samples that it needs,
+/// and twice that while the ratio lacks its error.
 const MOST_ROUNDS: f64 = 100.0;
 /// The interpolation may move the log likelihood of the best call by this much. A climb only looks for peaks.
 const TOLERANCE: f64 = 0.04;
@@ -247,10 +248,10 @@ impl Rounds<'_> {
             let largest = own.iter().copied().fold(0.0, f64::max);
             for index in 0..count {
                 let (part, effective) = (&self.parts[index], self.effective_samples(index));
-                let is_short = effective < part.goal
-                    || variance > self.error * self.error && own[index] >= WORTH_REDUCING * largest;
-                let has_time = rounds < MOST_ROUNDS * (self.needed(part) / f64::from(LEARNT)).max(1.0);
-                self.parts[index].is_active = is_short && has_time && part.learner.reached > 0.0;
+                let is_rough = variance > self.error * self.error && own[index] >= WORTH_REDUCING * largest;
+                let most = MOST_ROUNDS * (self.needed(part) / f64::from(LEARNT)).max(1.0);
+                let is_short = effective < part.goal && rounds < most || is_rough && rounds < 2.0 * most;
+                self.parts[index].is_active = is_short && part.learner.reached > 0.0;
             }
             if self.parts.iter().any(|part| part.is_active) {
                 return;
