@@ -63,7 +63,7 @@ def plot(found: dict[str, list[float]], p_values: dict[str, float], combined: fl
         low, high = stats.binom.interval(share, count, level)
         axes.fill_between(level, low / count, high / count, color="black", alpha=0.08, linewidth=0)
     for (name, values), colour in zip(found.items(), plt.get_cmap("tab20")(range(len(found))), strict=True):
-        curve = np.searchsorted(np.sort(values), level) / count
+        curve = np.searchsorted(np.sort(values), level) / len(values)
         axes.plot(
             level,
             curve,
@@ -84,12 +84,13 @@ def main() -> None:
     count, model = [*sys.argv[1:], *["100", "IMRPhenomPv2"][len(sys.argv) - 1 :]]
     with ThreadPoolExecutor(2) as pool:
         pairs = list(pool.map(lambda seed: levels(seed + 1, model), range(int(count))))
-    found = {name: [pair[name] for pair in pairs] for name in pairs[0]}
+    # A run may state no type for an image.
+    found = {name: [pair[name] for pair in pairs if name in pair] for name in max(pairs, key=len)}
     p_values = {name: float(stats.kstest(values, "uniform").pvalue) for name, values in found.items()}
     combined = float(stats.combine_pvalues(list(p_values.values())).pvalue)
-    header("Parameter", "p")
+    header("Parameter", "Pairs", "p")
     for name, p_value in (p_values | {"combined": combined}).items():
-        row(name, f"{p_value:.3f}")
+        row(name, len(found.get(name, pairs)), f"{p_value:.3f}")
     plot(found, p_values, combined, model)
 
 
