@@ -1,29 +1,26 @@
-//! Takes a digest of the source that computes a scan's records. It is part of every key in the store, so a record
+//! Takes a digest of the code that computes a scan's records. It is part of every key in the store, so a record
 //! that other code computed is never taken for one of this code's.
+
+#[path = "src/scan/digest.rs"]
+mod digest;
 
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-/// All of the host below its output, and the kernel. A packaged crate has no kernel beside it, but then the version,
-/// which is in every key too, stands for that.
-const SOURCES: [&str; 8] = [
-    "src/data",
-    "src/tools",
-    "src/formats",
-    "src/sampling",
-    "src/inference",
-    "src/scan",
-    "../kernel/src",
-    "build.rs",
-];
+/// The host and the kernel, and the versions of what they use. A packaged crate has no kernel beside it, but then the
+/// version, which is in every key too, stands for that.
+const SOURCES: [&str; 4] = ["src", "../kernel/src", "../Cargo.lock", "Cargo.lock"];
+/// What computes no record.
+const LEFT_OUT: [&str; 7] = ["cli", "output", "survey", "inject", "verify", "tests", "tests.rs"];
 
 fn collect(path: &Path, files: &mut Vec<PathBuf>) -> io::Result<()> {
-    if path.is_dir() {
+    if LEFT_OUT.iter().any(|name| path.ends_with(name)) {
+        return Ok(());
+    } else if path.is_dir() {
         return fs::read_dir(path)?.try_for_each(|entry| collect(&entry?.path(), files));
     }
-    let is_test = path.iter().any(|part| part == "tests" || part == "tests.rs");
     files.extend(
-        (path.extension().is_some_and(|extension| extension == "rs") && !is_test).then(|| path.into()),
+        path.extension().is_some_and(|ending| ending == "rs" || ending == "lock").then(|| path.into()),
     );
     Ok(())
 }
@@ -35,13 +32,7 @@ fn main() -> io::Result<()> {
         collect(source, &mut files)?;
     }
     files.sort();
-    // FNV-1a, which is the same under every compiler. Line endings are left out.
-    let mut digest: u64 = 0xcbf2_9ce4_8422_2325;
-    for file in files {
-        for byte in fs::read(file)?.into_iter().filter(|&byte| byte != b'\r') {
-            digest = (digest ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
-        }
-    }
-    println!("cargo::rustc-env=LENSFOLD_SOURCE_DIGEST={digest:016x}");
+    let texts = files.iter().map(fs::read_to_string).collect::<io::Result<Vec<_>>>()?;
+    println!("cargo::rustc-env=LENSFOLD_SOURCE_DIGEST={:016x}", digest::of(texts.iter().map(String::as_str)));
     Ok(())
 }

@@ -1,8 +1,10 @@
 """The p–p plot of lensed pairs drawn from the prior: `python -m studies.calibration [PAIRS [MODEL]]`.
 
-It remakes the model's figure in docs/images. Needs matplotlib and scipy.
+With `--into FOLDER` the noise is that folder's real strain. It remakes its figure in docs/images, and needs
+matplotlib and scipy.
 """
 
+import argparse
 import random
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -28,10 +30,10 @@ SOURCE = [
 LENSING = ["relative_magnification", "delta_t", "delta_n"]
 
 
-def levels(seed: int, model: str) -> dict[str, float]:
-    """Each parameter's posterior probability below its true value, for one pair."""
+def levels(seed: int, model: str, noise: list[str]) -> tuple[dict[str, float], int]:
+    """For one pair: each parameter's posterior probability below the truth, and its unreliable events."""
     flags = f"--approximant {model} --prior relative_magnification=0.3:3 {FLAGS[model]}".split()
-    file, (first, second) = inject(f"calibration-{seed}", "--random", 2, "--seed", seed, *flags)
+    file, (first, second) = inject(f"calibration-{seed}", "--random", 2, "--seed", seed, *flags, *noise)
     finished = kept_run(file, seed, "--target-error", 0.3, "--samples", 500)
     truth = {name: first[name] for name in SOURCE} | {name: second[name] for name in LENSING}
     print(
@@ -52,10 +54,12 @@ def levels(seed: int, model: str) -> dict[str, float]:
             chance = stated["probability"]
             ends = (1 - chance, 1) if true["n_phase"] % 1 == 0.5 else (0, 1 - chance)
             found[f"type of image {number}"] = rng.uniform(*ends)
-    return found
+    return found, len({each["event"] for each in finished.result["doubts"] if each["unreliable"]} - {None})
 
 
-def plot(found: dict[str, list[float]], p_values: dict[str, float], combined: float, model: str) -> None:
+def plot(
+    found: dict[str, list[float]], p_values: dict[str, float], combined: float, model: str, file: str
+) -> None:
     """Draws each parameter's curve over the 1, 2 and 3σ bands of a perfect calibration."""
     figure, axes = plt.subplots(figsize=(7.5, 5), layout="constrained")
     level, count = np.linspace(0, 1, 501), len(found[SOURCE[0]])
@@ -76,14 +80,21 @@ def plot(found: dict[str, list[float]], p_values: dict[str, float], combined: fl
     )
     axes.set_title(f"{count} lensed pairs, {model}: combined p = {combined:.2f}")
     figure.legend(loc="outside right center", frameon=False, fontsize="small")
-    figure.savefig(REPOSITORY / "docs" / "images" / FIGURES[model], dpi=100)
+    figure.savefig(REPOSITORY / "docs" / "images" / file, dpi=100)
 
 
 def main() -> None:
     """Runs the pairs, prints the Kolmogorov–Smirnov p-values and Fisher's combination, and plots."""
-    count, model = [*sys.argv[1:], *["100", "IMRPhenomPv2"][len(sys.argv) - 1 :]]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("pairs", nargs="?", type=int, default=100)
+    parser.add_argument("model", nargs="?", default="IMRPhenomPv2")
+    parser.add_argument("--into")
+    parser.add_argument("--first", type=int, default=1, help="the first seed")
+    arguments = parser.parse_args()
+    model, noise = arguments.model, ["--into", arguments.into] if arguments.into else []
+    seeds = range(arguments.first, arguments.first + arguments.pairs)
     with ThreadPoolExecutor(2) as pool:
-        pairs = list(pool.map(lambda seed: levels(seed + 1, model), range(int(count))))
+        pairs, unreliable = zip(*pool.map(lambda seed: levels(seed, model, noise), seeds), strict=True)
     # A run may state no type for an image.
     found = {name: [pair[name] for pair in pairs if name in pair] for name in max(pairs, key=len)}
     p_values = {name: float(stats.kstest(values, "uniform").pvalue) for name, values in found.items()}
@@ -91,7 +102,8 @@ def main() -> None:
     header("Parameter", "Pairs", "p")
     for name, p_value in (p_values | {"combined": combined}).items():
         row(name, len(found.get(name, pairs)), f"{p_value:.3f}")
-    plot(found, p_values, combined, model)
+    print(f"\n{2 * len(pairs) - sum(unreliable)} of the {2 * len(pairs)} events are reliable")
+    plot(found, p_values, combined, model, "calibration_real.png" if noise else FIGURES[model])
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ use lensfold_kernel::InstructionSet;
 
 use crate::data::{Adjust, Doubt, Error, Options, Result, settle};
 use crate::formats::{Catalogue, from_text, read_named_pairs};
-use crate::output::{BACKGROUND, PAIRS, SETS, check_scan_folder, write_scan};
+use crate::output::{BACKGROUND, EVENTS, PAIRS, SETS, check_scan_folder, write_scan};
 use crate::scan::{Announce, Ending, Part, Results, Scan, ScanSettings, Shard};
 
 /// Tests every pair of the catalogue in a `file`, as `lensfold scan` does, and writes the same files into `out`.
@@ -93,6 +93,11 @@ impl ScanOutcome {
     /// The rows of `pairs.csv`, best first.
     pub fn pairs(&self) -> Result<impl Iterator<Item = Result<ScanRow>> + use<>> {
         rows(self.folder.join(PAIRS))
+    }
+
+    /// The rows of `events.csv`, in the catalogue's order.
+    pub fn events(&self) -> Result<impl Iterator<Item = Result<ScanRow>> + use<>> {
+        rows(self.folder.join(EVENTS))
     }
 
     /// The rows of `sets.csv`: the triples and quadruples, best first.

@@ -116,6 +116,32 @@ fn a_folder_gives_its_events_with_their_triggers_segments_and_priors() {
 }
 
 #[test]
+fn one_stretch_of_strain_gives_each_of_its_events() {
+    let folder = tempdir().unwrap();
+    let times = [1_240_000_020.4, 1_240_000_052.4, 1_240_000_084.4];
+    times
+        .into_iter()
+        .zip([12.0, 30.0, 0.0])
+        .for_each(|(time, snr)| write_strain(folder.path(), time, 30.0, snr));
+    // Text cannot be joined, so each detector gets one file.
+    for detector in ["H1", "L1"] {
+        let parts = times.map(|time| folder.path().join(format!("{detector}-{}.txt", (time - 20.4).round())));
+        let [first, second, third] = parts.each_ref().map(|part| fs::read_to_string(part).unwrap());
+        let samples = |text: &str| text.lines().skip(2).flat_map(|line| [line, "\n"]).collect::<String>();
+        fs::write(
+            &parts[0],
+            first.replace("duration 32", "duration 96") + &samples(&second) + &samples(&third),
+        )
+        .unwrap();
+        parts[1..].iter().for_each(|part| fs::remove_file(part).unwrap());
+    }
+    let said = succeed(folder.path(), "init --from .");
+    let images = Analysis::from_file(folder.path().join("analysis.toml")).unwrap().images;
+    assert!(images.len() == 2 && said.contains("another coherent signal"), "{said}");
+    assert!(images.iter().zip(times).all(|(image, time)| (image.trigger_time.seconds() - time).abs() < 0.05));
+}
+
+#[test]
 fn bilby_pipes_settings_are_carried_over() {
     let folder = tempdir().unwrap();
     let folder = folder.path();

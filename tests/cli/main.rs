@@ -9,6 +9,8 @@ mod outputs;
 mod real;
 mod reference;
 mod released;
+mod releases;
+mod repair;
 mod run;
 mod scan;
 mod scan_large;

@@ -191,7 +191,7 @@ fn a_bad_population_is_refused_with_its_line_and_its_cause() {
 #[test]
 fn each_layout_of_injections_gives_its_number_of_events() {
     let folder = physical_pair();
-    for layout in ["o3", "o4", "o4_polar"] {
+    for layout in ["o3", "o3_named", "o4", "o4_polar", "o4_joint"] {
         let file = fixture(&format!("formats/sensitivity_{layout}.hdf5"));
         write(folder.path(), &format!("{YEAR}\nsensitivity_injections = {file:?}"), |_| {});
         succeed(folder.path(), "run odds.toml --out out --force --method paper --target-error 0.5");

@@ -86,7 +86,13 @@ fn the_tiers_find_the_lens_and_agree_with_each_other_and_with_run() {
     assert!(pairs.iter().all(|pair| pair["image_1"] < pair["image_2"]));
     let is_cut = |pair: &Row| value(pair, "log_overlap") < -20.0;
     assert!(pairs.iter().any(is_cut) && pairs.iter().all(|pair| is_cut(pair) == (pair["tier"] == "1")));
-    assert_eq!(pairs.iter().filter(|pair| pair["tier"] == "3").count(), 1);
+    let checked = Vec::from_iter(pairs.iter().filter(|pair| pair["tier"] == "3"));
+    assert!(
+        matches!(checked[..], [only] if only["log_coherence_ratio"] == only["log_converged"]),
+        "{checked:?}"
+    );
+    let gap = value(checked[0], "log_joint") - value(checked[0], "log_converged");
+    assert!(gap != 0.0 && gap.abs() < 4.0 * value(checked[0], "log_joint_err"), "{checked:?}");
     for pair in &pairs[..3] {
         assert!(
             names.contains(&pair["image_1"])
@@ -148,6 +154,11 @@ fn a_sample_of_the_background_stands_for_all_of_it() {
         all > 2.0 * some && whole.len() > 60 && ratio.ln().abs() < 0.4,
         "{ratio}, {all}, {}",
         whole.len()
+    );
+    let error = value(estimate, "false_alarm_probability_err") / value(estimate, "false_alarm_probability");
+    assert!(
+        error > 0.02 && ratio.ln().abs() < 4.0 * error && middle["false_alarm_probability_err"] == "0",
+        "{error}"
     );
 }
 
@@ -267,7 +278,7 @@ fn only_the_best_arrivals_get_a_first_pass_and_only_their_sound_posteriors_a_run
 
 /// Two unrelated events of a simulated catalogue. The louder has no sample where their joint posterior lies.
 #[test]
-fn a_pair_that_the_first_pass_misjudges_gets_a_short_run_and_is_converged() {
+fn a_pair_that_the_first_pass_misjudges_is_converged() {
     let folder = tempdir().unwrap();
     let folder = folder.path();
     succeed(folder, "inject --out . --population 100 --pairs 15");
@@ -278,8 +289,7 @@ fn a_pair_that_the_first_pass_misjudges_gets_a_short_run_and_is_converged() {
         rows(folder.join("out/pairs.csv")).remove(0)
     });
     assert!(value(&without, "log_first_pass") < -5.0 && without["reliable"] == "false", "{without:?}");
-    assert!(value(&with, "log_converged") > 2.5, "{with:?}");
-    assert_first_pass_is_converged(&with);
+    assert!(value(&with, "log_converged") > 2.5 && with["reliable"] == "true", "{with:?}");
 }
 
 /// The later image is the louder, so the first pass runs backwards, and the first is a saddle, so its evidence

@@ -166,9 +166,12 @@ fn frames_and_cogwheels_files() {
         &bytes_of("first.gwf"),
         Some(&one_image("strain.H1 = ['input', '@second.gwf']\npsd.H1 = '@psd.dat'")),
     );
-    for (name, channel) in
-        [("compressions.gwf", "X1:f4-8"), ("compressions.gwf", "X1:f8-1"), ("framecpp.gwf", "X1:f8-10")]
-    {
+    for (name, channel) in [
+        ("compressions.gwf", "X1:f4-8"),
+        ("compressions.gwf", "X1:f8-1"),
+        ("framecpp.gwf", "X1:f8-10"),
+        ("version9.gwf", "X1:i2-1"),
+    ] {
         let file = format!(
             "waveform.maximum_frequency = 50\n[[image]]\ntrigger_time = 1126259446.5\nduration = 1\n\
              post_trigger_duration = 0.5\nstrain.H1 = 'input'\nchannel = '{channel}'\npsd.H1 = '@psd.dat'"
@@ -203,6 +206,7 @@ fn posteriors_in_hdf5() {
         ("bilby.hdf5", ""),
         ("nested.hdf5", ""),
         ("pycbc.hdf", ""),
+        ("dingo.hdf5", ""),
         ("lalinference.hdf5", ""),
         ("gwtc1.hdf5", "posterior_label = 'Overall_posterior'"),
         ("pesummary.h5", "posterior_label = 'C01:Aligned'\nfrequency_domain_strain.H1 = '@strain.dat'"),

@@ -85,6 +85,20 @@ fn pycbc_and_lalinference_give_the_same_posterior() {
 }
 
 #[test]
+fn rift_and_dingo_give_the_same_posterior() {
+    for name in ["rift.dat", "dingo.hdf5"] {
+        let file = one_image(&format!("posterior = '@{name}'"))
+            .replace("[waveform]", "[waveform]\nreference_frequency = 25");
+        let posterior = Scratch::new().load(&file).unwrap().images.remove(0).posterior.unwrap();
+        assert_samples(&posterior);
+        assert!(posterior.missing.is_empty() && !posterior.aligned_spins, "{name}");
+        assert_eq!(posterior.reference_frequency, (name == "dingo.hdf5").then_some(25.0));
+    }
+    let unknown = "mc q a1z a2z first_x chi_p\n30 0.5 0.1 0.2 0.5 0.5\n31 0.6 0.1 0.2 0.4 0.4\n";
+    Scratch::with(unknown).warns(&one_image("posterior = 'input'"), "taken as aligned, though chi_p");
+}
+
+#[test]
 fn masses_are_read_in_every_form_with_the_heavier_body_first() {
     let first = |table: &str| load(&Scratch::with(table), "posterior = 'input'").samples[0].binary;
     let (upright, exchanged) = ([0.1, 0.2, 1.0, 2.0], [0.2, 0.1, 2.0 * PI - 1.0, 2.0 + PI]);

@@ -278,3 +278,36 @@ fn a_shorter_periodogram_serves_a_segment_that_fills_the_file() {
     let level = psd.iter().sum::<f64>() / psd.len() as f64 / (2.0 * SIGMA * SIGMA / 256.0);
     assert!(psd.len() == 705 && (level - 1.0).abs() < 0.1, "{level}");
 }
+
+#[test]
+fn each_detector_finds_its_own_curve_in_a_file_of_several() {
+    let header = "# Freq (Hz)\tLIGO_Livingston_PSD (1/Hz)\tLIGO_Hanford_PSD (1/Hz)\n";
+    let scratch = Scratch::with(format!("{header}20\t1e-46\t3e-47\n64\t1e-46\t3e-47\n"));
+    for (detector, level) in [("H1", 3e-47), ("L1", 1e-46)] {
+        let data = load(
+            &scratch,
+            &format!("frequency_domain_strain.{detector} = '@strain.dat'\npsd.{detector} = 'input'"),
+        );
+        assert!(data.psd.iter().all(|psd| (psd / level - 1.0).abs() < 1e-12));
+    }
+    let other = one_image("frequency_domain_strain.V1 = '@strain.dat'\npsd.V1 = 'input'");
+    scratch.refuses(&other, &["curves of L1, H1, and none of V1"]);
+}
+
+#[test]
+fn a_file_of_an_event_in_thousands_of_detectors_is_refused() {
+    Scratch::new()
+        .refuses(&one_image("strain.H1 = '@many_detectors.npz'"), &["more detectors than the limit"]);
+}
+
+#[test]
+fn a_gap_within_a_gate_is_no_fault() {
+    let mut samples = noise(20 * 256);
+    samples[16 * 256 + 200..][..20].fill(f64::NAN);
+    let scratch = Scratch::with(gwosc_text(&samples, 256));
+    let keys = "strain.H1 = 'input'\npsd.H1 = '@psd.dat'\n";
+    scratch.refuses(&one_image(keys), &["NaN", "inside the segment"]);
+    assert!(
+        load(&scratch, &format!("{keys}gates = [[0.35, 0.46]]")).strain.iter().all(|value| value.is_finite())
+    );
+}

@@ -17,9 +17,9 @@ from ._inputs import Path
 
 Columns: TypeAlias = dict[str, NDArray[Any]]
 
-_NAMES = {"image_1", "image_2", "image_3", "image_4"}
-_TEXTS = {"method", "warning", "image_types"}
-_FLAGS = {"reliable", "false_alarm_is_bound"}
+_NAMES = {"image_1", "image_2", "image_3", "image_4", "name", "doubts"}
+_TEXTS = {"method", "warning", "image_types", "detectors"}
+_FLAGS = {"reliable", "false_alarm_is_bound", "subthreshold"}
 # A table puts the apostrophe before a name that a spreadsheet would take for a formula.
 _ESCAPED = ("'=", "'+", "'-", "'@")
 
@@ -60,6 +60,10 @@ class ScanResult:
     def pairs(self, most: int | None = None) -> Columns:
         """The columns of `pairs.csv`, best first: all its rows, or the first `most`."""
         return _read(self.folder / "pairs.csv", most)
+
+    def events(self) -> Columns:
+        """The columns of `events.csv`, in the catalogue's order."""
+        return _read(self.folder / "events.csv")
 
     def sets(self) -> Columns:
         """The columns of `sets.csv`: the triples and quadruples."""

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::print;
 use super::run::Settings;
-use crate::data::Result;
+use crate::data::{Analysis, Result};
 use crate::inject::Injection;
 use crate::inject::belongs_to_an_injection;
 use crate::output::Destination;
@@ -47,6 +47,6 @@ impl Arguments {
         print(
             "relative magnification 2, delay 50400 s, and, as a galaxy makes them, a minimum and then a saddle.\n",
         )?;
-        self.settings.analyse(&file, &self.out, replace)
+        self.settings.analyse(|| Analysis::from_file(&file), &self.out, replace)
     }
 }

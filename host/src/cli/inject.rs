@@ -11,6 +11,7 @@ use super::print;
 use super::scan::positive;
 use crate::data::{Approximant, Error, LensModel, Result, Waveform};
 use crate::inject::{CatalogueRequest, InjectedEvent, Injection, Instrument};
+use crate::survey::real_noise;
 
 /// Simulate lensed or unrelated events, with their truth and an analysis file
 ///
@@ -60,9 +61,12 @@ pub(super) struct Arguments {
     /// New bounds for a prior, such as luminosity_distance=300:1500. Repeat for more
     #[arg(long, value_name = "NAME=LOW:HIGH", value_parser = setting::<String>)]
     prior: Vec<(String, String)>,
-    /// The detectors
-    #[arg(long, value_name = "DET", value_delimiter = ',', default_value = "H1,L1,V1")]
-    detectors: Vec<String>,
+    /// The detectors [default: H1,L1,V1; with --into, all that the strain has]
+    #[arg(long, value_name = "DET", value_delimiter = ',')]
+    detectors: Option<Vec<String>>,
+    /// Take the noise and its curves from the real strain in a folder or a file, away from its own events
+    #[arg(long, value_name = "PATH", conflicts_with_all = ["psd", "asd"])]
+    into: Option<PathBuf>,
     /// A detector's PSD, in place of the built-in curve
     #[arg(long, value_name = "DET=FILE", value_parser = setting::<PathBuf>)]
     psd: Vec<(String, PathBuf)>,
@@ -146,7 +150,9 @@ impl Arguments {
         let file = injection.write(&self.out, self.force)?;
         for event in injection.events.iter().take(20) {
             let (chirp_mass, snr) = (event.source.binary.chirp_mass, injection.optimal_snr(event)?);
-            print(format_args!("{}  chirp mass {chirp_mass:.2}  optimal SNR {snr:.1}", event.name))?;
+            let host = Some(injection.host_of(event)).filter(|host| *host != event);
+            let host = host.map_or(String::new(), |host| format!("  superposed on {}", host.name));
+            print(format_args!("{}  chirp mass {chirp_mass:.2}  optimal SNR {snr:.1}{host}", event.name))?;
         }
         print(format_args!("Wrote {}", file.display()))
     }
@@ -171,6 +177,9 @@ impl Arguments {
         };
         let mut injection =
             Injection { waveform, zero_noise, seed, instruments: self.instruments()?, ..Injection::new()? };
+        if let Some(path) = &self.into {
+            injection.real_noise = Some(real_noise(path, self.detectors.as_deref())?.into());
+        }
         for (name, bounds) in &self.prior {
             let refuse =
                 |cause: &dyn std::fmt::Display| Error::Invalid(format!("--prior {name}={bounds}: {cause}"));
@@ -185,12 +194,14 @@ impl Arguments {
     }
 
     fn instruments(&self) -> Result<Vec<Instrument>> {
+        let usual = ["H1", "L1", "V1"].map(String::from);
+        let detectors = self.detectors.as_deref().filter(|_| self.into.is_none()).unwrap_or(&usual);
         let count = |name: &str, among: &mut dyn Iterator<Item = &String>| {
             among.filter(|other| other.eq_ignore_ascii_case(name)).count()
         };
         let curves = || self.psd.iter().chain(&self.asd).map(|(name, _)| name);
-        for name in self.detectors.iter().chain(curves()) {
-            if count(name, &mut self.detectors.iter()) != 1 || count(name, &mut curves()) > 1 {
+        for name in detectors.iter().chain(curves()) {
+            if count(name, &mut detectors.iter()) != 1 || count(name, &mut curves()) > 1 {
                 return Err(Error::Invalid(format!(
                     "{name} must be in --detectors once, and have one --psd or --asd at most"
                 )));
@@ -205,7 +216,7 @@ impl Arguments {
                 _ => Instrument::built_in(name),
             }
         };
-        self.detectors.iter().map(instrument).collect()
+        detectors.iter().map(instrument).collect()
     }
 
     /// Adds the paper's pair, as `--source` and `--image` change it.

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use super::print;
 use crate::data::{Doubt, Error, Result};
-use crate::formats::{AnalysisFile, LoadedImage, read_samples_at};
+use crate::formats::{AnalysisFile, LoadedImage, read_samples_for};
 use crate::inference::check_noise;
 use crate::log_likelihood_ratios;
 
@@ -34,13 +34,16 @@ impl Arguments {
         })?;
         let LoadedImage { image, mut warnings, .. } = file.load_image(&file.images[index])?;
         warnings.extend(Doubt::warnings(&check_noise(&image)));
+        let (sources, waveform) = read_samples_for(&self.samples, image.trigger_time, &file.waveform)?;
+        let [own, stated] = [&file.waveform, &waveform].map(|waveform| waveform.reference_frequency);
+        warnings.extend((stated != own).then(|| {
+            format!("the samples' reference frequency of {stated} Hz is used, and not the analysis' {own} Hz")
+        }));
         for warning in file.warnings.iter().chain(&warnings) {
             let _ = writeln!(std::io::stderr(), "warning: {warning}");
         }
         image.observation()?;
-        let sources =
-            read_samples_at(&self.samples, image.trigger_time, Some(file.waveform.reference_frequency))?;
-        let values = log_likelihood_ratios(&image, &file.waveform, &sources)
+        let values = log_likelihood_ratios(&image, &waveform, &sources)
             .map_err(|cause| Error::file(&self.samples, cause))?;
         values.into_iter().try_for_each(print)
     }

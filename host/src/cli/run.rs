@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use lensfold_kernel::InstructionSet;
 
 use super::{print, progress};
-use crate::data::{Analysis, Method, Options, Result};
+use crate::data::{Analysis, Error, Method, Options, Result};
+use crate::formats::{Catalogue, place_of};
 use crate::output::Destination;
 
 /// Analyse 1 to N events, alone and as images of one merger
@@ -16,6 +17,9 @@ pub(super) struct Arguments {
     /// The folder for result.json and the posteriors
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
+    /// Only these events of the file, in this order. It may be a catalogue's, and include others
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    images: Vec<String>,
     #[command(flatten)]
     settings: Settings,
     /// Replace an earlier result in DIR
@@ -57,13 +61,18 @@ pub(super) fn instruction_set(name: &str) -> Result<InstructionSet, String> {
 }
 
 impl Settings {
-    /// Reads an analysis file, runs it, writes the outcome into `out` and prints the summary.
-    pub fn analyse(&self, file: &Path, out: &Path, replace: bool) -> Result<()> {
+    /// Runs the analysis that `read` gives, writes the outcome into `out` and prints the summary.
+    pub fn analyse(
+        &self,
+        read: impl FnOnce() -> Result<Analysis> + Send,
+        out: &Path,
+        replace: bool,
+    ) -> Result<()> {
         let Self { method, seed, target_error, samples, threads, instruction_set } = *self;
         let instructions = instruction_set.unwrap_or_else(InstructionSet::detect);
         let options = Options { method, seed, target_error, samples, instructions, ..Options::default() };
         Options { threads, ..Options::default() }.install(|| {
-            let analysis = Analysis::from_file(file)?;
+            let analysis = read()?;
             let destination = Destination::claim(out, &analysis, replace)?;
             let outcome = progress::with_bar(&options, |options| crate::run(&analysis, options))?;
             // The summary comes first, so that a full disk does not lose it too.
@@ -76,6 +85,23 @@ impl Settings {
 
 impl Arguments {
     pub fn execute(self) -> Result<()> {
-        self.settings.analyse(&self.file, &self.out, self.force)
+        self.settings.analyse(|| self.read(), &self.out, self.force)
+    }
+
+    fn read(&self) -> Result<Analysis> {
+        if self.images.is_empty() {
+            return Analysis::from_file(&self.file);
+        }
+        let (catalogue, mut places) = (Catalogue::read(&self.file)?, Vec::new());
+        for name in &self.images {
+            let refuse = |cause: &str| Error::file(&self.file, format!("--images: {name:?} {cause}"));
+            let lost = catalogue.unreadable.first().map_or(String::new(), |(_, cause)| format!("; {cause}"));
+            match place_of(name, &catalogue) {
+                None => return Err(refuse(&format!("is none of its events{lost}"))),
+                Some(place) if places.contains(&place) => return Err(refuse("is named twice")),
+                Some(place) => places.push(place),
+            }
+        }
+        catalogue.of_events(&places).load()
     }
 }

@@ -2,13 +2,14 @@
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use lensfold_kernel::detector::{Detector, GpsTime};
 use lensfold_kernel::prior::{Parameter, Prior, Priors};
 use lensfold_kernel::{Band, Channel, Observation, Source};
 use num_complex::Complex64;
 
-use super::{Doubt, Origins, Placement, Population, Result, Waveform};
+use super::{Doubt, Excisions, Origins, Placement, Population, Repair, Result, Spectra, Waveform};
 
 /// Everything that a run needs.
 #[derive(Clone, Debug)]
@@ -95,12 +96,18 @@ pub struct Image {
     pub detectors: Vec<DetectorData>,
     /// A finished analysis of this event alone, which saves running one.
     pub posterior: Option<ImportedPosterior>,
-    /// What its files showed that makes it unreliable.
+    /// What its files showed that makes it unreliable, and then what its repair has to say.
     pub(crate) flaws: Vec<Doubt>,
     /// Whether its trigger has been moved to its signal.
     pub(crate) is_moved: bool,
     /// Whether its file leaves its duration to the default.
     pub(crate) may_lengthen: bool,
+    /// What the likelihood leaves out of the detectors' strain.
+    pub(crate) excisions: Excisions,
+    /// Whether glitches and lines are taken out, and the noise's level is followed.
+    pub(crate) may_repair: bool,
+    /// If the `detectors` hold repaired data. Their holes are then filled with the signal and new noise.
+    pub(crate) repair: Option<Arc<Repair>>,
 }
 
 impl Image {
@@ -120,6 +127,9 @@ impl Image {
             flaws: Vec::new(),
             is_moved: false,
             may_lengthen: false,
+            excisions: Excisions::new(),
+            may_repair: true,
+            repair: None,
         }
     }
 
@@ -143,13 +153,35 @@ impl Image {
         [self.band.bins().start, self.band.bins().end - 1].map(|bin| bin as f64 / self.band.duration())
     }
 
-    /// The data as the kernel takes them.
+    /// The same as it was before any repair.
+    pub(crate) fn as_given(&self) -> Self {
+        let mut given = self.clone();
+        if let Some(repair) = given.repair.take() {
+            for (data, spectra) in given.detectors.iter_mut().zip(&repair.given) {
+                (data.strain, data.psd) = spectra.clone();
+            }
+            given.excisions.values_mut().for_each(|excision| excision.wavelets.clear());
+            given.flaws.truncate(repair.own_flaws);
+        }
+        given
+    }
+
+    /// The data as the kernel takes them. It knows no gates; [`log_likelihood_ratios`](crate::log_likelihood_ratios) and
+    /// [`run`](crate::run) follow those.
     pub fn observation(&self) -> Result<Observation<'_>> {
-        let channels = self.detectors.iter().map(|data| Channel {
-            detector: data.detector,
-            start: data.start,
-            strain: &data.strain,
-            psd: &data.psd,
+        self.observation_with(&[])
+    }
+
+    /// The data for the fast likelihoods, which know no holes.
+    pub(crate) fn tabulated(&self) -> Result<Observation<'_>> {
+        self.observation_with(self.repair.as_ref().map_or(&[], |repair| &repair.stand_ins))
+    }
+
+    fn observation_with<'a>(&'a self, stand_ins: &'a [Spectra]) -> Result<Observation<'a>> {
+        let channels = self.detectors.iter().enumerate().map(|(place, data)| {
+            let (strain, psd) =
+                stand_ins.get(place).map_or((&data.strain, &data.psd), |(strain, psd)| (strain, psd));
+            Channel { detector: data.detector, start: data.start, strain, psd }
         });
         Observation::new(self.trigger_time, self.band, channels)
             .map_err(|cause| super::Error::Invalid(format!("image {}: {cause}", self.name)))
@@ -169,6 +201,17 @@ pub struct DetectorData {
     pub strain: Vec<Complex64>,
     /// The one-sided power spectral density in 1/Hz. It is infinite outside the detector's own band, and in its notches.
     pub psd: Vec<f64>,
+}
+
+impl DetectorData {
+    /// Moves the data from their `own` band to one that holds it. The added frequencies get no weight.
+    pub(crate) fn widen(&mut self, own: Band, whole: Band) {
+        let below = own.bins().start - whole.bins().start;
+        self.strain.splice(..0, std::iter::repeat_n(Complex64::ZERO, below));
+        self.strain.resize(whole.bins().len(), Complex64::ZERO);
+        self.psd.splice(..0, std::iter::repeat_n(f64::INFINITY, below));
+        self.psd.resize(whole.bins().len(), f64::INFINITY);
+    }
 }
 
 /// Another code's posterior for one event, unlensed, with what its file says of how it was made.

@@ -67,6 +67,10 @@ pub enum Cause {
     FailedAudit,
     /// The Morse phases are none that minima, saddles and maxima have, so the image types are in doubt.
     ImpossibleTypes,
+    /// A number depends on the data that a gate or the repair of a glitch has left out.
+    Repair,
+    /// One detector's data do not follow the signal that fits them all.
+    DetectorsDisagree,
 }
 
 impl Cause {
@@ -103,6 +107,8 @@ impl Cause {
             Self::NotObserving => "not observing",
             Self::FailedAudit => "failed audit",
             Self::ImpossibleTypes => "impossible types",
+            Self::Repair => "repair",
+            Self::DetectorsDisagree => "detectors disagree",
         }
     }
 }

@@ -62,7 +62,7 @@ pub(crate) fn settle<S, T>(
         let settings = latest.as_ref().unwrap_or(given);
         match round(settings, &|remedies| (left > 0).then(|| adjusted(settings, remedies)).flatten())? {
             ControlFlow::Break(found) => return Ok((found, latest)),
-            ControlFlow::Continue(next) => (latest, left) = (Some(next), left - 1),
+            ControlFlow::Continue(next) => (latest, left) = (Some(next), left.saturating_sub(1)),
         }
     }
 }

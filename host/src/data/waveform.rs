@@ -9,6 +9,8 @@ use lensfold_kernel::waveform::{
 
 use super::{Error, Result};
 
+/// The reference frequencies that an analysis may have, in Hz.
+pub(crate) const REFERENCE_FREQUENCIES: std::ops::RangeInclusive<f64> = 1.0..=8192.0;
 /// LALSuite's names for the arguments that choose a version of IMRPhenomX.
 pub(crate) const RELEASE: &str = "PhenomXHMReleaseVersion";
 pub(crate) const PRECESSION: &str = "PhenomXPrecVersion";

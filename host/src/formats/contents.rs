@@ -8,7 +8,7 @@ use lensfold_kernel::prior::Parameter;
 
 use super::Parsed;
 use super::input::{Input, Text};
-use super::noise::{Density, median};
+use super::noise::{Density, detectors_of, median};
 use super::posterior::{Label, PosteriorFile, Run};
 use super::strain::{self, CogwheelEvent, Extent};
 use super::table::Table;
@@ -40,6 +40,8 @@ pub(crate) enum Contents {
     NoiseCurve {
         density: Density,
         band: [f64; 2],
+        /// Those that its header names, if it has a curve for each of several.
+        detectors: Vec<&'static str>,
     },
     Posterior(PosteriorFacts),
 }
@@ -93,8 +95,9 @@ impl Contents {
     /// `None` for a table that is neither strain nor a noise curve.
     fn of_table(path: &Path, text: Text) -> Parsed<Option<Self>> {
         let mut table = Table::new(text)?;
-        let columns = table.filled();
-        if !(1..=3).contains(&columns.len()) {
+        let (columns, named) = (table.filled(), detectors_of(&table));
+        let detectors = Vec::from_iter(named.iter().map(|(name, _)| *name).filter(|_| named.len() > 1));
+        if detectors.is_empty() && !(1..=3).contains(&columns.len()) {
             return Ok(None);
         } else if columns.len() == 1 || columns.len() == 2 && table.number(columns.start)? > GPS_TIMES {
             return strain::extents(path, Input::open(path)?).map(|extents| Some(Self::Series(extents)));
@@ -111,12 +114,13 @@ impl Contents {
         let step = median(&mut frequencies.windows(2).map(|pair| pair[1] - pair[0]).collect::<Vec<_>>());
         Ok(match median(&mut sizes) {
             size if size > SMALL[0] || step <= 0.0 => None,
-            _ if columns.len() == 3 => {
+            _ if columns.len() == 3 && detectors.is_empty() => {
                 Some(Self::Spectrum { duration: (16.0 / step).round() / 16.0, band: [low, high] })
             }
             size => Some(Self::NoiseCurve {
                 density: if size < SMALL[1] { Density::Power } else { Density::Amplitude },
                 band: [low, high],
+                detectors,
             }),
         })
     }

@@ -3,8 +3,8 @@
 use lensfold_kernel::prior::{Parameter, Prior, Priors, Shape};
 
 use super::noise::{median, whitened_variance};
-use super::prior::table::{MASSES, shape_name, shape_numbers};
-use crate::data::{Analysis, Image, ImportedPosterior};
+use super::prior::table::{shape_name, shape_numbers};
+use crate::data::{Analysis, BoundedMass, Image, ImportedPosterior};
 
 /// The settings, each image's data and posterior, and the files. The warnings are left to the caller.
 pub(crate) fn describe(analysis: &Analysis) -> String {
@@ -43,10 +43,8 @@ pub(crate) fn describe_settings(analysis: &Analysis, several: bool) -> String {
             .iter()
             .map(|&parameter| format!("  {:<24}{}", parameter.name(), prior(&analysis.priors, parameter))),
     );
-    for (name, [low, high]) in MASSES.into_iter().zip(analysis.priors.mass_bounds()) {
-        if low > 0.0 || high.is_finite() {
-            lines.push(format!("  {name:<24}confined to {low} to {high}"));
-        }
+    for (mass, [low, high]) in BoundedMass::confined(&analysis.priors) {
+        lines.push(format!("  {:<24}confined to {low} to {high}", mass.name()));
     }
     if let Some(population) = &analysis.population {
         lines.extend([String::new(), "Population".into()]);
@@ -107,9 +105,12 @@ fn data(image: &Image) -> Vec<String> {
         let (quietest, psd) =
             image.band.frequencies().zip(&data.psd).min_by(|a, b| a.1.total_cmp(b.1)).unwrap_or((f64::NAN, &f64::NAN));
         let used: Vec<_> = image.band.frequencies().zip(&data.psd).filter(|(_, psd)| psd.is_finite()).map(|(f, _)| f).collect();
+        let gates = image.excisions.get(&data.name).into_iter().flat_map(|excision| &excision.gates);
+        let gates = gates.map(|gate| gate.map(|time| short(data.start - image.trigger_time + time)));
+        let gates: String = gates.map(|[from, to]| format!(", a gate from {from} to {to} s")).collect();
         let [low, high] = [used.first(), used.last()].map(|end| end.copied().unwrap_or_default());
         format!(
-            "  {}: {} s from GPS {:.6}, {} frequencies from {low} to {high} Hz, lowest ASD {:.3e} at {quietest} Hz, whitened variance {:.3}",
+            "  {}: {} s from GPS {:.6}, {} frequencies from {low} to {high} Hz, lowest ASD {:.3e} at {quietest} Hz, whitened variance {:.3}{gates}",
             data.name,
             image.band.duration(),
             data.start.seconds(),

@@ -235,6 +235,15 @@ impl Dataset {
         Ok(columns.into_iter().map(|(field, values)| (field.name.clone(), values)).collect())
     }
 
+    /// What a `test` says of each in a list of short strings.
+    pub fn each_string(&self, test: impl Fn(&str) -> bool) -> Parsed<Vec<bool>> {
+        let bytes = self.0.raw_byte_len().map_err(damaged)?;
+        self.expect(self.is_list() && bytes <= limits::HDF5_BYTES, "a list of short strings")?;
+        // A string takes the room of some eight numbers while it is read.
+        self.1.spend(self.len().saturating_mul(8), self.0.name())?;
+        Ok(self.0.read_strings().map_err(damaged)?.iter().map(|string| test(string.trim())).collect())
+    }
+
     /// The strings of a dataset of metadata.
     pub fn strings(&self) -> Option<Vec<String>> {
         self.0.raw_byte_len().ok().filter(|&bytes| bytes <= limits::METADATA_BYTES && self.len() <= 64)?;

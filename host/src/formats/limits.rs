@@ -40,3 +40,7 @@ pub(super) const PRIOR_BYTES: usize = 64 << 10;
 pub(super) const PRIOR_NESTING: i64 = 32;
 /// Rows of a file of sensitivity injections.
 pub(super) const INJECTIONS: usize = 1 << 24;
+/// The seconds in one detector's gates, times the top of the band in Hz. Their cost goes as the cube of that.
+pub(super) const GATED_CYCLES: f64 = 2048.0;
+/// The separate gates of one detector.
+pub(super) const GATES: usize = 16;

@@ -21,16 +21,17 @@ mod table;
 mod tree;
 
 pub(crate) use self::analysis_file::{
-    AnalysisFile, Catalogue, Detectors, Listed, LoadedImage, time_from_text, utc_name, waveform_table,
+    AnalysisFile, Catalogue, Detectors, ImageEntry, Listed, LoadedImage, time_from_text, utc_name,
+    waveform_table,
 };
 pub(crate) use self::bands::Bands;
 pub(crate) use self::contents::{Contents, PosteriorFacts};
 pub(crate) use self::describe::{describe, describe_event, describe_settings};
 pub(crate) use self::noise::{Density, NoiseCurve};
-pub(crate) use self::pair_list::{as_text, from_text, read_named_pairs};
+pub(crate) use self::pair_list::{as_text, from_text, place_of, read_named_pairs};
 pub(crate) use self::pipe_settings::PipeSettings;
 pub use self::posterior::read_samples;
-pub(crate) use self::posterior::read_samples_at;
+pub(crate) use self::posterior::read_samples_for;
 pub(crate) use self::prior::table::prior_table;
 pub(crate) use self::strain::{Extent, detector_of};
 

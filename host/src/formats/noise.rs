@@ -13,6 +13,14 @@ use crate::data::DetectorData;
 /// A curve may stop this far, in Hz, below the top of the band: BayesWave's omit the Nyquist frequency.
 const SHORTFALL: f64 = 0.25;
 
+/// The words by which a header can name each detector.
+const SITES: [(&str, &[&str]); 4] = [
+    ("H1", &["h1", "hanford", "lho"]),
+    ("L1", &["l1", "livingston", "llo"]),
+    ("V1", &["v1", "virgo"]),
+    ("K1", &["k1", "kagra"]),
+];
+
 /// What the second column of a noise curve is.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Density {
@@ -26,10 +34,36 @@ pub(crate) enum Density {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct NoiseCurve(Vec<(f64, f64)>);
 
+/// The detectors that the columns after a table's first are named for, each with its column.
+pub(super) fn detectors_of(table: &Table) -> Vec<(&'static str, usize)> {
+    let named = |column: &str| {
+        let mut words = column.split(|c: char| !c.is_alphanumeric());
+        words.find_map(|word| SITES.iter().find(|(_, names)| names.contains(&word))).map(|(name, _)| *name)
+    };
+    let header = table.header(|column| named(column).is_some(), "").unwrap_or_default();
+    let each = header.iter().enumerate().skip(table.filled().start + 1);
+    let each: Vec<_> = each.filter_map(|(column, name)| Some((named(name)?, column))).collect();
+    // Two columns of one detector are the parts of its strain.
+    let is_single = |own: &&(&str, usize)| each.iter().filter(|other| other.0 == own.0).count() == 1;
+    each.iter().filter(is_single).copied().collect()
+}
+
 impl NoiseCurve {
-    pub fn read(path: &Path, density: Density) -> Parsed<Self> {
+    /// A file's only curve, or that of a `detector` if its header names several.
+    pub fn read(path: &Path, density: Density, detector: &str) -> Parsed<Self> {
         let mut table = Table::new(Text::open(path)?)?;
-        let [frequency, value] = table.columns([FREQUENCY, &["psd", "asd"]], "frequency and PSD or ASD")?;
+        let each = detectors_of(&table);
+        let [frequency, value] = match each.iter().find(|(name, _)| *name == detector) {
+            _ if each.len() < 2 => table.columns([FREQUENCY, &["psd", "asd"]], "frequency and PSD or ASD")?,
+            Some(&(_, column)) => [table.filled().start, column],
+            None => {
+                let names: Vec<_> = each.iter().map(|(name, _)| *name).collect();
+                return Err(format!(
+                    "the header names curves of {}, and none of {detector}",
+                    names.join(", ")
+                ));
+            }
+        };
         let mut curve = Self::default();
         while table.next_row()? {
             let (frequency, value) = (table.number(frequency)?, table.number(value)?);

@@ -139,6 +139,14 @@ impl PipeSettings {
         Ok(arguments::follow(&stated, waveform))
     }
 
+    /// Whether `prior-dict`, or else a prior `file`, has a prior on the time. `deltaT` is then not used.
+    pub fn has_time_prior(&self, file: Option<&Path>) -> bool {
+        let dict = self.0.iter().rfind(|setting| setting.key == "prior-dict");
+        let text = dict.map(|dict| prior::python::dictionary_as_file(dict.value.trim_matches(['\'', '"'])));
+        text.or_else(|| Text::open(file?).and_then(Text::into_string).ok())
+            .is_some_and(|text| prior::has_time(&text))
+    }
+
     /// Those of `prior-dict`, and whether it has any on calibration.
     pub fn priors(&mut self, trigger_time: GpsTime) -> Parsed<Option<(Priors, bool)>> {
         self.take("prior-dict", |text| {

@@ -164,6 +164,10 @@ impl<'a> Item<'a> {
         Ok(text)
     }
 
+    pub fn flag(&self) -> Parsed<bool> {
+        self.value.as_bool().ok_or_else(|| self.expected("true or false"))
+    }
+
     pub fn datetime(&self) -> Option<Datetime> {
         self.value.as_datetime().copied()
     }

@@ -18,13 +18,17 @@ const SEMIANALYTIC_SNR: f64 = 10.0;
 const SNRS: [&str; 2] = ["semianalytic_observed_phase_maximized_snr_net", "optimal_snr_net"];
 /// With fewer effective injections, the number of events is not known to 10%.
 const FEWEST: f64 = 100.0;
-const JOINT_DRAW: &str =
-    "lnpdraw_mass1_source_mass2_source_redshift_spin1x_spin1y_spin1z_spin2x_spin2y_spin2z";
+/// How the name of a joint density begins. The spins' coordinates follow.
+const JOINT_DRAW: &str = "lnpdraw_mass1_source_mass2_source_redshift_";
+/// The runs for which a release has only SNRs, as its column `name` calls them.
+const SEMIANALYTIC_RUNS: [&str; 2] = ["o1", "o2"];
 
 /// A file's table, and the attributes that go with it.
 struct Injections {
     columns: HashMap<String, Vec<f64>>,
     attributes: Vec<Value>,
+    /// Whether each row is of a run that no search saw, if the file names their runs.
+    are_semianalytic: Option<Vec<bool>>,
 }
 
 fn is_wanted(name: &str) -> bool {
@@ -75,8 +79,18 @@ impl Injections {
         } else {
             return Err("it has neither the group `injections` of O3 nor the dataset `events` of O4".into());
         };
-        let injections = Self { columns, attributes };
+        let is_semianalytic = |run: &str| SEMIANALYTIC_RUNS.iter().any(|it| it.eq_ignore_ascii_case(run));
+        let runs = if groups.iter().any(|name| name == "injections") {
+            file.dataset("injections/name")?
+        } else {
+            None
+        };
+        let are_semianalytic = runs.map(|runs| runs.each_string(is_semianalytic)).transpose()?;
+        let injections = Self { columns, attributes, are_semianalytic };
         let rows = injections.column(&["mass1_source"])?.len();
+        if injections.are_semianalytic.as_ref().is_some_and(|each| each.len() != rows) {
+            return Err("the column name is not as long as mass1_source".into());
+        }
         match injections.columns.iter().filter(|(_, values)| values.len() != rows).map(|(name, _)| name).min()
         {
             Some(name) => Err(format!("the column {name} is not as long as mass1_source")),
@@ -111,13 +125,15 @@ impl Injections {
                 "no column says which injections were found, such as ifar_gstlal or gstlal_far".into()
             );
         }
-        // A row that no search saw at all holds an empty value in each, where a missed one holds a rate of infinity.
-        let is_searched = |row: usize| searches.iter().any(|(_, values)| !values[row].is_nan());
+        // Without names, a row that no search saw holds an empty value in each. A missed one holds a rate of infinity.
+        let is_searched = |row: usize| {
+            self.are_semianalytic.as_ref().is_none_or(|each| !each[row])
+                && searches.iter().any(|(_, values)| !values[row].is_nan())
+        };
         let has_own_snr = self.columns.contains_key(SNRS[0]);
         let is_found = |row: usize| {
-            searches
-                .iter()
-                .any(|(is_rate, values)| if *is_rate { values[row] < 1.0 } else { values[row] > 1.0 })
+            let mut each = searches.iter().filter(|_| is_searched(row));
+            each.any(|(is_rate, values)| if *is_rate { values[row] < 1.0 } else { values[row] > 1.0 })
                 || (has_own_snr || !is_searched(row)) && snrs.is_some_and(|snrs| snrs[row] > SEMIANALYTIC_SNR)
         };
         Ok((0..self.column(&["mass1_source"])?.len()).map(is_found).collect())
@@ -142,8 +158,17 @@ impl Injections {
         let cartesian = |[size, _]: [f64; 2]| TAU * size * size;
         if let Ok(densities) = self.column(&["sampling_pdf"]) {
             return times(densities.to_vec(), cartesian);
-        } else if let Ok(logs) = self.column(&[JOINT_DRAW]) {
-            return times(logs.iter().map(|value| value.exp()).collect(), cartesian);
+        }
+        let polar = |[_, cosine]: [f64; 2]| (1.0 - cosine * cosine).sqrt().recip();
+        for (coordinates, factor, azimuths) in [
+            ("spin{}x_spin{}y_spin{}z", cartesian as fn([f64; 2]) -> f64, 1.0),
+            ("spin{}_magnitude_spin{}_polar_angle_spin{}_azimuthal_angle", polar, TAU * TAU),
+            ("spin{}_magnitude_spin{}_polar_angle", polar, 1.0),
+        ] {
+            let [first, second] = ["1", "2"].map(|spin| coordinates.replace("{}", spin));
+            if let Ok(logs) = self.column(&[&format!("{JOINT_DRAW}{first}_{second}")]) {
+                return times(logs.iter().map(|value| azimuths * value.exp()).collect(), factor);
+            }
         }
         let mut logs = vec![0.0; spins[0].len()];
         for names in [
@@ -159,7 +184,7 @@ impl Injections {
                 self.column(names).map_err(|cause| format!("there is no sampling_pdf, and {cause}"))?;
             logs.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
         }
-        times(logs.into_iter().map(f64::exp).collect(), |[_, cosine]| (1.0 - cosine * cosine).sqrt().recip())
+        times(logs.into_iter().map(f64::exp).collect(), polar)
     }
 }
 

@@ -88,7 +88,7 @@ pub(super) fn number(cell: &str) -> Option<f64> {
 const CELL_ERRORS: [&str; 7] = ["#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"];
 
 /// The words of a comment, if `line` is one.
-fn comment(line: &str) -> Option<&str> {
+pub(super) fn comment(line: &str) -> Option<&str> {
     let line = line.trim_start().trim_start_matches('"');
     if line.starts_with('#') && CELL_ERRORS.iter().any(|error| line.starts_with(error)) {
         return None;
@@ -98,7 +98,7 @@ fn comment(line: &str) -> Option<&str> {
 }
 
 /// Whether a line holds only delimiters, or a rule under a header. 0x1A ends some DOS files.
-fn is_blank(line: &str) -> bool {
+pub(super) fn is_blank(line: &str) -> bool {
     line.chars().all(|c| c.is_whitespace() || matches!(c, ',' | ';' | '|' | '"' | '-' | '=' | '`' | '\x1A'))
 }
 
@@ -315,7 +315,7 @@ impl Table {
 }
 
 /// A row without the remark that may follow it after a blank and `#`.
-fn without_remark(line: &str) -> &str {
+pub(super) fn without_remark(line: &str) -> &str {
     match memchr::memchr(b'#', line.as_bytes()) {
         Some(mark) if line[..mark].ends_with([' ', '\t']) && !line[..mark].contains('"') => {
             line[..mark].trim_end()

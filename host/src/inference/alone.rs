@@ -8,8 +8,8 @@ use super::estimate::{Estimate, Starts, halves};
 use super::imported::{self, Admitted};
 use super::sampling::{self, Request, Search};
 use super::target::Target;
-use super::{Engine, EventAnalysis, diagnostics, image_types};
-use crate::data::{Cause, Doubt, Remedy, Result};
+use super::{Engine, EventAnalysis, diagnostics, image_types, repair};
+use crate::data::{Cause, Doubt, Image, Remedy, Result};
 
 /// What is known of an event before it is sampled.
 pub(super) enum Known {
@@ -27,6 +27,11 @@ impl Known {
         }
     }
 
+    /// Whether its data have anything that can be repaired.
+    pub fn has_faults(&self) -> bool {
+        matches!(self, Self::Data(verdict, _) if !verdict.faults.is_empty())
+    }
+
     pub fn starts(&self) -> Starts {
         match self {
             Self::Data(_, None) => Starts::default(),
@@ -39,18 +44,23 @@ impl Known {
 
 impl Engine<'_> {
     /// Analyses one event of the analysis, which has strain.
-    pub fn analyse_event(&self, index: usize) -> Result<EventAnalysis> {
-        let (known, target) = (self.check_event(index)?, Target::event(self, index));
+    pub(super) fn analyse_known(&self, index: usize, known: Known) -> Result<EventAnalysis> {
+        let target = Target::event(self, index);
         let request = Request::kept(target.clone(), known.starts(), -1.0);
         let found = sampling::sample(&target.stage, &[request], Search::AsNeeded)?.all()?;
         Ok(self.complete(std::iter::once(known).zip(found).map(|both| (index, both)).collect())?.remove(0))
+    }
+
+    /// The checks before sampling, of an image at a place in the analysis.
+    pub(super) fn check_data(&self, image: (usize, &Image), thorough: bool) -> Result<Verdict> {
+        checks::before_sampling(self.analysis, image, (&*self.model, self.options.instructions), thorough)
     }
 
     /// Checks an event's data and its imported posterior.
     pub(super) fn check_event(&self, index: usize) -> Result<Known> {
         let (target, posterior) = (Target::event(self, index), &self.analysis.images[index].posterior);
         // An imported posterior shows where the signal is, and is itself checked against the strain.
-        let flaws = checks::before_sampling(self.analysis, index, &*self.model, posterior.is_none())?;
+        let flaws = self.check_data((index, &target.images[0]), posterior.is_none())?;
         let admitted =
             posterior.as_ref().map(|posterior| imported::admitted(&target, posterior)).transpose()?;
         Ok(Known::Data(flaws, admitted.flatten()))
@@ -96,12 +106,14 @@ fn examine(
     types: Option<(image_types::AsImage, Option<Doubt>)>,
 ) -> Result<EventAnalysis> {
     let imported = target.images[0].posterior.as_ref();
-    let (Verdict { doubts: flaws, remedies }, history) = match known {
+    let (Verdict { doubts: flaws, remedies, .. }, history) = match known {
         Known::Data(flaws, admitted) => {
             let history = imported.map(|posterior| imported::compare(target, posterior, admitted, &unlensed));
-            (flaws, history.transpose()?.unwrap_or_default())
+            let mut history = history.transpose()?.unwrap_or_default();
+            history.extend(repair::loss(target, &unlensed)?);
+            (flaws, history)
         }
-        Known::Analysed(event) => (Verdict { doubts: event.flaws, remedies: Vec::new() }, event.history),
+        Known::Analysed(event) => (Verdict { doubts: event.flaws, ..Verdict::default() }, event.history),
     };
     let (lensed, of_types) = types.unzip();
     let posterior = Bounded { target, estimate: &unlensed, gain: None, alone: &[] };

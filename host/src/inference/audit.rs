@@ -75,10 +75,10 @@ impl Checked {
             return Some(Doubt::grave(Cause::FailedAudit, message));
         }
         estimate.flaw.map(|cause| {
-            let message = if cause == Cause::SlowMixing {
-                "the sampler mixed too slowly for its error to be trusted"
-            } else {
-                "much of the posterior was found by only one of the searches, so a mode may be missing; try another seed"
+            let message = match cause {
+                Cause::SlowMixing => "the sampler mixed too slowly for its error to be trusted",
+                Cause::Repair => "so much of the signal lies in what was left out that too few samples fit the rest",
+                _ => "much of the posterior was found by only one of the searches, so a mode may be missing; try another seed",
             };
             Doubt::grave(cause, message)
         })

@@ -1,7 +1,6 @@
 //! Checks of a finished posterior. Every posterior gets them all, in [`examine`].
 
 use lensfold_kernel::Source;
-use lensfold_kernel::likelihood::FullLikelihood;
 use serde::{Deserialize, Serialize};
 
 use super::audit::Checked;
@@ -10,7 +9,7 @@ use super::checks::{self, Edge, Verdict, piled_edges};
 use super::estimate::Estimate;
 use super::target::Target;
 use crate::data::{Cause, Doubt, Image, Remedy, Result, quantiles};
-use crate::strain::full_likelihood::with_full_likelihood;
+use crate::strain::full_likelihood::{ExactLikelihood, with_full_likelihood};
 
 /// A larger difference between the compressed and full log likelihoods gets a remark.
 const COMPRESSION_TOLERANCE: f64 = 0.1;
@@ -34,7 +33,7 @@ pub(super) fn examine(posterior: &Bounded, is_sound: bool) -> Result<Diagnostics
     let Bounded { target, estimate, .. } = *posterior;
     let (analysis, checked) = (target.engine.analysis, Checked::of(target, estimate)?);
     let edges = piled_edges(&analysis.priors, &estimate.samples);
-    let Verdict { doubts: cut_off, mut remedies } =
+    let Verdict { doubts: cut_off, mut remedies, .. } =
         if is_sound { posterior.judge(&edges)? } else { Verdict::default() };
     let mut doubts = Vec::from_iter(checked.audit(target, estimate));
     let piled: Vec<_> = edges.iter().map(Edge::to_string).collect();
@@ -53,8 +52,9 @@ pub(super) fn examine(posterior: &Bounded, is_sound: bool) -> Result<Diagnostics
     let mut doubts: Vec<_> = doubts.into_iter().map(|doubt| target.blame(doubt)).collect();
     for (index, image) in target.images.iter().enumerate() {
         let sources: Vec<Source> = checked.samples.image(index).copied().collect();
-        let found =
-            with_full_likelihood(image, &analysis.waveform, |full| long_signal(image, full, &sources))?;
+        let found = with_full_likelihood(image, &analysis.waveform, target.stage.instructions(), |full| {
+            long_signal(image, full, &sources)
+        })?;
         if let Some((doubt, seconds)) = found {
             let remedy = Remedy::Duration { image: target.first + index, seconds };
             remedies.extend((is_sound && doubt.unreliable).then_some(remedy));
@@ -66,9 +66,8 @@ pub(super) fn examine(posterior: &Bounded, is_sound: bool) -> Result<Diagnostics
 
 /// The checks of what the best sample of an event's `estimate` leaves in its data.
 pub(super) fn residual(target: &Target, estimate: &Estimate, thorough: bool) -> Result<Vec<Doubt>> {
-    let fits = estimate.ln_likelihoods().zip(estimate.samples.image(0));
-    let Some((_, best)) = fits.max_by(|a, b| a.0.total_cmp(&b.0)) else { return Ok(Vec::new()) };
-    checks::residual(&target.images[0], &target.engine.analysis.waveform, best, thorough)
+    let model = (&target.engine.analysis.waveform, target.stage.instructions());
+    checks::residual(&target.images[0], model, &estimate.best(), thorough)
 }
 
 /// A doubt if the typical signal of a posterior begins before an image's segment does. Its start then wraps round to
@@ -76,7 +75,7 @@ pub(super) fn residual(target: &Target, estimate: &Estimate, thorough: bool) -> 
 /// The doubt comes with a duration that would hold the signal.
 pub(super) fn long_signal(
     image: &Image,
-    full: &mut FullLikelihood,
+    full: &mut ExactLikelihood,
     sources: &[Source],
 ) -> Result<Option<(Doubt, f64)>> {
     let lowest_frequency = image.frequency_range()[0];

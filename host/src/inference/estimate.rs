@@ -67,6 +67,12 @@ impl Estimate {
         each.map(|sample| sample.iter().map(|[data, template]| data - 0.5 * template).sum())
     }
 
+    /// The first image of its likeliest sample.
+    pub fn best(&self) -> Source {
+        let fits = self.ln_likelihoods().zip(self.samples.image(0));
+        fits.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, source)| *source).unwrap_or_default()
+    }
+
     /// Its samples as the starts of another target. They stand for two searches, unless their own search is in doubt.
     pub(super) fn starts(&self) -> Starts {
         let sources = self.samples.first_images();

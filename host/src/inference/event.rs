@@ -1,13 +1,13 @@
 //! What is known of one event alone.
 
+use lensfold_kernel::likelihood::Overlap;
 use serde::{Deserialize, Serialize};
 
 use super::checks::is_symptom;
 use super::diagnostics::Diagnostics;
 use super::estimate::Estimate;
 use super::image_types::AsImage;
-use crate::data::Doubt;
-use crate::data::Remedy;
+use crate::data::{Doubt, LnEvidence, Remedy, quantiles};
 
 /// One event, analysed alone.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -28,6 +28,16 @@ impl EventAnalysis {
     /// The event as one image of any type.
     pub fn as_image(&self) -> &Estimate {
         self.lensed.as_ref().map_or(&self.unlensed, |lensed| &lensed.any_type)
+    }
+
+    /// The median of its optimal SNR over the network.
+    pub fn snr(&self) -> f64 {
+        quantiles(self.unlensed.overlaps().iter().map(Overlap::optimal_snr), [0.5])[0]
+    }
+
+    /// The evidence that it is a saddle against the other types, if the model can tell.
+    pub fn ln_saddle_factor(&self) -> Option<LnEvidence> {
+        self.lensed.as_ref().map(|lensed| lensed.saddle.ln_bayes_factor)
     }
 
     pub fn doubts(&self) -> Vec<Doubt> {

@@ -16,9 +16,9 @@ use rand_distr::{Distribution, Open01};
 use serde::{Deserialize, Serialize};
 
 use super::tables::covered_band;
-use crate::data::{Cause, Doubt, Error, Image, LnEvidence, Result, Waveform, effective_number};
-use crate::overlap::ARRIVALS_SCATTER;
-use crate::runtime::{FastFft, arena};
+use crate::data::{Error, Image, LnEvidence, Result, Waveform, effective_number};
+use crate::runtime::arena;
+use crate::runtime::fft::fft_for;
 
 /// How many samples are tried at first. The number doubles until the answer is clear, up to the last.
 const TRIED: [usize; 2] = [128, 1024];
@@ -28,12 +28,6 @@ const ENOUGH: f64 = 30.0;
 const TRUST: f64 = 0.75;
 /// A term this far below the highest, in natural logs, is not worth moving to the first image's priors.
 const NEGLIGIBLE: f64 = 8.0;
-/// With fewer effective samples a first pass is ruled by luck, and is more often too low than too high.
-const FEW: f64 = 10.0;
-/// How far a first pass, an earlier stage's number or a short run in tension may lie below ln C.
-const SHORTFALL: f64 = 2.5;
-/// How far one short run scatters beyond the error that it states.
-const SHORT_RUN_SCATTER: f64 = 0.2;
 
 /// The two evidences of an event alone.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -43,16 +37,6 @@ pub(crate) struct Evidences {
     pub lensed: LnEvidence,
 }
 
-/// What a first pass rests on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-enum Basis {
-    EnoughSamples,
-    /// Where most of the evidence lies it has few samples or none, so it can be any distance too low.
-    FewSamples,
-    /// That was so, and a short run took its place.
-    ShortRun,
-}
-
 /// A pair's ln C by the first pass.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct FirstPass {
@@ -60,66 +44,15 @@ pub(crate) struct FirstPass {
     pub error: f32,
     /// With a population, what turns ln C into ln O, and its error.
     pub shift: Option<[f32; 2]>,
-    basis: Basis,
+    /// How many samples its average is worth.
+    pub effective_samples: f32,
 }
 
 impl FirstPass {
-    /// The same, in doubt if the pair's `arrivals` allow a ln C above zero and lie two of their errors higher. Its
-    /// samples may agree well among themselves, and all be of a lesser mode.
-    pub fn beside(self, arrivals: Option<f32>) -> Self {
-        let least = (f64::from(self.value) + 2.0 * ARRIVALS_SCATTER).max(-SHORTFALL);
-        let is_contradicted = arrivals.is_some_and(|arrivals| f64::from(arrivals) > least);
-        if is_contradicted { Self { basis: Basis::FewSamples, ..self } } else { self }
-    }
-
-    pub fn wants_short_run(self) -> bool {
-        self.basis == Basis::FewSamples
-    }
-
-    /// The same with the ln C that a short run gave, if it gave any.
-    pub fn after_short_run(self, found: Option<LnEvidence>) -> Self {
-        let [value, error] = found.map_or([self.value, self.error], |found| {
-            [found.value as f32, found.error.hypot(SHORT_RUN_SCATTER) as f32]
-        });
-        Self { value, error, basis: Basis::ShortRun, ..self }
-    }
-
-    /// The doubt, if its error cannot be trusted.
-    pub fn doubt(self) -> Option<Doubt> {
-        let outcome = match self.basis {
-            Basis::EnoughSamples => return None,
-            Basis::FewSamples => "so it is probably too low",
-            Basis::ShortRun => "and the short run that took its place may be too low",
-        };
-        let message = format!("the first pass has too few samples where the events agree, {outcome}");
-        Some(Doubt::grave(Cause::FewSamples, message))
-    }
-
-    /// How low and how high ln C may be, given the highest of the pair's `earlier` numbers too.
-    pub fn range(self, earlier: f32) -> [f64; 2] {
-        let [value, error, earlier] = [self.value, self.error, earlier].map(f64::from);
-        // The shortfall may lift a pair above zero, but not above pairs that are plainly better.
-        let lifted = |number: f64| (number + SHORTFALL).min(number.max(0.0) + 2.0 * SHORT_RUN_SCATTER);
-        let highest = match self.basis {
-            Basis::EnoughSamples => value + 2.0 * error,
-            Basis::FewSamples => (value + SHORTFALL).max(lifted(earlier)),
-            Basis::ShortRun => lifted(value),
-        };
-        // Even a first pass that is not in doubt can miss a mode. One that falls just short of zero takes a spare place.
-        let is_narrow = value + 2.0 * error + SHORTFALL > 0.0;
-        [value - 2.0 * error, if is_narrow { highest.max(f64::EPSILON) } else { highest }]
-    }
-
     /// Its ln O, if there is a population.
     pub fn ln_odds(self) -> Option<LnEvidence> {
         let [shift, error] = self.shift?;
         Some(LnEvidence { value: (self.value + shift).into(), error: self.error.hypot(error).into() })
-    }
-
-    /// The same as [`range`](Self::range) for what pairs are ranked by: ln O if there is one.
-    pub fn range_of_score(self, earlier: f32) -> [f64; 2] {
-        let ([low, high], [shift, error]) = (self.range(earlier), self.shift.unwrap_or_default());
-        [low + f64::from(shift - 2.0 * error), high + f64::from(shift + 2.0 * error)]
     }
 }
 
@@ -160,13 +93,13 @@ impl SampleAverage<'_> {
         let compression = Compression::new(
             &coverage,
             self.instructions,
-            &FastFft,
+            fft_for(self.instructions),
             &mut arena(&memory, Compression::size(&coverage)?),
         )?;
         let size = CompressedImage::size(&compression, self.image.detectors.len())
             + ConditionedEvidence::size(&compression, &*model);
         let mut arena = arena(&memory, size);
-        let image = CompressedImage::new(&compression, &self.image.observation()?, centre, &mut arena)?;
+        let image = CompressedImage::new(&compression, &self.image.tabulated()?, centre, &mut arena)?;
         let mut likelihood = ConditionedEvidence::new(&compression, &*model, &priors, &image, &mut arena)?;
         let has_types = Problem::distinguishes_image_types(&*model, self.priors);
 
@@ -219,8 +152,8 @@ impl SampleAverage<'_> {
                     let mean = (odds.iter().sum::<f64>() / sum).max(f64::MIN_POSITIVE);
                     [mean.ln() as f32, (2.0 / effective_number(&odds).max(1.0)).sqrt() as f32]
                 });
-                let basis = if effective < FEW { Basis::FewSamples } else { Basis::EnoughSamples };
-                let found = FirstPass { value: value as f32, error, shift, basis };
+                let found =
+                    FirstPass { value: value as f32, error, shift, effective_samples: effective as f32 };
                 return value.is_finite().then_some(found).ok_or_else(no_likelihood);
             }
             count *= 2;
@@ -280,44 +213,4 @@ fn reversed(priors: &Priors) -> Result<Priors> {
     reversed.set(Parameter::RelativeMagnification, inverse)?;
     reversed.set(Parameter::DeltaT, Prior::uniform(-latest, -earliest)?)?;
     Ok(reversed)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn first_pass(value: f32) -> FirstPass {
-        FirstPass { value, error: 0.25, shift: None, basis: Basis::EnoughSamples }
-    }
-
-    #[test]
-    fn arrivals_that_lie_far_higher_and_matter_put_a_first_pass_in_doubt() {
-        let is_doubted = |value: f32, arrivals| first_pass(value).beside(arrivals).doubt().is_some();
-        assert!(is_doubted(4.6, Some(10.9)) && is_doubted(-20.0, Some(-1.0)));
-        assert!(!is_doubted(4.6, Some(7.0)) && !is_doubted(-20.0, Some(-5.0)) && !is_doubted(4.6, None));
-    }
-
-    #[test]
-    fn a_pair_just_short_of_zero_may_be_converged_after_all_better_ones() {
-        let highest = |found: FirstPass| found.range(-20.0)[1];
-        let rerun = first_pass(-9.0).after_short_run(Some(LnEvidence { value: -3.4, error: 1.1 }));
-        for narrow in [first_pass(-1.4), rerun] {
-            assert!(highest(narrow) > 0.0 && highest(narrow) < highest(first_pass(0.0)));
-        }
-        assert!(highest(first_pass(-3.5)) < 0.0);
-    }
-
-    #[test]
-    fn the_earlier_stages_speak_for_a_pair_only_until_a_short_run_has_tested_it() {
-        let (sound, doubtful) =
-            (first_pass(-20.0), FirstPass { basis: Basis::FewSamples, ..first_pass(-20.0) });
-        assert!(!sound.wants_short_run() && sound.range(1.0)[1] < -19.0);
-        assert!(doubtful.wants_short_run() && doubtful.range(-1.0)[1] > 0.0);
-
-        let rerun = |value: f64| doubtful.after_short_run(Some(LnEvidence { value, error: 0.1 }));
-        assert!(!rerun(-8.0).wants_short_run() && rerun(-8.0).doubt().is_some());
-        assert!(rerun(-8.0).range(9.0)[1] < 0.0 && rerun(-2.0).range(-9.0)[1] > 0.0);
-        // It takes no place from a pair that is plainly better.
-        assert!(rerun(6.0).range(9.0)[1] < first_pass(7.0).range(0.0)[1]);
-    }
 }

@@ -2,19 +2,25 @@
 //!
 //! The tables' error grows as the squared SNR. It is a few thousandths at an SNR of 20, and near 1 at 1,000. So each
 //! evidence is multiplied by the mean, over its posterior, of the full likelihood over the tabulated one.
+//!
+//! The tables of repaired data know no holes, and can differ by more. The samples are then weighted by that ratio too.
 
 use bumpalo::Bump;
-use lensfold_kernel::likelihood::{FullLikelihood, Overlap};
+use lensfold_kernel::likelihood::Overlap;
 
 use super::estimate::Estimate;
 use super::target::Target;
-use crate::data::{LnEvidence, Result, Samples, mean_and_error};
-use crate::runtime::arena;
+use crate::data::{Cause, Image, LnEvidence, Result, Samples, effective_number, mean_and_error, resample};
+use crate::strain::full_likelihood::ExactLikelihood;
 
 /// The correction takes more and more samples, until its error is small enough.
 const COUNTS: [usize; 4] = [8, 32, 128, 512];
 /// Its error is this share of the evidence's own, which adds 3% to that.
 const SHARE: f64 = 0.25;
+/// Ratios whose logs are within about this of zero leave a posterior as it is.
+const EVEN: f64 = 0.15;
+/// Weights that leave less than this share of the samples effective have a tail that the samples do not show.
+const LEAST_EFFECTIVE: f64 = 0.3;
 
 /// The log likelihood ratio of one sample, from its images' `overlaps`.
 pub(super) fn ln_likelihood_ratio(overlaps: &[Overlap]) -> f64 {
@@ -25,42 +31,61 @@ impl Target<'_> {
     /// The overlaps of each sample on the full grid, one image after another.
     pub fn full_overlaps(&self, samples: &Samples) -> Result<Vec<Overlap>> {
         let memory = Bump::new();
-        let mut likelihoods = Vec::new();
-        for image in self.images {
-            let observation = image.observation()?;
-            let mut arena = arena(&memory, FullLikelihood::size(&observation));
-            let instructions = self.engine.options.instructions;
-            likelihoods.push(FullLikelihood::new(
-                observation,
-                &*self.engine.model,
-                instructions,
-                &mut arena,
-            )?);
-        }
+        let exact =
+            |image| ExactLikelihood::new(image, &*self.engine.model, self.stage.instructions(), &memory);
+        let mut likelihoods = self.images.iter().map(exact).collect::<Result<Vec<_>>>()?;
         let each = samples.iter().flat_map(|sample| sample.iter().enumerate());
         each.map(|(image, source)| Ok(likelihoods[image].overlap(source)?)).collect()
     }
 
-    /// Takes an `estimate`'s evidence to the full grid, and returns the log of the factor. Only the images from `first` on
-    /// were integrated for it.
+    /// The full overlaps of an estimate's samples. Each sample's ratio of likelihoods in the images from `first` on, over
+    /// the highest; and the log of that.
+    fn ratios(&self, estimate: &Estimate, first: usize) -> Result<(Vec<Overlap>, Vec<f64>, f64)> {
+        let (full, tabulated, images) =
+            (self.full_overlaps(&estimate.samples)?, estimate.overlaps(), self.images.len());
+        let each = full.chunks(images).zip(tabulated.chunks(images));
+        let gaps: Vec<f64> = each
+            .map(|(full, own)| ln_likelihood_ratio(&full[first..]) - ln_likelihood_ratio(&own[first..]))
+            .collect();
+        let highest = gaps.iter().copied().fold(f64::MIN, f64::max);
+        Ok((full, gaps.iter().map(|gap| (gap - highest).exp()).collect(), highest))
+    }
+
+    /// Takes an `estimate` to the full grid, and returns the log of the factor on its evidence. Only the images from `first`
+    /// on were integrated for it.
     pub fn correct(&self, estimate: &mut Estimate, first: usize) -> Result<LnEvidence> {
-        let mut factor = LnEvidence::default();
-        for count in COUNTS {
-            let (some, images) = (estimate.few(count), self.images.len());
-            let (full, tabulated) = (self.full_overlaps(&some.samples)?, some.overlaps());
-            let each = full.chunks(images).zip(tabulated.chunks(images));
-            let gaps: Vec<f64> = each
-                .map(|(full, own)| ln_likelihood_ratio(&full[first..]) - ln_likelihood_ratio(&own[first..]))
-                .collect();
-            let highest = gaps.iter().copied().fold(f64::MIN, f64::max);
-            let (mean, scatter) =
-                mean_and_error(&Vec::from_iter(gaps.iter().map(|gap| (gap - highest).exp())));
-            factor = LnEvidence { value: highest + mean.ln(), error: scatter / mean };
-            if factor.error <= SHARE * estimate.evidence.error {
+        let (mut factor, has_holes) =
+            (LnEvidence::default(), self.images[first..].iter().any(Image::has_holes));
+        for count in COUNTS.into_iter().skip(usize::from(has_holes)) {
+            let (_, ratios, highest) = self.ratios(&estimate.few(count), first)?;
+            let (mean, error) = mean_and_error(&ratios);
+            factor = LnEvidence { value: highest + mean.ln(), error: error / mean };
+            if has_holes && factor.value.abs().max(factor.error * (ratios.len() as f64).sqrt()) > EVEN {
+                factor = self.reweight(estimate, first)?;
+                break;
+            } else if factor.error <= SHARE * estimate.evidence.error {
                 break;
             }
         }
         estimate.evidence = estimate.evidence.times(factor);
         Ok(factor)
+    }
+
+    /// Draws an estimate's samples anew by their ratios, and returns the log of the mean of those.
+    fn reweight(&self, estimate: &mut Estimate, first: usize) -> Result<LnEvidence> {
+        let (full, ratios, highest) = self.ratios(estimate, first)?;
+        let (count, images) = (ratios.len(), self.images.len());
+        let effective = effective_number(&ratios) / count as f64;
+        let chosen = resample(&ratios, count, &mut self.stage.generator("reweighting"));
+        let each = chosen.into_iter().flat_map(|place| {
+            estimate.samples.get(place).iter().copied().zip(full[place * images..].iter().copied())
+        });
+        let mut drawn = Estimate::new(estimate.evidence, images, each);
+        drawn.effective_samples = drawn.effective_samples.min(effective * estimate.effective_samples);
+        drawn.flaw = estimate.flaw.or((effective < LEAST_EFFECTIVE).then_some(Cause::Repair));
+        drawn.was_searched = estimate.was_searched;
+        let error = ((effective.recip() - 1.0).max(0.0) / estimate.effective_samples).sqrt();
+        *estimate = drawn;
+        Ok(LnEvidence { value: highest + mean_and_error(&ratios).0.ln(), error })
     }
 }

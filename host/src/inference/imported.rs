@@ -10,7 +10,10 @@ use rand_distr::{Distribution, Open01};
 use super::checks::stop_short;
 use super::estimate::Estimate;
 use super::target::Target;
-use crate::data::{Cause, Doubt, ImportedPosterior, LnEvidence, Result, Samples, quantiles};
+use crate::data::{
+    BoundedMass, Cause, Doubt, ImportedPosterior, LnEvidence, REFERENCE_FREQUENCIES, Result, Samples,
+    Waveform, quantiles,
+};
 use crate::runtime::arena;
 
 /// How many samples a comparison takes.
@@ -36,12 +39,16 @@ pub(super) struct Admitted {
 }
 
 /// Those of some `sources` that lie within the priors, and the median of their log likelihood. That is integrated over the
-/// distance, the time and the phase, which a file may lack or have wrong.
-fn within_priors(target: &Target, sources: impl Iterator<Item = Source>) -> Result<(Samples, f64)> {
+/// distance, the time and the phase, which a file may lack or have wrong. The spins are those at a `reference_frequency`.
+fn within_priors(
+    target: &Target,
+    sources: impl Iterator<Item = Source>,
+    reference_frequency: f64,
+) -> Result<(Samples, f64)> {
     let (memory, rng) = (Bump::new(), &mut target.stage.generator("imported"));
     let lightest = target.priors[Parameter::ChirpMass].minimum();
     let tables = target.compress(lightest, &Samples::new(1, Vec::new()), &memory)?;
-    let model = &*target.engine.model;
+    let model = &*Waveform { reference_frequency, ..target.engine.analysis.waveform.clone() }.model()?;
     let problem =
         Problem::new(tables.compression, model, &target.priors, &tables.images, target.hypothesis, 0)?;
     let mut likelihood =
@@ -70,8 +77,12 @@ pub(super) fn admitted(target: &Target, posterior: &ImportedPosterior) -> Result
         }
         Some(source)
     });
-    let (samples, typical) = within_priors(target, completed)?;
-    let is_whole = typical > AUDIBLE && covers_the_priors(posterior, priors);
+    let own = target.engine.analysis.waveform.reference_frequency;
+    let stated = posterior.reference_frequency.filter(|it| REFERENCE_FREQUENCIES.contains(it)).unwrap_or(own);
+    let (samples, typical) = within_priors(target, completed, stated)?;
+    // The orbit precesses between two frequencies, so the angles at one are only a hint of those at the other.
+    let has_turned = stated != own && target.engine.model.precesses();
+    let is_whole = typical > AUDIBLE && !has_turned && covers_the_priors(posterior, priors);
     Ok((samples.len() > 0 && samples.distinct() >= FEWEST).then_some(Admitted { samples, is_whole, typical }))
 }
 
@@ -135,6 +146,7 @@ fn differences(target: &Target, posterior: &ImportedPosterior) -> Vec<&'static s
         (other_model || posterior.aligned_spins == target.engine.model.precesses(), "waveform model"),
         (posterior.priors.is_some_and(|stated| !same_priors(&stated, priors)), "prior"),
         (other_band, "band"),
+        (image.repair.is_some(), "repair of the data"),
         (differs(posterior.duration, image.band.duration()), "duration"),
     ]
     .into_iter()
@@ -150,7 +162,8 @@ fn same_priors(first: &Priors, second: &Priors) -> bool {
     };
     let cuts = |priors: &Priors| priors.mass_fraction().is_ok_and(|fraction| fraction < 0.999);
     Parameter::SOURCE.iter().all(same)
-        && (first.mass_bounds() == second.mass_bounds() || !(cuts(first) || cuts(second)))
+        && (BoundedMass::ALL.iter().all(|mass| mass.bounds(first) == mass.bounds(second))
+            || !(cuts(first) || cuts(second)))
 }
 
 /// Whether the samples can be expected in every mode of the analysis' posterior, and all over each.
@@ -184,7 +197,8 @@ fn contradiction(
     imported: &Admitted,
     own: &Estimate,
 ) -> Result<Option<Doubt>> {
-    let shortfall = within_priors(target, own.samples.few(COMPARED).image(0).copied())?.1 - imported.typical;
+    let (some, frequency) = (own.samples.few(COMPARED), target.engine.analysis.waveform.reference_frequency);
+    let shortfall = within_priors(target, some.image(0).copied(), frequency)?.1 - imported.typical;
     let doubt = |symptom: String| {
         let message = format!(
             "the imported posterior disagrees with the strain: {symptom}. It was set aside. Check that the strain, \

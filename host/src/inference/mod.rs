@@ -20,6 +20,7 @@ pub(crate) mod odds;
 mod outcome;
 pub(crate) mod overlap_only;
 mod paper;
+mod repair;
 mod rounds;
 mod sampling;
 mod stage;
@@ -40,6 +41,7 @@ pub(crate) use self::engine::{Effort, Engine};
 pub(crate) use self::event::EventAnalysis;
 pub(crate) use self::outcome::columns;
 pub use self::outcome::{Outcome, Posterior};
+pub(crate) use self::repair::analyse_repaired;
 pub(crate) use self::together::Combination;
 pub(crate) use self::trusted::Trusted;
 use crate::data::{Analysis, Doubt, Options, Result};
@@ -47,7 +49,7 @@ use crate::data::{Analysis, Doubt, Options, Result};
 /// Analyses each event alone and, if there are several, as images of one merger.
 ///
 /// One seed gives one result, whatever the number of threads. Default bounds, windows of time and durations give way to
-/// a signal beyond them, and a remark says so.
+/// a signal beyond them, and glitches and lines are taken out of the data. A remark says so.
 ///
 /// The [crate's example](crate) is a whole run. This one is stopped by its monitor:
 ///

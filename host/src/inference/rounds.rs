@@ -1,4 +1,4 @@
-//! A run, and a check, that start again each time a default gives way. See `docs/doubts.md`.
+//! A run, and a check, that start again each time a default gives way or an event is repaired. See `docs/doubts.md`.
 
 use std::ops::ControlFlow::{self, Break, Continue};
 
@@ -10,7 +10,7 @@ use super::checks::{self, Verdict, remedy_of_imported};
 use super::target::Target;
 use super::{Effort, Engine, EventAnalysis, Outcome, odds, overlap_only, sampling, summarise};
 use crate::data;
-use crate::data::{Analysis, Doubt, Error, Options, Result};
+use crate::data::{Analysis, Doubt, Error, Image, Options, Result};
 use crate::overlap::Overlaps;
 
 type Adjust<'a> = data::Adjust<'a, Analysis>;
@@ -52,24 +52,33 @@ pub(super) fn run(given: &Analysis, options: &Options) -> Result<Outcome> {
 fn run_once(engine: &Engine, adjust: Adjust) -> Result<ControlFlow<Outcome, Analysis>> {
     let (analysis, remedies_of) = (engine.analysis, |event: &EventAnalysis| event.remedies().to_vec());
     let of_odds = odds::check(analysis, analysis.images.len())?;
-    if analysis.images.iter().any(|image| image.detectors.is_empty()) {
-        let each = analysis.images.iter().enumerate();
-        let events = each.map(|(index, image)| {
-            (!image.detectors.is_empty()).then(|| engine.analyse_event(index)).transpose()
-        });
-        let events: Vec<_> = events.collect::<Result<_>>()?;
-        return match adjust(&Vec::from_iter(events.iter().flatten().flat_map(remedies_of))) {
-            Some(next) => Ok(Continue(next)),
-            None => overlap_only::outcome(engine, &events, of_odds).map(Break),
-        };
-    }
-    let known = (0..analysis.images.len()).into_par_iter().map(|index| engine.check_event(index));
+    let with_strain =
+        Vec::from_iter((0..analysis.images.len()).filter(|&it| !analysis.images[it].detectors.is_empty()));
+    let known = with_strain.par_iter().map(|&index| engine.check_event(index));
     let known: Vec<Known> = known.collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
-    if let Some(next) = adjust(&Vec::from_iter(known.iter().flat_map(Known::remedies).copied())) {
+    if let Some(next) =
+        repaired(analysis, &with_strain, |task| engine.repaired(with_strain[task], known[task].has_faults()))?
+            .or_else(|| adjust(&Vec::from_iter(known.iter().flat_map(Known::remedies).copied())))
+    {
         return Ok(Continue(next));
     }
+    let revised = |events: &[EventAnalysis]| {
+        let next =
+            repaired(analysis, &with_strain, |task| engine.repaired_again(with_strain[task], &events[task]))?;
+        Ok::<_, Error>(next.or_else(|| adjust(&Vec::from_iter(events.iter().flat_map(remedies_of)))))
+    };
+    if with_strain.len() < analysis.images.len() {
+        let events = with_strain.iter().zip(known).map(|(&index, known)| engine.analyse_known(index, known));
+        let events: Vec<_> = events.collect::<Result<_>>()?;
+        if let Some(next) = revised(&events)? {
+            return Ok(Continue(next));
+        }
+        let mut events = events.into_iter();
+        let each = analysis.images.iter().map(|image| image.detectors.first().and_then(|_| events.next()));
+        return overlap_only::outcome(engine, &Vec::from_iter(each), of_odds).map(Break);
+    }
     let sampled = engine.sample(known)?;
-    if let Some(next) = adjust(&Vec::from_iter(sampled.events.iter().flat_map(remedies_of))) {
+    if let Some(next) = revised(&sampled.events)? {
         return Ok(Continue(next));
     }
     let combination = engine.combine(sampled)?;
@@ -78,6 +87,23 @@ fn run_once(engine: &Engine, adjust: Adjust) -> Result<ControlFlow<Outcome, Anal
     }
     let odds = engine.odds(&combination)?;
     summarise::outcome(engine, combination, odds).map(Break)
+}
+
+/// The analysis with the images that a `repair` gives for any of some `places`. It is called with a place in that list.
+fn repaired(
+    analysis: &Analysis,
+    places: &[usize],
+    repair: impl Fn(usize) -> Result<Option<Image>> + Send + Sync,
+) -> Result<Option<Analysis>> {
+    let mut next = None;
+    for (&place, image) in
+        places.iter().zip((0..places.len()).into_par_iter().map(repair).collect::<Vec<_>>())
+    {
+        if let Some(image) = image? {
+            next.get_or_insert_with(|| analysis.clone()).images[place] = image;
+        }
+    }
+    Ok(next)
 }
 
 pub(super) fn check(given: &Analysis) -> Result<Vec<Doubt>> {
@@ -91,10 +117,13 @@ fn check_once(analysis: &Analysis, adjust: Adjust) -> Result<ControlFlow<Vec<Dou
     let each = images.par_iter().enumerate().map(|(index, image)| {
         if image.detectors.is_empty() {
             let (_, doubts) = overlap_only::reweighted(analysis, index, analysis.seed)?;
-            return Ok(Verdict { doubts, remedies: Vec::new() });
+            return Ok(Verdict { doubts, ..Verdict::default() });
         }
         sampling::check(Target::event(&engine, index))?;
-        checks::before_sampling(analysis, index, &*engine.model, true)
+        let verdict = engine.check_data((index, image), true)?;
+        let mended =
+            if verdict.faults.is_empty() && !image.has_holes() { None } else { engine.mended(index)? };
+        mended.map_or(Ok(verdict), |image| engine.check_data((index, &image), true))
     });
     let each: Vec<_> = each.collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
     if let Some(next) = adjust(&Vec::from_iter(each.iter().flat_map(|verdict| &verdict.remedies).copied())) {

@@ -81,7 +81,7 @@ fn with_plan<T>(requests: &[Request], work: impl FnOnce(Plan) -> Result<T>) -> R
     let (shared, range) = (&requests[0].target, |it: &Target| it.first..it.first + it.images.len());
     let ranges = requests.iter().map(|request| range(&request.target));
     let used = ranges.fold(range(shared), |all, own| all.start.min(own.start)..all.end.max(own.end));
-    let observations = shared.engine.analysis.images[used.clone()].iter().map(|image| image.observation());
+    let observations = shared.engine.analysis.images[used.clone()].iter().map(|image| image.tabulated());
     let observations = observations.collect::<Result<Vec<_>>>()?;
     let targets = requests.iter().map(|Request { target, starts, power, effective_samples, samples }| {
         let mut own = engine::Target::lensed(target.first - used.start..range(target).end - used.start);

@@ -9,7 +9,8 @@ use lensfold_kernel::waveform::WaveformModel;
 use super::target::Target;
 use crate::data::units::EARTH_RADIUS;
 use crate::data::{Error, Image, Result, Samples, Waveform, union};
-use crate::runtime::{FastFft, arena};
+use crate::runtime::arena;
+use crate::runtime::fft::fft_for;
 
 /// Images on common nodes.
 pub(super) struct Tables<'a> {
@@ -38,10 +39,11 @@ impl Target<'_> {
         };
         let (mut nodes, instructions) =
             (arena(memory, Compression::size(&coverage)?), self.stage.instructions());
-        let compression = &*memory.alloc(Compression::new(&coverage, instructions, &FastFft, &mut nodes)?);
+        let compression =
+            &*memory.alloc(Compression::new(&coverage, instructions, fft_for(instructions), &mut nodes)?);
         let compress = |(image, [earliest, latest]): (&Image, [f64; 2])| {
             let mut weights = arena(memory, CompressedImage::size(compression, image.detectors.len()));
-            CompressedImage::new(compression, &image.observation()?, 0.5 * (earliest + latest), &mut weights)
+            CompressedImage::new(compression, &image.tabulated()?, 0.5 * (earliest + latest), &mut weights)
                 .map_err(|cause| Error::Invalid(format!("image {}: {cause}", image.name)))
         };
         Ok(Tables {

@@ -3,9 +3,15 @@
 use lensfold_kernel::Source;
 use lensfold_kernel::prior::{Parameter, Prior};
 
-use super::{Effort, Engine};
+use super::{Effort, Engine, EventAnalysis};
 use crate::data::{Analysis, Approximant, Cause, Doubt, ImportedPosterior, Options};
 use crate::inject::Injection;
+
+impl Engine<'_> {
+    fn analyse_event(&self, index: usize) -> crate::Result<EventAnalysis> {
+        self.analyse_known(index, self.check_event(index)?)
+    }
+}
 
 /// Two images of a strongly precessing binary, seen edge-on. Each has a lesser mode that is nearly face-on.
 fn precessing_pair() -> Analysis {
@@ -27,8 +33,6 @@ fn an_event_started_from_a_lesser_mode_alone_still_gives_the_right_ratio() {
     let engine = Engine::new(&analysis, &options, Effort::EVENT).unwrap();
     let sound = [0, 1].map(|index| engine.analyse_event(index).unwrap());
     let right = engine.combine_analysed(sound.to_vec()).unwrap().ln_coherence_ratio;
-    let rough = engine.rough_ln_ratio(&sound).unwrap();
-    assert!((rough.value - right.value).abs() < 0.6, "{rough:?} for {right:?}");
 
     let mut plain = analysis.clone();
     plain.priors.set(Parameter::A1, Prior::uniform(0.0, 0.1).unwrap()).unwrap();
@@ -60,4 +64,18 @@ fn an_imported_posterior_needs_no_right_times_and_leads_to_a_search_only_if_it_i
     };
     assert_eq!(with(|source| Source { time_offset: source.time_offset + 0.07, ..source }), (false, vec![]));
     assert_eq!(with(|source| Source { dec: -source.dec, ..source }), (true, vec![Cause::ImportedPosterior]));
+}
+
+#[test]
+fn an_imported_posterior_is_judged_at_its_own_reference_frequency() {
+    let (mut analysis, options) = (precessing_pair(), Options::default());
+    let own = Engine::new(&analysis, &options, Effort::EVENT).unwrap().analyse_event(0).unwrap().unlensed;
+    analysis.waveform.reference_frequency = 15.0;
+    for (stated, is_trusted) in [(Some(50.0), true), (None, false)] {
+        let posterior = ImportedPosterior::new(own.samples.first_images());
+        analysis.images[0].posterior = Some(ImportedPosterior { reference_frequency: stated, ..posterior });
+        let found = Engine::new(&analysis, &options, Effort::EVENT).unwrap().analyse_event(0).unwrap();
+        assert_eq!(Doubt::allow_trust(&found.doubts()), is_trusted, "{:?}", found.doubts());
+        assert!(!found.unlensed.evidence.disagrees_with(own.evidence), "{:?}", found.unlensed.evidence);
+    }
 }

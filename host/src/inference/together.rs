@@ -7,7 +7,7 @@ use super::estimate::{Estimate, Starts};
 use super::event::best_measured;
 use super::sampling::{self, Request, Search};
 use super::target::Target;
-use super::{Engine, EventAnalysis, checks, paper};
+use super::{Engine, EventAnalysis, checks, paper, repair};
 use crate::data::{Cause, Doubt, LnEvidence, Method, Remedy, Result, Samples};
 
 /// The posterior of the images up to one of them.
@@ -111,16 +111,6 @@ impl Engine<'_> {
         Ok(found)
     }
 
-    /// A pair's ln C from a few rounds of the engine, with no search for other modes and no check.
-    pub fn rough_ln_ratio(&self, events: &[EventAnalysis]) -> Result<LnEvidence> {
-        let (target, starts) =
-            (Target::lensed(self, 2), [0, 1].map(|it| events[it].as_image().samples.first_images()));
-        let joint =
-            sampling::sample(&target.stage, &[Request::rough(target.clone(), starts)], Search::Never)?
-                .all()?;
-        Ok(events.iter().map(|event| event.unlensed.evidence).fold(joint[0].evidence, LnEvidence::over))
-    }
-
     /// The first two images together, the first three, and so on, by the paper's average.
     fn condition(&self, events: &[EventAnalysis]) -> Result<Vec<Joint>> {
         let mut joints = Vec::<Joint>::new();
@@ -197,6 +187,14 @@ impl Engine<'_> {
         let later = events[1..].iter().map(|event| event.unlensed.evidence);
         let ln_coherence_ratio = later.fold(over_first, LnEvidence::over);
 
+        if let Some(last) = steps.last() {
+            let posteriors = (&last.estimate.samples, &alone[..]);
+            doubts.extend(repair::dependence(
+                &Target::lensed(self, events.len()),
+                posteriors,
+                ln_coherence_ratio.value,
+            )?);
+        }
         let own = [own, checks::repeated_data(self.analysis)].concat();
         // A joint posterior finds a long signal again in an event that has it alone.
         let doubts = doubts.into_iter().fold(own, |mut all, doubt| {

@@ -2,7 +2,7 @@
 
 use lensfold_kernel::prior::Parameter;
 
-use super::checks::{self, Verdict};
+use super::checks::Verdict;
 use super::{Engine, bounds, diagnostics, imported, overlap_only};
 use crate::data::{Doubt, Remedy, Result, Samples, quantiles};
 use crate::strain::full_likelihood::with_full_likelihood;
@@ -26,7 +26,7 @@ pub(crate) struct Trusted {
 impl Engine<'_> {
     /// An event's imported posterior, if it is sound.
     ///
-    /// It is sound if the data have no grave flaw, and its samples cover the priors and fit the strain. The fit is
+    /// It is sound if the data need no repair and have no grave flaw, and its samples cover the priors and fit the strain. The fit is
     /// judged by the pull `(⟨d|h⟩ − ⟨h|h⟩)/√⟨h|h⟩`, which over a posterior is nearly a unit normal. Samples of other data, or
     /// of other conventions, lose `⟨d|h⟩`, and their pull is far below zero.
     pub fn trusted_posterior(&self, index: usize) -> Result<Option<Trusted>> {
@@ -35,14 +35,14 @@ impl Engine<'_> {
         let Some(posterior) = image.posterior.as_ref().filter(|_| !self.distinguishes_image_types()) else {
             return Ok(None);
         };
-        if !imported::covers_the_priors(posterior, priors) {
+        if image.has_holes() || !imported::covers_the_priors(posterior, priors) {
             return Ok(None);
         }
         let samples = match overlap_only::reweighted(self.analysis, index, self.seed()) {
             Ok((samples, doubts)) if doubts.is_empty() => samples,
             _ => return Ok(None),
         };
-        let fits = with_full_likelihood(image, &self.analysis.waveform, |full| {
+        let fits = with_full_likelihood(image, &self.analysis.waveform, self.options.instructions, |full| {
             let sources: Vec<_> = samples.few(COMPARED).image(0).copied().collect();
             if !matches!(
                 diagnostics::long_signal(image, full, &sources),
@@ -64,10 +64,10 @@ impl Engine<'_> {
         if !(ln_likelihood >= QUIETEST && pull.abs() <= PULL) {
             return Ok(None);
         }
-        let Verdict { doubts, mut remedies } =
-            checks::before_sampling(self.analysis, index, &*self.model, false)?;
+        let Verdict { doubts, mut remedies, faults, .. } = self.check_data((index, image), false)?;
         let is_timed = !posterior.missing.contains(&Parameter::GeocentTime);
         remedies.extend(bounds::centring(index, samples.image(0)).filter(|_| is_timed));
-        Ok(Doubt::allow_trust(&doubts).then_some(Trusted { samples, doubts, remedies }))
+        let is_sound = Doubt::allow_trust(&doubts) && (faults.is_empty() || !image.may_repair);
+        Ok(is_sound.then_some(Trusted { samples, doubts, remedies }))
     }
 }

@@ -38,7 +38,7 @@ impl Injection {
         let mut files = Folder::claim(folder.as_ref(), belongs_to_an_injection, std::iter::empty(), replace)?;
         let mut settings = self.analysis_of(Vec::new());
         settings.origins.state(Parameter::ALL);
-        stage_analysis(&settings, self.events.iter().map(|event| self.image(event)), &mut files)?;
+        stage_analysis(&settings, self.images(), self.real_noise.is_some(), &mut files)?;
         files.stage(TRUTH, format!("{truth:#}\n").as_bytes())?;
         files.commit()?;
         Ok(folder.as_ref().join(ANALYSIS_FILE))
@@ -80,6 +80,8 @@ impl Injection {
             ]);
         }
         truth.extend(numbers.into_iter().map(|(name, value)| (name.into(), value.into())));
+        let host = Some(self.host_of(event)).filter(|host| *host != event);
+        truth.extend(host.map(|host| ("superposed_on".into(), host.name.clone().into())));
         truth.insert("name".into(), event.name.clone().into());
         Ok(truth.into())
     }
@@ -89,16 +91,18 @@ impl Analysis {
     /// Writes its data and its file into a new `folder`, and returns the path of that file.
     pub(crate) fn write(&self, folder: &Path) -> Result<PathBuf> {
         let mut files = Folder::claim(folder, belongs_to_an_injection, std::iter::empty(), false)?;
-        stage_analysis(self, self.images.iter().cloned().map(Ok), &mut files)?;
+        stage_analysis(self, self.images.iter().cloned().map(Ok), false, &mut files)?;
         files.commit()?;
         Ok(folder.join(ANALYSIS_FILE))
     }
 }
 
 /// Stages some `images`, one at a time, and a file with them and the `settings`. That has only the stated priors.
+/// Unless each image has its `own_curves`, those of one duration share them.
 fn stage_analysis(
     settings: &Analysis,
     images: impl Iterator<Item = Result<Image>>,
+    own_curves: bool,
     files: &mut Folder,
 ) -> Result<()> {
     let (mut curves, mut defined, mut tables) = (HashSet::new(), Table::new(), Vec::new());
@@ -109,7 +113,7 @@ fn stage_analysis(
             let table: Table = vectors.map(|(key, vector)| (key.into(), vector.to_vec().into())).collect();
             defined.insert(data.name.clone(), table.into());
         }
-        tables.push(stage_image(&image, files, &mut curves)?);
+        tables.push(stage_image(&image, own_curves, files, &mut curves)?);
     }
     let mut priors = prior_table(&settings.priors);
     priors.retain(|name, _| Parameter::named(name).is_none_or(|it| settings.origins.is_stated(it)));
@@ -134,7 +138,12 @@ fn stage_analysis(
 }
 
 /// Stages an image's strain, and those of its noise curves that are not yet among `curves`. Returns its table.
-fn stage_image(image: &Image, files: &mut Folder, curves: &mut HashSet<String>) -> Result<Table> {
+fn stage_image(
+    image: &Image,
+    own_curves: bool,
+    files: &mut Folder,
+    curves: &mut HashSet<String>,
+) -> Result<Table> {
     let (mut strains, mut psds) = (Table::new(), Table::new());
     for data in &image.detectors {
         let strain = format!("simulated_{}_{}.dat", file_stem(&image.name), data.name);
@@ -145,7 +154,8 @@ fn stage_image(image: &Image, files: &mut Folder, curves: &mut HashSet<String>) 
         files.stage(&strain, text.as_bytes())?;
         strains.insert(data.name.clone(), strain.into());
 
-        let psd = format!("simulated_{}_psd_{}s.dat", data.name, image.band.duration());
+        let owner = if own_curves { file_stem(&image.name) + "_" } else { String::new() };
+        let psd = format!("simulated_{owner}{}_psd_{}s.dat", data.name, image.band.duration());
         if curves.insert(psd.clone()) {
             let rows = image
                 .band
@@ -169,5 +179,13 @@ fn stage_image(image: &Image, files: &mut Folder, curves: &mut HashSet<String>) 
         ("frequency_domain_strain", strains.into()),
         ("psd", psds.into()),
     ];
-    Ok(entries.into_iter().map(|(key, value)| (key.to_owned(), value)).collect())
+    let gated = image.detectors.iter().filter_map(|data| {
+        let gates = &image.excisions.get(&data.name).filter(|excision| !excision.gates.is_empty())?.gates;
+        let from_trigger =
+            |gate: &[f64; 2]| Vec::from(gate.map(|time| data.start - image.trigger_time + time));
+        Some((data.name.clone(), Vec::from_iter(gates.iter().map(from_trigger)).into()))
+    });
+    let gates =
+        Some(Table::from_iter(gated)).filter(|gates| !gates.is_empty()).map(|gates| ("gates", gates.into()));
+    Ok(entries.into_iter().chain(gates).map(|(key, value)| (key.to_owned(), value)).collect())
 }

@@ -70,7 +70,9 @@ impl Instrument {
     }
 
     fn from_file(name: &str, path: &Path, density: Density) -> Result<Self> {
-        Self::new(name, |_| NoiseCurve::read(path, density).map_err(|cause| Error::file(path, cause)))
+        Self::new(name, |name| {
+            NoiseCurve::read(path, density, name).map_err(|cause| Error::file(path, cause))
+        })
     }
 
     fn new(name: &str, curve: impl FnOnce(&str) -> Result<NoiseCurve>) -> Result<Self> {

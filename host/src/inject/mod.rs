@@ -3,28 +3,25 @@
 mod draw;
 mod files;
 mod instrument;
+mod noise;
 mod population;
+mod segment;
+
+use std::sync::Arc;
 
 use lensfold_kernel::detector::GpsTime;
 use lensfold_kernel::lensing::{Lensing, MorsePhase};
 use lensfold_kernel::prior::{Parameter, Prior, Priors};
-use lensfold_kernel::{Band, Binary, Source};
-use num_complex::Complex64;
-use rand_distr::{Distribution, StandardNormal};
+use lensfold_kernel::{Binary, Source};
 
 pub(crate) use self::files::belongs_to_an_injection;
 pub use self::instrument::Instrument;
+pub(crate) use self::noise::{Quiet, RealNoise};
 pub(crate) use self::population::CatalogueRequest;
-use crate::data::{Analysis, DetectorData, Error, Image, Observing, Population, Result, Waveform};
-use crate::runtime::seeds::generator;
-use crate::strain::full_likelihood::with_full_likelihood;
+use crate::data::{Analysis, Error, Image, Observing, Population, Result, Waveform};
 
-/// Seconds of data after each trigger.
-const POST_TRIGGER_DURATION: f64 = 2.0;
 /// The shortest segment, in seconds.
 const SHORTEST: f64 = 4.0;
-/// A segment has room for a chirp this many times the leading-order one of the injected source.
-const CHIRP_MARGIN: f64 = 1.2;
 
 /// One simulated event.
 #[derive(Clone, Debug, PartialEq)]
@@ -66,6 +63,8 @@ pub struct Injection {
     pub seed: u64,
     /// No segment is shorter than this many seconds.
     pub(crate) shortest: f64,
+    /// In place of the instruments' Gaussian noise. It has its own detectors and curves.
+    pub(crate) real_noise: Option<Arc<RealNoise>>,
 }
 
 impl Injection {
@@ -80,6 +79,7 @@ impl Injection {
             zero_noise: false,
             seed: 1,
             shortest: SHORTEST,
+            real_noise: None,
         })
     }
 
@@ -141,17 +141,15 @@ impl Injection {
         Ok(())
     }
 
-    /// An event's optimal SNR over the network.
-    pub fn optimal_snr(&self, event: &InjectedEvent) -> Result<f64> {
-        with_full_likelihood(&self.silence(event)?, &self.waveform, |likelihood| {
-            Ok(likelihood.overlap(&event.source)?.optimal_snr())
-        })
+    /// The events' data, ready to [`run`](crate::run). Each segment is the shortest power of two seconds,
+    /// from 4 up, that holds its signal. An image that arrives within an earlier-listed one's segment is added to that one's
+    /// data, and is no event of its own.
+    pub fn simulate(&self) -> Result<Analysis> {
+        Ok(self.analysis_of(self.images().collect::<Result<_>>()?))
     }
 
-    /// The events' data, ready to [`run`](crate::run). Each segment is the shortest power of two seconds,
-    /// from 4 up, that holds its signal.
-    pub fn simulate(&self) -> Result<Analysis> {
-        Ok(self.analysis_of(self.events.iter().map(|event| self.image(event)).collect::<Result<_>>()?))
+    fn images(&self) -> impl Iterator<Item = Result<Image>> {
+        self.events.iter().filter(|event| self.host_of(event) == *event).map(|event| self.image(event))
     }
 
     fn analysis_of(&self, images: Vec<Image>) -> Analysis {
@@ -203,53 +201,5 @@ impl Injection {
     /// How a later image differs from its source's first.
     pub(crate) fn lensing(&self, event: &InjectedEvent) -> Option<Lensing> {
         Some(Lensing::between(&self.events.get(event.image_of?)?.source, &event.source))
-    }
-
-    /// An event's segment, with nothing in it.
-    fn silence(&self, event: &InjectedEvent) -> Result<Image> {
-        let invalid = |cause: &dyn std::fmt::Display| Error::Invalid(format!("{}: {cause}", event.name));
-        event.source.validate().map_err(|cause| invalid(&cause))?;
-        let Waveform { minimum_frequency, maximum_frequency, .. } = self.waveform;
-        let needed =
-            CHIRP_MARGIN * event.source.binary.chirp_time(minimum_frequency) + 0.1 + POST_TRIGGER_DURATION;
-        let duration = needed.log2().ceil().exp2().max(self.shortest);
-        let band =
-            Band::new(duration, minimum_frequency, maximum_frequency).map_err(|cause| invalid(&cause))?;
-        let detector = |instrument: &Instrument| {
-            Ok(DetectorData {
-                name: instrument.name.clone(),
-                detector: instrument.detector,
-                start: event.trigger_time + POST_TRIGGER_DURATION + -duration,
-                strain: vec![Complex64::ZERO; band.bins().len()],
-                psd: instrument.psd(band)?,
-            })
-        };
-        Ok(Image::new(
-            &event.name,
-            event.trigger_time,
-            band,
-            self.instruments.iter().map(detector).collect::<Result<_>>()?,
-        ))
-    }
-
-    /// An event's data.
-    pub(crate) fn image(&self, event: &InjectedEvent) -> Result<Image> {
-        let mut image = self.silence(event)?;
-        let signals: Vec<Vec<Complex64>> = with_full_likelihood(&image, &self.waveform, |likelihood| {
-            (0..self.instruments.len())
-                .map(|channel| Ok(likelihood.signal(&event.source, channel)?.collect()))
-                .collect()
-        })?;
-        for (data, signal) in image.detectors.iter_mut().zip(signals) {
-            data.strain = signal;
-            let mut rng = generator(self.seed, &format!("noise of {} in {}", event.name, data.name));
-            for (strain, psd) in
-                data.strain.iter_mut().zip(&data.psd).filter(|(_, psd)| !self.zero_noise && psd.is_finite())
-            {
-                let noise = Complex64::new(StandardNormal.sample(&mut rng), StandardNormal.sample(&mut rng));
-                *strain += noise * (0.25 * image.band.duration() * psd).sqrt();
-            }
-        }
-        Ok(image)
     }
 }

@@ -4,16 +4,15 @@
 
 use lensfold_kernel::detector::GpsTime;
 use lensfold_kernel::lensing::{Lensing, MorsePhase};
-use lensfold_kernel::likelihood::FullLikelihood;
 use lensfold_kernel::prior::{Parameter, Prior, Priors, Shape};
-use lensfold_kernel::{Band, Complex64, Source};
+use lensfold_kernel::{Band, Complex64, InstructionSet, Source};
 use rand_core::Rng;
 
 use super::{InjectedEvent, Injection};
 use crate::data::{DetectorData, Error, Image, LensModel, Observing, Population, Result, Selection};
 use crate::population::{Choices, Lenses, Mergers};
 use crate::runtime::seeds::{generator, uniform};
-use crate::strain::full_likelihood::with_full_likelihood;
+use crate::strain::full_likelihood::{ExactLikelihood, with_full_likelihood};
 
 /// The detectors observe for 365 days from this GPS time.
 const EPOCH: f64 = 1_400_000_000.0;
@@ -105,25 +104,30 @@ impl Injection {
         });
         let choices: Vec<_> =
             (2..).zip(&lenses).map(|(count, it)| Choices::new(it.systems.iter(), count, |_| 1.0)).collect();
-        with_full_likelihood(&self.coarse_silence()?, &self.waveform, |likelihood| {
-            for (number, count) in multiples.chain(std::iter::repeat_n(1, unlensed)).enumerate() {
-                let rng = &mut generator(self.seed, &format!("source {number} of a population"));
-                let mut attempts = (0..MOST_DRAWS).map(|_| {
-                    self.try_source(
-                        &mergers,
-                        choices.get(count.wrapping_sub(2)),
-                        request.threshold,
-                        likelihood,
-                        rng,
-                    )
-                });
-                let set = attempts.find_map(Result::transpose).unwrap_or_else(|| {
+        with_full_likelihood(
+            &self.coarse_silence()?,
+            &self.waveform,
+            InstructionSet::detect(),
+            |likelihood| {
+                for (number, count) in multiples.chain(std::iter::repeat_n(1, unlensed)).enumerate() {
+                    let rng = &mut generator(self.seed, &format!("source {number} of a population"));
+                    let mut attempts = (0..MOST_DRAWS).map(|_| {
+                        self.try_source(
+                            &mergers,
+                            choices.get(count.wrapping_sub(2)),
+                            request.threshold,
+                            likelihood,
+                            rng,
+                        )
+                    });
+                    let set = attempts.find_map(Result::transpose).unwrap_or_else(|| {
                     Err(Error::Invalid(format!("the population has almost no source within the priors whose {count} images reach SNR {}", request.threshold)))
                 })?;
-                events.extend(set.into_iter().map(|event| (number, event)));
-            }
-            Ok(())
-        })?;
+                    events.extend(set.into_iter().map(|event| (number, event)));
+                }
+                Ok(())
+            },
+        )?;
         events.sort_by(|a, b| a.1.trigger_time.seconds().total_cmp(&b.1.trigger_time.seconds()));
         let digits = request.events.to_string().len();
         let named = events.iter().enumerate().map(|(place, (source, event))| InjectedEvent {
@@ -142,7 +146,7 @@ impl Injection {
         mergers: &Mergers,
         lenses: Option<&Choices>,
         threshold: f64,
-        coarse: &mut FullLikelihood,
+        coarse: &mut ExactLikelihood,
         rng: &mut impl Rng,
     ) -> Result<Option<Vec<InjectedEvent>>> {
         let (mut source, start) =

@@ -4,7 +4,7 @@ use lensfold_kernel::prior::{Parameter, Prior, Shape};
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
-use crate::data::{Analysis, Image, Summary};
+use crate::data::{Analysis, BoundedMass, Image, Summary};
 
 type Columns = [(String, Vec<f64>)];
 
@@ -143,10 +143,11 @@ fn priors(analysis: &Analysis) -> Map<String, Value> {
         let epoch = if parameter == Parameter::GeocentTime { first.seconds() } else { 0.0 };
         add(parameter.name().into(), class_and_arguments(parameter, analysis.priors[parameter], epoch));
     }
-    for (name, [minimum, maximum]) in ["mass_1", "mass_2"].into_iter().zip(analysis.priors.mass_bounds()) {
-        if minimum > 0.0 || maximum.is_finite() {
-            add(name.into(), ("Constraint", json!({ "minimum": minimum, "maximum": maximum.min(f64::MAX) })));
-        }
+    for (mass, [minimum, maximum]) in BoundedMass::confined(&analysis.priors) {
+        add(
+            mass.name().into(),
+            ("Constraint", json!({ "minimum": minimum, "maximum": maximum.min(f64::MAX) })),
+        );
     }
     let among = |values: &[f64]| ("DiscreteValues", json!({ "values": values }));
     for (number, image) in (1..).zip(&analysis.images).skip(1) {

@@ -14,4 +14,4 @@ mod scan_text;
 mod table;
 
 pub use self::run_files::Destination;
-pub(crate) use self::scan_files::{BACKGROUND, PAIRS, SETS, check_scan_folder, write_scan};
+pub(crate) use self::scan_files::{BACKGROUND, EVENTS, PAIRS, SETS, check_scan_folder, write_scan};

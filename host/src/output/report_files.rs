@@ -18,5 +18,9 @@ pub(super) fn is_of_run(name: &str) -> bool {
 
 /// The same for a scan.
 pub(super) fn is_of_scan(name: &str) -> bool {
-    name == PAGE || figure(name).is_some_and(|figure| SCAN_FIGURES.contains(&figure))
+    let is_known = |figure: &str| match figure.split_once('_') {
+        Some(("spectrum" | "spectrogram", number)) => number.parse::<usize>().is_ok(),
+        _ => SCAN_FIGURES.contains(&figure),
+    };
+    name == PAGE || figure(name).is_some_and(is_known)
 }

@@ -73,6 +73,7 @@ impl Rows {
     pub fn chance(&mut self, value: impl Into<Option<f64>>) -> &mut Self {
         match value.into() {
             None => self.text(""),
+            Some(0.0) => self.text("0"),
             Some(1.0) => self.text("1"),
             Some(value) => self.shown(Some(format_args!("{value:.3e}"))),
         }

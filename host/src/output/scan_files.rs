@@ -1,4 +1,4 @@
-//! What a finished scan writes: `pairs.csv`, `sets.csv`, `background.csv`, `scan.json`, the report and the
+//! What a finished scan writes: `pairs.csv`, `events.csv`, `sets.csv`, `background.csv`, `scan.json`, the report and the
 //! events' posteriors.
 
 use std::collections::{BTreeSet, HashMap};
@@ -16,12 +16,13 @@ use crate::scan::{Event, Results, is_scan_folder};
 
 const FORMAT_VERSION: u32 = 1;
 pub(crate) const PAIRS: &str = "pairs.csv";
+pub(crate) const EVENTS: &str = "events.csv";
 pub(crate) const SETS: &str = "sets.csv";
 pub(crate) const BACKGROUND: &str = "background.csv";
 const SUMMARY: &str = "scan.json";
 
 fn is_scan_file(name: &str) -> bool {
-    matches!(name, PAIRS | SETS | BACKGROUND | SUMMARY) || report_files::is_of_scan(name)
+    matches!(name, PAIRS | EVENTS | SETS | BACKGROUND | SUMMARY) || report_files::is_of_scan(name)
 }
 
 /// A scan replaces its own files. This refuses a folder in which it would replace another's, or an input.
@@ -41,6 +42,11 @@ pub(crate) fn check_scan_folder(
             file,
             "this folder holds a result that is not a scan's; choose another --out",
         ));
+    }
+    // Not every scan has written this table, so one of that name may be the user's.
+    let events = folder.join(EVENTS);
+    if std::fs::read(&events).is_ok_and(|text| !text.starts_with(b"name,trigger_time,log_bayes_factor,")) {
+        return Err(Error::file(&events, "this file is not a scan's, and would be overwritten; move it"));
     }
     let present: Vec<PathBuf> = present.iter().filter_map(|file| file.canonicalize().ok()).collect();
     let named_files = catalogue.files.iter().map(PathBuf::as_path).chain(list_of_pairs);
@@ -130,12 +136,13 @@ pub(crate) fn write_scan(out: &Path, results: &Results) -> Result<()> {
     let belongs = |name: &str| is_scan_file(name) || name.starts_with(TEMPORARY);
     let mut folder = Folder::claim(out, belongs, std::iter::empty(), true)?;
     #[cfg(feature = "reports")]
-    for (name, text) in super::report::of_scan(results) {
+    for (name, text) in super::report::of_scan(results)? {
         folder.stage(&name, text.as_bytes())?;
     }
     if let Some(background) = &results.background {
         folder.stage(BACKGROUND, &scan_tables::background(results, background)?)?;
     }
+    folder.stage(EVENTS, &scan_tables::events(results)?)?;
     folder.stage(SETS, &scan_tables::sets(results)?)?;
     folder.stage(SUMMARY, format!("{:#}\n", summary(results)).as_bytes())?;
     folder.stage_parts(PAIRS, scan_tables::pairs(results)?)?;

@@ -1,8 +1,8 @@
-//! A scan's three tables: of the pairs, of the sets and of the background.
+//! A scan's tables: of the pairs, of the events, of the sets and of the background.
 
 use super::rows::Rows;
 use crate::data::{Doubt, LnEvidence, Result};
-use crate::scan::{Background, Candidate, Results, Stage};
+use crate::scan::{Background, Candidate, Results, Step};
 
 /// The rows of `pairs.csv` that are written at once.
 const ROWS: usize = 4096;
@@ -13,28 +13,28 @@ fn with_odds(results: &Results, header: &str) -> String {
     format!("{header}{}", if results.has_odds() { odds } else { "" })
 }
 
-/// Those columns, from ln O and ln B.
-fn write_odds(rows: &mut Rows, both: [Option<LnEvidence>; 2]) {
-    for found in both {
+/// Two columns for each: its value and its error.
+fn write_evidences(rows: &mut Rows, each: impl IntoIterator<Item = Option<LnEvidence>>) {
+    for found in each {
         rows.number(found.map(|it| it.value)).number(found.map(|it| it.error));
     }
 }
 
 fn write_pair(rows: &mut Rows, results: &Results, candidate: &Candidate) -> Result<()> {
-    let ((stage, ln_ratio), screened, first_pass) =
+    let ((step, ln_ratio), screened, first_pass) =
         (candidate.best(), candidate.screened, candidate.first_pass());
-    let ([converged, _], alarm, doubts) =
+    let ([converged, joint], alarm, doubts) =
         (candidate.found(), results.false_alarm(candidate), results.ranking.doubts(candidate));
     let ([first, second], later) =
         (candidate.pair.names(), candidate.coherence().map(|found| found.later_images[0]));
     // Neither the overlap nor the arrivals are estimates of ln C, so nothing vouches for them.
-    let reliable = Some(Doubt::allow_trust(&doubts)).filter(|&trusted| !trusted || stage >= Stage::FirstPass);
+    let reliable = Some(Doubt::allow_trust(&doubts)).filter(|&trusted| !trusted || step >= Step::FirstPass);
     rows.name(first)
         .name(second)
         .number(ln_ratio.value)
         .number(ln_ratio.error)
-        .shown(Some(stage.tier()))
-        .text(stage.name())
+        .shown(Some(step.tier()))
+        .text(step.name())
         .chance(alarm.map(|alarm| alarm.pair))
         .chance(alarm.map(|alarm| alarm.catalogue))
         .number(f64::from(screened.overlap))
@@ -49,13 +49,21 @@ fn write_pair(rows: &mut Rows, results: &Results, candidate: &Candidate) -> Resu
         .shown(alarm.map(|_| results.false_alarm_is_bound(candidate)))
         .text(later.map_or("", |later| later.image_types()));
     if results.has_odds() {
-        write_odds(
+        write_evidences(
             rows,
             [candidate.ln_odds(), candidate.coherence().and_then(|found| found.ln_bayes_factor)],
         );
         rows.number(first_pass.and_then(|found| Some(found.ln_odds()?.value)));
     }
-    rows.number(screened.arrivals.map(f64::from)).end_row()
+    rows.number(screened.arrivals.map(f64::from));
+    for part in 0..2 {
+        rows.chance(alarm.map(|alarm| alarm.errors[part]));
+    }
+    for phase in 0..4 {
+        rows.number(later.map(|later| later.delta_n_probabilities[phase]));
+    }
+    write_evidences(rows, [joint.map(|found| found.ln_ratio)]);
+    rows.end_row()
 }
 
 /// The table of pairs, in parts.
@@ -66,7 +74,10 @@ pub(super) fn pairs(results: &Results) -> Result<impl Iterator<Item = Result<Vec
          catalogue_false_alarm_probability,log_overlap,log_first_pass,log_first_pass_err,log_converged,\
          relative_magnification,delta_t,delta_n,warning,reliable,false_alarm_is_bound,image_types",
     );
-    let header = header + if results.has_odds() { ",log_first_pass_odds" } else { "" } + ",log_arrivals";
+    let header = header
+        + if results.has_odds() { ",log_first_pass_odds" } else { "" }
+        + ",log_arrivals,false_alarm_probability_err,catalogue_false_alarm_probability_err,delta_n_probability_0,\
+           delta_n_probability_0.5,delta_n_probability_1,delta_n_probability_1.5,log_joint,log_joint_err";
     let mut candidates = results.table()?.peekable();
     let parts = std::iter::from_fn(move || {
         candidates.peek()?;
@@ -74,6 +85,30 @@ pub(super) fn pairs(results: &Results) -> Result<impl Iterator<Item = Result<Vec
         Some(part.try_for_each(|each| write_pair(&mut rows, results, &each?)).and_then(|()| rows.finish()))
     });
     Ok(std::iter::once(Rows::under(&header).finish()).chain(parts))
+}
+
+pub(super) fn events(results: &Results) -> Result<Vec<u8>> {
+    let mut rows = Rows::under(
+        "name,trigger_time,log_bayes_factor,log_bayes_factor_err,type_ii_log_bayes_factor,type_ii_log_bayes_factor_err,\
+         optimal_snr,chirp_mass,detectors,subthreshold,reliable,warning,doubts",
+    );
+    for event in &results.events.analysed {
+        let (latest, doubts) = (event.latest(), event.doubts());
+        rows.name(&event.listed.name).number(event.time());
+        write_evidences(
+            &mut rows,
+            [event.evidences().map(|own| own.unlensed), latest.and_then(|it| it.ln_saddle_factor)],
+        );
+        rows.number(latest.and_then(|it| it.snr))
+            .number(event.findings.chirp_mass.median)
+            .text(&Vec::from_iter(event.listed.entry.detectors().map(|(name, _)| name)).join(" "))
+            .shown(Some(event.is_trigger()))
+            .shown(Some(Doubt::allow_trust(doubts)))
+            .text(&Doubt::labels(doubts).join("; "))
+            .name(&Doubt::warnings(doubts).join(". "))
+            .end_row()?;
+    }
+    rows.finish()
 }
 
 pub(super) fn sets(results: &Results) -> Result<Vec<u8>> {
@@ -88,12 +123,12 @@ pub(super) fn sets(results: &Results) -> Result<Vec<u8>> {
         }
         rows.number(found.ln_ratio.value)
             .number(found.ln_ratio.error)
-            .shown(Some(Stage::Converged.tier()))
+            .shown(Some(Step::Converged.tier()))
             .number(set.gain)
             .text(&Doubt::labels(&found.doubts).join("; "))
             .shown(Some(Doubt::allow_trust(&found.doubts)));
         if results.has_odds() {
-            write_odds(&mut rows, [found.ln_odds, found.ln_bayes_factor]);
+            write_evidences(&mut rows, [found.ln_odds, found.ln_bayes_factor]);
         }
         rows.end_row()?;
     }
@@ -103,7 +138,8 @@ pub(super) fn sets(results: &Results) -> Result<Vec<u8>> {
 pub(super) fn background(results: &Results, background: &Background) -> Result<Vec<u8>> {
     let odds = if results.has_odds() { ",log_odds" } else { "" };
     let mut rows = Rows::under(&format!(
-        "log_coherence_ratio,false_alarm_probability,catalogue_false_alarm_probability{odds}"
+        "log_coherence_ratio,false_alarm_probability,catalogue_false_alarm_probability{odds},false_alarm_probability_err,\
+         catalogue_false_alarm_probability_err"
     ));
     for score in background.sampled().filter(|score| score.ln_ratio >= results.settings.cut) {
         let alarm = background.false_alarm(score.value);
@@ -111,7 +147,7 @@ pub(super) fn background(results: &Results, background: &Background) -> Result<V
         if results.has_odds() {
             rows.number(score.value);
         }
-        rows.end_row()?;
+        rows.chance(alarm.errors[0]).chance(alarm.errors[1]).end_row()?;
     }
     rows.finish()
 }

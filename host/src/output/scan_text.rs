@@ -4,7 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use super::odds_text::two_figures;
 use crate::data::{Doubt, LnEvidence};
-use crate::scan::{Candidate, Counts, NOTABLE, PairList, Results, Stage};
+use crate::scan::{Candidate, Counts, NOTABLE, PairList, Results, Step};
 
 /// How many pairs, sets and events' warnings the terminal shows.
 const SHOWN: usize = 10;
@@ -40,8 +40,8 @@ impl Results<'_> {
             }
             .into();
         };
-        let ((stage, ln_ratio), [first, second]) = (best.best(), best.pair.names());
-        let statistic = if stage == Stage::Overlap { "a log overlap of" } else { "ln C =" };
+        let ((step, ln_ratio), [first, second]) = (best.best(), best.pair.names());
+        let statistic = if step == Step::Overlap { "a log overlap of" } else { "ln C =" };
         let trust = if Doubt::allow_trust(&self.ranking.doubts(best)) {
             ""
         } else {
@@ -67,7 +67,14 @@ impl Results<'_> {
             count => format!("{count} pairs are below {NOTABLE}"),
         };
         let (bound, chance) = (if is_bound { "at most " } else { "" }, probability(alarm.catalogue));
-        format!("{found}. Its false-alarm probability in this catalogue is {bound}{chance}: {standing}.")
+        let error = if alarm.errors[1] > 0.01 * alarm.catalogue {
+            format!(" ± {}", probability(alarm.errors[1]))
+        } else {
+            String::new()
+        };
+        format!(
+            "{found}. Its false-alarm probability in this catalogue is {bound}{chance}{error}: {standing}."
+        )
     }
 
     /// The scan's warnings. Of very many, these are the first, and the last, which count what is common.
@@ -125,10 +132,10 @@ impl Display for Results<'_> {
         }
         writeln!(out, "{:>15}  {:4}  {:>9}  {:>9}  Pair", "ln C", "Tier", "FAP, pair", "catalogue")?;
         for candidate in self.best.iter().take(SHOWN) {
-            let ((stage, ln_ratio), names) = (candidate.best(), candidate.pair.names().join(", "));
+            let ((step, ln_ratio), names) = (candidate.best(), candidate.pair.names().join(", "));
             let ([alone, all], doubts) =
                 (self.false_alarm_texts(candidate), remarks(&self.ranking.doubts(candidate)));
-            let (value, error, tier) = (ln_ratio.value, ln_ratio.error, stage.tier());
+            let (value, error, tier) = (ln_ratio.value, ln_ratio.error, step.tier());
             write!(out, "{}", odds(candidate.ln_odds()))?;
             writeln!(out, "{value:8.2} ± {error:4.2}  {tier:4}  {alone:>9}  {all:>9}  {names}{doubts}")?;
         }

@@ -3,30 +3,65 @@
 use std::sync::{Arc, OnceLock};
 
 use lensfold_kernel::likelihood::Fft;
-use lensfold_kernel::{Complex32, Error};
+use lensfold_kernel::{Complex32, Error, InstructionSet};
+use rustfft::{FftPlanner, FftPlannerScalar};
 
 /// The transform that runs use: several times faster than the kernel's own. It plans each length once.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct FastFft;
 
-fn plan(len: usize) -> &'static dyn rustfft::Fft<f32> {
-    static PLANS: [OnceLock<Arc<dyn rustfft::Fft<f32>>>; 64] = [const { OnceLock::new() }; 64];
-    &**PLANS[len.ilog2() as usize].get_or_init(|| rustfft::FftPlanner::new().plan_fft_forward(len))
+/// The same without vector instructions.
+struct ScalarFft;
+
+/// The transform for a set of `instructions`. RustFFT has one code for AVX2 and AVX-512.
+pub(crate) fn fft_for(instructions: InstructionSet) -> &'static dyn Fft {
+    if is_scalar(instructions) { &ScalarFft } else { &FastFft }
+}
+
+fn is_scalar(instructions: InstructionSet) -> bool {
+    instructions.name() == "scalar"
+}
+
+fn plan(len: usize, is_scalar: bool) -> &'static dyn rustfft::Fft<f32> {
+    static PLANS: [[OnceLock<Arc<dyn rustfft::Fft<f32>>>; 2]; 64] =
+        [const { [const { OnceLock::new() }; 2] }; 64];
+    &**PLANS[len.ilog2() as usize][usize::from(is_scalar)].get_or_init(|| {
+        if is_scalar {
+            FftPlannerScalar::new().plan_fft_forward(len)
+        } else {
+            FftPlanner::new().plan_fft_forward(len)
+        }
+    })
 }
 
 impl Fft for FastFft {
     fn scratch_len(&self, len: usize) -> Result<usize, Error> {
-        Ok(plan(len).get_inplace_scratch_len())
+        Ok(plan(len, false).get_inplace_scratch_len())
     }
 
     fn forward(&self, values: &mut [Complex32], scratch: &mut [Complex32]) {
-        plan(values.len()).process_with_scratch(values, scratch);
+        plan(values.len(), false).process_with_scratch(values, scratch);
+    }
+}
+
+impl Fft for ScalarFft {
+    fn scratch_len(&self, len: usize) -> Result<usize, Error> {
+        Ok(plan(len, true).get_inplace_scratch_len())
+    }
+
+    fn forward(&self, values: &mut [Complex32], scratch: &mut [Complex32]) {
+        plan(values.len(), true).process_with_scratch(values, scratch);
     }
 }
 
 /// Transforms `values`, whose length is a power of two, with any `scratch`.
-pub(crate) fn forward(values: &mut [Complex32], scratch: &mut Vec<Complex32>) {
-    let plan = plan(values.len());
+pub(crate) fn forward(instructions: InstructionSet, values: &mut [Complex32], scratch: &mut Vec<Complex32>) {
+    let plan = plan(values.len(), is_scalar(instructions));
     scratch.resize(scratch.len().max(plan.get_inplace_scratch_len()), Complex32::ZERO);
     plan.process_with_scratch(values, scratch);
+}
+
+/// For the data themselves, in double precision. It has no vector code, so every processor gets the same numbers.
+pub(crate) fn planner_of_data() -> FftPlannerScalar<f64> {
+    FftPlannerScalar::new()
 }

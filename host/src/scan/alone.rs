@@ -1,26 +1,26 @@
 //! One event alone: what its pairs need first, and the analysis of its strain when they need that.
 
-use lensfold_kernel::detector::GpsTime;
-use lensfold_kernel::{Band, Complex64, Source};
+use lensfold_kernel::Source;
 
 use super::Scan;
 use super::event::{Event, Examined, Findings};
 use super::pack::Packed;
 use super::pair::Turn;
 use super::store::Key;
+use super::strain::StoredStrain;
 use super::workers::storable;
-use crate::data::{Analysis, DetectorData, Doubt, Error, Image, Interval, Remedy, Result, Samples};
+use crate::data::{Analysis, Doubt, Error, Image, Interval, Remedy, Result, Samples};
 use crate::formats::LoadedImage;
-use crate::inference::{Effort, Engine, EventAnalysis, Trusted, overlap_only, remedy_of_imported};
+use crate::inference::{
+    Effort, Engine, EventAnalysis, Trusted, analyse_repaired, overlap_only, remedy_of_imported,
+};
 use crate::overlap::Arrivals;
 use crate::runtime::seeds::generator;
 
-/// The segment's duration and band, and for each detector the start and, at each frequency, `[Re d, Im d, S]`.
-type StoredStrain = ((f64, [f64; 2]), Vec<(f64, Vec<[f64; 3]>)>);
 /// An event's findings, with the record of its strain's analysis if they needed that.
 type Found = (Findings, Option<Packed>);
 /// What the store keeps of the analysis of an event's strain, or the cause of its failure.
-type Stored = Result<(EventAnalysis, StoredStrain), String>;
+pub(super) type Stored = Result<(EventAnalysis, StoredStrain), String>;
 
 impl Scan<'_> {
     /// What is found of an event, or the cause of a failure; and the changes to the settings that it asks for.
@@ -31,21 +31,21 @@ impl Scan<'_> {
     ) -> Result<(Result<Found, String>, Vec<Remedy>)> {
         let analysis = self.analysis(vec![image]);
         let mut remedies = Vec::from_iter(remedy_of_imported(&analysis, 0));
-        Ok((storable(self.find(&analysis, warnings, key, &mut remedies))?, remedies))
+        Ok((storable(self.find(analysis, warnings, key, &mut remedies))?, remedies))
     }
 
     fn find(
         &self,
-        analysis: &Analysis,
+        mut analysis: Analysis,
         warnings: Vec<String>,
         key: Key,
         remedies: &mut Vec<Remedy>,
     ) -> Result<Found> {
-        let (image, strain) = (&analysis.images[0], stored_strain(&analysis.images[0]));
-        let imported = if image.detectors.is_empty() {
-            Some(overlap_only::reweighted(analysis, 0, analysis.seed)?)
+        let data = StoredStrain::digest(&analysis.images[0]).unwrap_or(key);
+        let imported = if analysis.images[0].detectors.is_empty() {
+            Some(overlap_only::reweighted(&analysis, 0, analysis.seed)?)
         } else {
-            self.engine(analysis)?.trusted_posterior(0)?.map(|Trusted { samples, doubts, remedies: own }| {
+            self.engine(&analysis)?.trusted_posterior(0)?.map(|Trusted { samples, doubts, remedies: own }| {
                 remedies.extend(own);
                 (samples, doubts)
             })
@@ -53,23 +53,17 @@ impl Scan<'_> {
         let ((samples, doubts), event) = match imported {
             Some(imported) => (imported, None),
             None => {
-                let event = self.engine(analysis)?.analyse_event(0)?;
+                let event = analyse_repaired(&mut analysis, &self.workers.options, Effort::EVENT)?;
                 remedies.extend(event.remedies());
                 ((event.as_image().samples.clone(), Vec::new()), Some(event))
             }
         };
         let sources: Vec<Source> = samples.image(0).copied().collect();
         let doubts: Vec<Doubt> = warnings.into_iter().map(Doubt::of_input).chain(doubts).collect();
-        let (data, arrivals) = if image.detectors.is_empty() {
-            (key, None)
-        } else {
-            let rng = &mut generator(key.short(), "arrivals");
-            (
-                Key::of(&Vec::from_iter(strain.1.iter().map(|(_, values)| values))),
-                // Without arrivals, its pairs compete by their overlap.
-                Arrivals::new(image, &analysis.waveform, &analysis.priors, &sources, rng).ok().flatten(),
-            )
-        };
+        let (image, rng) = (&analysis.images[0], &mut generator(key.short(), "arrivals"));
+        let model = (&analysis.waveform, self.workers.options.instructions);
+        // Without arrivals, its pairs compete by their overlap.
+        let arrivals = Arrivals::new(image, model, &analysis.priors, &sources, rng).ok().flatten();
         let findings = Findings {
             examined: event.as_ref().map(|event| Examined::new(&image.name, &doubts, Ok(event))),
             doubts,
@@ -79,7 +73,7 @@ impl Scan<'_> {
             summary: self.overlaps.summarise(&sources, &mut generator(key.short(), "summary")),
             arrivals,
         };
-        Ok((findings, event.map(|event| Packed::new(key, &Stored::Ok((event, strain))))))
+        Ok((findings, event.map(|event| Packed::new(key, &Stored::Ok((event, StoredStrain::of(image)))))))
     }
 
     pub(super) fn engine<'e>(&'e self, analysis: &'e Analysis) -> Result<Engine<'e>> {
@@ -88,9 +82,9 @@ impl Scan<'_> {
 
     /// Reads an event's files, and analyses its strain.
     fn analyse(&self, event: &Event) -> Result<Stored> {
-        let analysis = self.analysis(vec![self.load(event.listed, event.key)?.image]);
-        let found = self.engine(&analysis)?.analyse_event(0);
-        storable(found.map(|found| (found, stored_strain(&analysis.images[0]))))
+        let mut analysis = self.analysis(vec![self.load(event.listed, event.key)?.image]);
+        let found = analyse_repaired(&mut analysis, &self.workers.options, Effort::EVENT);
+        storable(found.map(|found| (found, StoredStrain::of(&analysis.images[0]))))
     }
 
     /// Makes sure that the strain of some events has been analysed, and gives them their evidences.
@@ -122,41 +116,19 @@ impl Scan<'_> {
             let analysis = self.analysis(vec![self.load(event.listed, event.key)?.image]);
             return Ok(overlap_only::reweighted(&analysis, 0, analysis.seed)?.0);
         }
-        let stored: Stored = self.analyses.read(event.key).map_or_else(|| self.analyse(event), Ok)?;
+        let stored: Stored =
+            self.analyses.read(event.analysis_key()).map_or_else(|| self.analyse(event), Ok)?;
         Ok(stored.map_err(Error::Invalid)?.0.unlensed.samples)
     }
 
     /// An [examined](Self::examine) event's analysis and its data, as if they had been taken a `turn` later; or the cause
     /// of the analysis' failure.
     pub(super) fn turned(&self, event: &Event, turn: Turn) -> Result<Result<(EventAnalysis, Image), String>> {
-        let (mut analysis, ((duration, [low, high]), channels)) =
-            match self.analyses.read_again::<Stored>(event.key)? {
-                Ok(stored) => stored,
-                Err(cause) => return Ok(Err(cause)),
-            };
+        let (mut analysis, strain) = match self.analyses.read_again::<Stored>(event.analysis_key())? {
+            Ok(stored) => stored,
+            Err(cause) => return Ok(Err(cause)),
+        };
         analysis.turn(turn.angle());
-        let (entry, delay) = (&event.listed.entry, turn.delay());
-        // A band is at least 2 Hz wide before it is put on the grid, so its ends there are widened by under a bin.
-        let band =
-            Band::new(duration, (low - 0.99 / duration).max(2.0), (high + 0.99 / duration).min(8192.0))?;
-        let detectors = entry.detectors().zip(channels).map(|((name, detector), (start, values))| {
-            Ok(DetectorData {
-                name: name.into(),
-                detector,
-                start: GpsTime::new(start)? + delay,
-                strain: values.iter().map(|&[re, im, _]| Complex64::new(re, im)).collect(),
-                psd: values.iter().map(|&[_, _, psd]| psd).collect(),
-            })
-        });
-        let image =
-            Image::new(&entry.name, entry.trigger_time + delay, band, detectors.collect::<Result<_>>()?);
-        Ok(Ok((analysis, image)))
+        Ok(Ok((analysis, strain.image(&event.listed.entry, turn.delay())?)))
     }
-}
-
-fn stored_strain(image: &Image) -> StoredStrain {
-    let channel = |data: &DetectorData| {
-        (data.start.seconds(), data.strain.iter().zip(&data.psd).map(|(d, &psd)| [d.re, d.im, psd]).collect())
-    };
-    ((image.band.duration(), image.frequency_range()), image.detectors.iter().map(channel).collect())
 }

@@ -1,32 +1,13 @@
-//! One pair, with the results of every stage that it reached.
+//! One pair, with the results of every step that it reached.
 
 use std::cmp::Ordering;
 
 use super::coherence::Coherence;
+use super::ladder::{Reach, Step};
 use super::pair::{Pair, Screened};
 use crate::data::LnEvidence;
 use crate::inference::first_pass::FirstPass;
 use crate::overlap::{ARRIVALS_SCATTER, SCATTER};
-
-/// What gave a pair's number.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Stage {
-    Overlap,
-    Arrivals,
-    FirstPass,
-    Converged,
-    Joint,
-}
-
-impl Stage {
-    pub const fn tier(self) -> u8 {
-        [1, 2, 2, 2, 3][self as usize]
-    }
-
-    pub const fn name(self) -> &'static str {
-        ["overlap", "arrivals", "first pass", "converged", "joint"][self as usize]
-    }
-}
 
 /// What the engine found, or the cause of its failure.
 pub(super) type Attempt = Box<Result<Coherence, String>>;
@@ -68,34 +49,24 @@ impl<'a> Candidate<'a> {
         })
     }
 
-    /// The one of those that gives the pair's number, and its stage. A joint analysis that falls far short of the
-    /// converged one has missed a mode, and is passed over.
-    fn latest(&self) -> Option<(Stage, &Coherence)> {
-        match self.found() {
-            [Some(converged), Some(joint)] if !converged.ln_ratio.exceeds(joint.ln_ratio) => {
-                Some((Stage::Joint, joint))
-            }
-            [converged, _] => Some((Stage::Converged, converged?)),
-        }
-    }
-
-    /// What the engine found for it, if it went that far.
+    /// What the engine found for it, if it went that far. The joint analysis only checks that.
     pub fn coherence(&self) -> Option<&Coherence> {
-        self.latest().map(|(_, found)| found)
+        self.found()[0]
     }
 
-    /// The last stage that it reached, and its ln C there.
-    pub fn best(&self) -> (Stage, LnEvidence) {
-        let (stage, value, error) = match (self.latest(), self.first_pass(), self.screened.arrivals) {
-            (Some((stage, found)), ..) => return (stage, found.ln_ratio),
-            (_, Some(found), _) => (Stage::FirstPass, found.value, found.error.into()),
-            (.., Some(arrivals)) => (Stage::Arrivals, arrivals, ARRIVALS_SCATTER),
-            _ => (Stage::Overlap, self.screened.overlap, SCATTER),
+    /// The last step that it reached, and its ln C there.
+    pub fn best(&self) -> (Step, LnEvidence) {
+        let (step, value, error) = match (self.found(), self.first_pass(), self.screened.arrivals) {
+            ([Some(found), None], ..) => return (Step::Converged, found.ln_ratio),
+            ([Some(found), Some(_)], ..) => return (Step::Joint, found.ln_ratio),
+            (_, Some(found), _) => (Step::FirstPass, found.value, found.error.into()),
+            (.., Some(arrivals)) => (Step::Arrivals, arrivals, ARRIVALS_SCATTER),
+            _ => (Step::Overlap, self.screened.overlap, SCATTER),
         };
-        (stage, LnEvidence { value: value.into(), error })
+        (step, LnEvidence { value: value.into(), error })
     }
 
-    /// Its ln O at that stage, if there is a population.
+    /// Its ln O at that step, if there is a population.
     pub fn ln_odds(&self) -> Option<LnEvidence> {
         match (self.coherence(), self.first_pass()) {
             (Some(found), _) => found.ln_odds,
@@ -119,10 +90,14 @@ impl<'a> Candidate<'a> {
         !self.pair.shares_data()
     }
 
-    /// How high ln C and the score may be, by its first pass.
-    pub(super) fn highest(&self) -> Option<[f64; 2]> {
-        let (found, earlier) = (self.first_pass()?, self.screened.highest());
-        Some([found.range(earlier)[1], found.range_of_score(earlier)[1]])
+    /// How high it could prove to be before its first pass, if it can have one.
+    pub(super) fn reach_of_arrivals(&self) -> Option<Reach> {
+        (self.kept && self.pair.has_strain()).then(|| Reach::of(self.screened, None))
+    }
+
+    /// The same after its first pass, if it has had one.
+    pub(super) fn reach_of_first_pass(&self) -> Option<Reach> {
+        self.first_pass.map(|found| Reach::of(self.screened, found))
     }
 }
 

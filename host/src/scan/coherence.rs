@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Scan;
 use super::event::Event;
-use super::pair::{Pair, Turn};
+use super::pair::Turn;
 use super::store::Key;
 use super::workers::storable;
 use crate::data::{
@@ -21,6 +21,8 @@ pub(crate) struct LaterImage {
     pub relative_magnification: f64,
     pub delta_t: f64,
     pub delta_n: f64,
+    /// The probabilities that it is 0, ½, 1 and 3/2.
+    pub delta_n_probabilities: [f64; 4],
 }
 
 impl LaterImage {
@@ -61,6 +63,7 @@ impl Coherence {
                     .median,
                 delta_t: delay + Interval::of(lensing.map(|each| each.delay_offset)).median,
                 delta_n: likeliest_phase(chances).value(),
+                delta_n_probabilities: chances,
             }
         };
         let all = &found.steps[found.steps.len() - 1].estimate.samples;
@@ -86,6 +89,11 @@ impl Coherence {
     }
 }
 
+/// It depends on neither the population nor the days of the turn, so neither does ln C.
+fn seed_of(method: Method, events: &[&Event], turn: Turn) -> Key {
+    Key::of(&(method, Vec::from_iter(events.iter().map(|event| event.analysis_key())), turn.seconds))
+}
+
 impl Scan<'_> {
     /// The coherence ratio of each set of events by a method, or why there is none. Each set comes with the turn of
     /// its later events.
@@ -95,38 +103,37 @@ impl Scan<'_> {
         method: Method,
         sets: &[(Vec<&Event>, Turn)],
     ) -> Result<Vec<Result<Coherence, String>>> {
-        let key = |(events, turn): &(Vec<&Event>, Turn)| {
-            Key::of(&(method, events.iter().map(|event| event.key).collect::<Vec<_>>(), turn.seconds))
-        };
         self.examine(sets.iter().flat_map(|(events, _)| events).copied())?;
-        // The seed depends on neither the population nor the days of the turn, so neither does ln C.
-        let keys: Vec<Key> = sets.iter().map(|set| Key::of(&(key(set), set.1.days))).collect();
+        let keys = Vec::from_iter(
+            sets.iter().map(|(events, turn)| Key::of(&(seed_of(method, events, *turn), turn.days))),
+        );
         self.fetch(["coherence", title], (&keys, 1), |task| {
             let (events, turn) = &sets[task];
-            let (analysis, alone) = match self.assemble(events, *turn)? {
-                Ok(assembled) => assembled,
-                Err(cause) => return Ok(Err(cause)),
-            };
-            let seed = Some(key(&sets[task]).short());
-            let options = Options { method, seed, ..self.workers.options.clone() };
-            let engine = Engine::new(&analysis, &options, Effort::PAIR)?;
-            let found = engine.combine_analysed(alone).and_then(|found| Ok((engine.odds(&found)?, found)));
             let inputs =
                 events.iter().flat_map(|event| event.doubts()).filter(|doubt| doubt.cause == Cause::Input);
-            storable(found.map(|(odds, found)| Coherence::new(&analysis, found, odds, inputs.cloned())))
+            self.combine(method, (events, *turn), |analysis, engine, found| {
+                // The joint analysis checks only ln C.
+                let odds = if method == Method::Joint { None } else { engine.odds(&found)? };
+                Ok(Coherence::new(analysis, found, odds, inputs.cloned()))
+            })
         })
     }
 
-    /// The ln C that one short run gives to each of some pairs that have had their first pass, unless it fails.
-    pub(super) fn short_runs(&self, title: &str, pairs: &[Pair]) -> Result<Vec<Option<LnEvidence>>> {
-        let keys: Vec<Key> = pairs.iter().map(Pair::key).collect();
-        self.fetch(["short-run", title], (&keys, 1), |task| {
-            let pair = pairs[task];
-            let Ok((analysis, alone)) = self.assemble(&pair.events, pair.turn)? else { return Ok(None) };
-            let options = Options { seed: Some(pair.seed()), ..self.workers.options.clone() };
-            let engine = Engine::new(&analysis, &options, Effort::PAIR)?;
-            Ok(storable(engine.rough_ln_ratio(&alone))?.ok())
-        })
+    /// What is to `keep` of some examined events together, with the later ones turned; or why there is nothing.
+    pub(super) fn combine<T>(
+        &self,
+        method: Method,
+        (events, turn): (&[&Event], Turn),
+        keep: impl FnOnce(&Analysis, &Engine, Combination) -> Result<T>,
+    ) -> Result<Result<T, String>> {
+        let (analysis, alone) = match self.assemble(events, turn)? {
+            Ok(assembled) => assembled,
+            Err(cause) => return Ok(Err(cause)),
+        };
+        let seed = Some(seed_of(method, events, turn).short());
+        let options = Options { method, seed, ..self.workers.options.clone() };
+        let engine = Engine::new(&analysis, &options, Effort::PAIR)?;
+        storable(engine.combine_analysed(alone).and_then(|found| keep(&analysis, &engine, found)))
     }
 
     /// The analysis of some examined events, with the later ones turned, and what is known of each alone; or the cause

@@ -1,6 +1,7 @@
 //! What is doubtful in a pair's number: the engine's doubts, and those of the tier at which it stopped.
 
-use super::candidate::{Candidate, Stage};
+use super::candidate::Candidate;
+use super::ladder::{Step, is_doubtful};
 use super::ranking::Ranking;
 use crate::data::{Cause, Doubt};
 use crate::inference::TENSION;
@@ -9,7 +10,7 @@ use crate::inference::overlap_only::no_strain;
 impl Ranking<'_> {
     /// The doubts of a pair: its events' own, and then those of the two together.
     pub fn doubts(&self, candidate: &Candidate) -> Vec<Doubt> {
-        let (pair, (stage, ln_ratio)) = (candidate.pair, candidate.best());
+        let (pair, (step, ln_ratio)) = (candidate.pair, candidate.best());
         if pair.shares_data() {
             return vec![Doubt::grave(
                 Cause::SameData,
@@ -42,12 +43,16 @@ impl Ranking<'_> {
         let bare: Vec<_> = bare.map(|event| event.listed.name.as_str()).collect();
         if !bare.is_empty() {
             doubts.push(no_strain(&bare));
-        } else if stage < Stage::FirstPass && candidate.first_pass.is_some() {
+        } else if step < Step::FirstPass && candidate.first_pass.is_some() {
             doubts.push(Doubt::grave(Cause::TierFailed, "the first pass gave no number"));
         }
         doubts.extend(candidate.failures().map(|message| Doubt::grave(Cause::TierFailed, message)));
-        if let Some(first_pass) = candidate.first_pass().filter(|_| stage == Stage::FirstPass) {
-            doubts.extend(first_pass.doubt());
+        if let Some(first_pass) = candidate.first_pass().filter(|_| step == Step::FirstPass) {
+            let message =
+                "the first pass has too few samples where the events agree, so it is probably too low";
+            doubts.extend(
+                is_doubtful(candidate.screened, first_pass).then(|| Doubt::grave(Cause::FewSamples, message)),
+            );
             let message = "the events disagree, so the first pass can miss a mode of their joint posterior: read ln C as a \
                            lower bound";
             doubts.extend((ln_ratio.value < TENSION).then(|| Doubt::remark(Cause::LowerBound, message)));
@@ -57,7 +62,10 @@ impl Ranking<'_> {
         {
             doubts.push(Doubt::grave(
                 Cause::MethodsDisagree,
-                "tiers 2 and 3 disagree, and the higher is given",
+                format!(
+                    "tiers 2 and 3 disagree: the joint analysis gives ln C = {:.1}",
+                    joint.ln_ratio.value
+                ),
             ));
         }
         doubts

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use serde::{Deserialize, Serialize};
 
 use super::store::Key;
-use crate::data::{Cause, Doubt, Interval};
+use crate::data::{Cause, Doubt, Interval, LnEvidence};
 use crate::formats::Listed;
 use crate::inference::EventAnalysis;
 use crate::inference::first_pass::Evidences;
@@ -17,6 +17,10 @@ use crate::overlap::{Arrivals, Discs, Envelope, MixtureSummary, Overlaps};
 pub(crate) struct Examined {
     /// `None` if the analysis failed.
     pub evidences: Option<Evidences>,
+    /// The median optimal SNR over the network.
+    pub snr: Option<f64>,
+    /// The evidence that it is a saddle against the other types, if the model can tell.
+    pub ln_saddle_factor: Option<LnEvidence>,
     pub doubts: Vec<Doubt>,
 }
 
@@ -30,12 +34,19 @@ impl Examined {
                     unlensed: event.unlensed.evidence,
                     lensed: event.as_image().evidence,
                 }),
+                snr: Some(event.snr()),
+                ln_saddle_factor: event.ln_saddle_factor(),
                 doubts: inputs.chain(event.doubts()).collect(),
             },
             Err(cause) => {
                 let failure =
                     Doubt::grave(Cause::TierFailed, format!("its strain could not be analysed: {cause}"));
-                Self { evidences: None, doubts: inputs.chain([failure.about(name)]).collect() }
+                Self {
+                    evidences: None,
+                    snr: None,
+                    ln_saddle_factor: None,
+                    doubts: inputs.chain([failure.about(name)]).collect(),
+                }
             }
         }
     }
@@ -80,6 +91,8 @@ pub(crate) struct Event<'a> {
     pub(super) profile: Option<Profile>,
     /// For a sound imported posterior, this is set once a pair has needed it in this scan.
     pub(super) examined: OnceLock<Examined>,
+    /// If a pair has found a mode that it had missed: the key of its analysis with that mode, and what it says.
+    pub(super) revised: OnceLock<(Key, Examined)>,
 }
 
 impl<'a> Event<'a> {
@@ -105,6 +118,7 @@ impl<'a> Event<'a> {
             examined: findings.examined.clone().map_or_else(OnceLock::new, OnceLock::from),
             findings,
             profile: None,
+            revised: OnceLock::new(),
         }
     }
 
@@ -122,9 +136,19 @@ impl<'a> Event<'a> {
         self.listed.entry.trigger_time.seconds()
     }
 
+    /// The key of the latest analysis of its strain.
+    pub(super) fn analysis_key(&self) -> Key {
+        self.revised.get().map_or(self.key, |(key, _)| *key)
+    }
+
+    /// What that says, if there is one.
+    pub fn latest(&self) -> Option<&Examined> {
+        self.revised.get().map(|(_, revised)| revised).or(self.examined.get())
+    }
+
     /// `None` unless its strain has been analysed.
     pub fn evidences(&self) -> Option<Evidences> {
-        self.examined.get()?.evidences
+        self.latest()?.evidences
     }
 
     /// The log of its unlensed evidence as far as its findings tell. `None` without strain.
@@ -135,11 +159,11 @@ impl<'a> Event<'a> {
     }
 
     pub fn doubts(&self) -> &[Doubt] {
-        self.examined.get().map_or(&self.findings.doubts, |examined| &examined.doubts)
+        self.latest().map_or(&self.findings.doubts, |examined| &examined.doubts)
     }
 
     /// A number that differs between any two analyses of an event, for the name of a file.
     pub fn tag(&self) -> u32 {
-        (self.key.of_this_build().short() >> 32) as u32
+        (self.analysis_key().of_this_build().short() >> 32) as u32
     }
 }

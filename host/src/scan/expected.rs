@@ -2,9 +2,10 @@
 
 use super::Scan;
 use super::event::Event;
+use super::runs::Runs;
 use crate::data::Result;
 
-/// The events whose detectors the expected numbers are averaged over.
+/// The events whose detectors the expected numbers are averaged over. Each run has at least one.
 const NETWORKS: usize = 5;
 
 /// What the population gives within the observing times.
@@ -23,14 +24,24 @@ impl Scan<'_> {
             return Ok(None);
         };
         events.sort_by(|a, b| a.time().total_cmp(&b.time()));
-        let count = NETWORKS.min(events.len());
-        let each = self.workers.map("Expected numbers", count, |task| {
-            let event = events[(2 * task + 1) * events.len() / (2 * count)];
+        let runs = Runs::of(&population.observing, &[]);
+        // Each run has the sensitivity of its own events, or else that of the next event, or of the last.
+        let chosen = runs.all.iter().enumerate().flat_map(|(place, run)| {
+            let [first, end] =
+                [place, place + 1].map(|run| events.partition_point(|it| runs.nearest(it.time()) < run));
+            let own = &events[first.min(events.len() - 1)..end.max(first + 1).min(events.len())];
+            let count = NETWORKS.div_ceil(runs.all.len()).min(own.len());
+            let share = (run.shares[1] - run.shares[0]) / count as f64;
+            (0..count).map(move |part| (own[(2 * part + 1) * own.len() / (2 * count)], share))
+        });
+        let chosen: Vec<_> = chosen.collect();
+        let each = self.workers.map("Expected numbers", chosen.len(), |task| {
+            let event = chosen[task].0;
             let analysis = self.analysis(vec![self.load(event.listed, event.key)?.image]);
             self.engine(&analysis)?.expected(population, &analysis.images[0])
         })?;
         let [events, lensed_pairs] =
-            [0, 1].map(|part| each.iter().map(|both| both[part]).sum::<f64>() / count as f64);
+            [0, 1].map(|part| each.iter().zip(&chosen).map(|(both, (_, share))| share * both[part]).sum());
         Ok(Some(Expected { events, lensed_pairs }))
     }
 }

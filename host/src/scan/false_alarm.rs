@@ -13,6 +13,19 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 /// A pair stands out if its false-alarm probability in the catalogue is below this.
 pub(crate) const NOTABLE: f64 = 0.05;
 
+/// A probability is resolved if its error is below this share of it.
+const RESOLVED: f64 = 0.2;
+
+/// What a score is of. Of equal scores the observed ones count last, so that the others count against them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Kind {
+    /// It takes back the first passes for which a converged pair stands.
+    Correction,
+    Turned,
+    /// A pair as it was seen.
+    Observed,
+}
+
 /// One pair at one turn.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Score {
@@ -22,15 +35,23 @@ pub(crate) struct Score {
     pub value: f64,
     pub ln_ratio: f64,
     /// How many turns it stands for.
-    pub weight: f64,
-    /// Whether this is the pair as it was seen.
-    pub observed: bool,
+    pub(super) weight: f64,
+    /// What it adds to the variance of every count below it: by the sample of turns, and by that of converged ones.
+    pub(super) variance: [f64; 2],
+    pub(super) kind: Kind,
 }
 
 impl Score {
     /// A `count` of observed pairs that score at most this `value`, and are too far down to stand out.
     pub(super) const fn of_bin(value: f64, count: u64) -> Self {
-        Self { pair: [u32::MAX; 2], value, ln_ratio: value, weight: count as f64, observed: true }
+        Self {
+            pair: [u32::MAX; 2],
+            value,
+            ln_ratio: value,
+            weight: count as f64,
+            variance: [0.0; 2],
+            kind: Kind::Observed,
+        }
     }
 }
 
@@ -41,6 +62,22 @@ pub(crate) struct FalseAlarm {
     pub pair: f64,
     /// For some pair of the catalogue.
     pub catalogue: f64,
+    /// The standard errors of those two that come from sampling the background.
+    pub errors: [f64; 2],
+}
+
+/// How many turns reach a score, and the two parts of the variance of that.
+#[derive(Clone, Copy, Default)]
+struct Count {
+    turns: f64,
+    variance: [f64; 2],
+}
+
+impl Count {
+    fn add(&mut self, turns: f64, variance: [f64; 2]) {
+        (self.turns, self.variance) =
+            (self.turns + turns, [0, 1].map(|part| self.variance[part] + variance[part]));
+    }
 }
 
 /// The distribution of the score among unrelated pairs.
@@ -52,7 +89,7 @@ pub(crate) struct Background {
     /// How many turned pairs were converged.
     pub converged: usize,
     /// From the highest down, each with the number of turns that reach it.
-    scores: Vec<(Score, f64)>,
+    scores: Vec<(Score, Count)>,
     /// The pairs whose probabilities are only upper bounds.
     bounded: BTreeSet<[u32; 2]>,
     cut: f64,
@@ -61,26 +98,41 @@ pub(crate) struct Background {
 impl Background {
     /// From the `scores` of the observed pairs, and of a sample of their turns. Those below the `cut` may be left out.
     pub(super) fn new(mut scores: Vec<Score>, trials: u64, turns: u32, cut: f64) -> Self {
-        // Of equal scores the observed ones come last, so that the others count against them.
-        scores.sort_by(|a, b| b.value.total_cmp(&a.value).then(a.observed.cmp(&b.observed)));
+        scores.sort_by(|a, b| b.value.total_cmp(&a.value).then(a.kind.cmp(&b.kind)));
         let mut background =
             Self { trials, turns, converged: 0, scores: Vec::new(), bounded: BTreeSet::new(), cut };
-        let (mut counts, mut removed) = (HashMap::<[u32; 2], f64>::new(), HashSet::new());
+        let (mut counts, mut removed) = (HashMap::<[u32; 2], Count>::new(), HashSet::new());
         // A pair is never given a lower probability than a better one, so the count that is stated never falls.
-        let (mut count, mut stated) = (0.0, 0f64);
+        let (mut count, mut stated) = (Count::default(), Count::default());
         for score in scores {
-            let weight = if removed.contains(&score.pair) { 0.0 } else { score.weight };
-            let own = *counts.entry(score.pair).and_modify(|own| *own += weight).or_insert(weight);
-            count += weight;
-            stated = stated.max(count);
+            let own = counts.entry(score.pair).or_default();
+            if !removed.contains(&score.pair) {
+                own.add(score.weight, score.variance);
+                count.add(score.weight, score.variance);
+            }
+            stated = Count {
+                turns: stated.turns.max(count.turns),
+                variance: if count.turns < stated.turns {
+                    [0, 1].map(|it| stated.variance[it].max(count.variance[it]))
+                } else {
+                    count.variance
+                },
+            };
             background.scores.push((score, stated));
-            if score.observed && count - own < 0.5 * stated {
+            if score.kind == Kind::Observed && count.turns - own.turns < 0.5 * stated.turns {
                 background.bounded.insert(score.pair);
             }
-            if score.observed && background.of_count(stated).catalogue < NOTABLE {
+            if score.kind == Kind::Observed && background.of_count(stated).catalogue < NOTABLE {
                 removed.insert(score.pair);
-                count -= own;
+                let own = std::mem::take(own);
+                count.add(-own.turns, own.variance.map(|part| -part));
             }
+        }
+        // Where the sample has nothing, it may just have missed something like the next that it has.
+        let mut next = 0.0;
+        for (score, count) in background.scores.iter_mut().rev() {
+            count.variance[0] += next;
+            next = if score.kind == Kind::Turned { score.variance[0] } else { next };
         }
         background
     }
@@ -90,16 +142,31 @@ impl Background {
         self.trials as f64 * f64::from(self.turns)
     }
 
-    fn of_count(&self, count: f64) -> FalseAlarm {
-        let pair = (count.max(1.0) / (self.size() + self.trials as f64)).min(1.0);
-        FalseAlarm { pair, catalogue: -(self.trials as f64 * (-pair).ln_1p()).exp_m1() }
+    fn of_count(&self, Count { turns, variance }: Count) -> FalseAlarm {
+        let (trials, all) = (self.trials as f64, self.size() + self.trials as f64);
+        let (pair, error) =
+            ((turns.max(1.0) / all).min(1.0), (variance[0] + variance[1]).max(0.0).sqrt() / all);
+        let in_catalogue = |pair: f64| -(trials * (-pair.clamp(0.0, 1.0)).ln_1p()).exp_m1();
+        let errors = [error, 0.5 * (in_catalogue(pair + error) - in_catalogue(pair - error))];
+        FalseAlarm { pair, catalogue: in_catalogue(pair), errors }
+    }
+
+    fn count(&self, value: f64) -> Count {
+        let above = self.scores.partition_point(|(score, _)| score.value >= value);
+        let count = above.checked_sub(1).map_or(Count::default(), |last| self.scores[last].1);
+        if value < self.cut { Count { turns: f64::INFINITY, ..Count::default() } } else { count }
     }
 
     /// The probabilities of reaching this score. Below the cut they are 1.
     pub fn false_alarm(&self, value: f64) -> FalseAlarm {
-        let above = self.scores.partition_point(|(score, _)| score.value >= value);
-        let count = above.checked_sub(1).map_or(0.0, |last| self.scores[last].1);
-        self.of_count(if value < self.cut { f64::INFINITY } else { count })
+        self.of_count(self.count(value))
+    }
+
+    /// Whether a larger sample of turns, or of converged ones, is needed to resolve the catalogue's probability of this score.
+    pub(super) fn wants_more(&self, value: f64) -> [bool; 2] {
+        let (count, alarm) = (self.count(value), self.false_alarm(value));
+        let is_open = alarm.errors[1] > RESOLVED * alarm.catalogue;
+        count.variance.map(|part| is_open && 3.0 * part > count.variance[0] + count.variance[1])
     }
 
     /// Whether a pair's probabilities are only upper bounds. They are if most of the count is its own turns, or a
@@ -110,12 +177,12 @@ impl Background {
 
     /// The lowest probabilities that it can give.
     pub fn depth(&self) -> FalseAlarm {
-        self.of_count(1.0)
+        self.of_count(Count::default())
     }
 
     /// The turned pairs in the sample, from the highest down.
     pub fn sampled(&self) -> impl Iterator<Item = Score> {
-        self.scores.iter().map(|&(score, _)| score).filter(|score| !score.observed)
+        self.scores.iter().map(|&(score, _)| score).filter(|score| score.kind == Kind::Turned)
     }
 }
 
@@ -136,7 +203,8 @@ mod tests {
             let [height, angle] = pairs[pair];
             let ln_ratio =
                 height + 30.0 * ((angle + TAU * f64::from(turn) / f64::from(TURNS + 1)).cos() - 1.0);
-            Score { pair: [0, pair as u32], value: ln_ratio, ln_ratio, weight: 1.0, observed: turn == 0 }
+            let kind = if turn == 0 { Kind::Observed } else { Kind::Turned };
+            Score { pair: [0, pair as u32], value: ln_ratio, ln_ratio, weight: 1.0, variance: [0.0; 2], kind }
         };
         let scores = (0..pairs.len()).flat_map(|pair| (0..=TURNS).map(move |turn| score(pair, turn)));
         let observed = (0..pairs.len()).map(|pair| score(pair, 0).ln_ratio).collect();

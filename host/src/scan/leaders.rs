@@ -3,19 +3,16 @@
 use std::cmp::{Ordering, Reverse};
 use std::collections::{BTreeMap, BinaryHeap};
 
+use super::ladder::Reach;
 use super::pair::Screened;
 use super::survivors::Entry;
 
 /// The survivors that are not held are counted in bins of this width in their score.
 const BIN: f64 = 0.01;
-/// The arrivals know neither precession nor higher modes. So a pair's claim to the first pass is at least its log
-/// overlap, less this.
-const DISTRUST: f32 = 5.0;
 
 /// How strong a pair's claim to the first pass is.
-pub(super) fn claim(screened: Screened) -> f64 {
-    let arrivals = screened.arrivals.map(|arrivals| arrivals.max(screened.overlap - DISTRUST));
-    Screened { arrivals, ..screened }.score()
+fn claim(screened: Screened) -> f64 {
+    Reach::of(screened, None).claim()
 }
 
 /// A pair that has strain. Of two, the one with the stronger claim is the greater.

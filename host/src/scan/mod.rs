@@ -1,4 +1,4 @@
-//! Every pair of a catalogue, in three tiers. See `docs/catalogues.md`.
+//! Every pair of a catalogue, in three tiers. See `docs/scan-method.md`.
 //!
 //! The table is a function of the file, the data and the settings alone. Each piece of work draws its random
 //! numbers from its own key in the [`store`], so it does not matter who does it, or when.
@@ -7,23 +7,30 @@ mod alone;
 mod background;
 mod candidate;
 mod coherence;
+#[cfg(test)]
+mod digest;
 mod doubts;
 mod event;
 mod events;
 mod expected;
 mod false_alarm;
+mod ladder;
 mod leaders;
 mod pack;
 mod pair;
 mod pairs;
+mod priority;
 mod ranking;
 mod results;
+mod revision;
+mod runs;
 mod screen;
 mod sets;
 mod settings;
 mod shard;
 mod shelf;
 mod store;
+mod strain;
 mod survivors;
 #[cfg(test)]
 mod tests;
@@ -40,10 +47,11 @@ use lensfold_kernel::prior::{Parameter, Priors};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-pub(crate) use self::candidate::{Candidate, Stage};
+pub(crate) use self::candidate::Candidate;
 pub(crate) use self::event::Event;
 use self::events::{Duty, Events};
 pub(crate) use self::false_alarm::{Background, NOTABLE};
+pub(crate) use self::ladder::Step;
 use self::pairs::{Pairs, count_pairs};
 pub(crate) use self::results::{Counts, Results};
 pub use self::settings::{PairList, ScanSettings};

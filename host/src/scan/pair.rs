@@ -55,11 +55,6 @@ pub(crate) struct Screened {
 }
 
 impl Screened {
-    /// The higher of its two numbers for ln C.
-    pub fn highest(self) -> f32 {
-        self.arrivals.map_or(self.overlap, |arrivals| arrivals.max(self.overlap))
-    }
-
     /// What it is ranked by so far: ln O if there is a population, and otherwise ln C.
     pub fn score(self) -> f64 {
         f64::from(self.arrivals.unwrap_or(self.overlap) + self.shift.unwrap_or_default())
@@ -193,7 +188,9 @@ impl Scan<'_> {
     /// Tier 2's first pass for each of some pairs that have strain. It is `None` if it gives no number.
     pub(super) fn first_passes(&self, title: &str, pairs: &[Pair]) -> Result<Vec<Option<FirstPass>>> {
         self.examine(pairs.iter().flat_map(|pair| pair.events))?;
-        let keys: Vec<Key> = pairs.iter().map(Pair::key).collect();
+        let keys = Vec::from_iter(
+            pairs.iter().map(|pair| Key::of(&(pair.key(), pair.events.map(Event::analysis_key)))),
+        );
         self.fetch(["first-pass", title], (&keys, FIRST_PASSES), |task| self.first_pass(pairs[task]))
     }
 

@@ -1,5 +1,4 @@
-//! The best pairs: through the first pass, converged where the rank depends on it, and the very best by the joint
-//! analysis. All the others stay in the store.
+//! The best pairs, on their way up the ladder. All the others stay in the store.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
@@ -8,13 +7,14 @@ use lensfold_kernel::prior::Parameter;
 use super::Scan;
 use super::candidate::{Attempt, Candidate, highest_above_zero};
 use super::event::Event;
-use super::leaders::{Leaders, claim};
+use super::ladder::Bar;
+use super::leaders::Leaders;
 use super::pack::Place;
 use super::pair::{Pair, Turn};
 use super::pairs::Pairs;
+use super::revision::missed_modes;
 use super::survivors::{Entry, Stream};
 use crate::data::{LnEvidence, Method, Remedy, Result};
-use crate::inference::first_pass::FirstPass;
 
 /// At least this many of the best survivors are held in memory.
 pub(super) const LEADING: usize = 50_000;
@@ -36,9 +36,9 @@ pub(crate) struct Ranking<'a> {
     pub(super) blocks: Vec<Vec<Place>>,
     /// The top of each bin of the other survivors' scores, and their count in it.
     pub(super) others: Vec<(f64, u64)>,
-    /// The lowest [`claim`] that got a first pass, or −∞ if none was turned away.
-    least_claim: f64,
-    /// The evidences of the events whose pairs led to a mode that they had missed, by their places.
+    /// Of the first pass, and of convergence.
+    bars: [Bar; 2],
+    /// The evidences of the events whose pairs led to a mode that their analyses still lack, by their places.
     pub(super) raised: BTreeMap<usize, LnEvidence>,
 }
 
@@ -48,9 +48,25 @@ impl<'a> Ranking<'a> {
         self.places.get(&[one.min(other), one.max(other)]).map(|&place| &self.leading[place])
     }
 
-    /// Whether a pair that tier 1 keeps gets the first pass. The background's pairs are held to the same rule.
-    pub(super) fn earns_first_pass(&self, Candidate { pair, screened, kept, .. }: &Candidate) -> bool {
-        *kept && pair.has_strain() && (pair.events[1].is_trigger() || claim(*screened) >= self.least_claim)
+    /// Whether a pair gets the first pass, be it observed or turned. A sub-threshold trigger's posterior is too rough to say no.
+    pub(super) fn earns_first_pass(&self, candidate: &Candidate) -> bool {
+        candidate
+            .reach_of_arrivals()
+            .is_some_and(|reach| candidate.pair.events[1].is_trigger() || self.bars[0].admits(reach))
+    }
+
+    /// Whether it is then converged.
+    pub(super) fn earns_convergence(&self, candidate: &Candidate) -> bool {
+        candidate.reach_of_first_pass().is_some_and(|reach| self.bars[1].admits(reach))
+    }
+
+    /// The places of those of some `candidates` that a `rule` sends up.
+    pub(super) fn earning(
+        &self,
+        candidates: &[Candidate],
+        rule: fn(&Self, &Candidate) -> bool,
+    ) -> Vec<usize> {
+        (0..candidates.len()).filter(|&place| rule(self, &candidates[place])).collect()
     }
 
     /// How many pairs tier 1 keeps.
@@ -73,18 +89,6 @@ impl<'a> Ranking<'a> {
         self.leading.sort_by(Candidate::rank);
         self.places = self.leading.iter().map(|each| each.pair.numbers()).zip(0..).collect();
     }
-
-    fn raise(&mut self) {
-        for (pair, found) in self.leading.iter().filter_map(|each| Some((each.pair, each.found()[0]?))) {
-            for (event, &evidence) in pair.events.iter().zip(&found.events) {
-                let known =
-                    self.raised.get(&event.place).copied().or(event.evidences().map(|own| own.unlensed));
-                if known.is_some_and(|known| evidence.exceeds(known)) {
-                    self.raised.insert(event.place, evidence);
-                }
-            }
-        }
-    }
 }
 
 impl Scan<'_> {
@@ -95,20 +99,9 @@ impl Scan<'_> {
         let named: Vec<Pair> = named.filter(|pair| pair.has_strain() && !pair.shares_data()).collect();
         let mut ranking = self.gather(pairs, blocks, &named)?;
 
-        let earned =
-            (0..ranking.leading.len()).filter(|&place| ranking.earns_first_pass(&ranking.leading[place]));
-        let earned: Vec<usize> = earned.collect();
-        self.add_first_passes("Tier 2, first pass", &mut ranking.leading, &earned)?;
-
-        let (title, count) = ("Tier 2, short runs", self.settings.converge);
-        let mut chosen = self.choose(title, &mut ranking.leading, Candidate::highest, count)?;
-        let mut taken: HashSet<usize> = chosen.iter().copied().collect();
-        let named = named.iter().map(|pair| ranking.places[&pair.numbers()]);
-        chosen.extend(named.chain(self.cut_off(&ranking.leading)).filter(|&place| taken.insert(place)));
-        for (place, found) in
-            self.attempt("Tier 2, converged", Method::Converged, &ranking.leading, chosen)?
-        {
-            ranking.leading[place].converged = Some(found);
+        self.climb(&mut ranking, &named)?;
+        if self.revise(&ranking.leading)? {
+            self.climb(&mut ranking, &named)?;
         }
         let values = ranking
             .leading
@@ -119,8 +112,31 @@ impl Scan<'_> {
             ranking.leading[place].joint = Some(found);
         }
         ranking.sort();
-        ranking.raise();
+        ranking.raised = missed_modes(&ranking.leading)
+            .into_iter()
+            .map(|(place, (_, evidence))| (place, evidence))
+            .collect();
         Ok(ranking)
+    }
+
+    /// Takes the pairs up as far as they earn it. Those that the user has `named` are converged in any case.
+    fn climb(&self, ranking: &mut Ranking, named: &[Pair]) -> Result<()> {
+        let earned = ranking.earning(&ranking.leading, Ranking::earns_first_pass);
+        self.add_first_passes("Tier 2, first pass", &mut ranking.leading, &earned)?;
+        let reaches = ranking.leading.iter().filter_map(Candidate::reach_of_first_pass);
+        ranking.bars[1] = Bar::new(reaches, self.settings.converge);
+
+        let mut chosen = ranking.earning(&ranking.leading, Ranking::earns_convergence);
+        let mut taken: HashSet<usize> = chosen.iter().copied().collect();
+        let named = named.iter().map(|pair| ranking.places[&pair.numbers()]);
+        chosen.extend(named.chain(self.cut_off(&ranking.leading)).filter(|&place| taken.insert(place)));
+        ranking.leading.iter_mut().for_each(|each| each.converged = None);
+        for (place, found) in
+            self.attempt("Tier 2, converged", Method::Converged, &ranking.leading, chosen)?
+        {
+            ranking.leading[place].converged = Some(found);
+        }
+        Ok(())
     }
 
     /// The places of the best `candidates` that a default bound on the magnification may hold down. No stage before the
@@ -158,13 +174,8 @@ impl Scan<'_> {
         }
         let candidate = |Entry { numbers, screened }| Candidate::new(pairs.get(numbers), screened, true);
         let (others, mut leading) = (leaders.others(), Vec::from_iter(leaders.into_held().map(candidate)));
-        let mut claims: Vec<f64> =
-            leading.iter().filter(|each| each.pair.has_strain()).map(|each| claim(each.screened)).collect();
-        claims.sort_by(|a, b| b.total_cmp(a));
-        let least_claim = match self.settings.first_passes() {
-            count if count >= claims.len() => f64::NEG_INFINITY,
-            count => count.checked_sub(1).map_or(f64::INFINITY, |last| claims[last]),
-        };
+        let bar =
+            Bar::new(leading.iter().filter_map(Candidate::reach_of_arrivals), self.settings.first_passes());
 
         let rejected =
             named.iter().filter(|pair| !pair.events[1].is_trigger() && wanted.remove(&pair.numbers()));
@@ -176,7 +187,7 @@ impl Scan<'_> {
             places: HashMap::new(),
             blocks,
             others,
-            least_claim,
+            bars: [bar; 2],
             raised: BTreeMap::new(),
         };
         ranking.sort();
@@ -199,43 +210,9 @@ impl Scan<'_> {
     ) -> Result<()> {
         let pairs: Vec<Pair> = places.iter().map(|&place| candidates[place].pair).collect();
         for (&place, found) in places.iter().zip(self.first_passes(title, &pairs)?) {
-            let candidate = &mut candidates[place];
-            candidate.first_pass = Some(found.map(|found| found.beside(candidate.screened.arrivals)));
+            candidates[place].first_pass = Some(found);
         }
         Ok(())
-    }
-
-    /// The places of the `count` candidates whose score may be `highest`, among those whose ln C may be above zero.
-    ///
-    /// A pair whose first pass had too few samples may be chosen on the word of the earlier stages alone. It is then often
-    /// in tension, which makes it dear to converge. So it gets a short run, and must win its place again.
-    pub(super) fn choose<'a>(
-        &self,
-        title: &str,
-        candidates: &mut [Candidate<'a>],
-        highest: impl Fn(&Candidate<'a>) -> Option<[f64; 2]>,
-        count: usize,
-    ) -> Result<Vec<usize>> {
-        loop {
-            let chosen = highest_above_zero(candidates.iter().map(&highest), count);
-            let last = chosen.last().filter(|_| chosen.len() == count);
-            let bar = last.and_then(|&place| highest(&candidates[place])).map_or(f64::MIN, |both| both[1]);
-            let wants = |place: &usize| {
-                let has_won = |found: FirstPass| found.value > 0.0 && candidates[*place].score() > bar;
-                candidates[*place]
-                    .first_pass()
-                    .is_some_and(|found| found.wants_short_run() && !has_won(found))
-            };
-            let doubtful: Vec<usize> = chosen.iter().copied().filter(wants).collect();
-            if doubtful.is_empty() {
-                return Ok(chosen);
-            }
-            let pairs: Vec<Pair> = doubtful.iter().map(|&place| candidates[place].pair).collect();
-            for (place, found) in doubtful.into_iter().zip(self.short_runs(title, &pairs)?) {
-                let candidate = &mut candidates[place];
-                candidate.first_pass = Some(candidate.first_pass().map(|first| first.after_short_run(found)));
-            }
-        }
     }
 
     /// What the engine finds by a method for the `candidates` at some `places`.

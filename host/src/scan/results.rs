@@ -1,15 +1,18 @@
 //! A finished scan.
 
+use lensfold_kernel::Source;
+
 use super::candidate::Candidate;
 use super::event::Event;
 use super::events::Events;
 use super::expected::Expected;
 use super::false_alarm::{Background, FalseAlarm};
+use super::pair::Turn;
 use super::ranking::{BETWEEN_REPORTS, LEADING, Ranking};
 use super::sets::Set;
 use super::survivors::{Entry, Stream};
 use super::{PairList, Scan, ScanSettings};
-use crate::data::{Analysis, Provenance, Result, Samples};
+use crate::data::{Analysis, Image, Provenance, Result, Samples, Waveform};
 use crate::formats::Listed;
 
 /// A log Bayes factor below this is what noise gives.
@@ -60,13 +63,21 @@ impl Scan<'_> {
         warnings.extend(ranking.leading.iter().flat_map(Candidate::failures));
         warnings.extend(failures);
         for event in &events.analysed {
-            if let Some((own, raised)) = event.evidences().zip(ranking.raised.get(&event.place)) {
-                warnings.push(format!(
-                    "{} had missed a mode by itself, and a pair raised its ln B from {:.2} to {:.2}; its pairs that this \
-                     affects are marked",
-                    event.listed.name, own.unlensed.value, raised.value
-                ));
-            }
+            let name = &event.listed.name;
+            let first = event
+                .examined
+                .get()
+                .and_then(|examined| examined.evidences)
+                .filter(|_| event.revised.get().is_some());
+            warnings.extend(first.zip(event.evidences()).map(|(first, now)| format!(
+                "{name} had missed a mode by itself, and a pair raised its ln B from {:.2} to {:.2}. Its pairs were computed \
+                 again with that mode, but for their overlaps and arrivals",
+                first.unlensed.value, now.unlensed.value
+            )));
+            warnings.extend(ranking.raised.get(&event.place).map(|raised| format!(
+                "{name} still lacks a mode, with which a pair gives it ln B = {:.2}; its pairs that this affects are marked",
+                raised.value
+            )));
         }
         let is_faint =
             |event: &&Event| event.evidences().is_some_and(|evidences| evidences.unlensed.value < NO_SIGNAL);
@@ -84,7 +95,7 @@ impl Scan<'_> {
             ),
             (
                 events.analysed.iter().filter(|event| !event.doubts().is_empty()).count(),
-                "events have warnings of their own, in the report and in scan.json",
+                "events have warnings of their own, in events.csv, the report and scan.json",
             ),
             (
                 events.analysed.iter().filter(|event| !event.has_strain()).count(),
@@ -211,6 +222,23 @@ impl<'a> Results<'a> {
     pub fn samples(&self, event: &Event) -> Result<Samples> {
         self.scan.workers.report()?;
         self.scan.samples(event)
+    }
+
+    /// An event's data as they were given and as they were used, and its best source. `None` if its strain has no analysis.
+    pub fn fitted(&self, event: &Event) -> Result<Option<([Image; 2], Source)>> {
+        if event.evidences().is_none() {
+            return Ok(None);
+        }
+        let given = self.scan.load(event.listed, event.key)?.image;
+        Ok(self
+            .scan
+            .turned(event, Turn::default())?
+            .ok()
+            .map(|(found, used)| ([given, used], found.as_image().best())))
+    }
+
+    pub const fn waveform(&self) -> &Waveform {
+        &self.scan.catalogue.settings.waveform
     }
 
     pub fn names(&self, set: &Set) -> Vec<&str> {

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::Scan;
-use super::candidate::Stage;
 use super::coherence::Coherence;
+use super::ladder::Step;
 use super::pair::Turn;
 use super::ranking::Ranking;
 use crate::data::{Method, Result};
@@ -25,8 +25,8 @@ fn promise(ranking: &Ranking, events: &[u32]) -> Option<f64> {
     for &event in events {
         let before = values.len();
         for &other in events.iter().filter(|&&other| ranking.pairs.find(event, other).is_some()) {
-            let (stage, ln_ratio) = ranking.find(event, other)?.best();
-            values.push((stage > Stage::Overlap && ln_ratio.value > 0.0).then_some(ln_ratio.value)?);
+            let (step, ln_ratio) = ranking.find(event, other)?.best();
+            values.push((step > Step::Overlap && ln_ratio.value > 0.0).then_some(ln_ratio.value)?);
         }
         (values.len() > before).then_some(())?;
     }

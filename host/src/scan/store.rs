@@ -1,6 +1,6 @@
 //! `DIR/store`: everything that a scan has computed, each under the digest of all that it depends on.
 //!
-//! That includes the source code: see [`Key::of_this_build`]. Records of other builds are never read or removed.
+//! That includes the code and its dependencies' versions: see [`Key::of_this_build`]. Records of other builds are never read or removed.
 //!
 //! Records that are many share a file: see [`super::pack`].
 //!

@@ -1,15 +1,7 @@
 //! A weighted sample of all the turned pairs that tier 1 keeps, drawn without listing them.
 //!
-//! It is priority sampling. A turned pair's *priority* is its *favour* over a uniform number, its *luck*. The sample is
-//! those of the highest priority, and each stands for the next priority over its favour, or for itself if that is more.
-//!
-//! The favour rises with the overlap, up to a ceiling that needs only one number from each event. And the best luck of
-//! a pair's turns is drawn first. So nearly every pair is passed over before any overlap is computed.
-
-use std::cmp::{Ordering, Reverse};
-use std::collections::BinaryHeap;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Mutex, PoisonError};
+//! It is [priority sampling](super::priority). The favour rises with the overlap, up to a ceiling that needs only one
+//! number from each event. And the least of the uniform numbers of a pair's turns is drawn first. So nearly every pair is passed over before any overlap is computed.
 
 use rand_core::{Rng, SeedableRng};
 use rand_xoshiro::SplitMix64;
@@ -18,6 +10,8 @@ use serde::{Deserialize, Serialize};
 use super::Scan;
 use super::pair::{Pair, Turn};
 use super::pairs::Pairs;
+use super::priority::{Offer, PrioritySample};
+use super::runs::Runs;
 use crate::data::Result;
 use crate::data::units::SIDEREAL_DAY;
 use crate::overlap::Turning;
@@ -40,67 +34,12 @@ pub(super) struct Drawn {
     pub ln_weight: f64,
 }
 
-/// A turned pair that competes for a place in a sample. Of two, the greater wins.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Bid {
-    pub drawn: Drawn,
-    ln_favour: f64,
-    ln_priority: f64,
-}
+/// A pair's events' numbers, and its turn.
+pub(super) type Turned = ([u32; 2], Turn);
 
-impl Eq for Bid {}
-
-impl Ord for Bid {
-    fn cmp(&self, other: &Self) -> Ordering {
-        let name = |bid: &Self| (bid.drawn.numbers, bid.drawn.turn);
-        self.ln_priority.total_cmp(&other.ln_priority).then(name(other).cmp(&name(self)))
-    }
-}
-
-impl PartialOrd for Bid {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-/// The highest bids so far, from any thread. They do not depend on the order in which they come.
-pub(super) struct Auction {
-    size: usize,
-    /// One more than the size.
-    bids: Mutex<BinaryHeap<Reverse<Bid>>>,
-    /// The bits of the log priority below which no bid can win any more.
-    reserve: AtomicU64,
-}
-
-impl Auction {
-    pub fn new(size: usize) -> Self {
-        Self { size, bids: Mutex::default(), reserve: AtomicU64::new(f64::NEG_INFINITY.to_bits()) }
-    }
-
-    fn reserve(&self) -> f64 {
-        f64::from_bits(self.reserve.load(Relaxed))
-    }
-
-    pub fn offer(&self, bid: Bid) {
-        let mut bids = self.bids.lock().unwrap_or_else(PoisonError::into_inner);
-        bids.push(Reverse(bid));
-        if bids.len() > self.size + 1 {
-            bids.pop();
-        }
-        if let Some(Reverse(lowest)) = bids.peek().filter(|_| bids.len() > self.size) {
-            self.reserve.store(lowest.ln_priority.to_bits(), Relaxed);
-        }
-    }
-
-    /// The winners, the highest first, with their weights.
-    pub fn close(self) -> Vec<Drawn> {
-        let reserve = self.reserve();
-        let bids = self.bids.into_inner().unwrap_or_else(PoisonError::into_inner).into_sorted_vec();
-        let weighted = |Reverse(Bid { drawn, ln_favour, .. })| Drawn {
-            ln_weight: drawn.ln_weight + (reserve - ln_favour).max(0.0),
-            ..drawn
-        };
-        bids.into_iter().take(self.size).map(weighted).collect()
+impl Drawn {
+    pub fn all(sample: PrioritySample<Turned>) -> Vec<Self> {
+        sample.finish().map(|((numbers, turn), ln_weight)| Self { numbers, turn, ln_weight }).collect()
     }
 }
 
@@ -109,33 +48,42 @@ fn ln_favour(ln_overlap: f64) -> f64 {
 }
 
 impl Scan<'_> {
+    /// The log of the favour of a pair with this `score`.
+    pub(super) fn ln_favour_of_score(&self, score: f64) -> f64 {
+        ln_favour((score + if self.rough.is_some() { ODDS_OFFSET } else { 0.0 }).max(self.settings.cut))
+    }
+
     /// A sample of the turned pairs that tier 1 keeps.
     pub(super) fn sample(&self, pairs: &Pairs, size: usize) -> Result<Vec<Drawn>> {
         if self.rough.is_none() {
             return self.sample_by_overlap(pairs, size);
         }
-        let (wider, auction) = (self.sample_by_overlap(pairs, OVERSAMPLING * size)?, Auction::new(size));
+        let (wider, sample) =
+            (self.sample_by_overlap(pairs, OVERSAMPLING * size)?, PrioritySample::new(size));
         self.workers.map("Turning pairs", wider.len(), |task| {
             let drawn = wider[task];
             let pair = Pair { turn: drawn.turn, ..pairs.get(drawn.numbers) };
             let screened = self.tier_one(pair);
             if self.keeps(pair, screened) {
-                let ln_favour =
-                    drawn.ln_weight + ln_favour((screened.score() + ODDS_OFFSET).max(self.settings.cut));
-                let luck = uniform(&mut generator(pair.key().short(), "thinning"));
-                auction.offer(Bid { drawn, ln_favour, ln_priority: ln_favour - luck.ln() });
+                let ln_favour = drawn.ln_weight + self.ln_favour_of_score(screened.score());
+                let draw = uniform(&mut generator(pair.key().short(), "thinning"));
+                sample.offer(Offer::new((drawn.numbers, drawn.turn), drawn.ln_weight, ln_favour, draw));
             }
             Ok(())
         })?;
-        Ok(auction.close())
+        Ok(Drawn::all(sample))
     }
 
     /// A sample of the turned pairs whose overlap reaches the cut, or that have a trigger.
     fn sample_by_overlap(&self, pairs: &Pairs, size: usize) -> Result<Vec<Drawn>> {
-        let (auction, ceilings) = (Auction::new(size), Self::ceilings(pairs));
+        let (sample, ceilings) = (PrioritySample::new(size), Self::ceilings(pairs));
+        let runs =
+            self.catalogue.settings.population.as_ref().map(|it| Runs::of(&it.observing, pairs.events));
         let offer = |numbers: [u32; 2]| {
             let ceiling = ceilings[numbers[0] as usize][0] + ceilings[numbers[1] as usize][1];
-            self.bid(pairs.get(numbers), ceiling, auction.reserve(), |bid| auction.offer(bid));
+            self.offer_turns(pairs.get(numbers), runs.as_ref(), [ceiling, sample.threshold()], |it| {
+                sample.offer(it)
+            });
         };
         self.workers.map("Turning pairs", pairs.blocks.len(), |task| {
             pairs.index.search(&pairs.blocks[task].firsts, self.settings.cut, Turning::Any, |numbers| {
@@ -144,7 +92,7 @@ impl Scan<'_> {
             })
         })?;
         pairs.of_triggers().for_each(|pair| offer(pair.numbers()));
-        Ok(auction.close())
+        Ok(Drawn::all(sample))
     }
 
     /// Each event's share of the ceiling on a log overlap, as the first and as the later. It is the Cauchy–Schwarz
@@ -156,43 +104,47 @@ impl Scan<'_> {
             .collect()
     }
 
-    /// Offers each turn of a pair that passes the cut, unless its log priority is surely below the `reserve`. With the
-    /// observed one, a pair's turns divide the day evenly.
-    pub(super) fn bid(&self, pair: Pair, ceiling: f64, reserve: f64, mut offer: impl FnMut(Bid)) {
+    /// Offers each turn of a pair that passes the cut, unless its log priority is surely below the `threshold`. With the
+    /// observed one, a pair's turns divide the day evenly. With `runs`, each also goes to a day of the second event's own.
+    pub(super) fn offer_turns(
+        &self,
+        pair: Pair,
+        runs: Option<&Runs>,
+        [ceiling, threshold]: [f64; 2],
+        mut offer: impl FnMut(Offer<Turned>),
+    ) {
         let (cut, turns) = (self.settings.cut, self.settings.turns);
         let rng = &mut SplitMix64::seed_from_u64(pair.id());
-        let (needed, share) = ((ln_favour(ceiling.max(cut)) - reserve).exp(), uniform(rng));
+        let (needed, share) = ((ln_favour(ceiling.max(cut)) - threshold).exp(), uniform(rng));
         // The least of T uniform numbers is 1 − (1 − u)^(1/T), which is above u/T.
         if share > needed * f64::from(turns) || pair.shares_data() {
             return;
         }
         let best = -((-share).ln_1p() / f64::from(turns)).exp_m1();
-        let (luckiest, masses) = (1 + (rng.next_u64() % u64::from(turns)) as u32, pair.mass_overlap());
+        let (likeliest, masses) = (1 + (rng.next_u64() % u64::from(turns)) as u32, pair.mass_overlap());
         let ([first, second], is_cut) = (pair.events, !pair.events[1].is_trigger());
         let highest = (masses * first.envelope.bound_beside_masses(&second.envelope, Turning::Any)).ln();
         if is_cut && highest < cut {
             return;
         }
-        let needed = needed.min((ln_favour(highest.max(cut)) - reserve).exp());
-        let observing = self.catalogue.settings.population.as_ref().map(|population| &population.observing);
+        let needed = needed.min((ln_favour(highest.max(cut)) - threshold).exp());
         for step in 1..=turns {
             let [other, moment] = [uniform(rng), uniform(rng)];
-            let luck = if step == luckiest { best } else { best + (1.0 - best) * other };
-            if luck > needed {
+            let draw = if step == likeliest { best } else { best + (1.0 - best) * other };
+            if draw > needed {
                 continue;
             }
             let seconds = (f64::from(step) / f64::from(turns + 1) * SIDEREAL_DAY) as u32;
             let turned = second.time() + f64::from(seconds);
-            let days = observing.map_or(0.0, |times| (times.quantile(moment) - turned) / SIDEREAL_DAY);
+            let days = runs.map_or(0.0, |runs| (runs.arrival(second.time(), moment) - turned) / SIDEREAL_DAY);
             let pair = Pair { turn: Turn { seconds, days: days.round() as i32 }, ..pair };
             let overlap = f64::from(self.ln_overlap(pair, masses * pair.sky_overlap()));
             if overlap >= cut || !is_cut {
                 // The odds fall about as the inverse of the delay, from a day up.
                 let [earlier, later] = pair.times();
-                let delay = observing.map_or(0.0, |_| ((later - earlier).abs() / SIDEREAL_DAY).ln_1p());
+                let delay = runs.map_or(0.0, |_| ((later - earlier).abs() / SIDEREAL_DAY).ln_1p());
                 let ln_favour = ln_favour((overlap.min(ceiling) - delay).max(cut));
-                let drawn = Drawn { numbers: pair.numbers(), turn: pair.turn, ln_weight: 0.0 };
-                offer(Bid { drawn, ln_favour, ln_priority: ln_favour - luck.ln() });
+                offer(Offer::new((pair.numbers(), pair.turn), 0.0, ln_favour, draw));
             }
         }
     }

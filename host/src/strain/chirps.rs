@@ -7,8 +7,8 @@
 use std::f64::consts::{PI, TAU};
 
 use bumpalo::Bump;
+use lensfold_kernel::Binary;
 use lensfold_kernel::waveform::{FrequencyGrid, ImrPhenomD, Polarizations, WaveformModel};
-use lensfold_kernel::{Binary, InstructionSet};
 use num_complex::{Complex32, Complex64};
 
 use super::whitened::Whitened;
@@ -80,6 +80,11 @@ impl Chirp {
         self.tested_power > self.threshold
     }
 
+    /// The same at that rate in so many `searches` together.
+    pub fn is_clear_among(&self, searches: f64) -> bool {
+        self.tested_power > self.threshold + PER_TRIALS * searches.ln()
+    }
+
     /// The place of the detector in which it is loudest, and its squared SNR in all the others.
     pub fn loudest(&self) -> (usize, f64) {
         let place =
@@ -99,7 +104,7 @@ pub(crate) fn search(detectors: &[Whitened], bank: Bank) -> Result<Vec<Chirp>> {
     let count = detectors[0].between([0.0, HIGHEST.max(2.0 * detectors[0].frequency(0))]).len();
     let (memory, model) = (Bump::new(), ImrPhenomD::new(50.0)?);
     let mut arena = arena(&memory, FrequencyGrid::size(count) + Polarizations::size(count));
-    let grid = FrequencyGrid::new(band.frequencies().take(count), InstructionSet::detect(), &mut arena)?;
+    let grid = FrequencyGrid::new(band.frequencies().take(count), detectors[0].instructions, &mut arena)?;
     let mut polarizations = Polarizations::new(count, &mut arena)?;
     let len = (2 * count).max((band.duration() / BLOCK) as usize).next_power_of_two();
     let mut filters: Vec<_> = detectors.iter().map(|data| Filter::new(data, len)).collect();
@@ -213,7 +218,7 @@ impl<'w> Filter<'w> {
         let products =
             self.data.values.iter().zip(&self.template).map(|(data, template)| data.conj() * template);
         self.series.iter_mut().zip(products).for_each(|(term, product)| *term = product);
-        fft::forward(&mut self.series, scratch);
+        fft::forward(self.data.instructions, &mut self.series, scratch);
         let scale = self.scale() as f32;
         let highest = |block: &[Complex32]| block.iter().map(Complex32::norm_sqr).fold(0.0, larger);
         self.peaks.clear();
@@ -292,6 +297,8 @@ fn candidates(filters: &[Filter], chirp_mass: f64, threshold: f64) -> Vec<Chirp>
 
 #[cfg(test)]
 mod tests {
+    use lensfold_kernel::InstructionSet;
+
     use super::*;
     use crate::strain::full_likelihood::with_full_likelihood;
     use crate::{Approximant, Injection};
@@ -305,10 +312,12 @@ mod tests {
             let source = &mut injection.events[0].source;
             (source.binary.chirp_mass, source.time_offset) = (chirp_mass, 0.7);
             let (source, image) = (*source, &injection.simulate().unwrap().images[0]);
-            let whole =
-                with_full_likelihood(image, &injection.waveform, |full| Ok(full.overlap(&source)?.template))
-                    .unwrap();
-            let detectors: Vec<_> = (0..3).map(|place| Whitened::of(image, place)).collect();
+            let whole = with_full_likelihood(image, &injection.waveform, InstructionSet::detect(), |full| {
+                Ok(full.overlap(&source)?.template)
+            })
+            .unwrap();
+            let detectors: Vec<_> =
+                (0..3).map(|place| Whitened::of(image, place, InstructionSet::detect())).collect();
             let found = search(&detectors, Bank { chirp_masses: [5.0, 200.0], tracks: 8 }).unwrap();
             let best = best(&found).unwrap();
             assert!((0.8..1.001).contains(&(best.power() / whole)), "{best:?} of {whole}");
@@ -331,7 +340,7 @@ mod tests {
                 injection.events[0].source.binary.luminosity_distance = 1e9;
                 let image = injection.image(&injection.events[0]).unwrap();
                 let found = search(
-                    &[0, 1].map(|place| Whitened::of(&image, place)),
+                    &[0, 1].map(|place| Whitened::of(&image, place, InstructionSet::detect())),
                     Bank { chirp_masses: [15.0, 200.0], tracks: 1 },
                 );
                 found
@@ -356,7 +365,8 @@ mod tests {
                 let source = &mut injection.events[0].source;
                 (source.ra, source.dec, source.time_offset) = (right_ascension, 0.0, offset);
                 let image = &injection.simulate().unwrap().images[0];
-                let detectors: Vec<_> = (0..3).map(|place| Whitened::of(image, place)).collect();
+                let detectors: Vec<_> =
+                    (0..3).map(|place| Whitened::of(image, place, InstructionSet::detect())).collect();
                 let found = search(&detectors, Bank { chirp_masses: [27.0, 27.0], tracks: 1 }).unwrap();
                 best(&found).unwrap().powers.clone()
             });

@@ -1,11 +1,17 @@
-//! The full-grid likelihood of given sources, for checking conventions against other codes.
+//! The likelihood of given sources on every frequency, with gates and wavelets left out exactly.
 
-use lensfold_kernel::likelihood::FullLikelihood;
-use lensfold_kernel::{Arena, InstructionSet, Source};
+use std::borrow::Cow;
 
-use crate::data::{Error, Image, Result, Waveform};
+use bumpalo::Bump;
+use lensfold_kernel::likelihood::{FullLikelihood, Overlap};
+use lensfold_kernel::waveform::WaveformModel;
+use lensfold_kernel::{Complex64, InstructionSet, Source};
 
-/// The log of each source's likelihood over that of noise, on every frequency of an image's data.
+use crate::data::{Error, Hole, Image, Result, Waveform};
+use crate::runtime::arena;
+
+/// The log of each source's likelihood over that of noise, on every frequency of an image's data. The gates of its file
+/// are left out. Nothing else is repaired.
 ///
 /// ```
 /// let mut injection = lensfold::Injection::paper_pair()?;
@@ -17,7 +23,7 @@ use crate::data::{Error, Image, Result, Waveform};
 /// # Ok::<(), lensfold::Error>(())
 /// ```
 pub fn log_likelihood_ratios(image: &Image, waveform: &Waveform, sources: &[Source]) -> Result<Vec<f64>> {
-    with_full_likelihood(image, waveform, |likelihood| {
+    with_full_likelihood(image, waveform, InstructionSet::detect(), |likelihood| {
         let each = sources.iter().zip(1..).map(|(source, row)| match likelihood.overlap(source) {
             Ok(overlap) => Ok(overlap.ln_likelihood_ratio()),
             Err(cause) => Err(Error::Invalid(format!("sample {row}: {cause}"))),
@@ -26,33 +32,88 @@ pub fn log_likelihood_ratios(image: &Image, waveform: &Waveform, sources: &[Sour
     })
 }
 
-/// An image's data, less the signal of a `source`.
-pub(crate) fn without_signal(image: &Image, waveform: &Waveform, source: &Source) -> Result<Image> {
-    let mut left = Image::new(&image.name, image.trigger_time, image.band, image.detectors.clone());
-    with_full_likelihood(image, waveform, |full| {
-        for (place, data) in left.detectors.iter_mut().enumerate() {
-            data.strain
-                .iter_mut()
-                .zip(full.signal(source, place)?)
-                .for_each(|(strain, signal)| *strain -= signal);
-        }
-        Ok(())
-    })?;
-    Ok(left)
+/// One image's likelihood without any approximation.
+pub(crate) struct ExactLikelihood<'a> {
+    full: FullLikelihood<'a>,
+    holes: Cow<'a, [Hole]>,
+    /// The coordinates of the data's part in those.
+    data: Vec<f64>,
 }
 
-/// Lends `work` an image's full-grid likelihood.
+impl<'a> ExactLikelihood<'a> {
+    pub fn new(
+        image: &'a Image,
+        model: &'a dyn WaveformModel,
+        instructions: InstructionSet,
+        memory: &'a Bump,
+    ) -> Result<Self> {
+        let (observation, holes) = (image.observation()?, image.holes());
+        let mut arena = arena(memory, FullLikelihood::size(&observation));
+        let each = holes.iter().zip(&image.detectors);
+        let data = each
+            .flat_map(|(hole, data)| hole.coordinates(&hole.whiten(data.strain.iter().copied())))
+            .collect();
+        Ok(Self { full: FullLikelihood::new(observation, model, instructions, &mut arena)?, holes, data })
+    }
+
+    /// The imaginary part of `⟨d|h⟩` does not allow for the holes.
+    pub fn overlap(&mut self, source: &Source) -> Result<Overlap, lensfold_kernel::Error> {
+        let mut overlap = self.full.overlap(source)?;
+        for (signal, data) in self.hidden(source)?.into_iter().zip(&self.data) {
+            overlap.data -= signal * data;
+            overlap.template -= signal * signal;
+        }
+        Ok(overlap)
+    }
+
+    /// The coordinates of a source's signal within the holes.
+    pub fn hidden(&mut self, source: &Source) -> Result<Vec<f64>, lensfold_kernel::Error> {
+        let mut coordinates = Vec::new();
+        for (place, hole) in self.holes.iter().enumerate().filter(|(_, hole)| !hole.is_empty()) {
+            coordinates.extend(hole.coordinates(&hole.whiten(self.full.signal(source, place)?)));
+        }
+        Ok(coordinates)
+    }
+
+    /// A source's whole strain in the detector at a `place`.
+    pub fn signal(
+        &mut self,
+        source: &Source,
+        place: usize,
+    ) -> Result<impl Iterator<Item = Complex64>, lensfold_kernel::Error> {
+        self.full.signal(source, place)
+    }
+}
+
+/// A source's strain in each of an image's detectors.
+pub(crate) fn signals(
+    image: &Image,
+    waveform: &Waveform,
+    instructions: InstructionSet,
+    source: &Source,
+) -> Result<Vec<Vec<Complex64>>> {
+    let plain = Image::new(&image.name, image.trigger_time, image.band, image.detectors.clone());
+    with_full_likelihood(&plain, waveform, instructions, |full| {
+        (0..image.detectors.len()).map(|place| Ok(full.signal(source, place)?.collect())).collect()
+    })
+}
+
+/// An image's data, less some `signals`.
+pub(crate) fn without(image: &Image, signals: &[Vec<Complex64>]) -> Image {
+    let mut left = Image::new(&image.name, image.trigger_time, image.band, image.detectors.clone());
+    for (data, signal) in left.detectors.iter_mut().zip(signals) {
+        data.strain.iter_mut().zip(signal).for_each(|(strain, signal)| *strain -= signal);
+    }
+    left
+}
+
+/// Lends `work` an image's likelihood.
 pub(crate) fn with_full_likelihood<T>(
     image: &Image,
     waveform: &Waveform,
-    work: impl FnOnce(&mut FullLikelihood) -> Result<T>,
+    instructions: InstructionSet,
+    work: impl FnOnce(&mut ExactLikelihood) -> Result<T>,
 ) -> Result<T> {
-    let (observation, model) = (image.observation()?, waveform.model()?);
-    let mut memory = vec![0; FullLikelihood::size(&observation)];
-    work(&mut FullLikelihood::new(
-        observation,
-        &*model,
-        InstructionSet::detect(),
-        &mut Arena::new(&mut memory),
-    )?)
+    let (model, memory) = (waveform.model()?, Bump::new());
+    work(&mut ExactLikelihood::new(image, &*model, instructions, &memory)?)
 }

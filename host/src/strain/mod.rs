@@ -1,7 +1,9 @@
-//! What can be computed from one image's strain alone: its whitened form, a search for chirps, and the exact likelihood.
+//! What can be computed from one image's strain alone: its whitened form, a search for chirps, its repair, and the exact likelihood.
 
 pub(crate) mod chirps;
 pub(crate) mod full_likelihood;
+mod hole;
+pub(crate) mod mending;
 pub(crate) mod whitened;
 
 pub use self::full_likelihood::log_likelihood_ratios;

@@ -6,7 +6,7 @@
 use std::f64::consts::TAU;
 use std::ops::Range;
 
-use lensfold_kernel::Band;
+use lensfold_kernel::{Band, InstructionSet};
 use num_complex::{Complex32, Complex64};
 
 use crate::data::Image;
@@ -23,6 +23,8 @@ pub(crate) struct Whitened {
     pub gains: Vec<f64>,
     /// The variance that the noise is taken to have: 1, unless it was measured to be higher.
     pub variance: f64,
+    /// For all that is computed from it.
+    pub instructions: InstructionSet,
 }
 
 /// The energy of the tiles at one frequency, at evenly spaced times.
@@ -52,7 +54,7 @@ impl Row {
 
 impl Whitened {
     /// An image's detector at a `place`. Times count from the start of the first detector's segment.
-    pub fn of(image: &Image, place: usize) -> Self {
+    pub fn of(image: &Image, place: usize, instructions: InstructionSet) -> Self {
         let (data, band) = (&image.detectors[place], image.band);
         let gains: Vec<f64> = data.psd.iter().map(|psd| psd.sqrt().recip()).collect();
         let (delay, scale) = (data.start - image.detectors[0].start, (2.0 / band.duration()).sqrt());
@@ -62,7 +64,14 @@ impl Whitened {
             Complex32::new(value.re as f32, value.im as f32)
         };
         let values = data.strain.iter().zip(&gains).zip(band.frequencies()).map(white).collect();
-        Self { band, lead: image.trigger_time - image.detectors[0].start, values, gains, variance: 1.0 }
+        Self {
+            band,
+            lead: image.trigger_time - image.detectors[0].start,
+            values,
+            gains,
+            variance: 1.0,
+            instructions,
+        }
     }
 
     pub fn frequency(&self, place: usize) -> f64 {
@@ -118,7 +127,7 @@ impl Whitened {
             *term = self.values[place].conj() * weight;
             (squares, fourth_powers) = (squares + weight.powi(2), fourth_powers + weight.powi(4));
         }
-        fft::forward(&mut series, &mut Vec::new());
+        fft::forward(self.instructions, &mut series, &mut Vec::new());
         let scale = squares.max(f32::MIN_POSITIVE).recip();
         Row {
             frequency: self.frequency((places.start + places.end) / 2),
@@ -141,7 +150,7 @@ mod tests {
         let mut injection = Injection::paper_pair().unwrap();
         injection.events[0].source.binary.luminosity_distance = 1e6;
         let image = &injection.simulate().unwrap().images[0];
-        let (data, whitened) = (&image.detectors[1], Whitened::of(image, 1));
+        let (data, whitened) = (&image.detectors[1], Whitened::of(image, 1, InstructionSet::detect()));
         let row = whitened.tiles(100.0, 40.0).unwrap();
         for index in [0, 77, 500] {
             let (mut sum, mut squares) = (Complex64::ZERO, 0.0);

@@ -29,6 +29,8 @@ pub(super) struct Recording {
     pub span: [f64; 2],
     pub band: [f64; 2],
     pub noise: Option<(Density, PathBuf)>,
+    /// The GPS time in the middle of each file, which is where a release has its event.
+    pub middles: Vec<f64>,
 }
 
 impl Recording {
@@ -41,6 +43,7 @@ impl Recording {
             span: [f64::MIN, f64::MAX],
             band: [20.0, 1024.0],
             noise: None,
+            middles: Vec::new(),
         }
     }
 

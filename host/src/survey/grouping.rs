@@ -1,11 +1,12 @@
 //! Which files belong to one event: by their times where they have any, and otherwise by their names.
 
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use lensfold_kernel::detector::{Detector, GpsTime};
-
 use super::event::{Event, Kind, Recording};
-use crate::formats::{Contents, Density, Extent, PosteriorFacts, detector_of, time_from_text, utc_name};
+use super::names::{Directory, Name, time_of_name};
+use crate::formats::{Contents, Density, Extent, PosteriorFacts, detector_of};
 
 /// Times within this many seconds are those of one event.
 const SAME_EVENT: f64 = 1.0;
@@ -13,92 +14,31 @@ const SAME_EVENT: f64 = 1.0;
 const FEWEST_SAMPLES: usize = 100;
 /// The share of its Nyquist frequency up to which a time series is used. Its anti-aliasing filter starts about there.
 const USABLE: f64 = 0.9;
-/// Words that say what kind of file it is, and not whose.
-const GENERIC: &[&str] = &[
-    "psd",
-    "psds",
-    "asd",
-    "asds",
-    "noise",
-    "strain",
-    "data",
-    "result",
-    "results",
-    "posterior",
-    "posteriors",
-    "samples",
-    "frequency",
-    "domain",
-    "simulated",
-    "dat",
-    "txt",
-    "csv",
-    "json",
-    "gz",
-    "hdf",
-    "hdf5",
-    "h5",
-];
-
-/// What a file's path says of it.
-struct Name {
-    /// Such as `GW150914` or `GW190521_030229`.
-    event: Option<String>,
-    detector: Option<String>,
-    /// Its other words, with those of its folders, in lower case.
-    words: Vec<String>,
-}
-
-impl Name {
-    fn of(root: &Path, path: &Path) -> Self {
-        let within = path.strip_prefix(root).ok().filter(|rest| *rest != Path::new(""));
-        let text =
-            within.or(path.file_name().map(Path::new)).unwrap_or(path).to_string_lossy().to_uppercase();
-        let words: Vec<_> =
-            text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();
-        let is_date = |digits: &str| digits.len() == 6 && digits.bytes().all(|byte| byte.is_ascii_digit());
-        let event =
-            words.iter().rposition(|word| word.strip_prefix("GW").is_some_and(is_date)).map(|place| {
-                let time = words.get(place + 1).filter(|word| is_date(word));
-                time.map_or(words[place].into(), |time| format!("{}_{time}", words[place]))
-            });
-        let (detectors, others): (Vec<&str>, Vec<&str>) =
-            words.iter().partition(|word| Detector::named(word).is_some());
-        // GWOSC's names start with the detector, and may have `V1` for a version later on.
-        let detector = detectors.first().map(|&name| name.into());
-        let words = others
-            .into_iter()
-            .map(str::to_lowercase)
-            .filter(|word| !GENERIC.contains(&word.as_str()))
-            .collect();
-        Self { event, detector, words }
-    }
-
-    /// Whether it is of an event that goes by some `names`.
-    fn fits(&self, names: &Names) -> bool {
-        match &self.event {
-            Some(own) => names.events.iter().any(|name| name.starts_with(own) || own.starts_with(name)),
-            None => !self.words.is_empty() && names.words.contains(&self.words),
-        }
-    }
-}
-
-/// What an event goes by: catalogue names, and the words of its files' paths.
-#[derive(Default)]
-struct Names {
-    events: Vec<String>,
-    words: Vec<Vec<String>>,
-}
 
 struct Grouping<'a> {
     root: &'a Path,
     events: Vec<Event>,
+    directory: Directory,
+    /// The places of the events that have a trigger, by its whole second.
+    triggered: BTreeMap<i64, Vec<usize>>,
+    /// Those of the others, by the second in which their first strain ends.
+    untriggered: BTreeMap<i64, Vec<usize>>,
+    /// The most seconds that such strain lasts.
+    longest: f64,
     left_out: &'a mut Vec<String>,
 }
 
 /// The events that some `files` under a `root` make up. Those that fit none are `left_out`, with the reason.
 pub(super) fn events(root: &Path, files: Vec<(PathBuf, Contents)>, left_out: &mut Vec<String>) -> Vec<Event> {
-    let mut grouping = Grouping { root, events: Vec::new(), left_out };
+    let mut grouping = Grouping {
+        root,
+        events: Vec::new(),
+        directory: Directory::default(),
+        triggered: BTreeMap::new(),
+        untriggered: BTreeMap::new(),
+        longest: 0.0,
+        left_out,
+    };
     let (mut posteriors, mut series, mut spectra, mut curves) =
         (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     for (path, contents) in files {
@@ -114,7 +54,7 @@ pub(super) fn events(root: &Path, files: Vec<(PathBuf, Contents)>, left_out: &mu
                 let name = name.replace(char::is_control, "").trim().chars().take(40).collect();
                 match grouping.at(trigger_time) {
                     Some(_) => grouping.leave_out(&path, "another file has this event's strain"),
-                    None => grouping.events.push(Event {
+                    None => grouping.push(Event {
                         name,
                         trigger_time,
                         has_trigger: true,
@@ -129,7 +69,9 @@ pub(super) fn events(root: &Path, files: Vec<(PathBuf, Contents)>, left_out: &mu
             Contents::Posterior(facts) => posteriors.push((path, facts)),
             Contents::Series(extents) => series.extend(grouping.strain_channels(&path, extents)),
             Contents::Spectrum { duration, band } => spectra.push((path, duration, band)),
-            Contents::NoiseCurve { density, band } => curves.push((path, density, band)),
+            Contents::NoiseCurve { density, band, detectors } => {
+                curves.push((path, (density, band), detectors))
+            }
         }
     }
     let (timed, untimed): (Vec<_>, Vec<_>) =
@@ -139,8 +81,8 @@ pub(super) fn events(root: &Path, files: Vec<(PathBuf, Contents)>, left_out: &mu
     untimed.into_iter().for_each(|(path, facts)| grouping.add_posterior(path, facts));
     spectra.into_iter().for_each(|(path, duration, band)| grouping.add_spectrum(path, duration, band));
     // A curve that names its event comes before one that is for any.
-    curves.sort_by_key(|(path, ..)| grouping.named(path).is_empty());
-    curves.into_iter().for_each(|(path, density, band)| grouping.add_curve(path, density, band));
+    curves.sort_by_cached_key(|(path, ..)| grouping.named(path).is_empty());
+    curves.into_iter().for_each(|(path, curve, detectors)| grouping.add_curve(path, curve, &detectors));
     grouping.events
 }
 
@@ -154,6 +96,7 @@ fn runs(mut pieces: Vec<(Recording, f64)>, left_out: &mut Vec<String>) -> Vec<Re
     for (piece, spacing) in pieces {
         match runs.last_mut().filter(|(last, _)| last.detector == piece.detector) {
             Some((last, _)) if piece.span[1] <= last.span[1] => {
+                last.middles.extend(piece.middles);
                 left_out.push(format!(
                     "{}: {} has {}'s strain at the same time",
                     piece.files[0].display(),
@@ -167,6 +110,7 @@ fn runs(mut pieces: Vec<(Recording, f64)>, left_out: &mut Vec<String>) -> Vec<Re
                     && last.channel == piece.channel =>
             {
                 last.span[1] = piece.span[1];
+                last.middles.extend(piece.middles);
                 last.files.extend(piece.files);
                 last.files.dedup();
             }
@@ -181,32 +125,38 @@ impl Grouping<'_> {
         self.left_out.push(format!("{}: {reason}", path.display()));
     }
 
-    fn at(&self, time: f64) -> Option<usize> {
-        self.events
-            .iter()
-            .position(|event| event.has_trigger && (event.trigger_time - time).abs() < SAME_EVENT)
+    fn push(&mut self, event: Event) {
+        let [start, end] = event.span();
+        let (index, time) = if event.has_trigger {
+            (&mut self.triggered, event.trigger_time)
+        } else {
+            (&mut self.untriggered, end)
+        };
+        index.entry(time.floor() as i64).or_default().push(self.events.len());
+        self.longest = self.longest.max(if event.has_trigger { 0.0 } else { end - start });
+        self.events.push(event);
+        self.enter(self.events.len() - 1);
     }
 
-    fn names(&self, event: &Event) -> Names {
-        let strain = event.recordings.iter().flat_map(|recording| &recording.files);
-        let mut names = Names::default();
-        for Name { event, words, .. } in
-            strain.chain(event.posterior.as_ref().map(|(path, _)| path)).map(|path| Name::of(self.root, path))
-        {
-            names.events.extend(event);
-            // A file in an event's folder may have no words of its own.
-            names.words.extend((1..=words.len()).map(|count| words[..count].to_vec()));
-        }
-        let times = if event.has_trigger { [event.trigger_time; 2] } else { event.span() };
-        let dates = times.into_iter().filter_map(|time| GpsTime::new(time).ok()).map(utc_name);
-        names.events.extend(dates.map(|name| if event.has_trigger { name } else { name[..8].into() }));
-        names
+    /// Notes the names of an event that has gained a file.
+    fn enter(&mut self, place: usize) {
+        self.directory.enter(self.root, &self.events[place], place);
+    }
+
+    /// The places in an `index` of the seconds that some GPS `times` touch.
+    fn within(index: &BTreeMap<i64, Vec<usize>>, times: Range<f64>) -> impl Iterator<Item = usize> {
+        let seconds = times.start.floor() as i64..=times.end.max(times.start).floor() as i64;
+        index.range(seconds).flat_map(|(_, places)| places).copied()
+    }
+
+    fn at(&self, time: f64) -> Option<usize> {
+        let near = Self::within(&self.triggered, time - SAME_EVENT..time + SAME_EVENT);
+        near.filter(|&place| (self.events[place].trigger_time - time).abs() < SAME_EVENT).min()
     }
 
     /// The places of the events that a file's name fits.
-    fn named(&self, path: &Path) -> Vec<usize> {
-        let name = Name::of(self.root, path);
-        (0..self.events.len()).filter(|&place| name.fits(&self.names(&self.events[place]))).collect()
+    fn named(&self, path: &Path) -> BTreeSet<usize> {
+        self.directory.find(&Name::of(self.root, path))
     }
 
     /// Each stretch of each detector's strain in a file, with the spacing of its samples.
@@ -230,7 +180,8 @@ impl Grouping<'_> {
             chosen.push((detector.clone(), channel.clone()));
             let recording = Recording::new(detector, Kind::TimeSeries, vec![path.into()])
                 .within([0.0, (USABLE / spacing / 2.0).round()]);
-            recordings.push((Recording { span, channel: several.then_some(channel), ..recording }, spacing));
+            let (channel, middles) = (several.then_some(channel), vec![0.5 * (span[0] + span[1])]);
+            recordings.push((Recording { span, channel, middles, ..recording }, spacing));
         }
         if recordings.is_empty() {
             self.leave_out(
@@ -256,7 +207,7 @@ impl Grouping<'_> {
                 }
                 None => self.events[place].posterior = Some((path, facts)),
             }
-            return;
+            return self.enter(place);
         }
         // A file with a long name gives way to the date of its event.
         let label = name.clone().or((words.len() <= 2).then(|| words.join("_"))).unwrap_or_default();
@@ -267,34 +218,32 @@ impl Grouping<'_> {
         if facts.trigger_time.is_none() {
             event.notes.push("its posterior has no times, so trigger_time is only that of its name, which will do without strain".into());
         }
-        self.events.push(Event { trigger_time: time, posterior: Some((path, facts)), ..event });
+        self.push(Event { trigger_time: time, posterior: Some((path, facts)), ..event });
     }
 
     /// Gives a run of strain to each event that it holds. If it holds none, its event has still to be found.
     fn add_series(&mut self, run: Recording) {
         let [start, end] = run.span;
-        let holds = |event: &&mut Event| {
-            if event.has_trigger {
-                (start..end).contains(&event.trigger_time)
-            } else {
-                event.span()[0] < end && start < event.span()[1]
-            }
+        let holds = |&place: &usize| match &self.events[place] {
+            event if event.has_trigger => (start..end).contains(&event.trigger_time),
+            event => event.span()[0] < end && start < event.span()[1],
         };
-        let (mut is_held, mut is_used) = (false, false);
-        for event in self.events.iter_mut().filter(holds) {
-            is_held = true;
-            if event
-                .recordings
-                .iter()
-                .all(|known| known.kind == Kind::TimeSeries && known.detector != run.detector)
+        let near = Self::within(&self.triggered, start..end)
+            .chain(Self::within(&self.untriggered, start..end + self.longest));
+        let held: Vec<usize> = near.filter(holds).collect();
+        let (is_held, mut is_used) = (!held.is_empty(), false);
+        for place in held {
+            let recordings = &mut self.events[place].recordings;
+            if recordings.iter().all(|known| known.kind == Kind::TimeSeries && known.detector != run.detector)
             {
-                event.recordings.push(run.clone());
+                recordings.push(run.clone());
+                self.enter(place);
                 is_used = true;
             }
         }
         if !is_held {
             let name = Name::of(self.root, &run.files[0]).event.unwrap_or_default();
-            self.events.push(Event { name, recordings: vec![run], ..Event::default() });
+            self.push(Event { name, recordings: vec![run], ..Event::default() });
         } else if !is_used {
             self.leave_out(&run.files[0], "another file has this event's strain");
         }
@@ -316,6 +265,7 @@ impl Grouping<'_> {
         let (recordings, kind) = (&mut self.events[place].recordings, Kind::Spectrum(duration));
         if recordings.iter().all(|known| known.kind == kind && known.detector != detector) {
             recordings.push(Recording::new(detector, kind, vec![path]).within(band));
+            self.enter(place);
         } else {
             self.leave_out(&path, "another file has this event's strain");
         }
@@ -323,18 +273,21 @@ impl Grouping<'_> {
 
     /// A curve whose name fits no event is for the only event, or for any frequency-domain strain that lacks one. Other
     /// strain is better off with an estimate from its own data.
-    fn add_curve(&mut self, path: PathBuf, density: Density, band: [f64; 2]) {
+    fn add_curve(&mut self, path: PathBuf, (density, band): (Density, [f64; 2]), detectors: &[&str]) {
         let (name, named, is_alone) = (Name::of(self.root, &path), self.named(&path), self.events.len() == 1);
+        let is_for_any = named.is_empty() && name.event.is_none();
+        let is_for = |detector: &str| match detectors {
+            [] => name.detector.as_deref() == Some(detector),
+            several => several.contains(&detector),
+        };
         let mut is_used = false;
-        for (place, event) in self.events.iter_mut().enumerate() {
-            for recording in event
-                .recordings
-                .iter_mut()
-                .filter(|each| each.noise.is_none() && Some(&each.detector) == name.detector.as_ref())
-            {
-                let is_for_any =
-                    name.event.is_none() && (is_alone || matches!(recording.kind, Kind::Spectrum(_)));
-                if recording.kind != Kind::Event && (named.contains(&place) || named.is_empty() && is_for_any)
+        for place in named.into_iter().chain(0..if is_for_any { self.events.len() } else { 0 }) {
+            for recording in &mut self.events[place].recordings {
+                let suits = !is_for_any || is_alone || matches!(recording.kind, Kind::Spectrum(_));
+                if suits
+                    && recording.kind != Kind::Event
+                    && recording.noise.is_none()
+                    && is_for(&recording.detector)
                 {
                     *recording =
                         Recording { noise: Some((density, path.clone())), ..recording.clone().within(band) };
@@ -346,11 +299,4 @@ impl Grouping<'_> {
             self.leave_out(&path, "a noise curve whose name fits no event and detector that lacks one");
         }
     }
-}
-
-/// The GPS time of the second that an event's name gives, or of the start of its day.
-pub(super) fn time_of_name(name: &str) -> Option<f64> {
-    let part = |at: usize| name.get(at..at + 2).unwrap_or("00");
-    let date = format!("20{}-{}-{}T{}:{}:{}Z", part(2), part(4), part(6), part(9), part(11), part(13));
-    time_from_text(&date).ok().map(GpsTime::seconds)
 }

@@ -3,9 +3,12 @@
 mod draft;
 mod event;
 mod grouping;
+mod names;
 mod pipe;
+mod quiet;
 mod signal;
 
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use lensfold_kernel::prior::{Parameter, Prior, Priors};
@@ -13,6 +16,7 @@ use rayon::prelude::*;
 
 pub(crate) use self::draft::Draft;
 use self::event::Event;
+pub(crate) use self::quiet::real_noise;
 use crate::data::union;
 use crate::data::{Approximant, Error, Result};
 use crate::formats::Contents;
@@ -29,7 +33,7 @@ pub(crate) fn draft(source: &Path) -> Result<Draft> {
     }
     let mut draft = Draft::default();
     let events = find_events(source, &mut draft.left_out)?;
-    for settled in events.into_par_iter().map(signal::settle).collect::<Vec<_>>() {
+    for settled in events.into_par_iter().flat_map_iter(signal::settle).collect::<Vec<_>>() {
         match settled {
             Ok(event) => draft.events.push(event),
             Err(reason) => draft.left_out.push(reason),
@@ -49,7 +53,7 @@ pub(crate) fn draft(source: &Path) -> Result<Draft> {
 /// The events in a folder or a file. Each file that belongs to none is `left_out`, with the reason.
 fn find_events(source: &Path, left_out: &mut Vec<String>) -> Result<Vec<Event>> {
     let mut paths = Vec::new();
-    list(source, MOST_LEVELS, &mut paths)?;
+    list(source, MOST_LEVELS, &mut HashSet::new(), &mut paths)?;
     let contents: Vec<_> = paths.par_iter().map(|path| Contents::of(path)).collect();
     let mut files = Vec::new();
     for (path, contents) in paths.into_iter().zip(contents) {
@@ -64,10 +68,12 @@ fn find_events(source: &Path, left_out: &mut Vec<String>) -> Result<Vec<Event>> 
 }
 
 /// Adds the files under a path, in the order of their names, but for hidden ones and a scan's or a run's results.
-fn list(path: &Path, levels: usize, files: &mut Vec<PathBuf>) -> Result<()> {
+/// A folder that has been `seen` through another link is passed over.
+fn list(path: &Path, levels: usize, seen: &mut HashSet<PathBuf>, files: &mut Vec<PathBuf>) -> Result<()> {
     if path.is_file() {
         files.push(path.into());
-    } else if path.is_dir() && levels > 0 {
+    } else if path.is_dir() && levels > 0 && seen.insert(path.canonicalize().unwrap_or_else(|_| path.into()))
+    {
         let entries = path.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
         let mut entries: Vec<PathBuf> =
             entries.map_err(|cause| Error::file(path, format!("cannot be listed: {cause}")))?;
@@ -76,7 +82,7 @@ fn list(path: &Path, levels: usize, files: &mut Vec<PathBuf>) -> Result<()> {
             !is_result && !entry.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."))
         });
         entries.sort();
-        entries.iter().try_for_each(|entry| list(entry, levels - 1, files))?;
+        entries.iter().try_for_each(|entry| list(entry, levels - 1, seen, files))?;
     }
     if files.len() > MOST_FILES {
         return Err(Error::file(path, format!("more files than the limit of {MOST_FILES}")));
@@ -85,10 +91,12 @@ fn list(path: &Path, levels: usize, files: &mut Vec<PathBuf>) -> Result<()> {
 }
 
 fn make_names_unique(events: &mut [Event]) {
-    for place in 0..events.len() {
-        let name = events[place].name.clone();
-        let twins = events[place + 1..].iter_mut().filter(|event| event.name == name);
-        twins.zip(2..).for_each(|(event, number)| event.name = format!("{name}-{number}"));
+    let mut uses = HashMap::<String, usize>::new();
+    for event in events {
+        let number = *uses.entry(event.name.clone()).and_modify(|count| *count += 1).or_insert(1);
+        if number > 1 {
+            event.name += &format!("-{number}");
+        }
     }
 }
 

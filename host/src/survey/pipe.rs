@@ -6,7 +6,7 @@ use lensfold_kernel::detector::{Detector, GpsTime};
 use lensfold_kernel::prior::{Parameter, Prior};
 
 use super::event::{Event, Kind, Recording};
-use super::grouping::time_of_name;
+use super::names::time_of_name;
 use super::{Draft, find_events};
 use crate::formats::{AnalysisFile, Contents, PipeSettings, time_from_text};
 
@@ -110,12 +110,15 @@ fn add_recordings(ini: &mut PipeSettings, event: &mut Event, folder: &Path) -> R
             .flat_map(|event| &event.recordings)
             .filter(|each| !matches!(each.kind, Kind::Spectrum(_)))
             .find(holds);
-        let named = |path: PathBuf| Recording::new(detector.clone(), Kind::TimeSeries, vec![path]);
+        let named = |paths: Vec<PathBuf>| Recording::new(detector.clone(), Kind::TimeSeries, paths);
         let mut recording = match (of(&files), found) {
-            (Some(file), _) => {
+            (Some(setting), _) => {
+                let paths =
+                    files_of(&setting, folder).map_err(|cause| format!("data-dict: {detector}: {cause}"))?;
                 // bilby_pipe takes the channel only from frames.
-                let channel = of(&channels).filter(|channel| channel != "GWOSC" && file.ends_with(".gwf"));
-                Recording { channel, ..named(folder.join(file)) }
+                let are_frames = paths[0].extension().is_some_and(|ending| ending == "gwf");
+                let channel = of(&channels).filter(|channel| channel != "GWOSC" && are_frames);
+                Recording { channel, ..named(paths) }
             }
             (None, Some(found)) => Recording { noise: None, ..found.clone() },
             (None, None) => {
@@ -123,7 +126,7 @@ fn add_recordings(ini: &mut PipeSettings, event: &mut Event, folder: &Path) -> R
                     of(&channels)
                         .map_or(detector.clone(), |channel| format!("{detector} (the channel {channel})")),
                 );
-                named(folder.join(format!("{detector}.hdf5")))
+                named(vec![folder.join(format!("{detector}.hdf5"))])
             }
         };
         if let Some(file) = of(&curves) {
@@ -148,6 +151,28 @@ fn add_recordings(ini: &mut PipeSettings, event: &mut Event, folder: &Path) -> R
     Ok(())
 }
 
+/// The files that a path, a pattern or a list of those stands for. There is at least one.
+fn files_of(setting: &str, folder: &Path) -> Result<Vec<PathBuf>, String> {
+    let listed = setting.strip_prefix('[').and_then(|rest| rest.strip_suffix(']'));
+    let names = listed.map_or(vec![setting], |list| list.split(',').collect());
+    let mut paths = Vec::new();
+    for name in names.iter().map(|name| name.trim().trim_matches(['\'', '"'])).filter(|name| !name.is_empty())
+    {
+        if folder.join(name).exists() || !name.contains(['*', '?', '[']) {
+            paths.push(folder.join(name));
+            continue;
+        }
+        let pattern = Path::new(&glob::Pattern::escape(&folder.to_string_lossy())).join(name);
+        let matches = glob::glob(&pattern.to_string_lossy()).map_err(|cause| format!("{name}: {cause}"))?;
+        let before = paths.len();
+        paths.extend(matches.flatten());
+        if paths.len() == before {
+            return Err(format!("no file matches {name}"));
+        }
+    }
+    if paths.is_empty() { Err("the list of files is empty".into()) } else { Ok(paths) }
+}
+
 fn set_waveform(ini: &mut PipeSettings, draft: &mut Draft) -> Result<(), String> {
     draft.waveform.reference_frequency = ini.number("reference-frequency")?.unwrap_or(20.0);
     draft.states_reference_frequency = true;
@@ -170,17 +195,22 @@ fn set_waveform(ini: &mut PipeSettings, draft: &mut Draft) -> Result<(), String>
 
 fn set_priors(ini: &mut PipeSettings, draft: &mut Draft, folder: &Path, time: GpsTime) -> Result<(), String> {
     let file = ini.text("prior-file")?;
+    let path = file.as_ref().map(|file| folder.join(file)).filter(|path| path.is_file());
+    let has_time_prior = ini.has_time_prior(path.as_deref());
     if let Some((priors, calibration)) = ini.priors(time)? {
         draft.priors = priors;
         draft
             .left_out
             .extend(calibration.then(|| "the priors on calibration, which lensfold does not model".into()));
-    } else if let Some(path) = file.as_ref().map(|file| folder.join(file)).filter(|path| path.is_file()) {
-        draft.prior_file = Some(path);
+    } else if path.is_some() {
+        draft.prior_file = path;
     } else {
         let cause = file
             .map_or("it states no priors".into(), |file| format!("its prior file {file} is not beside it"));
         draft.notes.push(format!("{cause}, so the priors are lensfold's defaults"));
+    }
+    if has_time_prior {
+        return ini.text("deltat").map(drop);
     }
     ini.take("deltat", |text| {
         let half = 0.5 * text.parse::<f64>().map_err(|_| "this is no number")?;

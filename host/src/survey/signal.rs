@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use lensfold_kernel::Binary;
 use lensfold_kernel::detector::GpsTime;
+use lensfold_kernel::{Binary, InstructionSet};
 use rayon::prelude::*;
 
 use super::event::{Estimate, Event, Kind};
@@ -24,6 +24,10 @@ const STRETCH: [f64; 2] = [64.0, 16.0];
 const ROUND_TRIGGER: [f64; 2] = [8.0, 32.0];
 /// A chirp this many seconds from a known trigger is its signal.
 const ON_TIME: f64 = 0.15;
+/// Chirps nearer than this many seconds are of one signal.
+const APART: f64 = 4.0;
+/// A wrong template can find this share of a signal's squared SNR at any other time.
+const ECHO: f64 = 0.02;
 /// Templates whose squared SNR is within this of the best may as well be the source.
 const AS_GOOD: f64 = 4.0;
 /// Heavy mergers are commoner, and have fewer templates in which noise could fake them. A template's prior goes as this
@@ -32,12 +36,29 @@ const PRIOR_SLOPE: f64 = 5.0 / 3.0;
 /// The seconds in a periodogram where the data are too short for the segment's own length.
 const SHORT_WELCH: f64 = 4.0;
 
-/// Completes an event, or gives the reason to leave it out.
-pub(super) fn settle(mut event: Event) -> Result<Event, String> {
-    let found = match &event.posterior {
-        Some(_) if event.has_trigger => None,
-        _ => find_signal(&mut event).map_err(|cause| format!("{}: {cause}", event.files()))?,
+/// Completes an event, or gives the reason to leave it out. Strain without a trigger may prove to hold several.
+pub(super) fn settle(event: Event) -> Vec<Result<Event, String>> {
+    if event.has_trigger && event.posterior.is_some() {
+        return vec![complete(event, None)];
+    }
+    let signals = match signals(&event) {
+        Ok(signals) => signals,
+        Err(cause) => return vec![Err(format!("{}: {cause}", event.files()))],
     };
+    // The files' name can be that of only one of them.
+    let name = if signals.len() == 1 { event.name.clone() } else { String::new() };
+    let each = signals.iter().enumerate().map(|(rank, chirps)| {
+        let posterior = event.posterior.clone().filter(|_| rank == 0);
+        let mut own = Event { name: name.clone(), posterior, ..event.clone() };
+        let found =
+            take_signal(&mut own, chirps, rank).map_err(|cause| format!("{}: {cause}", event.files()))?;
+        complete(own, found)
+    });
+    each.collect()
+}
+
+/// Gives an event that has its trigger a name and a segment, given what was `found` of it in the strain.
+fn complete(mut event: Event, found: Option<Estimate>) -> Result<Event, String> {
     if event.name.is_empty() {
         let name = GpsTime::new(event.trigger_time).map_or("event".into(), utc_name);
         // The catalogues have added the time of day since 2019.
@@ -144,7 +165,9 @@ fn search(event: &Event, [start, end]: [f64; 2], bank: Bank) -> Result<Vec<Chirp
     let (image, failures) = load(&stretch);
     let image =
         image.ok_or_else(|| failures.into_iter().map(|(_, cause)| cause).collect::<Vec<_>>().join("; "))?;
-    let detectors: Vec<_> = (0..image.detectors.len()).map(|place| Whitened::of(&image, place)).collect();
+    let detectors: Vec<_> = (0..image.detectors.len())
+        .map(|place| Whitened::of(&image, place, InstructionSet::detect()))
+        .collect();
     let mut chirps = chirps::search(&detectors, bank).map_err(|cause| cause.to_string())?;
     for chirp in &mut chirps {
         chirp.time += stretch.trigger_time;
@@ -153,8 +176,8 @@ fn search(event: &Event, [start, end]: [f64; 2], bank: Bank) -> Result<Vec<Chirp
     Ok(chirps)
 }
 
-/// A bank's candidates at the trigger, or in all of the data if there is none. A long file of GWOSC's has its event in
-/// the middle, so the rest is searched only if nothing is clear there.
+/// A bank's candidates at the trigger, or in all of the data if there is none. A file of GWOSC's has its event in the
+/// middle, so the rest is searched only if nothing is clear there.
 fn candidates(event: &Event, bank: Bank, round_trigger: f64) -> Result<Vec<Chirp>, String> {
     let [first, last] = event.span();
     if event.has_trigger {
@@ -163,36 +186,73 @@ fn candidates(event: &Event, bank: Bank, round_trigger: f64) -> Result<Vec<Chirp
         chirps.retain(|chirp| (chirp.time - event.trigger_time).abs() < ON_TIME);
         return Ok(chirps);
     }
-    let stretch = |start: f64| [start.max(first), (start + STRETCH[0]).min(last)];
-    let middle = search(event, stretch((0.5 * (first + last - STRETCH[0])).floor()), bank);
-    let is_clear = |chirps: &Vec<Chirp>| {
-        chirps::best(chirps).is_some_and(|best| best.is_clear() && best.merit > 0.8 * best.power())
+    // Stretches with gaps cannot be read, and are passed over if any other can.
+    let from = |starts: Vec<f64>| {
+        let stretch = |start: f64| search(event, [start, (start + STRETCH[0]).min(last)], bank);
+        let each = starts.into_par_iter().map(|start| stretch(start.min(last - STRETCH[0]).max(first)));
+        let both = each.collect::<Vec<_>>().into_iter().reduce(|one, other| match (one, other) {
+            (Ok(one), Ok(other)) => Ok([one, other].concat()),
+            (one, other) => one.or(other),
+        });
+        both.unwrap_or(Ok(Vec::new()))
     };
-    if last - first <= STRETCH[0] || middle.as_ref().is_ok_and(is_clear) || bank.tracks == 1 {
-        return middle;
+    let middles = event.recordings.iter().flat_map(|recording| recording.middles.iter().copied());
+    let mut starts =
+        Vec::from_iter(middles.map(|middle| (middle.clamp(first, last) - 0.5 * STRETCH[0]).floor()));
+    starts.sort_by(f64::total_cmp);
+    starts.dedup_by(|later, earlier| {
+        *later - *earlier < 0.5 * (STRETCH[0] - STRETCH[1]) || last - first <= STRETCH[0]
+    });
+    let central = from(starts);
+    let holds_signal = |chirps: &Vec<Chirp>| chirps::best(chirps).is_some_and(|best| stands_out(best, 1.0));
+    if last - first <= STRETCH[0] || central.as_ref().is_ok_and(holds_signal) || bank.tracks == 1 {
+        return central;
     }
     let count = ((last - first - STRETCH[1]) / (STRETCH[0] - STRETCH[1])).ceil() as u32;
-    let starts = (0..count)
-        .into_par_iter()
-        .map(|place| (first + f64::from(place) * (STRETCH[0] - STRETCH[1])).min(last - STRETCH[0]));
-    // Stretches with gaps cannot be read, and are passed over.
-    let all: Vec<_> = starts.filter_map(|start| search(event, stretch(start), bank).ok()).flatten().collect();
-    if all.is_empty() { middle } else { Ok(all) }
+    from((0..count).map(|place| first + f64::from(place) * (STRETCH[0] - STRETCH[1])).collect()).or(central)
 }
 
-/// Finds the signal, sets the trigger if there is none, and notes how sure that is. Returns where its parameters lie.
-fn find_signal(event: &mut Event) -> Result<Option<Estimate>, String> {
+/// Whether a chirp is clear among so many `stretches`, and no glitch.
+fn stands_out(chirp: &Chirp, stretches: f64) -> bool {
+    chirp.is_clear_among(stretches) && chirp.merit > 0.8 * chirp.power()
+}
+
+/// The candidates for each signal in an event's strain, the best first. That one is given even if it is faint.
+fn signals(event: &Event) -> Result<Vec<Vec<Chirp>>, String> {
     let mut chirps = candidates(event, BLACK_HOLES, ROUND_TRIGGER[0])?;
     if !chirps::best(&chirps).is_some_and(|best| best.is_clear() && best.chirp_mass > 1.5 * NEUTRON_STAR[0]) {
         chirps
             .extend(candidates(event, NEUTRON_STARS, ROUND_TRIGGER[1])?.into_iter().filter(Chirp::is_clear));
     }
-    let best = chirps::best(&chirps);
+    let ([first, last], mut signals) = (event.span(), Vec::<Vec<Chirp>>::new());
+    let (stretches, mut loudest) = (((last - first) / STRETCH[0]).max(1.0), 0.0);
+    while let Some(best) = chirps::best(&chirps).cloned() {
+        if !(signals.is_empty() || stands_out(&best, stretches) && best.power() > ECHO * loudest) {
+            break;
+        }
+        loudest = best.power().max(loudest);
+        signals.push(chirps.extract_if(.., |chirp| (chirp.time - best.time).abs() < APART).collect());
+    }
+    signals.resize(signals.len().max(1), Vec::new());
+    Ok(signals)
+}
+
+/// The GPS times of the clear signals in strain that has no trigger.
+pub(super) fn clear_times(event: &Event) -> Vec<f64> {
+    let signals = signals(event).unwrap_or_default();
+    signals.iter().filter_map(chirps::best).filter(|best| best.is_clear()).map(|best| best.time).collect()
+}
+
+/// Sets the trigger from the `chirps` of the signal of a `rank`, if there is none, and notes how sure that is. Returns
+/// where its parameters lie.
+fn take_signal(event: &mut Event, chirps: &[Chirp], rank: usize) -> Result<Option<Estimate>, String> {
+    let best = chirps::best(chirps);
     if let Some(best) = best.filter(|_| !event.has_trigger) {
         (event.trigger_time, event.has_trigger) = ((best.time * 100.0).round() / 100.0, true);
         let doubt = if best.is_clear() { "" } else { ". Noise could give that, so check it" };
         event.notes.push(format!(
-            "the files state no trigger, so trigger_time is that of the loudest coherent signal, of SNR {:.1} and a chirp mass near {:.1}{doubt}",
+            "the files state no trigger, so trigger_time is that of {} coherent signal, of SNR {:.1} and a chirp mass near {:.1}{doubt}",
+            if rank == 0 { "the loudest" } else { "another" },
             best.power().sqrt(),
             best.chirp_mass
         ));

@@ -1,8 +1,8 @@
 //! What must hold of one run, given its truth.
 
-use lensfold_kernel::Source;
 use lensfold_kernel::lensing::{ImageType, Lensing};
 use lensfold_kernel::prior::Parameter;
+use lensfold_kernel::{InstructionSet, Source};
 
 use super::case::{Case, Later, Simulated};
 use super::finished::{Breach, Finished, has_types};
@@ -167,7 +167,11 @@ impl<'a> Truth<'a> {
                 time_offset: event.trigger_time - image.trigger_time + event.source.time_offset,
                 ..event.source
             };
-            let doubts = [check_noise(&image), residual(&image, &fresh.waveform, &source, true)?].concat();
+            let doubts = [
+                check_noise(&image),
+                residual(&image, (&fresh.waveform, InstructionSet::detect()), &source, true)?,
+            ]
+            .concat();
             let flag = doubts.into_iter().find(|doubt| doubt.unreliable);
             let chance = |rate: f64| if flag.is_some() { rate } else { 1.0 - rate };
             ln_ratio += (chance(RATES[1]) / chance(RATES[0])).ln();

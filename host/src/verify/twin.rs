@@ -1,5 +1,7 @@
 //! A second analysis whose numbers follow exactly from the first's.
 
+use std::f64::consts::{PI, TAU};
+
 use lensfold_kernel::Source;
 use lensfold_kernel::lensing::Lensing;
 use lensfold_kernel::prior::{Parameter, Priors, Shape};
@@ -7,7 +9,7 @@ use num_complex::Complex64;
 
 use super::finished::{Breach, Finished, has_types};
 use crate::data::units::SIDEREAL_DAY;
-use crate::data::{Analysis, LnEvidence, Origins, likeliest_phase, with_bounds};
+use crate::data::{Analysis, Image, LnEvidence, Origins, likeliest_phase, with_bounds};
 use crate::inference::Posterior;
 
 /// Two numbers differ if they are this many combined errors apart, and this many target errors.
@@ -17,6 +19,9 @@ const TARGETS: f64 = 3.0;
 const SHIFT: f64 = 0.140625;
 /// An edge was blamed for nothing if less than this share of the posterior lies beyond it.
 const LITTLE: f64 = 0.08;
+/// A glitch's time in seconds from the trigger, and its SNR; and the times of a gate.
+const GLITCH: (f64, f64) = (0.9, 40.0);
+const GATE: [f64; 2] = [1.2, 1.22];
 
 /// What the twin changes, beside the seed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,13 +33,15 @@ pub(super) enum Twin {
     Day,
     Scale,
     Turn,
+    Glitch,
     /// The priors are left to their defaults. It is for an analysis that one of their edges made unreliable.
     Defaults,
 }
 
 impl Twin {
     /// Those that are drawn.
-    pub const ALL: [Self; 6] = [Self::Seed, Self::Trigger, Self::Prior, Self::Day, Self::Scale, Self::Turn];
+    pub const ALL: [Self; 7] =
+        [Self::Seed, Self::Trigger, Self::Prior, Self::Day, Self::Scale, Self::Turn, Self::Glitch];
 
     pub const fn statement(self) -> &'static str {
         match self {
@@ -45,6 +52,7 @@ impl Twin {
             Self::Day => "a sidereal day changes nothing",
             Self::Scale => "a common scale changes nothing",
             Self::Turn => "a quarter turn of an image changes only its Morse phase",
+            Self::Glitch => "a glitch after the merger, and a gate, change nothing",
             Self::Defaults => "an edge that is blamed holds part of the posterior back",
         }
     }
@@ -53,6 +61,7 @@ impl Twin {
     pub fn of(self, used: &Analysis, clear: bool) -> Option<Analysis> {
         use Parameter::{ChirpMass, DeltaT, GeocentTime, LuminosityDistance};
         let mut twin = Analysis { seed: used.seed + 1, origins: Origins::default(), ..used.clone() };
+        twin.images = used.images.iter().map(Image::as_given).collect();
         let (priors, last) = (used.priors, used.images.len() - 1);
         let is_free = |time: Parameter| !used.origins.is_stated(time) && used.is_guess(time, 0);
         let are_times_free = self == Self::Trigger && clear && is_free(GeocentTime) && is_free(DeltaT);
@@ -101,6 +110,8 @@ impl Twin {
                 let strains = twin.images[last].detectors.iter_mut().flat_map(|data| &mut data.strain);
                 strains.for_each(|strain| *strain *= -Complex64::I);
             }
+            // A signal that wraps round can reach any time. One that is clear has been given room.
+            Self::Glitch => add_glitch_and_gate(Some(&mut twin.images[last]).filter(|_| clear)?),
         }
         // The population knows the delay, the distance and the Morse phases.
         if matches!(self, Self::Prior | Self::Day | Self::Scale | Self::Turn | Self::Defaults) {
@@ -172,6 +183,20 @@ impl Twin {
         (one[place] > 0.9 && other[turned] < 0.5)
             .then(|| format!("the Morse differences have {one:.2?}, and the twin's {other:.2?}"))
     }
+}
+
+/// Adds a sine-Gaussian to an image's first detector, and a gate to its last.
+fn add_glitch_and_gate(image: &mut Image) {
+    let (band, data) = (image.band, &mut image.detectors[0]);
+    let (time, middle) =
+        (image.trigger_time - data.start + GLITCH.0, 4.0 * band.bins().start as f64 / band.duration());
+    let shape = |f: f64| Complex64::cis(-TAU * f * time) * (-(PI * (f / middle - 1.0)).powi(2)).exp();
+    let power: f64 = band.frequencies().zip(&data.psd).map(|(f, psd)| 4.0 * shape(f).norm_sqr() / psd).sum();
+    let height = GLITCH.1 * (band.duration() / power).sqrt();
+    data.strain.iter_mut().zip(band.frequencies()).for_each(|(strain, f)| *strain += shape(f) * height);
+    let last = &image.detectors[image.detectors.len() - 1];
+    let gate = GATE.map(|time| image.trigger_time - last.start + time);
+    image.excisions.entry(last.name.clone()).or_default().gates.push(gate);
 }
 
 /// The share of a posterior that lies within the bounds of another analysis.

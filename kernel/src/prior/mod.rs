@@ -177,7 +177,7 @@ impl Parameter {
 /// The narrowest prior on a time, in seconds. A narrower one would fall between the SNR table's points.
 const NARROWEST_TIME_WINDOW: f64 = 0.005;
 
-/// The priors of an analysis: one for each [`Parameter`], and bounds on the component masses.
+/// The priors of an analysis: one for each [`Parameter`], and bounds on the component masses and their sum.
 ///
 /// ```
 /// use lensfold_kernel::prior::{Parameter, Prior, Priors};
@@ -190,7 +190,8 @@ const NARROWEST_TIME_WINDOW: f64 = 0.005;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Priors {
     each: [Prior; Parameter::ALL.len()],
-    mass_bounds: [[f64; 2]; 2],
+    /// Of `mass_1`, `mass_2` and the total.
+    mass_bounds: [[f64; 2]; 3],
 }
 
 impl Default for Priors {
@@ -199,7 +200,7 @@ impl Default for Priors {
             let (shape, minimum, maximum) = parameter.default_prior();
             Prior::new(shape, minimum, maximum).expect("the default priors are valid")
         });
-        Self { each, mass_bounds: [[0.0, f64::INFINITY]; 2] }
+        Self { each, mass_bounds: [[0.0, f64::INFINITY]; 3] }
     }
 }
 
@@ -209,6 +210,12 @@ impl Index<Parameter> for Priors {
     fn index(&self, parameter: Parameter) -> &Prior {
         &self.each[parameter as usize]
     }
+}
+
+/// `mass_1`, `mass_2` and their sum.
+fn bounded_masses(binary: &Binary) -> [f64; 3] {
+    let [heavy, light] = binary.component_masses();
+    [heavy, light, heavy + light]
 }
 
 impl Priors {
@@ -235,8 +242,17 @@ impl Priors {
     }
 
     /// Confines `[mass_1, mass_2]` to `[minimum, maximum]` each. The prior is normalised within the bounds.
-    pub fn set_mass_bounds(&mut self, bounds: [[f64; 2]; 2]) -> Result<(), Error> {
-        for (name, [minimum, maximum]) in ["mass_1", "mass_2"].into_iter().zip(bounds) {
+    pub fn set_mass_bounds(&mut self, [first, second]: [[f64; 2]; 2]) -> Result<(), Error> {
+        self.confine([first, second, self.total_mass_bounds()])
+    }
+
+    /// The same for `mass_1 + mass_2`.
+    pub fn set_total_mass_bounds(&mut self, bounds: [f64; 2]) -> Result<(), Error> {
+        self.confine([self.mass_bounds[0], self.mass_bounds[1], bounds])
+    }
+
+    fn confine(&mut self, bounds: [[f64; 2]; 3]) -> Result<(), Error> {
+        for (name, [minimum, maximum]) in ["mass_1", "mass_2", "total_mass"].into_iter().zip(bounds) {
             Error::check(
                 name,
                 minimum,
@@ -250,30 +266,32 @@ impl Priors {
 
     /// The bounds on `[mass_1, mass_2]`.
     pub const fn mass_bounds(&self) -> [[f64; 2]; 2] {
-        self.mass_bounds
+        [self.mass_bounds[0], self.mass_bounds[1]]
     }
 
-    /// Whether the component masses lie within their bounds.
+    /// The bounds on their sum.
+    pub const fn total_mass_bounds(&self) -> [f64; 2] {
+        self.mass_bounds[2]
+    }
+
+    /// Whether the component masses and their sum lie within their bounds.
     pub fn admits_masses(&self, binary: &Binary) -> bool {
-        self.mass_bounds == [[0.0, f64::INFINITY]; 2]
-            || binary
-                .component_masses()
-                .iter()
-                .zip(self.mass_bounds)
-                .all(|(mass, [low, high])| (low..=high).contains(mass))
+        let holds = |(mass, [low, high]): (f64, [f64; 2])| (low..=high).contains(&mass);
+        self.mass_bounds == [[0.0, f64::INFINITY]; 3]
+            || bounded_masses(binary).into_iter().zip(self.mass_bounds).all(holds)
     }
 
-    /// The share of the priors on chirp mass and mass ratio that the bounds on the component masses leave.
+    /// The share of the priors on chirp mass and mass ratio that the bounds on the masses leave.
     /// It is an error if they leave less than a thousandth.
     pub fn mass_fraction(&self) -> Result<f64, Error> {
         let chirp_mass = self[Parameter::ChirpMass];
         let fraction = quadrature::integrate(0.0, 1.0, 64, |probability| {
             let mass_ratio = self[Parameter::MassRatio].quantile(probability);
-            let [heavy, light] =
-                Binary { chirp_mass: 1.0, mass_ratio, ..Binary::default() }.component_masses();
-            let [first, second] = self.mass_bounds;
-            let allowed =
-                (first[0] / heavy).max(second[0] / light)..=(first[1] / heavy).min(second[1] / light);
+            let masses = bounded_masses(&Binary { chirp_mass: 1.0, mass_ratio, ..Binary::default() });
+            let each = masses.into_iter().zip(self.mass_bounds);
+            let allowed = each.fold(0.0..=f64::INFINITY, |allowed, (mass, [low, high])| {
+                (low / mass).max(*allowed.start())..=(high / mass).min(*allowed.end())
+            });
             if chirp_mass.is_fixed() {
                 f64::from(allowed.contains(&chirp_mass.minimum()))
             } else {
@@ -282,7 +300,7 @@ impl Priors {
         });
         if fraction < 1e-3 {
             return Err(Error::Undefined(
-                "the prior is empty, or nearly: the bounds on mass_1 and mass_2 leave under 0.1% of chirp_mass and mass_ratio",
+                "the prior is empty, or nearly: the bounds on mass_1, mass_2 and total_mass leave under 0.1% of chirp_mass and mass_ratio",
             ));
         }
         Ok(fraction)

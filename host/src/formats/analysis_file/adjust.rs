@@ -27,6 +27,8 @@ impl Analysis {
     /// The same after those of the `remedies` that it allows. `None` if it allows none.
     pub(crate) fn adjusted(&self, remedies: &[Remedy]) -> Option<Self> {
         let mut next = (!remedies.is_empty()).then(|| self.clone())?;
+        // A repair rests on a fit, which the old settings may have held back.
+        next.images = self.images.iter().map(Image::as_given).collect();
         let shifts = next.origins.follow(&mut next.priors, remedies, &self.placements());
         let mut has_changed = next.priors != self.priors;
         for (place, shift) in shifts.into_iter().enumerate() {
@@ -64,6 +66,10 @@ impl Analysis {
                 *seconds += change;
             }
         }
+        let gates = table.get_mut("gates").and_then(Value::as_table_mut).into_iter().flatten();
+        let ends = gates.filter_map(|(_, own)| own.as_array_mut()).flatten().filter_map(Value::as_array_mut);
+        ends.flatten()
+            .for_each(|end| *end = end.as_float().map_or(end.clone(), |time| (time - shift).into()));
     }
 
     /// Reads an image's files again for a longer segment. `None` if none is asked for, or can be had.

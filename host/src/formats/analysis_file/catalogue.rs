@@ -74,6 +74,16 @@ impl Catalogue {
         (!self.includes).then(|| AnalysisFile { images, ..self.settings.clone() })
     }
 
+    /// The analysis of the events at some `places`, in that order.
+    pub fn of_events(&self, places: &[usize]) -> AnalysisFile {
+        let mut file = self.settings.clone();
+        for Listed { name, entry, detectors, .. } in places.iter().map(|&place| &self.events[place]) {
+            file.images.push(entry.clone().named(name));
+            file.detectors.table.extend(detectors.clone());
+        }
+        file
+    }
+
     fn parse(text: &str, path: &Path) -> Parsed<Self> {
         let document = section::parse(text)?;
         let mut root = Section::root(text, document.get_ref());

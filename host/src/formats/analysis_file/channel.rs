@@ -2,9 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use lensfold_kernel::Band;
-use lensfold_kernel::detector::Detector;
-use num_complex::Complex64;
+use lensfold_kernel::detector::{Detector, GpsTime};
 
 use crate::data::{Cause, DetectorData, Doubt, Error, Result};
 use crate::formats::Parsed;
@@ -30,6 +28,16 @@ pub(super) struct ChannelEntry {
     pub noise: Option<(Density, PathBuf)>,
 }
 
+/// What the analysis file leaves out of one detector's data.
+#[derive(Clone, Copy)]
+pub(super) struct LeftOut<'a> {
+    /// Whether each frequency lies in a notch.
+    pub notched: &'a [bool],
+    /// In seconds from the trigger.
+    pub gates: &'a [[f64; 2]],
+    pub trigger_time: GpsTime,
+}
+
 /// One detector's data on its own band.
 pub(super) struct Loaded {
     pub data: DetectorData,
@@ -40,17 +48,6 @@ pub(super) struct Loaded {
     pub windowed: bool,
 }
 
-impl Loaded {
-    /// Moves the data from their `own` band to one that holds it. The added frequencies get no weight.
-    pub fn widen(&mut self, own: Band, whole: Band) {
-        let below = own.bins().start - whole.bins().start;
-        self.data.strain.splice(..0, std::iter::repeat_n(Complex64::ZERO, below));
-        self.data.strain.resize(whole.bins().len(), Complex64::ZERO);
-        self.data.psd.splice(..0, std::iter::repeat_n(f64::INFINITY, below));
-        self.data.psd.resize(whole.bins().len(), f64::INFINITY);
-    }
-}
-
 impl ChannelEntry {
     /// The noise curve is the one given, else the one `embedded` in the posterior's file, else that of the strain's file
     /// or Welch's. The frequencies that are `notched` get an infinite PSD.
@@ -58,11 +55,13 @@ impl ChannelEntry {
         &self,
         segment: &Segment,
         welch_duration: f64,
-        notched: &[bool],
+        LeftOut { notched, gates, trigger_time }: LeftOut,
         embedded: Option<(&Parsed<NoiseCurve>, &Path)>,
     ) -> Result<Loaded> {
-        let given =
-            self.noise.as_ref().map(|(density, path)| (NoiseCurve::read(path, *density), path.as_path()));
+        let given = self
+            .noise
+            .as_ref()
+            .map(|(density, path)| (NoiseCurve::read(path, *density, &self.name), path.as_path()));
         let curve = given.as_ref().map(|(curve, path)| (curve, *path)).or(embedded);
         let curve = curve
             .map(|(curve, path)| {
@@ -73,6 +72,7 @@ impl ChannelEntry {
             detector: &self.name,
             channel: self.channel.as_deref(),
             segment,
+            gates: &Vec::from_iter(gates.iter().map(|gate| gate.map(|time| trigger_time.seconds() + time))),
             welch_duration: curve.is_none().then_some(welch_duration),
         };
         let strain_path = self.strain[0].as_path();
@@ -85,7 +85,7 @@ impl ChannelEntry {
             Domain::Time => strain::read_time_domain(&self.strain, &request),
             Domain::Frequency => strain::read_frequency_domain(strain_path, &request),
         }?;
-        let flaws = self.flaws(&strain);
+        let flaws = self.flaws(&strain, trigger_time);
         let Strain { start, values, psd, windowed, mut warnings, .. } = strain;
         let (mut psd, noise_path) = match (curve, psd) {
             (Some((curve, path)), own) => {
@@ -121,7 +121,7 @@ impl ChannelEntry {
     }
 
     /// What only the files show. A detector that the user has defined may borrow any other's noise.
-    fn flaws(&self, strain: &Strain) -> Vec<Doubt> {
+    fn flaws(&self, strain: &Strain, trigger_time: GpsTime) -> Vec<Doubt> {
         let is_other = |channel: &&String| detector_of(channel).is_some_and(|stated| stated != self.name);
         let other = strain.channels.iter().find(is_other).filter(|_| Detector::named(&self.name).is_some());
         let wrong = other.map(|channel| {
@@ -131,8 +131,11 @@ impl ChannelEntry {
         });
         let zeros = strain.zeros.map(|[from, to]| {
             let message = format!(
-                "the strain is zero from GPS {from:.3} to {to:.3}, inside the segment: a gate or a gap. Use data without \
-                 it, choose a segment that avoids it, or leave this detector out"
+                "the strain is zero from GPS {from:.3} to {to:.3}, inside the segment: a gate or a gap. Leave it out with \
+                 `gates.{} = [[{:.3}, {:.3}]]`, widened by any taper; or choose a segment that avoids it",
+                self.name,
+                from - trigger_time.seconds() - 1e-3,
+                to - trigger_time.seconds() + 1e-3
             );
             Doubt::grave(Cause::Gate, message)
         });

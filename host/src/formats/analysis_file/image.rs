@@ -7,12 +7,13 @@ use lensfold_kernel::detector::{Detector, GpsTime, MAX_DETECTORS};
 use lensfold_kernel::prior::Priors;
 use toml::{Table, Value};
 
-use super::channel::{ChannelEntry, Domain};
+use super::channel::{ChannelEntry, Domain, LeftOut};
 use super::detectors::Detectors;
 use super::frequencies::{Frequencies, by_detector};
+use super::gates::Gates;
 use super::paths::read_path;
 use super::time;
-use crate::data::{Error, Image, Placement, Result, Waveform, arrivals};
+use crate::data::{Error, Excision, Image, Placement, Result, Waveform, arrivals};
 use crate::formats::Parsed;
 use crate::formats::bands::Bands;
 use crate::formats::noise::Density;
@@ -40,6 +41,8 @@ pub(crate) struct ImageEntry {
     welch_duration: Option<f64>,
     channels: Vec<ChannelEntry>,
     frequencies: Frequencies,
+    gates: Gates,
+    may_repair: bool,
     posterior: Option<PathBuf>,
     posterior_label: Option<String>,
 }
@@ -75,6 +78,7 @@ impl ImageEntry {
         let tukey_roll_off = section.number_or("tukey_roll_off", 1f64.min(duration / 2.0))?;
         let welch_duration = section.get("welch_duration");
         let (frequencies, channel) = (Frequencies::keys(&mut section), section.get("channel"));
+        let (gates, repair) = (section.get("gates"), section.get("repair"));
         let strains = STRAIN_KEYS.map(|(key, domain)| (section.get(key), domain));
         let noises = NOISE_KEYS.map(|(key, density)| (section.get(key), density));
         let posterior = section.get("posterior").map(|item| read_path(&item, folder)).transpose()?;
@@ -148,6 +152,8 @@ impl ImageEntry {
             tukey_roll_off,
             welch_duration: welch_duration.transpose()?,
             frequencies: Frequencies::read(frequencies, &names)?,
+            gates: Gates::read(gates, &names, [post_trigger_duration - duration, post_trigger_duration])?,
+            may_repair: repair.map_or(Ok(true), |item| item.flag())?,
             channels,
             posterior,
             posterior_label,
@@ -176,6 +182,10 @@ impl ImageEntry {
         Ok(Segment { start: self.trigger_time + (after - duration), band, roll_off })
     }
 
+    pub(super) fn named(self, name: &str) -> Self {
+        Self { name: name.into(), ..self }
+    }
+
     pub(super) fn placement(&self) -> Placement {
         let span = [self.post_trigger_duration - self.duration, self.post_trigger_duration];
         Placement { name: self.name.clone(), trigger_time: self.trigger_time, span, is_moved: self.is_moved }
@@ -185,6 +195,7 @@ impl ImageEntry {
     pub(super) fn move_trigger(&mut self, shift: f64) {
         (self.trigger_time, self.is_moved) = (self.trigger_time + shift, true);
         self.post_trigger_duration -= shift;
+        self.gates.move_trigger(shift);
     }
 
     /// The same with a segment that starts earlier and has this `duration`: first as a file would give it, and then with
@@ -234,6 +245,8 @@ impl ImageEntry {
         }
         table.extend(self.welch_duration.map(|seconds| ("welch_duration".into(), seconds.into())));
         self.frequencies.write(&mut table, &self.detector_names());
+        self.gates.write(&mut table, &self.detector_names());
+        table.extend((!self.may_repair).then(|| ("repair".into(), false.into())));
         let mut add = |key: &str, value: &dyn Fn(&ChannelEntry) -> Option<Value>| {
             let files: Table = self
                 .channels
@@ -330,9 +343,16 @@ impl ImageEntry {
                 .zip(self.posterior.as_deref());
             let (welch_duration, notched) =
                 (self.welch_duration.unwrap_or(self.duration), self.frequencies.notched(&channel.name, band));
+            let gates = self.gates.of(&channel.name, whole).map_err(refuse)?;
+            let left_out = LeftOut { notched: &notched, gates: &gates, trigger_time: self.trigger_time };
             let mut loaded =
-                channel.load(&Segment { band, ..segment }, welch_duration, &notched, embedded)?;
-            loaded.widen(band, whole);
+                channel.load(&Segment { band, ..segment }, welch_duration, left_out, embedded)?;
+            let gates =
+                gates.iter().map(|gate| gate.map(|time| self.trigger_time - loaded.data.start + time));
+            image
+                .excisions
+                .insert(channel.name.clone(), Excision { gates: gates.collect(), wavelets: Vec::new() });
+            loaded.data.widen(band, whole);
             if loaded.windowed
                 && self.post_trigger_duration.min(self.duration - self.post_trigger_duration)
                     < self.tukey_roll_off
@@ -351,7 +371,8 @@ impl ImageEntry {
             image.detectors.push(loaded.data);
         }
         image.posterior = posterior.map(|file| file.posterior);
-        (image.is_moved, image.may_lengthen) = (self.is_moved, self.may_lengthen);
+        (image.is_moved, image.may_lengthen, image.may_repair) =
+            (self.is_moved, self.may_lengthen, self.may_repair);
         if !image.detectors.is_empty() {
             image.observation()?;
         }

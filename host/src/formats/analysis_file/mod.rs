@@ -5,6 +5,7 @@ mod catalogue;
 mod channel;
 mod detectors;
 mod frequencies;
+mod gates;
 mod image;
 mod paths;
 mod population;
@@ -24,14 +25,14 @@ pub(crate) use self::detectors::Detectors;
 pub(crate) use self::image::{ImageEntry, LoadedImage};
 use self::paths::read_path;
 pub(crate) use self::time::{from_text as time_from_text, utc_name};
+use self::waveform::read_waveform;
 pub(crate) use self::waveform::waveform_table;
-use self::waveform::{REFERENCE_FREQUENCIES, read_waveform};
 use super::Parsed;
 use super::bands::ENDS;
 use super::input::Text;
 use super::prior;
 use super::section::{self, Section};
-use crate::data::{Analysis, Error, InputFile, Origins, Population, Result, Waveform};
+use crate::data::{Analysis, Error, InputFile, Origins, Population, REFERENCE_FREQUENCIES, Result, Waveform};
 
 /// The newest `format_version` that is read.
 const FORMAT_VERSION: u64 = 1;

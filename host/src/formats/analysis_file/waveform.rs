@@ -1,18 +1,13 @@
 //! The `[waveform]` table.
 
-use std::ops::RangeInclusive;
-
 use lensfold_kernel::Band;
 use lensfold_kernel::waveform::Modes;
 use toml::{Table, Value};
 
 use crate::data::Waveform;
-use crate::data::{FINAL_SPIN, PRECESSION};
+use crate::data::{FINAL_SPIN, PRECESSION, REFERENCE_FREQUENCIES};
 use crate::formats::Parsed;
 use crate::formats::section::{Item, Section};
-
-/// In Hz.
-pub(super) const REFERENCE_FREQUENCIES: RangeInclusive<f64> = 1.0..=8192.0;
 
 /// Replaces what the `[waveform]` table sets.
 pub(super) fn read_waveform(

@@ -94,6 +94,12 @@ impl Columns {
         if is_new { self.insert(name, vec![value; self.len()]) } else { Ok(()) }
     }
 
+    /// Turns times from an `epoch` into GPS times. Those that are nearer to it than to zero are GPS times already.
+    pub(super) fn count_times_from(&mut self, epoch: f64) {
+        let times = self.by_name.get_mut("geocent_time").into_iter().flat_map(|column| &mut column.values);
+        times.filter(|time| time.abs() < 0.5 * epoch).for_each(|time| *time += epoch);
+    }
+
     pub(super) fn len(&self) -> usize {
         self.by_name.values().next().map_or(0, |column| column.values.len())
     }

@@ -1,4 +1,4 @@
-//! Posteriors in HDF5: those of bilby, PESummary, LALInference and PyCBC Inference, and GWTC-1's tables.
+//! Posteriors in HDF5: those of bilby, PESummary, LALInference, PyCBC Inference and Dingo, and GWTC-1's tables.
 
 use serde_json::Value;
 
@@ -25,8 +25,8 @@ type Reader = fn(&Hdf5, &str) -> Parsed<Run>;
 pub(super) fn read(file: &Hdf5, label: Label) -> Parsed<Run> {
     let found = file.search(|group| recognise(file, group))?;
     if found.is_empty() {
-        return Err("no posterior here: this is no result of bilby, PESummary, LALInference or PyCBC Inference, nor one \
-                    of GWTC-1"
+        return Err("no posterior here: this is no result of bilby, PESummary, LALInference, PyCBC Inference or Dingo, nor \
+                    one of GWTC-1"
             .into());
     }
     let labels: Vec<_> = found.iter().map(|(path, _)| path.trim_end_matches('/')).collect();
@@ -47,6 +47,8 @@ fn recognise(file: &Hdf5, group: &str) -> Parsed<Vec<(String, Reader)>> {
         && file.members(&format!("{group}samples"))?.1.iter().any(|name| columns::is_read(name))
     {
         pycbc
+    } else if has(&datasets, "samples") {
+        dingo
     } else {
         let tables = datasets.iter().filter(|name| name.ends_with("_posterior"));
         return Ok(tables.map(|name| (format!("{group}{name}"), gwtc1 as Reader)).collect());
@@ -124,6 +126,26 @@ fn lalinference(file: &Hdf5, group: &str) -> Parsed<Run> {
         let known = APPROXIMANTS.iter().find(|(number, _)| *number == stated);
         known.map_or(format!("LALSuite's approximant {stated}"), |(_, name)| (*name).into())
     });
+    Ok(run)
+}
+
+/// Its times count from the event's, and its settings are the text of a Python dictionary.
+fn dingo(file: &Hdf5, group: &str) -> Parsed<Run> {
+    let mut run = Run::new(records(&file.require(&format!("{group}samples"))?)?);
+    if let Some(epoch) = file.number(&format!("{group}event_metadata/time_event"))? {
+        run.columns.count_times_from(epoch);
+    }
+    let settings = file.attributes(group)?.text("settings")?.unwrap_or_default();
+    let stated = |key: &str| {
+        let value = settings.split_once(&format!("'{key}':"))?.1.split([',', '}']).next()?;
+        Some(value.trim().trim_matches('\''))
+    };
+    run.settings.approximant = stated("approximant").map(str::to_owned);
+    run.settings.reference_frequency = stated("f_ref").and_then(|text| text.parse().ok());
+    for (end, key) in ["f_min", "f_max"].into_iter().enumerate() {
+        run.limit_band(end, file, &format!("{group}event_metadata/{key}"))?;
+    }
+    run.use_ratio = Some(false);
     Ok(run)
 }
 

@@ -30,7 +30,27 @@ use super::{Parsed, excerpt};
 use crate::data::{Error, ImportedPosterior, Result, Waveform};
 
 impl Run {
+    /// A release's mixture of analyses has only samples. What it lacks of the data is then taken from one of those.
     pub fn read(path: &Path, label: Label) -> Parsed<Self> {
+        let mut run = Self::read_one(path, label)?;
+        let is_bare = run.noise_curves.is_empty() && run.settings.bands == Bands::default();
+        if let Some(own) = run.label.as_deref().filter(|_| is_bare && run.is_of_release) {
+            match Self::read_one(path, Label::Beside(own)) {
+                Ok(Self { settings, noise_curves, .. }) => {
+                    let own = &mut run.settings;
+                    (own.bands, own.duration) = (settings.bands, own.duration.or(settings.duration));
+                    own.reference_frequency = own.reference_frequency.or(settings.reference_frequency);
+                    run.noise_curves = noise_curves;
+                }
+                Err(cause) => run.warnings.push(format!(
+                    "the posterior states no band and no PSDs, and those of the file's others cannot be read: {cause}"
+                )),
+            }
+        }
+        Ok(run)
+    }
+
+    fn read_one(path: &Path, label: Label) -> Parsed<Self> {
         match Input::open(path)? {
             Input::Hdf5 => hdf5::read(&Hdf5::open(path)?, label),
             Input::Text(mut text) => {
@@ -47,6 +67,12 @@ impl Run {
     /// Gives a `waveform` the versions that the run had, as far as it has not chosen its own.
     pub fn lead(&self, waveform: &mut Waveform) {
         self.settings.lead(waveform);
+    }
+
+    /// The one that its settings or a column state, in Hz.
+    fn reference_frequency(&self) -> Option<f64> {
+        let in_column = || self.columns.get("reference_frequency")?.first().copied();
+        self.settings.reference_frequency.or_else(in_column).filter(|it| it.is_finite() && *it > 0.0)
     }
 
     /// The context of its samples. Where it states no reference frequency, the one given holds.
@@ -208,9 +234,7 @@ impl PosteriorFile {
             log_likelihood_ratios: run.log_likelihood_ratios(),
             log_bayes_factor: log_bayes_factor.zip(run.log_evidence_err.filter(|&error| error >= 0.0)),
             priors: (converted.unsupported.is_empty() && unstated.is_empty()).then_some(converted.priors),
-            reference_frequency: frequency(
-                run.settings.reference_frequency.or(from_column("reference_frequency")),
-            ),
+            reference_frequency: run.reference_frequency(),
             minimum_frequency: bands.widest(0),
             maximum_frequency: bands.widest(1),
             duration: run.settings.duration,
@@ -237,16 +261,22 @@ impl PosteriorFile {
 /// and aligned spins `chi_1` and `chi_2`. Other columns are ignored, a missing `n_phase` is 0, and any
 /// other missing parameter is an error.
 pub fn read_samples(path: impl AsRef<Path>, trigger_time: GpsTime) -> Result<Vec<Source>> {
-    read_samples_at(path.as_ref(), trigger_time, None)
+    let path = path.as_ref();
+    Run::read(path, Label::Only)
+        .and_then(|run| run.columns.whole_sources(run.context(trigger_time, None), &[]))
+        .map_err(|cause| Error::file(path, cause))
 }
 
-/// The same, with a reference frequency for spins in the orbit's frame, if the table states none.
-pub(crate) fn read_samples_at(
+/// The same, with the `waveform` that gives them their meaning: at the table's own reference frequency, if it states one.
+pub(crate) fn read_samples_for(
     path: &Path,
     trigger_time: GpsTime,
-    reference_frequency: Option<f64>,
-) -> Result<Vec<Source>> {
-    Run::read(path, Label::Only)
-        .and_then(|run| run.columns.whole_sources(run.context(trigger_time, reference_frequency), &[]))
-        .map_err(|cause| Error::file(path, cause))
+    waveform: &Waveform,
+) -> Result<(Vec<Source>, Waveform)> {
+    let read = |run: Run| {
+        let reference_frequency = run.reference_frequency().unwrap_or(waveform.reference_frequency);
+        let sources = run.columns.whole_sources(run.context(trigger_time, Some(reference_frequency)), &[])?;
+        Ok((sources, Waveform { reference_frequency, ..waveform.clone() }))
+    };
+    Run::read(path, Label::Only).and_then(read).map_err(|cause| Error::file(path, cause))
 }

@@ -17,7 +17,7 @@ enum Dimension {
 
 use Dimension::{Angle, Distance, Frequency, Mass, Time};
 
-/// Each column that is read: bilby's name, then those of PESummary, LALInference, GWTC-1 and PyCBC, in
+/// Each column that is read: bilby's name, then those of PESummary, LALInference, GWTC-1, PyCBC and RIFT, in
 /// lower case. Of two in one file, the earlier wins.
 const NAMES: &[(Dimension, &[&str])] = &[
     (Mass, &["chirp_mass", "mc", "mchirp", "chirpmass"]),
@@ -42,23 +42,25 @@ const NAMES: &[(Dimension, &[&str])] = &[
     (Angle, &["phi_2", "phi2", "spin2_azimuthal"]),
     (Dimension::None, &["cos_tilt_1", "costilt1"]),
     (Dimension::None, &["cos_tilt_2", "costilt2"]),
-    (Dimension::None, &["chi_1", "spin_1z", "a1z", "spin1z"]),
-    (Dimension::None, &["chi_2", "spin_2z", "a2z", "spin2z"]),
-    (Dimension::None, &["spin_1x", "spin1x"]),
-    (Dimension::None, &["spin_2x", "spin2x"]),
-    (Dimension::None, &["spin_1y", "spin1y"]),
-    (Dimension::None, &["spin_2y", "spin2y"]),
+    (Dimension::None, &["chi_1", "spin_1z", "a1z", "spin1z", "s1z", "chi1z", "spin1_z"]),
+    (Dimension::None, &["chi_2", "spin_2z", "a2z", "spin2z", "s2z", "chi2z", "spin2_z"]),
+    (Dimension::None, &["spin_1x", "spin1x", "a1x", "s1x", "chi1x", "spin1_x"]),
+    (Dimension::None, &["spin_2x", "spin2x", "a2x", "s2x", "chi2x", "spin2_x"]),
+    (Dimension::None, &["spin_1y", "spin1y", "a1y", "s1y", "chi1y", "spin1_y"]),
+    (Dimension::None, &["spin_2y", "spin2y", "a2y", "s2y", "chi2y", "spin2_y"]),
+    (Dimension::None, &["chi_p", "chip"]),
+    (Dimension::None, &["chi_1_in_plane", "chi1_perp"]),
     (Angle, &["phi_12", "phi12"]),
     (Angle, &["phi_jl"]),
     (Angle, &["theta_jn"]),
     (Dimension::None, &["cos_theta_jn", "costheta_jn"]),
-    (Angle, &["iota", "inclination"]),
+    (Angle, &["iota", "inclination", "incl"]),
     (Dimension::None, &["cos_iota", "cosiota"]),
     (Angle, &["psi", "polarization", "polarisation"]),
     (Angle, &["ra", "right_ascension", "rightascension"]),
     (Angle, &["dec", "declination"]),
     (Dimension::None, &["sin_dec"]),
-    (Angle, &["phase", "phi_orb", "coa_phase"]),
+    (Angle, &["phase", "phi_orb", "coa_phase", "phiorb", "phiref"]),
     (Distance, &["luminosity_distance", "distance", "dist", "distmpc"]),
     (Dimension::None, &["logdistance", "log_luminosity_distance"]),
     (Time, &["geocent_time", "time", "tc"]),
@@ -66,7 +68,7 @@ const NAMES: &[(Dimension, &[&str])] = &[
     (Time, &["trigger_time"]),
     (Dimension::None, &["n_phase"]),
     (Dimension::None, &["log_likelihood_ratio", "deltalogl", "loglr"]),
-    (Dimension::None, &["log_likelihood", "loglikelihood"]),
+    (Dimension::None, &["log_likelihood", "loglikelihood", "lnl"]),
     (
         Dimension::None,
         &["weights", "weight", "sample_weight", "sample_weights", "posterior_weight", "wt", "wts"],

@@ -26,6 +26,8 @@ pub(in crate::formats) enum Label<'a> {
     Named(&'a str),
     /// That which suits lensfold best.
     Best,
+    /// The same among those other than this one.
+    Beside(&'a str),
 }
 
 impl<'a> Label<'a> {
@@ -47,10 +49,13 @@ impl<'a> Label<'a> {
             (Self::Only, _) => {
                 Err(format!("the file holds several posteriors; set posterior_label to one of {labels:?}"))
             }
-            (Self::Best, _) => Ok(["IMRPhenomXPHM", "IMRPhenom"]
-                .iter()
-                .find_map(|model| find(&|label| label.contains(model)))
-                .unwrap_or(0)),
+            (Self::Best | Self::Beside(_), _) => {
+                let is_free = |label: &str| !matches!(self, Self::Beside(taken) if taken == label);
+                let of_model = |model: &&str| find(&|label| is_free(label) && label.contains(model));
+                let is_mixture = |label: &str| label.to_lowercase().contains("mixed");
+                let best = ["IMRPhenomXPHM", "IMRPhenom"].iter().find_map(of_model);
+                Ok(best.or_else(|| find(&|label| is_free(label) && !is_mixture(label))).unwrap_or(0))
+            }
         }
     }
 }
@@ -81,6 +86,8 @@ pub(super) struct RunSettings {
 pub(in crate::formats) struct Run {
     /// Its label, if the file holds several.
     pub label: Option<String>,
+    /// Whether it is PESummary's, whose files hold several analyses of one event.
+    pub(super) is_of_release: bool,
     pub columns: Columns,
     pub(super) priors: PriorDict,
     pub(super) log_bayes_factor: Option<f64>,
@@ -160,6 +167,7 @@ impl Run {
 
     /// Reads all but the samples and the PSDs of PESummary's analysis under a `root`.
     pub(super) fn read_pesummary_settings(&mut self, tree: &dyn Tree, root: &str) -> Parsed<()> {
+        self.is_of_release = true;
         self.read_bilby_settings(tree, &format!("{root}/meta_data/other"))?;
         self.read_pipe_settings(tree, &format!("{root}/config_file/config"))?;
         let stated = |name: &str| format!("{root}/meta_data/meta_data/{name}");

@@ -199,6 +199,14 @@ impl Columns {
         let ([chirp_mass, mass_ratio], first, second) =
             (self.masses(&mut warnings)?, self.spin(1)?, self.spin(2)?);
         let aligned = first.is_along_axis() && second.is_along_axis();
+        let is_tilted =
+            |name: &&str| self.get(name).is_some_and(|parts| parts.iter().any(|part| *part > 1e-3));
+        if let Some(name) = ["chi_p", "chi_1_in_plane"].into_iter().find(is_tilted).filter(|_| aligned) {
+            warnings.push(format!(
+                "the spins are taken as aligned, though {name} says that they are not; name their other components \
+                 spin_1x, spin_1y, spin_2x and spin_2y"
+            ));
+        }
         let (azimuths, inclination) = (
             first.azimuth.zip(second.azimuth).filter(|_| !aligned),
             self.copy("iota").or_else(|| self.arccosine("cos_iota")),

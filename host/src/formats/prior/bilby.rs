@@ -6,8 +6,8 @@ use lensfold_kernel::detector::GpsTime;
 use lensfold_kernel::prior::{Parameter, Prior, Priors, Shape};
 use serde_json::{Map, Value};
 
-use super::table::MASSES;
 use super::{cosmology, masses};
+use crate::data::BoundedMass;
 use crate::formats::Parsed;
 use crate::formats::tree::number;
 
@@ -146,12 +146,13 @@ impl Converted {
     /// are offsets already.
     pub fn new(dict: &PriorDict, trigger_time: GpsTime, delay: f64) -> Self {
         let mut converted = Self::default();
-        let components = MASSES.map(|name| dict.get(name).filter(|prior| Call::constraint(prior).is_none()));
+        let components =
+            ["mass_1", "mass_2"].map(|name| dict.get(name).filter(|prior| Call::constraint(prior).is_none()));
         let mut taken: &[&str] = &[];
         if let [Some(first), Some(second)] = components {
             taken = &["mass_1", "mass_2", "chirp_mass", "mass_ratio"];
             if let Err(cause) = converted.add_components([first, second], dict) {
-                converted.unsupported.push((MASSES[0].into(), cause));
+                converted.unsupported.push(("mass_1".into(), cause));
             }
         }
         for (name, prior) in dict.iter().filter(|(name, _)| !taken.contains(&name.as_str())) {
@@ -199,11 +200,13 @@ impl Converted {
             .then(|| vec![(own, defaults[own])])
             .ok_or(format!("only an isotropic prior is supported here; put any other on {}", own.name()))
         };
-        if let Some(index) = MASSES.iter().position(|&mass| mass == name) {
-            let mut bounds = self.priors.mass_bounds();
-            bounds[index] = Call::constraint(prior)
-                .ok_or("give priors on both component masses, or only a Constraint")??;
-            return self.priors.set_mass_bounds(bounds).map_err(|cause| cause.to_string());
+        if let Some(mass) = BoundedMass::ALL.into_iter().find(|mass| mass.name() == name) {
+            let advice = match mass {
+                BoundedMass::Total => "only a Constraint is supported here; put the prior on chirp_mass",
+                _ => "give priors on both component masses, or only a Constraint",
+            };
+            let bounds = Call::constraint(prior).ok_or(advice)??;
+            return mass.confine(&mut self.priors, bounds).map_err(|cause| cause.to_string());
         }
         if let Some((_, what)) = ABSENT.iter().find(|(word, _)| name.contains(word)) {
             let is_zero = convert(prior, A1).is_ok_and(|prior| prior.bounds() == [0.0; 2]);

@@ -56,3 +56,8 @@ pub(super) fn read_text(
     }
     Ok(converted)
 }
+
+/// Whether such a text has a prior on the time of the merger, at the Earth's centre or at a detector.
+pub(super) fn has_time(text: &str) -> bool {
+    python::parse_file(text).is_ok_and(|all| all.iter().any(|statement| statement.name.ends_with("_time")))
+}

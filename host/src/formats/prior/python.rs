@@ -98,17 +98,20 @@ pub(super) fn parse_file(text: &str) -> Parsed<Vec<Statement>> {
     }
 }
 
-/// The priors of bilby_pipe's `prior-dict`, `{name = Class(…), …}`, as the text of a file.
+/// The priors of bilby_pipe's `prior-dict`, `{name = Class(…), …}`, as the text of a file. The settings that it saves
+/// have dashes in the names.
 pub(in crate::formats) fn dictionary_as_file(text: &str) -> String {
     let inside = text.trim().trim_start_matches('{').trim_end_matches('}');
-    let (mut file, mut depth) = (inside.to_owned(), 0);
+    let (mut file, mut depth, mut is_name) = (inside.to_owned(), 0, true);
     for (at, c) in outside_strings(inside) {
         depth += nesting(c);
         match c {
             ',' if depth == 0 => file.replace_range(at..=at, "\n"),
             ':' if depth == 0 => file.replace_range(at..=at, "="),
+            '-' if is_name => file.replace_range(at..=at, "_"),
             _ => {}
         }
+        is_name = depth == 0 && (matches!(c, ',' | '\n') || is_name && !matches!(c, ':' | '='));
     }
     file
 }

@@ -3,11 +3,9 @@
 use lensfold_kernel::prior::{FlatCosmology, Parameter, Prior, Priors, Shape};
 use toml::{Table, Value};
 
+use crate::data::BoundedMass;
 use crate::formats::Parsed;
 use crate::formats::section::{Item, Section};
-
-/// The keys of the bounds on the component masses.
-pub(in crate::formats) const MASSES: [&str; 2] = ["mass_1", "mass_2"];
 
 /// The `type` of each shape. The numbers in a shape stand for any.
 const SHAPES: [(&str, Shape); 10] = [
@@ -33,11 +31,9 @@ pub(in crate::formats) fn read(mut section: Section, priors: &mut Priors) -> Par
             stated.push(parameter);
         }
     }
-    for (index, key) in MASSES.into_iter().enumerate() {
-        if let Some(item) = section.get(key) {
-            let mut bounds = priors.mass_bounds();
-            bounds[index] = item.numbers()?;
-            priors.set_mass_bounds(bounds).map_err(|cause| item.refuse(cause))?;
+    for mass in BoundedMass::ALL {
+        if let Some(item) = section.get(mass.name()) {
+            mass.confine(priors, item.numbers()?).map_err(|cause| item.refuse(cause))?;
         }
     }
     section.finish().map(|()| stated)
@@ -130,12 +126,9 @@ pub(crate) fn prior_table(priors: &Priors) -> Table {
         };
         table.insert(parameter.name().into(), value);
     }
-    for ((key, bounds), unbounded) in MASSES.into_iter().zip(priors.mass_bounds()).zip(defaults.mass_bounds())
-    {
-        if bounds != unbounded {
-            table.insert(key.into(), bounds.to_vec().into());
-        }
-    }
+    table.extend(
+        BoundedMass::confined(priors).map(|(mass, bounds)| (mass.name().into(), bounds.to_vec().into())),
+    );
     table
 }
 

@@ -3,14 +3,14 @@
 
 use std::path::Path;
 
-use lensfold_kernel::detector::GpsTime;
+use lensfold_kernel::detector::{GpsTime, MAX_DETECTORS};
 use num_complex::Complex64;
-use rustfft::FftPlanner;
 
 use super::series::outside;
 use super::{Request, Strain};
 use crate::formats::Parsed;
 use crate::formats::npz::{Array, Npz};
+use crate::runtime::fft::planner_of_data;
 
 /// The seconds at each end of the data that are tapered.
 const TAPER: f64 = 2.0;
@@ -54,6 +54,11 @@ impl CogwheelEvent {
         }
         // The detectors are one string of initials, or a list of initials or names.
         let initials = require(&file, "detector_names")?.strings().concat().replace('1', "");
+        if initials.chars().count() > MAX_DETECTORS {
+            return Err(format!(
+                "the array detector_names has more detectors than the limit of {MAX_DETECTORS}"
+            ));
+        }
         Ok(Self {
             name: require(&file, "eventname")?.strings().concat(),
             trigger_time,
@@ -116,7 +121,7 @@ impl CogwheelEvent {
             ));
         }
         let (strain, filter) = self.detector(request.detector)?;
-        let (mut white, mut planner) = (vec![Complex64::ZERO; 2 * (self.bins - 1)], FftPlanner::new());
+        let (mut white, mut planner) = (vec![Complex64::ZERO; 2 * (self.bins - 1)], planner_of_data());
         white
             .iter_mut()
             .zip(strain.iter().zip(&filter))

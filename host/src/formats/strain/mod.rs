@@ -26,6 +26,8 @@ use crate::data::{Error, Result};
 
 /// A run of this many exact zeros is a gate or a gap. No noise has one.
 const ZERO_RUN: usize = 16;
+/// Samples in a gate that are this many times the largest outside it are not kept.
+const WILD: f64 = 100.0;
 
 /// The stretch of data to analyse.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -44,6 +46,8 @@ pub(super) struct Request<'a> {
     /// The channel, if the user has chosen one.
     pub channel: Option<&'a str>,
     pub segment: &'a Segment,
+    /// The GPS times between which the likelihood leaves the strain out.
+    pub gates: &'a [[f64; 2]],
     /// The seconds in each periodogram of a Welch estimate, if one is wanted.
     pub welch_duration: Option<f64>,
 }
@@ -75,7 +79,7 @@ pub(super) struct Strain {
     pub psd: Option<Vec<f64>>,
     /// The channels that it came from, as far as the files name them.
     pub channels: Vec<String>,
-    /// The GPS times between which it is exactly zero, if it is anywhere.
+    /// The GPS times between which it is exactly zero, if it is anywhere outside the gates.
     pub zeros: Option<[f64; 2]>,
     /// Whether the Tukey window was applied.
     pub windowed: bool,
@@ -139,8 +143,13 @@ fn transform(recordings: Vec<Recording>, request: &Request) -> Parsed<Strain> {
     let (channels, parts) = recordings.into_iter().map(|each| (each.channel, each.series)).unzip();
     let series = TimeSeries::joined(parts)?;
     let range = series.locate(request.segment)?;
-    let samples = (series.read)(range.clone())?;
+    let mut samples = (series.read)(range.clone())?;
     let time = |index: usize| series.time(range.start + index);
+    for &[from, to] in request.gates {
+        let [first, last] =
+            [from, to].map(|end| (((end - time(0)) / series.spacing).ceil() as usize).min(samples.len()));
+        bridge(&mut samples, first..last);
+    }
     if let Some(index) = samples.iter().position(|sample| !sample.is_finite()) {
         return Err(format!(
             "the strain is {} at GPS {:.4}, inside the segment",
@@ -160,6 +169,23 @@ fn transform(recordings: Vec<Recording>, request: &Request) -> Parsed<Strain> {
         warnings,
         ..Strain::new(start, Transform::new(request.segment, samples.len()).strain(&samples))
     })
+}
+
+/// Replaces the samples in a gate by a line between those on either side, if they are missing, or so large that their
+/// rounding would matter.
+fn bridge(samples: &mut [f64], gate: std::ops::Range<usize>) {
+    let outside =
+        samples[..gate.start].iter().chain(&samples[gate.end..]).fold(0.0, |most, it| it.abs().max(most));
+    let inside = &samples[gate.clone()];
+    if zero_run(inside).is_none() && inside.iter().all(|sample| sample.abs() < WILD * outside) {
+        return;
+    }
+    let [before, after] = [gate.start.wrapping_sub(1), gate.end].map(|index| samples.get(index).copied());
+    let (before, after) = (before.or(after).unwrap_or_default(), after.or(before).unwrap_or_default());
+    let steps = (gate.len() + 1) as f64;
+    (1..)
+        .zip(&mut samples[gate])
+        .for_each(|(step, sample)| *sample = before + (after - before) * f64::from(step) / steps);
 }
 
 /// Where the first run of zeros starts and ends.

@@ -4,7 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use lensfold_kernel::prior::{Parameter, Prior, Priors};
 
-use crate::data::{Analysis, Cause, Doubt, ImportedPosterior, Remedy, Samples, quantiles};
+use crate::data::{Analysis, BoundedMass, Cause, Doubt, ImportedPosterior, Remedy, Samples, quantiles};
 
 /// The share of a posterior's 90% range that counts as near an edge.
 const NEAR_EDGE: f64 = 0.1;
@@ -103,11 +103,10 @@ pub(in crate::inference) fn piled_edges(priors: &Priors, samples: &Samples) -> V
             is_steep: share_near(&values, bound).0 > CUT_OFF,
         }));
     }
-    for (index, bounds) in priors.mass_bounds().into_iter().enumerate() {
-        let masses: Vec<f64> =
-            samples.image(0).map(|source| source.binary.component_masses()[index]).collect();
+    for (mass, bounds) in BoundedMass::confined(priors) {
+        let masses: Vec<f64> = samples.image(0).map(|source| mass.of(&source.binary)).collect();
         let piled = bounds.into_iter().filter(|&bound| bound > 0.0 && is_piled(&masses, bound, None));
-        edges.extend(piled.map(|bound| Edge { name: ["mass_1", "mass_2"][index], bound, is_steep: false }));
+        edges.extend(piled.map(|bound| Edge { name: mass.name(), bound, is_steep: false }));
     }
     edges
 }
@@ -184,12 +183,8 @@ impl Overhang {
             let values = posterior.samples.iter().filter_map(|source| parameter.of(source)).map(wrapped);
             (parameter.name(), priors[parameter].bounds(), values.collect())
         });
-        let masses = ["mass_1", "mass_2"].into_iter().enumerate().map(|(body, name)| {
-            (
-                name,
-                priors.mass_bounds()[body],
-                posterior.samples.iter().map(|source| source.binary.component_masses()[body]).collect(),
-            )
+        let masses = BoundedMass::confined(priors).map(|(mass, bounds)| {
+            (mass.name(), bounds, posterior.samples.iter().map(|source| mass.of(&source.binary)).collect())
         });
         let each = sampled.chain(masses).filter_map(|(name, [low, high], values): (_, _, Vec<f64>)| {
             let share = values.iter().filter(|value| !(low..=high).contains(*value)).count() as f64

@@ -2,6 +2,9 @@
 
 use std::f64::consts::LN_2;
 
+use lensfold_kernel::InstructionSet;
+
+use super::fault::Fault;
 use crate::data::quantiles;
 use crate::data::{Cause, Doubt, Image};
 use crate::strain::whitened::{Row, Whitened};
@@ -17,6 +20,8 @@ const GLARING: f64 = 1000.0;
 /// A notch takes in the frequencies beside a line that have this power, which noise reaches in one of 20,000.
 const SKIRT: f64 = 10.0;
 const MOST_LINES: usize = 12;
+/// A noise curve's own line leaks if it stands this many times above the frequencies round it.
+const STRONG: f64 = 1e4;
 
 /// A window is taken to be open where the energy of this many samples has reached this share of the usual one.
 const OPEN: (f64, f64) = (192.0, 0.8);
@@ -35,6 +40,8 @@ const HIGHEST: f64 = 512.0;
 const TOLERANCES: [f64; 2] = [1.35, 1.6];
 /// Minus the log of a bound on the chance that noise is so far off.
 const LEVEL_SIGNIFICANCE: f64 = 10.0;
+/// The same for following a level that is within the tolerance. Noise is that far off once in 2,000 times.
+const DRIFT_SIGNIFICANCE: f64 = 6.0;
 /// A loud signal spreads up to this share of its energy over other times, through the edges of the band and the noise
 /// curve's lines. All of that can fall into the stretch that is measured, however long the segment is.
 const LEAKAGE: f64 = 0.02;
@@ -49,6 +56,8 @@ pub(super) struct Examined {
     pub flat: [f64; 2],
     /// False for an injection without noise.
     pub has_noise: bool,
+    /// Its lines and its level, as far as they can be repaired.
+    pub faults: Vec<Fault>,
 }
 
 /// The median energy of some tiles.
@@ -78,11 +87,11 @@ impl Level {
 
     /// Half of the tiles are above the median, where noise puts the share 2^(−ratio). Chernoff's bound on that chance
     /// holds on either side.
-    fn is_off(&self, tolerance: f64) -> bool {
+    fn is_off(&self, tolerance: f64, significance: f64) -> bool {
         let ratio = (self.ratio - self.leaked).max(self.ratio.min(1.0));
         let share = (-ratio).exp2();
         ratio.max(ratio.recip()) > tolerance
-            && -0.5 * self.count * (4.0 * share * (1.0 - share)).ln() > LEVEL_SIGNIFICANCE
+            && -0.5 * self.count * (4.0 * share * (1.0 - share)).ln() > significance
     }
 
     fn in_words(&self) -> String {
@@ -99,9 +108,9 @@ fn mean_energy(strips: &[Row]) -> f64 {
 
 impl Examined {
     /// Examines an image's detector at a `place`.
-    pub fn of(image: &Image, place: usize) -> (Self, Vec<Doubt>) {
-        let white = Whitened::of(image, place);
-        let mut examined = Self { flat: white.span(), white, has_noise: true };
+    pub fn of(image: &Image, place: usize, instructions: InstructionSet) -> (Self, Vec<Doubt>) {
+        let white = Whitened::of(image, place, instructions);
+        let mut examined = Self { flat: white.span(), white, has_noise: true, faults: Vec::new() };
         if examined.is_noiseless() {
             examined.has_noise = false;
             let message = "the data have next to no noise; unless this is an injection without noise, the noise curve is \
@@ -111,13 +120,18 @@ impl Examined {
         let (line, gate) = (examined.remove_lines(&image.detectors[place].name), examined.find_gate());
         let level = Level::of(&examined.strips(), examined.flat);
         examined.white.variance = level.ratio.max(1.0);
-        let off_level = if level.is_off(TOLERANCES[0]) {
+        let off_level = if level.is_off(TOLERANCES[0], LEVEL_SIGNIFICANCE) {
             let advice = "It must be the one-sided PSD of these data, not scaled by the window's power; check `psd` against \
                           `asd`, or leave it out to have it estimated";
             Some(Doubt::grave(Cause::NoiseLevel, format!("{}. {advice}", level.in_words())))
         } else {
             examined.band_off_level([RUNG_DOWN, examined.flat[1]])
         };
+        // A signal that leaks is louder than any drift, and hides it.
+        let is_measured = level.leaked < 0.1 * (level.ratio - 1.0).abs();
+        if off_level.is_none() && gate.is_none() && is_measured && level.is_off(1.0, DRIFT_SIGNIFICANCE) {
+            examined.faults.push(Fault::Level { frequencies: None, factor: level.ratio });
+        }
         (examined, line.into_iter().chain(gate.or(off_level)).collect())
     }
 
@@ -125,6 +139,22 @@ impl Examined {
     pub fn highest(&self) -> f64 {
         let [low, high] = self.white.range();
         high.min(HIGHEST.max(2.0 * low))
+    }
+
+    /// The data without the neighbourhood of each strong line of the noise curve.
+    pub fn beside_lines(&self) -> Whitened {
+        let (mut rest, gains) = (self.white.clone(), &self.white.gains);
+        let count = (2.0 * NEIGHBOURHOOD * rest.band.duration()) as usize;
+        for (first, stretch) in (0..).step_by(count).zip(gains.chunks(count)) {
+            let usual = quantiles(stretch.iter().copied(), [0.9])[0];
+            for place in
+                (first..).zip(stretch).filter(|(_, gain)| **gain > 0.0 && (usual / **gain).powi(2) > STRONG)
+            {
+                let frequency = rest.frequency(place.0);
+                rest.leave_out(rest.between([frequency - NEIGHBOURHOOD, frequency + NEIGHBOURHOOD]));
+            }
+        }
+        rest
     }
 
     fn strips(&self) -> Vec<Row> {
@@ -142,13 +172,17 @@ impl Examined {
     }
 
     /// The doubt, if the level between two `times` is off in the lowest half octave, or in some octave above it.
-    pub fn band_off_level(&self, times: [f64; 2]) -> Option<Doubt> {
+    pub fn band_off_level(&mut self, times: [f64; 2]) -> Option<Doubt> {
         let (strips, low) = (self.strips(), self.white.range()[0]);
         let octave = |row: &Row| (row.frequency / (1.5 * low)).log2().floor().max(-1.0);
         let mut bands =
             strips.chunk_by(|a, b| octave(a) == octave(b)).map(|rows| (rows, Level::of(rows, times)));
-        let (rows, level) = bands.find(|(_, level)| self.has_noise && level.is_off(TOLERANCES[1]))?;
+        let (rows, level) =
+            bands.find(|(_, level)| self.has_noise && level.is_off(TOLERANCES[1], LEVEL_SIGNIFICANCE))?;
         let [from, to] = [rows[0].frequency - 0.5 * STRIP, rows[rows.len() - 1].frequency + 0.5 * STRIP];
+        // Noise that the curve lacks can be allowed for. Too little noise means that the data were filtered.
+        let raised = Fault::Level { frequencies: Some([from, to]), factor: level.ratio };
+        self.faults.extend((level.ratio > 1.0).then_some(raised));
         let remedy = if octave(&rows[0]) < 0.0 {
             "raise this detector's minimum_frequency"
         } else {
@@ -205,6 +239,11 @@ impl Examined {
             white.leave_out(white.between([notch[0], notch[1] + 1e-6]));
         }
         lines.sort_by(|a, b| a.0.total_cmp(&b.0));
+        self.faults.extend(lines.iter().map(|&(frequency, snr, notch)| Fault::Line {
+            frequency,
+            snr,
+            notch,
+        }));
         let found: Vec<_> =
             lines.iter().map(|(frequency, snr, _)| format!("{frequency} Hz (SNR {snr:.0})")).collect();
         let message = format!(
@@ -248,8 +287,8 @@ impl Examined {
         });
         let (_, first, count) = dips.max_by(|a, b| a.0.total_cmp(&b.0))?;
         let message = format!(
-            "the noise falls away from about {:+.2} to {:+.2} s of the trigger: a gate, a gap or the window's roll-off. Use \
-             data without it, choose a segment that avoids it, or leave this detector out",
+            "the noise falls away from about {:+.2} to {:+.2} s of the trigger: a gate, a gap or the window's roll-off. Cover \
+             it with `gates`, or choose a segment that avoids it",
             row.time(first),
             row.time(first + count)
         );

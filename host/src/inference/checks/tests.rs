@@ -2,6 +2,7 @@
 
 use std::f64::consts::{PI, TAU};
 
+use lensfold_kernel::InstructionSet;
 use lensfold_kernel::prior::{Parameter, Prior};
 use num_complex::Complex64;
 use rand_distr::{Distribution, StandardNormal};
@@ -14,6 +15,7 @@ use crate::inject::Injection;
 use crate::runtime::seeds::generator;
 
 /// The paper's first image, changed by `edit`, in the noise of a `seed`. Its priors are stated, so none gives way.
+/// Nothing is repaired.
 fn event(seed: u64, edit: impl Fn(&mut lensfold_kernel::Source)) -> Analysis {
     let mut injection = Injection::paper_pair().unwrap();
     injection.seed = seed;
@@ -21,6 +23,7 @@ fn event(seed: u64, edit: impl Fn(&mut lensfold_kernel::Source)) -> Analysis {
     edit(&mut injection.events[0].source);
     let mut analysis = injection.simulate().unwrap();
     analysis.origins.state(Parameter::ALL);
+    analysis.images[0].may_repair = false;
     analysis
 }
 
@@ -193,7 +196,8 @@ fn a_glitch_is_found_beside_the_signal_and_on_it() {
 fn the_residual_shows_a_glitch_that_the_signal_hid_and_a_signal_that_the_fit_missed() {
     let (mut analysis, truth) = (event(10, |_| {}), Injection::paper_pair().unwrap().events[0].source);
     let residual = |analysis: &Analysis, source| {
-        super::residual(&analysis.images[0], &analysis.waveform, &source, true).unwrap()
+        super::residual(&analysis.images[0], (&analysis.waveform, InstructionSet::detect()), &source, true)
+            .unwrap()
     };
     assert_eq!(residual(&analysis, truth), []);
     add_glitch(&mut analysis.images[0], 0, [-0.02, 110.0, 10.0]);
@@ -204,6 +208,24 @@ fn the_residual_shows_a_glitch_that_the_signal_hid_and_a_signal_that_the_fit_mis
     let mut nothing = truth;
     nothing.binary.luminosity_distance = 1e6;
     assert!(matches!(&residual(&light, nothing)[..], [only] if only.message.contains("a chirp of SNR")));
+}
+
+#[test]
+fn a_glitch_on_the_merger_that_no_tile_shows_is_a_disagreement_between_the_detectors() {
+    let truth = Injection::paper_pair().unwrap().events[0].source;
+    let flags = |snr: f64| {
+        let each = (20..40).filter(|&seed| {
+            let mut analysis = event(seed, |_| {});
+            let (image, model) = (&mut analysis.images[0], (&analysis.waveform, InstructionSet::detect()));
+            add_glitch(image, 1, [-0.005, 130.0, snr]);
+            let doubts = super::residual(image, model, &truth, false).unwrap();
+            doubts
+                .iter()
+                .any(|it| it.cause == Cause::DetectorsDisagree && it.detector.as_deref() == Some("L1"))
+        });
+        each.count()
+    };
+    assert!(flags(0.0) == 0 && flags(5.8) >= 8, "{}", flags(5.8));
 }
 
 #[test]

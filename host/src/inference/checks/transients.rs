@@ -8,9 +8,11 @@ use lensfold_kernel::waveform::WaveformModel;
 
 use super::Verdict;
 use super::edges::{FURTHEST, roomy, widening};
+use super::fault::{Burst, Fault, from_trigger};
 use super::noise::Examined;
 use crate::data::{Analysis, Cause, Doubt, Image, Remedy, Result, quantiles};
 use crate::strain::chirps::{self, Bank, Chirp};
+use crate::strain::whitened::Whitened;
 
 /// The squared SNR of a tile that counts as a burst, in a segment of so many seconds. Gaussian noise reaches it once in
 /// 100,000 of them. It rises with the number of tiles, so that this holds at any duration.
@@ -32,29 +34,12 @@ const COHERENT: f64 = 25.0;
 const BETTER: f64 = 16.0;
 /// A tile of a signal can have this many times the squared SNR that the bank finds in it, if the source precesses.
 const UNMATCHED: f64 = 1.5;
-
-/// A tile with more energy than noise has.
-#[derive(Clone, Copy)]
-struct Burst {
-    /// In seconds from the trigger.
-    time: f64,
-    /// Its middle and its half width, in Hz.
-    frequency: f64,
-    half_width: f64,
-    /// The squared SNR.
-    power: f64,
-}
+/// A merger seldom has this many times more squared SNR in one detector than in all the others.
+const LONE: f64 = 10.0;
+/// A chirp fits a burst well if this share of its squared SNR passes the χ² test.
+const CHIRP_LIKE: f64 = 0.8;
 
 impl Burst {
-    fn in_words(&self) -> String {
-        format!(
-            "a burst of SNR {:.0} near {:.0} Hz, {}",
-            self.power.sqrt(),
-            self.frequency,
-            from_trigger(self.time)
-        )
-    }
-
     /// Whether a signal that the priors admit can pass through this tile, in a segment of some `duration`.
     fn can_be_signal(&self, priors: &Priors, highest_harmonic: u8, duration: f64) -> bool {
         let lightest = Binary { chirp_mass: priors[Parameter::ChirpMass].minimum(), ..Binary::default() };
@@ -67,14 +52,31 @@ impl Burst {
     }
 }
 
-fn from_trigger(time: f64) -> String {
-    format!("{:.2} s {} the trigger", time.abs(), if time < 0.0 { "before" } else { "after" })
+/// The squared SNR of the faintest burst in a detector's segment.
+pub(super) fn faintest_burst(data: &Examined) -> f64 {
+    BURST.0 + 2.0 * (data.white.band.duration() / BURST.1).ln().max(0.0)
 }
 
 /// The peaks of a detector's tiles that are bursts, loudest first.
 fn bursts(data: &Examined) -> Vec<Burst> {
-    let (white, mut found) = (&data.white, Vec::new());
-    let least = BURST.0 + 2.0 * (white.band.duration() / BURST.1).ln().max(0.0);
+    tiles_above(data, faintest_burst(data))
+}
+
+/// The same for any `least` squared SNR.
+pub(super) fn tiles_above(data: &Examined, least: f64) -> Vec<Burst> {
+    let is_open = |burst: &Burst| (data.flat[0]..=data.flat[1]).contains(&burst.time);
+    let mut found = peaks(data, &data.white, least);
+    // A window's roll-off spreads the detector's lines over the frequencies beside them, which a noise curve may not know.
+    if !found.iter().all(is_open) {
+        found.retain(is_open);
+        found.extend(peaks(data, &data.beside_lines(), least).into_iter().filter(|burst| !is_open(burst)));
+    }
+    found.sort_by(|a, b| b.power.total_cmp(&a.power));
+    found
+}
+
+fn peaks(data: &Examined, white: &Whitened, least: f64) -> Vec<Burst> {
+    let mut found = Vec::new();
     for quality in QUALITIES {
         let frequencies = std::iter::successors(Some(white.range()[0]), |frequency| {
             Some(frequency * (1.0 + 0.5 / quality))
@@ -104,7 +106,6 @@ fn bursts(data: &Examined) -> Vec<Burst> {
             found.extend(tiles.filter(|tile| tile.power > least));
         }
     }
-    found.sort_by(|a, b| b.power.total_cmp(&a.power));
     found
 }
 
@@ -115,12 +116,12 @@ fn search(examined: &[Examined], bank: Bank) -> Result<Vec<Chirp>> {
 /// Glitches, a signal away from the trigger, and a signal beyond the default masses.
 pub(super) fn in_data(
     analysis: &Analysis,
-    index: usize,
+    (index, image): (usize, &Image),
     examined: &[Examined],
     model: &dyn WaveformModel,
     thorough: bool,
 ) -> Result<Verdict> {
-    let (image, priors) = (&analysis.images[index], &analysis.priors);
+    let priors = &analysis.priors;
     let (bursts, harmonic): (Vec<_>, _) =
         (examined.iter().map(bursts).collect(), model.harmonics().last().copied().unwrap_or(2));
     let stray = |bursts: &[Burst]| {
@@ -140,11 +141,13 @@ pub(super) fn in_data(
     };
     let best = chirps::best(&chirps).filter(|best| best.is_clear());
     let is_coherent = |chirp: &&Chirp| chirp.loudest().1 > COHERENT;
-    // In one detector a burst is taken for a glitch, unless it is the only detector and the chirp fits it well.
+    let is_chirp_like = |chirp: &Chirp| chirp.tested_power > CHIRP_LIKE * chirp.power();
+    let on_time = chirps::best(chirps.iter().filter(is_on_time)).filter(|chirp| chirp.is_clear());
+    // In one detector a burst is taken for a glitch, unless the chirp fits it well and nothing speaks against that.
     let is_signal = |chirp: &&Chirp| {
         is_coherent(chirp)
-            || strays.iter().all(Option::is_none)
-            || examined.len() == 1 && chirp.tested_power > 0.8 * chirp.power()
+            || strays.iter().all(Option::is_none) && (is_on_time(chirp) || on_time.is_none())
+            || examined.len() == 1 && is_chirp_like(chirp)
     };
     let centring = |chirp: &Chirp| {
         let is_open = examined.iter().all(|data| (data.flat[0]..data.flat[1]).contains(&chirp.time));
@@ -156,7 +159,11 @@ pub(super) fn in_data(
     {
         // What only one of several detectors sees may be a glitch, and is not followed.
         let remedies = if is_coherent(&best) || examined.len() == 1 { centring(best) } else { Vec::new() };
-        return Ok(Verdict { doubts: vec![away_from_trigger(image, best, is_coherent(&best))], remedies });
+        return Ok(Verdict {
+            doubts: vec![away_from_trigger(image, best, is_coherent(&best))],
+            remedies,
+            ..Verdict::default()
+        });
     }
     let mut remedies = best.filter(is_on_time).filter(is_signal).map(centring).unwrap_or_default();
     if let Some(best) = best.filter(is_on_time) {
@@ -176,34 +183,44 @@ pub(super) fn in_data(
             return Ok(Verdict {
                 doubts: vec![Doubt::grave(Cause::PriorEdge, message).about(&image.name)],
                 remedies,
+                ..Verdict::default()
             });
         }
     }
 
-    // No tile of a signal can be louder than the whole of it.
-    let signal =
-        chirps::best(chirps.iter().filter(is_on_time)).filter(is_coherent).filter(|chirp| chirp.is_clear());
     let glitch = |place: usize| {
+        // No tile of a signal can be louder than the whole of it. And a signal that only one detector sees is a chirp.
         let is_too_loud = |burst: &&Burst| {
-            signal.is_some_and(|signal| burst.power > UNMATCHED * signal.powers[place] + BURST.0)
+            let signal = on_time.filter(is_coherent);
+            let at_trigger = || chirps.iter().filter(is_on_time);
+            let is_lone = examined.len() > 1
+                && !chirps.is_empty()
+                && at_trigger().all(|chirp| {
+                    burst.power > chirp.tested_power
+                        && burst.power > LONE * (chirp.power() - chirp.powers[place])
+                });
+            is_lone || signal.is_some_and(|signal| burst.power > UNMATCHED * signal.powers[place] + BURST.0)
         };
         let burst = bursts[place].first().filter(is_too_loud).copied().or(strays[place])?;
         // No other detector can tell a glitch from a loud signal that the bank fits poorly.
-        let alone = best.filter(|best| examined.len() == 1 && !is_on_time(best)).map(|best| {
+        let rival = best.filter(|best| !is_on_time(best) && (examined.len() == 1 || is_chirp_like(best)));
+        let hint = rival.map(|best| {
             let time = image.trigger_time.seconds() + best.time;
-            format!(
-                ". With one detector it may also be the event itself; if so, set `trigger_time = {time:.2}`"
-            )
+            format!(". It may also be the event itself; if so, set `trigger_time = {time:.2}`")
         });
         let message = format!(
-            "the strain has a glitch: {}. Use data from which it has been subtracted, choose a segment or a \
-             minimum_frequency that avoids it, or leave this detector out{}",
+            "the strain has a glitch: a burst of {}. Cover it with `gates`, use data from which it has been subtracted, or \
+             leave this detector out{}",
             burst.in_words(),
-            alone.unwrap_or_default()
+            hint.unwrap_or_default()
         );
-        Some(Doubt::grave(Cause::Glitch, message).about_detector(&image.name, &image.detectors[place].name))
+        let doubt =
+            Doubt::grave(Cause::Glitch, message).about_detector(&image.name, &image.detectors[place].name);
+        let may_be_signal = rival.is_some() || burst.can_be_signal(priors, harmonic, image.band.duration());
+        Some((doubt.clone(), (place, Fault::Glitch { burst, doubt: may_be_signal.then_some(doubt) })))
     };
-    Ok(Verdict { doubts: (0..examined.len()).filter_map(glitch).collect(), remedies })
+    let (doubts, faults) = (0..examined.len()).filter_map(glitch).unzip();
+    Ok(Verdict { doubts, remedies, faults, has_signal: on_time.is_some() })
 }
 
 fn away_from_trigger(image: &Image, chirp: &Chirp, is_coherent: bool) -> Doubt {
@@ -227,15 +244,14 @@ pub(super) fn in_residual(image: &Image, examined: &[Examined], thorough: bool) 
     let doubt = |place: usize, what: String| {
         let message = format!(
             "the best fit leaves {what}: a glitch in this detector or another, or a signal that the waveform model or the \
-             priors cannot fit. Look at the report's spectrograms; then leave out the detector with the glitch, or try \
+             priors cannot fit. Look at the report's spectrograms; then cover the glitch with `gates`, or try \
              IMRPhenomXPHM or wider priors"
         );
         Doubt::grave(Cause::Residual, message).about_detector(&image.name, &image.detectors[place].name)
     };
-    let each = examined
-        .iter()
-        .enumerate()
-        .filter_map(|(place, data)| Some(doubt(place, bursts(data).first()?.in_words())));
+    let each = examined.iter().enumerate().filter_map(|(place, data)| {
+        Some(doubt(place, format!("a burst of {}", bursts(data).first()?.in_words())))
+    });
     let doubts: Vec<_> = each.collect();
     if !doubts.is_empty() || !thorough {
         return Ok(doubts);

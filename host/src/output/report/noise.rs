@@ -1,14 +1,15 @@
 //! Whether the data look like the noise that was assumed: their spectrum, and spectrograms of them and of the residual.
 
+use lensfold_kernel::{InstructionSet, Source};
 use plotters::style::RGBColor;
 
 use super::page::Figure;
 use super::plot::{Align, Axis, Canvas, GREY, INK, Pen, Point, colour, shortened, svg};
 use super::strain::best_fit;
 use crate::data::union;
-use crate::data::{Analysis, Image, Result};
+use crate::data::{Analysis, Image, Result, Waveform};
 use crate::inference::Outcome;
-use crate::strain::full_likelihood::without_signal;
+use crate::strain::full_likelihood::{signals, without};
 use crate::strain::whitened::Whitened;
 
 const ROW: f64 = 96.0;
@@ -33,23 +34,60 @@ pub(super) fn figures(analysis: &Analysis, outcome: &Outcome) -> Result<Vec<Figu
     let mut figures = Vec::new();
     for ((number, image), alone) in (1..).zip(&analysis.images).zip(&outcome.alone) {
         let Some(source) = best_fit(alone, 0).filter(|_| !image.detectors.is_empty()) else { continue };
-        let [data, residuals] = [image, &without_signal(image, &analysis.waveform, &source)?]
-            .map(|image| Vec::from_iter((0..image.detectors.len()).map(|place| Whitened::of(image, place))));
-        figures.push(Figure {
-            name: format!("spectrum_{number}"),
-            svg: spectra(image, &data),
-            caption: format!(
-                "{}: each detector's spectrum against its noise curve, and their ratio.",
-                image.name
-            ),
-        });
-        figures.push(Figure {
-            name: format!("spectrogram_{number}"),
-            svg: spectrograms(image, [&data, &residuals]),
-            caption: format!("{}: the data, and what the best fit alone leaves of them.", image.name),
-        });
+        figures.extend(of_event(number, [&image.as_given(), image], &analysis.waveform, &source)?);
     }
     Ok(figures)
+}
+
+/// Those of the event with a `number`: from its data as they were given and as they were used, and its best `source`.
+pub(super) fn of_event(
+    number: usize,
+    [given, used]: [&Image; 2],
+    waveform: &Waveform,
+    source: &Source,
+) -> Result<[Figure; 2]> {
+    let instructions = InstructionSet::detect();
+    let [data, residuals] =
+        [given, &without(used, &signals(used, waveform, instructions, source)?)].map(|image| {
+            Vec::from_iter((0..image.detectors.len()).map(|place| Whitened::of(image, place, instructions)))
+        });
+    let repair = if used.has_holes() {
+        " A box marks what was left out, and in the residual holds new noise."
+    } else {
+        ""
+    };
+    Ok([
+        Figure {
+            name: format!("spectrum_{number}"),
+            svg: spectra(given, &data),
+            caption: format!(
+                "{}: each detector's spectrum against its noise curve, and their ratio.",
+                given.name
+            ),
+        },
+        Figure {
+            name: format!("spectrogram_{number}"),
+            svg: spectrograms(used, [&data, &residuals]),
+            caption: format!("{}: the data, and what the best fit alone leaves of them.{repair}", given.name),
+        },
+    ])
+}
+
+/// The outline of each gate and wavelet of a detector, in the time from the trigger and log₁₀ of the frequency.
+fn outlines(image: &Image, detector: usize, [low, high]: [f64; 2]) -> Vec<[Point; 5]> {
+    let data = &image.detectors[detector];
+    let Some(excision) = image.excisions.get(&data.name) else { return Vec::new() };
+    let wavelets = excision.wavelets.iter().map(|wavelet| {
+        let times = [-1.0, 1.0].map(|side| wavelet.time + side * (3.0 * wavelet.duration()).max(0.03));
+        let frequency =
+            |side: f64| (wavelet.frequency + side * wavelet.width).max(1.0).log10().clamp(low, high);
+        (times, [-3.0, 3.0].map(frequency))
+    });
+    let outline = |(times, [bottom, top]): ([f64; 2], [f64; 2])| {
+        let [from, to] = times.map(|time| data.start - image.trigger_time + time);
+        [[from, bottom], [to, bottom], [to, top], [from, top], [from, bottom]]
+    };
+    excision.gates.iter().map(|&gate| (gate, [low, high])).chain(wavelets).map(outline).collect()
 }
 
 /// An axis of log₁₀ of a value, with ticks at those of some `marks` that it holds.
@@ -174,6 +212,9 @@ fn spectrograms(image: &Image, columns: [&[Whitened]; 2]) -> String {
                     });
                 }
             }
+            outlines(image, row, frequency.range)
+                .into_iter()
+                .for_each(|outline| panel.line(outline, Pen(INK, 0.8)));
             panel.finish();
         }
         canvas.text("frequency [Hz]", [10.0, 38.0 + 0.5 * ROW * rows as f64], Align::Upright);

@@ -1,10 +1,11 @@
 //! A scan's report: the ranked table, the background, the events and the settings.
 
+use super::noise;
 use super::page::{Figure, Html, Page, with_error};
 use super::plot::{Axis, GREY, INK, Panel, Pen, Point, colour, svg};
-use crate::data::Doubt;
+use crate::data::{Doubt, Result};
 use crate::output::report_files::SCAN_FIGURES;
-use crate::scan::{Background, Candidate, Counts, PairList, Results, Stage};
+use crate::scan::{Background, Candidate, Counts, PairList, Results, Step};
 
 /// The rows of the ranked table.
 const RANKED: usize = 50;
@@ -12,12 +13,14 @@ const RANKED: usize = 50;
 const DRAWN: usize = 1500;
 /// The most lines of a listing. `scan.json` has the rest.
 const LISTED: usize = 2000;
+/// The most events whose data are drawn.
+const PICTURED: usize = 100;
 /// The lowest ln O that the background's figure shows.
 const LOWEST_ODDS: f64 = -25.0;
 const HEIGHT: f64 = 340.0;
 
 /// The name and the contents of each file of the report.
-pub(crate) fn of_scan(results: &Results) -> Vec<(String, String)> {
+pub(crate) fn of_scan(results: &Results) -> Result<Vec<(String, String)>> {
     let events = results.events.analysed.len();
     let mut page = Page::new(&format!("Are any of these {events} events images of one merger?"));
     let sound = results.best.first().is_none_or(|best| Doubt::allow_trust(&results.ranking.doubts(best)));
@@ -37,8 +40,9 @@ pub(crate) fn of_scan(results: &Results) -> Vec<(String, String)> {
     page.paragraph(&results.depth().unwrap_or("No background was made.".into()));
     page.figures(results.background.iter().map(|background| tail(results, background)).chain(tiers(results)));
     each_event(&mut page, results);
+    doubtful_events(&mut page, results)?;
     settings(&mut page, results);
-    page.into_files()
+    Ok(page.into_files())
 }
 
 fn ranked(page: &mut Page, results: &Results) {
@@ -52,14 +56,14 @@ fn ranked(page: &mut Page, results: &Results) {
          scores as high. A magnification μ above 1 means that the second event is fainter; hanabi uses the reciprocal."
     ));
     let rows = (1..).zip(results.best.iter().take(RANKED)).map(|(rank, candidate): (usize, _)| {
-        let (stage, ln_ratio) = candidate.best();
+        let (step, ln_ratio) = candidate.best();
         let later = candidate.coherence().map(|found| found.later_images[0]);
         let mut row: Vec<Html> = vec![rank.to_string().into()];
         row.extend(candidate.pair.names().map(Html::from));
         row.extend(candidate.ln_odds().map(|odds| with_error(odds.value, odds.error)));
         row.extend([
             with_error(ln_ratio.value, ln_ratio.error),
-            format!("{}, {}", stage.tier(), stage.name()).into(),
+            format!("{}, {}", step.tier(), step.name()).into(),
         ]);
         row.extend(results.false_alarm_texts(candidate).map(Html::from));
         let lensing = later.map(|later| {
@@ -175,9 +179,9 @@ fn staircase(points: &[Point], floor: f64) -> Vec<Point> {
 /// The best pairs' ln C against their overlap.
 fn tiers(results: &Results) -> Option<Figure> {
     let point = |candidate: &Candidate| {
-        let (stage, ln_ratio) = candidate.best();
-        (stage >= Stage::FirstPass)
-            .then_some(([candidate.screened.overlap.into(), ln_ratio.value], stage > Stage::FirstPass))
+        let (step, ln_ratio) = candidate.best();
+        (step >= Step::FirstPass)
+            .then_some(([candidate.screened.overlap.into(), ln_ratio.value], step > Step::FirstPass))
     };
     let points: Vec<(Point, bool)> =
         results.best.iter().filter_map(point).filter(|([x, y], _)| x.min(*y) > -15.0).take(DRAWN).collect();
@@ -232,6 +236,28 @@ fn each_event(page: &mut Page, results: &Results) {
         let lines = doubts().map(|doubt| format!("{}.", doubt.message));
         page.listing(&format!("Their warnings ({})", doubts().count()), &shortened(lines));
     }
+}
+
+/// The figures of the events that are unreliable, and then of those that were repaired.
+fn doubtful_events(page: &mut Page, results: &Results) -> Result<()> {
+    let is_doubtful = |doubt: &Doubt| doubt.unreliable || doubt.detector.is_some();
+    let events = results.events.analysed.iter().filter(|event| event.evidences().is_some());
+    let mut events: Vec<_> = events.filter(|event| event.doubts().iter().any(is_doubtful)).collect();
+    events.sort_by_key(|event| Doubt::allow_trust(event.doubts()));
+    if !events.is_empty() {
+        page.heading("Doubtful and repaired events");
+    }
+    for event in events.iter().take(PICTURED) {
+        let Some(([given, used], source)) = results.fitted(event)? else { continue };
+        page.paragraph(&format!("{}.", Doubt::warnings(event.doubts()).join(". ")));
+        page.figures(noise::of_event(event.place + 1, [&given, &used], results.waveform(), &source)?);
+    }
+    if let Some(more @ 1..) = events.len().checked_sub(PICTURED) {
+        page.paragraph(&format!(
+            "There are {more} more. `lensfold run FILE --images NAME` draws any of them."
+        ));
+    }
+    Ok(())
 }
 
 /// The first of some `lines`, and the number of any others.

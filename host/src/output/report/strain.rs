@@ -3,7 +3,7 @@
 use std::f64::consts::FRAC_PI_2;
 use std::sync::Arc;
 
-use lensfold_kernel::{Band, Source};
+use lensfold_kernel::{Band, InstructionSet, Source};
 use num_complex::{Complex32, Complex64};
 use rustfft::{Fft, FftPlanner};
 
@@ -97,7 +97,7 @@ pub(super) fn figures(analysis: &Analysis, outcome: &Outcome) -> Result<Vec<Figu
         let joint = outcome.together.last().and_then(|joint| best_fit(joint, index));
         fits.extend(joint.map(|source| ("best fit as a lensed image", source, Pen(JOINT_PEN.0, 0.9))));
         let signals: Vec<Vec<Vec<Complex64>>> =
-            with_full_likelihood(image, &analysis.waveform, |likelihood| {
+            with_full_likelihood(image, &analysis.waveform, InstructionSet::detect(), |likelihood| {
                 let mut signal =
                     |source: &Source, detector| Ok(likelihood.signal(source, detector)?.collect());
                 fits.iter()

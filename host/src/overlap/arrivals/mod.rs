@@ -12,8 +12,8 @@ mod series;
 #[cfg(test)]
 mod tests;
 
-use lensfold_kernel::Source;
 use lensfold_kernel::prior::{Parameter, Priors};
+use lensfold_kernel::{InstructionSet, Source};
 use rand_core::Rng;
 use serde::{Deserialize, Serialize};
 
@@ -41,12 +41,12 @@ impl Arrivals {
     /// From an event's strain and its posterior `samples`. `None` if they show no signal.
     pub fn new(
         image: &Image,
-        waveform: &Waveform,
+        (waveform, instructions): (&Waveform, InstructionSet),
         priors: &Priors,
         samples: &[Source],
         rng: &mut impl Rng,
     ) -> Result<Option<Self>> {
-        let Some(series) = Series::new(image, waveform, samples)? else { return Ok(None) };
+        let Some(series) = Series::new(image, waveform, instructions, samples)? else { return Ok(None) };
         let draws = Draws::new(&series.network(priors[Parameter::LuminosityDistance])?, priors, samples, rng);
         Ok(draws.map(|draws| Self { series, draws }))
     }

@@ -3,15 +3,14 @@
 use std::f64::consts::TAU;
 
 use lensfold_kernel::detector::{Detector, WaveFrame};
-use lensfold_kernel::likelihood::{Fft, FullLikelihood};
 use lensfold_kernel::prior::Prior;
-use lensfold_kernel::{Binary, Complex32, Complex64, Source};
+use lensfold_kernel::{Binary, Complex32, Complex64, InstructionSet, Source};
 use serde::{Deserialize, Serialize};
 
 use crate::data::units::SPEED_OF_LIGHT;
 use crate::data::{DetectorData, Image, Result, Waveform};
-use crate::runtime::FastFft;
-use crate::strain::full_likelihood::with_full_likelihood;
+use crate::runtime::fft;
+use crate::strain::full_likelihood::{ExactLikelihood, with_full_likelihood};
 
 /// The template is the best of this many posterior samples.
 const TEMPLATES: usize = 32;
@@ -75,7 +74,7 @@ struct Template {
 }
 
 impl Template {
-    fn new(image: &Image, full: &mut FullLikelihood, samples: &[Source]) -> Result<Option<Self>> {
+    fn new(image: &Image, full: &mut ExactLikelihood, samples: &[Source]) -> Result<Option<Self>> {
         let tried = samples.iter().step_by(samples.len().div_ceil(TEMPLATES).max(1));
         let fits = tried.filter_map(|source| {
             let overlap = full.overlap(source).ok().filter(|overlap| overlap.template > 0.0)?;
@@ -110,8 +109,14 @@ fn moments(image: &Image, data: &DetectorData, strain: &[Complex64]) -> [f64; 3]
 
 impl Series {
     /// `None` if the samples show no signal.
-    pub fn new(image: &Image, waveform: &Waveform, samples: &[Source]) -> Result<Option<Self>> {
-        let template = with_full_likelihood(image, waveform, |full| Template::new(image, full, samples))?;
+    pub fn new(
+        image: &Image,
+        waveform: &Waveform,
+        instructions: InstructionSet,
+        samples: &[Source],
+    ) -> Result<Option<Self>> {
+        let template =
+            with_full_likelihood(image, waveform, instructions, |full| Template::new(image, full, samples))?;
         let Some(Template { detector, strain, distance }) = template else { return Ok(None) };
         let (loudest, duration) = (&image.detectors[detector], image.band.duration());
         let [power, first, second] = moments(image, loudest, &strain);
@@ -122,7 +127,7 @@ impl Series {
         let width = (TAU * (second - first * first / power).sqrt()).recip();
         let stride = ((width * rate).round() as usize).min(length / (16 * REACH)).max(1);
 
-        let mut scratch = vec![Complex32::ZERO; FastFft.scratch_len(length)?];
+        let mut scratch = Vec::new();
         let channel = |data: &DetectorData| {
             let mut values = vec![Complex32::ZERO; length];
             let bins = image.band.frequencies().zip(&strain).zip(data.strain.iter().zip(&data.psd));
@@ -133,7 +138,7 @@ impl Series {
                 let term = datum * template.conj() * shift * (4.0 / duration / psd);
                 *value = Complex32::new(term.re as f32, term.im as f32);
             }
-            FastFft.forward(&mut values, &mut scratch);
+            fft::forward(instructions, &mut values, &mut scratch);
             let geometry = data.detector.geometry();
             let baseline = (0..3).map(|k| (geometry[0][k] - loudest.detector.geometry()[0][k]).powi(2));
             let half = ((baseline.sum::<f64>().sqrt() / SPEED_OF_LIGHT * rate) as usize + 2 + REACH * stride)

@@ -1,6 +1,6 @@
 //! The arrivals against the full likelihood, and against a plain average over the prior.
 
-use lensfold_kernel::Binary;
+use lensfold_kernel::{Binary, InstructionSet};
 
 use super::*;
 use crate::data::{Analysis, Approximant};
@@ -29,7 +29,7 @@ fn aspect(source: &Source) -> Aspect {
 fn an_aspect_has_the_snr_and_the_distance_of_the_full_likelihood() {
     let (analysis, [truth, _]) = pair(1500.0, true);
     let (image, waveform) = (&analysis.images[0], &analysis.waveform);
-    let series = Series::new(image, waveform, &[truth]).unwrap().unwrap();
+    let series = Series::new(image, waveform, InstructionSet::detect(), &[truth]).unwrap().unwrap();
     let network = series.network(analysis.priors[Parameter::LuminosityDistance]).unwrap();
     assert!((f64::from(network.fit(aspect(&truth)).distance) / 1500.0 - 1.0).abs() < 0.01);
     for [ra, dec, psi, theta_jn] in
@@ -38,7 +38,7 @@ fn an_aspect_has_the_snr_and_the_distance_of_the_full_likelihood() {
         let binary = Binary { theta_jn: truth.binary.theta_jn + theta_jn, ..truth.binary };
         let source =
             Source { binary, ra: truth.ra + ra, dec: truth.dec + dec, psi: truth.psi + psi, ..truth };
-        let plain = with_full_likelihood(image, waveform, |full| {
+        let plain = with_full_likelihood(image, waveform, InstructionSet::detect(), |full| {
             let square = |step: i32| {
                 let overlap =
                     full.overlap(&Source { time_offset: f64::from(step) * 5e-5, ..source }).unwrap();
@@ -59,9 +59,15 @@ fn the_draws_give_the_average_over_the_prior() {
     let (priors, rng) = (&analysis.priors, &mut generator(1, "aspects"));
     let magnifications = Magnifications::new(priors);
     let [first, later] = [0, 1].map(|image| {
-        Arrivals::new(&analysis.images[image], &analysis.waveform, priors, &sources[image..=image], rng)
-            .unwrap()
-            .unwrap()
+        Arrivals::new(
+            &analysis.images[image],
+            (&analysis.waveform, InstructionSet::detect()),
+            priors,
+            &sources[image..=image],
+            rng,
+        )
+        .unwrap()
+        .unwrap()
     });
     let networks =
         [&first, &later].map(|event| event.series.network(priors[Parameter::LuminosityDistance]).unwrap());

@@ -12,8 +12,9 @@ use crate::runtime::seeds::{generator, uniform};
 use crate::scan::events::Duty;
 use crate::scan::pair::{Pair, Turn};
 use crate::scan::pairs::Pairs;
+use crate::scan::priority::PrioritySample;
 use crate::scan::survivors::{Entry, Stream};
-use crate::scan::turns::Auction;
+use crate::scan::turns::Drawn;
 use crate::scan::{PairList, Scan, ScanSettings, Shard};
 
 /// Events without strain, whose posteriors are boxes of many sizes.
@@ -64,22 +65,22 @@ fn assert_the_index_loses_nothing(file: &Path, cut: f64, turns: u32, size: usize
         |step: u32| Turn { seconds: (f64::from(step) / f64::from(turns + 1) * SIDEREAL_DAY) as u32, days: 0 };
     let turned = all().flat_map(|pair| (1..=turns).map(move |step| Pair { turn: turn(step), ..pair }));
     let mut plain: Vec<_> = turned.filter(passes).map(|pair| (pair.numbers(), pair.turn)).collect();
-    let (mut turned, auction, ceilings) = (Vec::new(), Auction::new(size), Scan::ceilings(&pairs));
-    let bid = |[first, later]: [u32; 2]| {
+    let (mut turned, whole, ceilings) = (Vec::new(), PrioritySample::new(size), Scan::ceilings(&pairs));
+    let visit = |[first, later]: [u32; 2]| {
         let ceiling = ceilings[first as usize][0] + ceilings[later as usize][1];
-        scan.bid(pairs.get([first, later]), ceiling, f64::NEG_INFINITY, |bid| {
-            turned.push((bid.drawn.numbers, bid.drawn.turn));
-            auction.offer(bid);
+        scan.offer_turns(pairs.get([first, later]), None, [ceiling, f64::NEG_INFINITY], |offer| {
+            turned.push(offer.item);
+            whole.offer(offer);
         });
         Ok(())
     };
-    pairs.index.search(&Vec::from_iter(0..count), cut, Turning::Any, bid).unwrap();
+    pairs.index.search(&Vec::from_iter(0..count), cut, Turning::Any, visit).unwrap();
     [&mut turned, &mut plain].into_iter().for_each(|list| list.sort());
     assert!(turned == plain, "{} turned survivors, and {} by the loop", turned.len(), plain.len());
 
-    // The sample that passes over most pairs is the one that hears every bid, and it stands for them all.
+    // The sample that passes over most pairs is the one that hears every offer, and it stands for them all.
     let sample = scan.sample(&pairs, size).unwrap();
-    assert_eq!(sample, auction.close());
+    assert_eq!(sample, Drawn::all(whole));
     let high = |pair: Pair| scan.tier_one(pair).overlap > 0.0;
     let is_high = |numbers, turn| high(Pair { turn, ..pairs.get(numbers) });
     let weights =

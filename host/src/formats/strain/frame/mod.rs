@@ -1,4 +1,4 @@
-//! The structures of a `.gwf` frame file, in version 8 of the format (LIGO-T970130).
+//! The structures of a `.gwf` frame file, in versions 8 and 9 of the format (LIGO-T970130).
 //!
 //! A file is a row of structures, each headed by its length, its class and its number. The first of a class is
 //! preceded by one that names the class. A frame starts with `FrameH`, which has its time. Each of its channels then
@@ -14,6 +14,7 @@ use std::io::{BufReader, Read, Seek, SeekFrom};
 use std::path::Path;
 
 pub(super) use self::vector::Vector;
+use self::vector::Version;
 use crate::formats::input::{open, unreadable};
 use crate::formats::{Parsed, limits};
 
@@ -75,16 +76,26 @@ pub(super) struct Piece {
 }
 
 /// An open file.
-pub(super) struct Frames(Fields);
+pub(super) struct Frames(Fields, Version);
 
 /// What has been read of the current frame.
 #[derive(Default)]
 struct Frame {
     /// In GPS seconds.
     start: f64,
-    /// Each channel's name, its offset in seconds, and the number of its vector.
-    channels: Vec<(String, f64, u32)>,
+    channels: Vec<Channel>,
     vectors: HashMap<u32, Vector>,
+}
+
+/// A time series of the current frame.
+struct Channel {
+    name: String,
+    /// From the frame's time, in seconds.
+    offset: f64,
+    /// A converter's bias and slope.
+    calibration: [f64; 2],
+    /// The number of its vector.
+    vector: u32,
 }
 
 impl Frames {
@@ -93,10 +104,11 @@ impl Frames {
         let header: [u8; FILE_HEADER_BYTES as usize] = fields.bytes()?;
         let advice = "convert it to HDF5 with gwpy: TimeSeries.read(FILE, CHANNEL).write(\"FILE.hdf5\")";
         match (header[5], [header[12], header[13]]) {
-            (8, [0x34, 0x12]) => Ok(Self(fields)),
-            (8, _) => Err(format!("this frame file is not little-endian; {advice}")),
+            (8, [0x34, 0x12]) => Ok(Self(fields, Version::Eight)),
+            (9, [0x34, 0x12]) => Ok(Self(fields, Version::Nine)),
+            (8 | 9, _) => Err(format!("this frame file is not little-endian; {advice}")),
             (version, _) => {
-                Err(format!("this frame file is of version {version}, and only 8 is read; {advice}"))
+                Err(format!("this frame file is of version {version}, and only 8 and 9 are read; {advice}"))
             }
         }
     }
@@ -121,12 +133,18 @@ impl Frames {
                 "FrameH" => frame = Frame { start: self.frame_time()?, ..Frame::default() },
                 "FrProcData" | "FrSimData" | "FrAdcData" => frame.channels.extend(self.channel(name)?),
                 "FrVect" => frame.vectors.extend(
-                    Vector::locate(&mut self.0, place.clone(), checksum != 0)?.map(|vector| (number, vector)),
+                    Vector::locate(&mut self.0, place.clone(), checksum != 0, self.1)?
+                        .map(|vector| (number, vector)),
                 ),
                 "FrEndOfFrame" => {
-                    for (channel, offset, number) in std::mem::take(&mut frame.channels) {
-                        let Some(vector) = frame.vectors.remove(&number) else { continue };
-                        pieces.push(Piece { channel, start: frame.start + (offset + vector.offset), vector });
+                    for Channel { name, offset, calibration, vector } in std::mem::take(&mut frame.channels) {
+                        let Some(mut vector) = frame.vectors.remove(&vector) else { continue };
+                        vector.calibration = calibration;
+                        pieces.push(Piece {
+                            channel: name,
+                            start: frame.start + (offset + vector.offset),
+                            vector,
+                        });
                     }
                 }
                 "FrEndOfFile" => return Ok(pieces),
@@ -154,10 +172,9 @@ impl Frames {
         Ok(f64::from(self.0.u32()?) + 1e-9 * f64::from(self.0.u32()?))
     }
 
-    /// A channel's name, its offset from the frame's time, and the number of its vector; `None` unless it is a
-    /// time series.
-    fn channel(&mut self, class: &str) -> Parsed<Option<(String, f64, u32)>> {
-        let (fields, mut is_series) = (&mut self.0, true);
+    /// `None` unless it is a time series.
+    fn channel(&mut self, class: &str) -> Parsed<Option<Channel>> {
+        let (fields, mut is_series, mut calibration) = (&mut self.0, true, [0.0, 1.0]);
         let (name, _comment) = (fields.string()?, fields.string()?);
         let offset;
         if class == "FrProcData" {
@@ -173,8 +190,12 @@ impl Frames {
         } else {
             let is_adc = class == "FrAdcData";
             if is_adc {
-                // The converter's numbers and scale, and then its units.
-                fields.skip(20)?;
+                // The converter's numbers come before its scale, and its units after.
+                fields.skip(12)?;
+                let [bias, slope] =
+                    [fields.u32()?, fields.u32()?].map(|bits| f64::from(f32::from_bits(bits)));
+                // Some writers leave the slope unset.
+                calibration = [bias, if slope == 0.0 { 1.0 } else { slope }];
                 fields.string()?;
             }
             let _rate = fields.f64()?;
@@ -182,7 +203,7 @@ impl Frames {
             // The heterodyne, and a converter's flag of validity.
             fields.skip(if is_adc { 14 } else { 12 })?;
         }
-        let (class, number) = (fields.u16()?, fields.u32()?);
-        Ok((is_series && class != 0).then_some((name, offset, number)))
+        let (class, vector) = (fields.u16()?, fields.u32()?);
+        Ok((is_series && class != 0).then_some(Channel { name, offset, calibration, vector }))
     }
 }

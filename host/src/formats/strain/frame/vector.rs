@@ -5,13 +5,79 @@ use std::ops::Range;
 
 use crc::{CRC_32_CKSUM, Crc, Table};
 use flate2::bufread::ZlibDecoder;
+use ruzstd::decoding::StreamingDecoder;
 
 use super::Fields;
 use crate::formats::input::unreadable;
 use crate::formats::{Parsed, limits};
 
-/// Added to a compression's code if the samples are little-endian.
-const LITTLE_ENDIAN: u16 = 0x100;
+/// Of the format. Version 9 has other codes for the compressions, and can mark samples as invalid.
+#[derive(Clone, Copy)]
+pub(super) enum Version {
+    Eight,
+    Nine,
+}
+
+/// How a list of whole numbers is packed.
+#[derive(Clone, Copy)]
+enum Packing {
+    Raw,
+    Gzip,
+    Zstd,
+    ZeroSuppressed,
+}
+
+/// A list in the file.
+struct Stored {
+    /// The code of its compression.
+    code: u16,
+    version: Version,
+    place: Range<u64>,
+}
+
+impl Stored {
+    /// Gives `take` the bits of each of the first `count` numbers of a `width` in bytes.
+    fn unpack(
+        &self,
+        fields: &mut Fields,
+        width: usize,
+        count: usize,
+        mut take: impl FnMut(usize, u64),
+    ) -> Parsed<()> {
+        use Version::{Eight, Nine};
+        // The highest bit of each code says that the numbers are little-endian.
+        let (packing, differenced) = match (self.version, self.code, width) {
+            (Eight, 0x100, _) | (Nine, 0x8000, _) | (Nine, 0, 1) => (Packing::Raw, false),
+            (Eight, 0x101, _) | (Nine, 0x8002, _) => (Packing::Gzip, false),
+            (Eight, 0x103, _) | (Nine, 0x8004, _) => (Packing::Gzip, true),
+            (Nine, 0x8008, _) => (Packing::Zstd, false),
+            (Nine, 0x8010, _) => (Packing::Zstd, true),
+            (Eight, 0x105, 2) | (Eight, 0x108, 4) | (Eight, 0x10A, 8) | (Nine, 0x8001, _) => {
+                (Packing::ZeroSuppressed, true)
+            }
+            _ => return Err(format!("the compression of code {} is not read", self.code)),
+        };
+        fields.go_to(self.place.start)?;
+        let stored = (&mut fields.0).take(self.place.end - self.place.start);
+        let mut words: Box<dyn Words> = match packing {
+            Packing::Raw => Box::new(Plain(stored)),
+            Packing::Gzip => Box::new(Plain(BufReader::new(ZlibDecoder::new(stored)))),
+            Packing::Zstd => {
+                let decoder =
+                    StreamingDecoder::new(stored).map_err(|cause| unreadable(io::Error::other(cause)))?;
+                Box::new(Plain(BufReader::new(decoder)))
+            }
+            Packing::ZeroSuppressed => Box::new(ZeroSuppressed::new(stored).map_err(unreadable)?),
+        };
+        let mut word = 0u64;
+        for index in 0..count {
+            let next = words.next(width).map_err(unreadable)?;
+            word = if differenced { word.wrapping_add(next) } else { next };
+            take(index, word);
+        }
+        Ok(())
+    }
+}
 
 /// How a sample's bits are to be read.
 #[derive(Clone, Copy)]
@@ -31,20 +97,37 @@ pub(in crate::formats::strain) struct Vector {
     kind: Kind,
     /// The bytes of one sample.
     width: usize,
-    pub(super) compression: u16,
+    /// A sample stands for the first of these, plus the second times its number.
+    pub(super) calibration: [f64; 2],
     /// Its whole structure in the file, if that has a checksum.
     checked: Option<Range<u64>>,
-    data: Range<u64>,
+    data: Stored,
+    /// A byte for each of so many equal blocks of the samples, which is zero if they are valid.
+    validity: Option<(usize, Stored)>,
 }
 
 impl Vector {
+    #[cfg(test)]
+    pub(super) const fn compression(&self) -> u16 {
+        self.data.code
+    }
+
     /// Reads all but the samples of the structure at a `place`. `None` if it is no such list.
-    pub(super) fn locate(fields: &mut Fields, place: Range<u64>, has_checksum: bool) -> Parsed<Option<Self>> {
+    pub(super) fn locate(
+        fields: &mut Fields,
+        place: Range<u64>,
+        has_checksum: bool,
+        version: Version,
+    ) -> Parsed<Option<Self>> {
         fields.string()?;
         let (compression, code, length, bytes) = (fields.u16()?, fields.u16()?, fields.u64()?, fields.u64()?);
-        let start = fields.position()?;
-        let end = start.checked_add(bytes).filter(|&end| end < place.end);
-        let data = start..end.ok_or_else(|| format!("byte {}: the frame file is damaged", place.start))?;
+        let stored = |fields: &mut Fields, code: u16, bytes: u64| {
+            let start = fields.position()?;
+            let end = start.checked_add(bytes).filter(|&end| end < place.end);
+            let end = end.ok_or_else(|| format!("byte {}: the frame file is damaged", place.start))?;
+            fields.go_to(end).map(|()| Stored { code, version, place: start..end })
+        };
+        let data = stored(fields, compression, bytes)?;
         let (kind, width) = match code {
             2 => (Kind::Float, 8),
             3 => (Kind::Float, 4),
@@ -56,45 +139,55 @@ impl Vector {
             11 => (Kind::Unsigned, 8),
             _ => return Ok(None),
         };
-        fields.go_to(data.end)?;
         if fields.u32()? != 1 {
             return Ok(None);
         } else if length > limits::FRAME_SAMPLES {
             return Err(format!("a vector has more samples than the limit of {}", limits::FRAME_SAMPLES));
         }
         let (_length, spacing, offset) = (fields.u64()?, fields.f64()?, fields.f64()?);
+        let mut validity = None;
+        if let Version::Nine = version {
+            let _units = (fields.string()?, fields.string()?);
+            let (blocks, code, bytes) = (fields.u64()?, fields.u16()?, fields.u64()?);
+            validity = (blocks > 0).then_some((blocks.min(length) as usize, stored(fields, code, bytes)?));
+        }
         let (length, checked) = (length as usize, has_checksum.then_some(place));
         let is_timed = spacing > 0.0 && (spacing + offset).is_finite();
-        Ok(is_timed.then_some(Self { length, spacing, offset, kind, width, compression, checked, data }))
+        Ok(is_timed.then_some(Self {
+            length,
+            spacing,
+            offset,
+            kind,
+            width,
+            calibration: [0.0, 1.0],
+            checked,
+            data,
+            validity,
+        }))
     }
 
-    /// The samples in a range. They are decompressed from the first, and only these are kept.
+    /// The samples in a range. They are decompressed from the first, and only these are kept. Invalid ones are NaN.
     pub(super) fn read(&self, fields: &mut Fields, range: Range<usize>) -> Parsed<Vec<f64>> {
         self.checked.iter().try_for_each(|place| verify(fields, place))?;
-        fields.go_to(self.data.start)?;
-        let stored = (&mut fields.0).take(self.data.end - self.data.start);
-        let (mut words, differenced): (Box<dyn Words>, _) =
-            match (self.compression ^ LITTLE_ENDIAN, self.width) {
-                (0, _) => (Box::new(Plain(stored)), false),
-                (1, _) => (Box::new(Plain(BufReader::new(ZlibDecoder::new(stored)))), false),
-                (3, _) => (Box::new(Plain(BufReader::new(ZlibDecoder::new(stored)))), true),
-                (5, 2) | (8, 4) | (10, 8) => {
-                    (Box::new(ZeroSuppressed::new(stored).map_err(unreadable)?), true)
-                }
-                _ => return Err(format!("the compression of code {} is not read", self.compression)),
+        let (mut samples, unused) = (Vec::with_capacity(range.len()), 64 - 8 * self.width);
+        let [bias, slope] = self.calibration;
+        self.data.unpack(fields, self.width, range.end, |index, word| {
+            let number = match (self.kind, self.width) {
+                (Kind::Float, 8) => f64::from_bits(word),
+                (Kind::Float, _) => f32::from_bits(word as u32).into(),
+                (Kind::Signed, _) => ((word << unused) as i64 >> unused) as f64,
+                (Kind::Unsigned, _) => (word << unused >> unused) as f64,
             };
-        let (mut samples, mut word, unused) = (Vec::with_capacity(range.len()), 0u64, 64 - 8 * self.width);
-        for index in 0..range.end {
-            let next = words.next(self.width).map_err(unreadable)?;
-            word = if differenced { word.wrapping_add(next) } else { next };
-            if index >= range.start {
-                samples.push(match (self.kind, self.width) {
-                    (Kind::Float, 8) => f64::from_bits(word),
-                    (Kind::Float, _) => f32::from_bits(word as u32).into(),
-                    (Kind::Signed, _) => ((word << unused) as i64 >> unused) as f64,
-                    (Kind::Unsigned, _) => (word << unused >> unused) as f64,
-                });
-            }
+            samples.extend((index >= range.start).then_some(bias + slope * number));
+        })?;
+        if let Some((blocks, flags)) = &self.validity {
+            flags.unpack(fields, 1, *blocks, |block, flag| {
+                let ends = [block, block + 1].map(|edge| edge * self.length / blocks);
+                let [first, last] = ends.map(|end| end.clamp(range.start, range.end) - range.start);
+                if flag as u8 != 0 {
+                    samples[first..last].fill(f64::NAN);
+                }
+            })?;
         }
         Ok(samples)
     }
