@@ -1,4 +1,4 @@
-"""The figures of docs/catalogues.md: `python -m studies.catalogue STUDY`.
+"""The figures of docs/scan-method.md: `python -m studies.catalogue STUDY`.
 
 accuracy [FLAG ...]    100 events from strain; the flags go to `lensfold scan`
 rejections [COUNT]     the pairs that are rejected most narrowly, converged; needs what `accuracy` leaves
@@ -22,7 +22,7 @@ import time
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
-from statistics import mean, median
+from statistics import mean, median, quantiles
 from typing import Any
 
 from .command import BINARY, WORK, header, inject, parts_of, row
@@ -176,6 +176,13 @@ def rejections(count: int) -> None:
         if values := [float(ln_c[names(pair)]) for pair in rejected]:
             ends = " to ".join(pair["log_coherence_ratio"] for pair in (rejected[0], rejected[-1]))
             row(method, len(values), ends, f"{median(values):.1f}", max(values), sum(v > 0 for v in values))
+    header("Step", "Pairs with ln C above −2", "ln C less its value: median", "90%", "Highest")
+    steps = {"Overlap": "log_overlap", "Arrivals": "log_arrivals", "First pass": "log_first_pass"}
+    known = [pair | {"ln C": ln_c[names(pair)] or pair["log_converged"]} for pair in found.pairs()]
+    close = [pair for pair in known if float(pair["ln C"] or "-inf") > -2]
+    for step, key in steps.items():
+        gaps = [float(pair["ln C"]) - float(pair[key]) for pair in close if pair[key]]
+        row(step, len(gaps), *(f"{x:.1f}" for x in (median(gaps), quantiles(gaps, n=10)[-1], max(gaps))))
 
 
 def copies(count: int) -> Path:

@@ -14,7 +14,9 @@ from numpy.typing import NDArray
 
 from .command import header, inject, kept_run, row
 
-PAIR = "--random 2 --prior chirp_mass=20:50 --prior relative_magnification=0.5:2 --maximum-frequency 512"
+PRIORS = "--prior chirp_mass=20:50 --prior mass_ratio=0.2:1 --prior relative_magnification=0.5:2"
+TIMES = "--prior geocent_time=-0.04:0.04 --prior delta_t=-0.004:0.004"
+PAIR = f"--random 2 {PRIORS} {TIMES} --maximum-frequency 512"
 SHAPES = ["sine-Gaussian", "blip", "arch", "noise burst"]
 RATE, DURATION = 2048, 4
 

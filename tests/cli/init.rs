@@ -16,8 +16,12 @@ use crate::{fixture, lensfold};
 
 const RATE: usize = 1024;
 
-/// Writes 32 s of two detectors' strain in GWOSC's text, with a merger at a `time`, 20.4 s in.
 fn write_strain(folder: &Path, time: f64, chirp_mass: f64, snr: f64) {
+    write_strain_in_noise(folder, (time, chirp_mass, snr), time as u64);
+}
+
+/// Writes 32 s of two detectors' strain in GWOSC's text, with a merger at a `time`, 20.4 s in. The noise of a `seed` is periodic.
+fn write_strain_in_noise(folder: &Path, (time, chirp_mass, snr): (f64, f64, f64), seed: u64) {
     let mut injection = Injection::paper_pair().unwrap();
     injection.instruments = ["H1", "L1"].map(|name| Instrument::built_in(name).unwrap()).into();
     (injection.waveform.minimum_frequency, injection.waveform.maximum_frequency) = (15.0, 500.0);
@@ -26,7 +30,7 @@ fn write_strain(folder: &Path, time: f64, chirp_mass: f64, snr: f64) {
     // A signal that lasts 32 s gives that much noise. The one that is wanted is then put in its place.
     injection.events[0].source.binary.chirp_mass = 6.5;
     injection.events[0].source.binary.luminosity_distance = 1e6;
-    injection.seed = time as u64;
+    injection.seed = seed;
     let mut analysis = injection.simulate().unwrap();
     let image = &mut analysis.images[0];
     assert_eq!(image.band.duration(), 32.0);
@@ -122,7 +126,7 @@ fn one_stretch_of_strain_gives_each_of_its_events() {
     times
         .into_iter()
         .zip([12.0, 30.0, 0.0])
-        .for_each(|(time, snr)| write_strain(folder.path(), time, 30.0, snr));
+        .for_each(|(time, snr)| write_strain_in_noise(folder.path(), (time, 30.0, snr), 1));
     // Text cannot be joined, so each detector gets one file.
     for detector in ["H1", "L1"] {
         let parts = times.map(|time| folder.path().join(format!("{detector}-{}.txt", (time - 20.4).round())));

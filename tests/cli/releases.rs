@@ -100,7 +100,8 @@ fn likelihood_follows_the_reference_frequency_of_its_samples() {
 #[test]
 fn a_mixture_of_analyses_takes_the_band_and_the_curves_of_one_of_them() {
     let folder = with_fixtures(&["strain.dat"]);
-    let mut release = json(fixture("formats/pesummary.json"));
+    let release = fs::read_to_string(fixture("formats/pesummary.json")).unwrap().replace("NaN", "null");
+    let mut release: serde_json::Value = serde_json::from_str(&release).unwrap();
     release["C01:Mixed"] = serde_json::json!({ "posterior_samples": release["C01"]["posterior_samples"] });
     fs::write(folder.path().join("release.json"), release.to_string()).unwrap();
     let [mixed, own] = ["C01:Mixed", "C01"].map(|label| {

@@ -8,7 +8,7 @@ use lensfold::kernel::Complex64;
 use lensfold::{Analysis, Cause, Options};
 use tempfile::tempdir;
 
-use crate::outputs::{causes, json, number, refuse, rows, succeed, value, warns};
+use crate::outputs::{json, number, refuse, rows, succeed, value, warns};
 use crate::reference::reference;
 use crate::run::{QUICK, edit, quick, run};
 
@@ -46,7 +46,7 @@ fn nothing_within_a_gate_counts_and_a_bad_gate_is_refused() {
     assert!(likelihoods().iter().zip(before).all(|(after, before)| (after - before).abs() < 0.01));
     let spoilt = run(folder, "spoilt", "");
     let gap = |other, key| number(&spoilt, key) - number(other, key);
-    assert!(gap(&gated, "/log_coherence_ratio").abs() < 0.25 && causes(&spoilt).is_empty(), "{spoilt:#}");
+    assert!(gap(&gated, "/log_coherence_ratio").abs() < 0.25 && spoilt["reliable"] == true, "{spoilt:#}");
     assert!((-25.0..-1.0).contains(&gap(&whole, "/images/0/log_bayes_factor")), "{spoilt:#}");
     assert!(spoilt["provenance"]["settings"].as_str().unwrap().contains("L1 = [[-0.35, -0.25]]"));
     assert!(fs::read_to_string(folder.join("spoilt/report.html")).unwrap().contains("A box marks"));
@@ -88,7 +88,7 @@ fn a_scan_repairs_an_event_once_for_all_its_pairs_and_leads_to_a_run() {
     );
     assert!(
         events[1]["doubts"].contains("H1: a glitch of SNR")
-            && (14.0..22.0).contains(&value(&events[1], "optimal_snr"))
+            && (21.0..25.0).contains(&value(&events[1], "optimal_snr"))
     );
     let has_figure = |number: u8| folder.join(format!("scan/figure_spectrogram_{number}.svg")).exists();
     assert!(has_figure(2) && !has_figure(1));

@@ -140,7 +140,7 @@ fn a_sample_of_the_background_stands_for_all_of_it() {
             CATALOGUE.replace("--population 5", "--population 3").replace("--seed 2", "--seed 1")
         ),
     );
-    let [(all, whole), (some, sampled)] = [10_000, 100].map(|size| {
+    let [(all, whole), (some, sampled)] = [10_000, 30].map(|size| {
         let flags = format!("--samples 1500 --converge 0 --turns 100 --background {size}");
         succeed(folder.path(), &format!("scan analysis.toml --out out --target-error 0.3 {flags}"));
         let count = number(&json(folder.path().join("out/scan.json")), "/background/sampled");

@@ -119,6 +119,7 @@ fn a_line_is_flagged_for_what_it_is_and_nothing_outside_a_band_or_in_a_notch_cou
         &folder.join("simulated_image2_L1.dat"),
         |frequency, real| if frequency == 60.0 { 2e-21 } else { real },
     );
+    edit(folder, "name = \"image2\"", "name = \"image2\"\nrepair = false");
     let result = run(folder, "line", "--method paper");
     let grave: Vec<_> = result["doubts"]
         .as_array()

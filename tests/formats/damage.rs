@@ -170,7 +170,7 @@ fn frames_and_cogwheels_files() {
         ("compressions.gwf", "X1:f4-8"),
         ("compressions.gwf", "X1:f8-1"),
         ("framecpp.gwf", "X1:f8-10"),
-        ("version9.gwf", "X1:i2-1"),
+        ("version9.gwf", "X1:f8-1"),
     ] {
         let file = format!(
             "waveform.maximum_frequency = 50\n[[image]]\ntrigger_time = 1126259446.5\nduration = 1\n\

@@ -44,8 +44,10 @@ pub(super) fn examine(posterior: &Bounded, is_sound: bool) -> Result<Diagnostics
     doubts.extend(cut_off);
     let compression_error = checked.compression_error;
     if compression_error > COMPRESSION_TOLERANCE {
+        let has_holes = target.images.iter().any(Image::has_holes);
+        let fast = if has_holes { "that was sampled beside the repair" } else { "on the compressed grid" };
         let message = format!(
-            "the compressed log likelihood is up to {compression_error:.2} from the full one; the evidence is corrected for that"
+            "the log likelihood {fast} is up to {compression_error:.2} from the full one; the evidence is corrected for that"
         );
         doubts.push(Doubt::remark(Cause::Compression, message));
     }

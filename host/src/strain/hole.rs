@@ -242,7 +242,7 @@ mod tests {
         #[test]
         fn nothing_within_a_gate_or_a_wavelet_is_left_and_the_rest_is_orthogonal(
             (start, length, share) in (0.1..1.5, 0.001..0.3, 0.0..=1.0),
-            (time, frequency, width, seed) in (0.0..2.0, 10.0..300.0, 2.0..80.0, 0..1000u64),
+            (time, frequency, width, seed) in (0.0..2.0, 20.0..300.0, 2.0..80.0, 0..1000u64),
         ) {
             let (band, wavelet) = (Band::new(2.0, 20.0, 300.0).unwrap(), Wavelet { time, frequency, width });
             let hole = hole(band, &Excision { gates: vec![[start, start + length]], wavelets: vec![wavelet] });

@@ -130,6 +130,11 @@ pub(super) fn before_sampling(
             !(doubt.unreliable && doubt.cause == Cause::NoiseLevel && has_glitch(&doubt.detector))
         });
         verdict = found;
+        // If what was taken out is the event itself, its remains say nothing of the priors.
+        if image.flaws.iter().any(|flaw| flaw.unreliable && flaw.cause == Cause::Glitch) {
+            verdict.remedies.clear();
+            verdict.doubts.retain(|doubt| !is_symptom(doubt, &image.flaws));
+        }
         verdict.faults.extend(faults_of_noise(&examined));
         doubts.append(&mut verdict.doubts);
     }

@@ -65,7 +65,7 @@ fn a_glitch_beside_the_signal_is_taken_out_and_named_and_one_on_it_is_flagged() 
         assert!(gaps(&found)[0] < 0.35 && gaps(&found)[1] < 2.0, "{:?}: {found}", gaps(&found));
     }
     for snr in [12.0, 200.0] {
-        let found = run(&with_glitch(0.01, snr, sine_gaussian));
+        let found = run(&with_glitch(-0.01, snr, sine_gaussian));
         assert!(
             causes(&found).contains(&(Cause::Glitch, Some("L1"), true)) && gaps(&found)[0] < 3.0,
             "{found}"
@@ -119,7 +119,7 @@ fn a_line_is_notched_and_the_noise_is_followed_in_its_level() {
     let data = &mut analysis.images[0].detectors;
     let line = 1500.0 * data[1].psd[160].sqrt();
     data[1].strain[160] += line;
-    data[2].psd[..30].iter_mut().for_each(|psd| *psd *= 0.05);
+    data[2].psd[..30].iter_mut().for_each(|psd| *psd *= 0.3);
     analysis.images[1].detectors[2].psd.iter_mut().for_each(|psd| *psd /= 1.27);
     let found = run(&analysis);
     let of = |event: &str, cause: Cause| {

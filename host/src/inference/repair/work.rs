@@ -5,8 +5,8 @@ use crate::inference::checks::{Burst, Fault, Faults};
 use crate::strain::mending::Mending;
 
 /// The most wavelets in one detector, and the most times that the data are checked and changed.
-const MOST_WAVELETS: usize = 24;
-const MOST_STEPS: usize = 40;
+const MOST_WAVELETS: usize = 48;
+const MOST_STEPS: usize = 72;
 /// The most changes of the level in one detector.
 const MOST_LEVELS: usize = 4;
 /// The standard deviation of a tile's spectrum, over its half width.
