@@ -22,6 +22,8 @@ FLAGS = {
     "IMRPhenomXPHM": "--prior chirp_mass=12:70 --prior luminosity_distance=500:1500 "
     "--prior geocent_time=-0.04:0.04 --prior delta_t=-0.004:0.004 --maximum-frequency 384",
 }
+# The detectors of real strain are less sensitive than the built-in ones.
+NEARER = "--prior luminosity_distance=250:900 --prior geocent_time=-0.04:0.04 --prior delta_t=-0.004:0.004"
 FIGURES = {"IMRPhenomPv2": "calibration.png", "IMRPhenomXPHM": "calibration_xphm.png"}
 SOURCE = [
     *("chirp_mass", "mass_ratio", "a_1", "a_2", "tilt_1", "tilt_2", "phi_12", "phi_jl", "theta_jn"),
@@ -91,7 +93,7 @@ def main() -> None:
     parser.add_argument("--into")
     parser.add_argument("--first", type=int, default=1, help="the first seed")
     arguments = parser.parse_args()
-    model, noise = arguments.model, ["--into", arguments.into] if arguments.into else []
+    model, noise = arguments.model, ["--into", arguments.into, *NEARER.split()] if arguments.into else []
     seeds = range(arguments.first, arguments.first + arguments.pairs)
     with ThreadPoolExecutor(2) as pool:
         pairs, unreliable = zip(*pool.map(lambda seed: levels(seed, model, noise), seeds), strict=True)

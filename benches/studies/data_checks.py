@@ -1,6 +1,6 @@
-"""The figures of docs/data-checks.md: `python -m studies.data_checks gaussian | durations | real | power`.
+"""The figures of docs/data-checks.md: `python -m studies.data_checks gaussian | durations | power`.
 
-It needs NumPy and h5py. Most runs take heavy sources without spins, which are quick to analyse.
+It needs NumPy. Most runs take heavy sources without spins, which are quick to analyse.
 """
 
 import json
@@ -14,11 +14,10 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from .command import BINARY, REFERENCE, REPOSITORY, header, inject, parts_of, row, run
+from .command import BINARY, REPOSITORY, header, inject, parts_of, row, run
 
 QUICK = ["--approximant", "IMRPhenomD", "--prior", "chirp_mass=18:100"]
 QUICK += [f"--prior={name}=0:0" for name in ("a_1", "a_2", "tilt_1", "tilt_2")]
@@ -110,58 +109,6 @@ def durations() -> None:
         report(f"{duration} s", found)
 
 
-def real() -> None:
-    """Flags on segments all through the real noise that has no event in it, with a signal of SNR 12 added."""
-    source, found = signals(150), []
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-
-        def analyse(settings: str, label: str, time: float, files: dict[str, str]) -> None:
-            keys = "".join(f'strain.{detector} = "{file}"\n' for detector, file in files.items())
-            (folder / "a.toml").write_text(
-                f'{settings}[[image]]\nname = "{label}"\ntrigger_time = {time}\n{keys}'
-            )
-            found.append(doubts(folder / "a.toml"))
-
-        for path in sorted((REFERENCE / "real/cogwheel").glob("*.npz")):
-            event = dict(np.load(path))
-            rate, count = round(2 * event["frequencies"][-1]), 2 * (len(event["frequencies"]) - 1)
-            names = [f"{initial}1" for initial in str(event["detector_names"])]
-            gains = event["wht_filter"] if "wht_filter" in event else event["psd"] ** -0.5
-            for merger in (m for m in range(6, count // rate - 5, 3) if not -7 < m - event["tcoarse"] < 2.1):
-                settings, signal = next(source)
-                added = np.array(
-                    [np.fft.rfft(placed(signal[each], rate, count, merger)) / rate for each in names]
-                )
-                added *= 12 / math.sqrt(4 * rate / count * np.sum(np.abs(added * gains) ** 2))
-                np.savez(folder / "event.npz", **(event | {"strain": event["strain"] + added}))
-                offset = merger - float(event["tcoarse"])
-                analyse(
-                    settings,
-                    f"{path.stem}{offset:+.0f}s",
-                    event["tgps"] + offset,
-                    dict.fromkeys(names, "event.npz"),
-                )
-        for label, tail in ("GW150914", "V2-1126259446-32.hdf5"), ("GW170104", "V1-1167559920-32.hdf5"):
-            for merger in 4, 8, 12, 20, 24, 28:
-                (settings, signal), start = next(source), int(tail.split("-")[1])
-                curves = {d: np.loadtxt(REFERENCE / f"gwosc/{label}_{d}_psd.dat").T for d in ("H1", "L1")}
-                frequencies = np.arange(len(signal["H1"])) / 4
-                power = sum(
-                    np.sum(np.abs(signal[d]) ** 2 / np.interp(frequencies, *curves[d])) for d in curves
-                )
-                for detector in curves:
-                    with h5py.File(REFERENCE / f"gwosc/{detector[0]}-{detector}_LOSC_4_{tail}") as file:
-                        strain = file["strain/Strain"][:]
-                    strain += 12 / math.sqrt(power) * placed(signal[detector], 4096, len(strain), merger)
-                    with h5py.File(folder / f"{detector}.hdf5", "w") as file:
-                        file.create_dataset("Strain", data=strain).attrs.update(x0=start, dx=1 / 4096)
-                analyse(
-                    settings, f"{label}{merger - 16.5:+}s", start + merger, {d: f"{d}.hdf5" for d in curves}
-                )
-    report("Real noise", found)
-
-
 def add_to_strain(folder: Path, snr: float, shape: Callable[[NDArray[np.float64]], NDArray[Any]]) -> None:
     """Adds something of an SNR to the first image's L1."""
     path = folder / "simulated_image1_L1.dat"
@@ -213,6 +160,7 @@ def power() -> None:
     def pair(draw: int, flaw: Flaw | None = None, size: float = 0) -> Path:
         source = "--source", "a_1=0,a_2=0,tilt_1=0,tilt_2=0", "--snr", 15, "--maximum-frequency", 512
         file, _ = inject("flawed", *source, "--seed", 100 + draw, *QUICK)
+        file.write_text(file.read_text().replace("[[image]]", "[[image]]\nrepair = false"))
         if flaw:
             flaw(file.parent, size, np.random.default_rng(draw))
         return file
@@ -244,5 +192,5 @@ def power() -> None:
 
 
 if __name__ == "__main__":
-    studies = {"gaussian": gaussian, "durations": durations, "real": real, "power": power}
+    studies = {"gaussian": gaussian, "durations": durations, "power": power}
     studies[sys.argv[1]]() if sys.argv[1:] and sys.argv[1] in studies else sys.exit(__doc__)

@@ -97,8 +97,8 @@ FAULTS = [
     Fault(
         "no correction to the full grid",
         "host/src/inference/full_grid.rs",
-        "for count in COUNTS {",
-        "for count in COUNTS.into_iter().filter(|_| !FAULT) {",
+        "for count in COUNTS.into_iter()",
+        "for count in COUNTS.into_iter().filter(|_| !FAULT)",
     ),
     Fault(
         "types that cannot exist",

@@ -2,17 +2,20 @@
 
 use std::collections::HashMap;
 use std::fmt;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
-use lensfold_kernel::Band;
 use lensfold_kernel::detector::GpsTime;
+use lensfold_kernel::{Band, InstructionSet};
 use rand_core::Rng;
 
-use crate::data::{DetectorData, Error, Result};
+use crate::data::{DetectorData, Error, Image, Result};
 use crate::runtime::seeds::generator;
+use crate::strain::whitened::Whitened;
 
 /// The strain is shared out in cells of this many seconds.
 const CELL: f64 = 4.0;
+/// The noise has faded where half a second of it has less than this share of its curve's energy. Chance gives 1 ± 0.07.
+const FADED: f64 = 0.6;
 
 /// Gives the data of each detector from a GPS time on, on a band.
 pub(crate) type Reader = Box<dyn Fn(f64, Band) -> Result<Vec<DetectorData>> + Send + Sync>;
@@ -24,11 +27,18 @@ pub(crate) struct Quiet {
     pub read: Reader,
 }
 
+struct Cell {
+    stretch: usize,
+    /// In GPS seconds.
+    start: f64,
+    /// Why it cannot be used, once it has been looked at.
+    defect: OnceLock<Option<String>>,
+}
+
 /// All the strain that an injection may use.
 pub(crate) struct RealNoise {
     stretches: Vec<Quiet>,
-    /// Each cell's stretch, and its GPS start.
-    cells: Vec<(usize, f64)>,
+    cells: Vec<Cell>,
     /// By the first cell and the number of frequencies.
     read: Mutex<HashMap<[usize; 2], Vec<DetectorData>>>,
 }
@@ -42,10 +52,32 @@ impl fmt::Debug for RealNoise {
 impl RealNoise {
     pub fn new(stretches: Vec<Quiet>) -> Self {
         let cells = stretches.iter().enumerate().flat_map(|(place, Quiet { span: [start, end], .. })| {
-            (0..((end - start.ceil()) / CELL) as usize)
-                .map(move |cell| (place, start.ceil() + CELL * cell as f64))
+            (0..((end - start.ceil()) / CELL) as usize).map(move |cell| Cell {
+                stretch: place,
+                start: start.ceil() + CELL * cell as f64,
+                defect: OnceLock::new(),
+            })
         });
         Self { cells: cells.collect(), stretches, read: Mutex::default() }
+    }
+
+    /// Why a cell has no noise to give: it has a gap, or lies in a file's tapered end. A glitch is no defect.
+    fn defect<'c>(&self, cell: &'c Cell) -> Option<&'c str> {
+        let find = || {
+            let band = Band::new(CELL, 20.0, 512.0)?;
+            let detectors = (self.stretches[cell.stretch].read)(cell.start, band)?;
+            let image = Image::new("", GpsTime::new(cell.start + 0.5 * CELL)?, band, detectors);
+            let has_faded = |&place: &usize| {
+                let row = Whitened::of(&image, place, InstructionSet::detect()).envelope();
+                [-1.0, -0.5, 0.0, 0.5].into_iter().any(|time| {
+                    let energies = &row.energies[row.between([time, time + 0.5])];
+                    energies.iter().map(|&it| f64::from(it)).sum::<f64>() < FADED * energies.len() as f64
+                })
+            };
+            let faded = (0..image.detectors.len()).find(has_faded).map(|place| &image.detectors[place].name);
+            Ok(faded.map(|name| format!("{name}'s noise is far below its curve at GPS {}", cell.start)))
+        };
+        cell.defect.get_or_init(|| find().unwrap_or_else(|cause: Error| Some(cause.to_string()))).as_deref()
     }
 
     /// The first cell of the last of some `segments`, each of which is a trigger and a duration. No two share any strain.
@@ -56,12 +88,16 @@ impl RealNoise {
             let from = generator(seed, &format!("noise at {}", trigger_time.seconds())).next_u64() as usize
                 % all.max(1);
             let is_free = |&first: &usize| {
-                (first..first + count)
-                    .all(|cell| cell < all && !taken[cell] && self.cells[cell].0 == self.cells[first].0)
+                (first..first + count).all(|place| {
+                    let cell = self.cells.get(place).filter(|cell| cell.stretch == self.cells[first].stretch);
+                    cell.is_some_and(|cell| !taken[place] && self.defect(cell).is_none())
+                })
             };
             last = (from..all).chain(0..from).find(is_free).ok_or_else(|| {
+                let defect = self.cells.iter().find_map(|cell| self.defect(cell));
                 Error::Invalid(format!(
-                    "--into: its {self:?} have no {duration} s left in one piece; give more strain, or fewer or heavier events"
+                    "--into: its {self:?} have no {duration} s left in one piece; give more strain, or fewer or heavier events{}",
+                    defect.map_or(String::new(), |defect| format!(". Some cannot be used: {defect}"))
                 ))
             })?;
             taken[last..last + count].fill(true);
@@ -82,7 +118,7 @@ impl RealNoise {
         if let Some(data) = read.get(&key) {
             return Ok(data.clone());
         }
-        let (stretch, start) = self.cells[cell];
+        let Cell { stretch, start, .. } = self.cells[cell];
         let data = (self.stretches[stretch].read)(start, band)?;
         Ok(read.entry(key).or_insert(data).clone())
     }

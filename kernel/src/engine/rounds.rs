@@ -251,7 +251,9 @@ impl Rounds<'_> {
                 let is_rough = variance > self.error * self.error && own[index] >= WORTH_REDUCING * largest;
                 let most = MOST_ROUNDS * (self.needed(part) / f64::from(LEARNT)).max(1.0);
                 let is_short = effective < part.goal && rounds < most || is_rough && rounds < 2.0 * most;
-                self.parts[index].is_active = is_short && part.learner.reached > 0.0;
+                // A count that has just been begun anew needs a round, however many have gone.
+                let is_uncounted = part.tally.total.calls == 0.0;
+                self.parts[index].is_active = (is_short || is_uncounted) && part.learner.reached > 0.0;
             }
             if self.parts.iter().any(|part| part.is_active) {
                 return;
