@@ -7,7 +7,7 @@ use lensfold::Analysis;
 use lensfold::kernel::prior::Parameter;
 use tempfile::{TempDir, tempdir};
 
-use crate::outputs::{columns, json, refuse, succeed};
+use crate::outputs::{columns, refuse, succeed};
 use crate::run::{edit, quick, run};
 use crate::{fixture, lensfold};
 

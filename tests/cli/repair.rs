@@ -180,7 +180,8 @@ fn a_pair_injected_into_real_strain_has_its_noise_and_is_found() {
                 .flat_map(|it| &it.detectors)
                 .all(|data| (1.2e-47..highest_psd).contains(&data.psd[320]))
         );
-        assert_ne!(images[0].detectors[0].psd, images[1].detectors[0].psd);
+        let [first, second] = [0, 1].map(|image| &images[image].detectors[0].strain[1500..]);
+        assert!(first.iter().zip(second).any(|(one, other)| (one - other).norm() > one.norm()));
         let found = run(folder, "out", "--force");
         assert!((number(&found, "/images/0/optimal_snr") - 20.0).abs() < 3.0, "{found:#}");
         assert!(found["reliable"] == true && number(&found, "/log_coherence_ratio") > 3.0, "{found:#}");

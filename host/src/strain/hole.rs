@@ -13,6 +13,9 @@ use crate::runtime::fft::planner_of_data;
 
 /// The gates' moments are at least this many to a cycle of the highest frequency.
 const OVERSAMPLING: usize = 3;
+/// Impulses between the moments are covered only if a gate has about this many. For that the moments may be up to eight
+/// times closer, as long as a segment has no more than the second number.
+const MOMENTS: [usize; 2] = [32, 1 << 20];
 /// An impulse within a gate keeps less than this share of its squared SNR.
 const TOLERANCE: f64 = 1e-12;
 /// A wavelet's shape adds nothing to the basis if less than this share of it is new.
@@ -36,12 +39,15 @@ pub(crate) fn inner(a: &[Complex64], b: &[Complex64]) -> f64 {
 impl Hole {
     /// For a detector's noise curve on a `band`.
     pub fn new(band: Band, psd: &[f64], excision: &Excision) -> Self {
+        let shortest = excision.gates.iter().map(|[from, to]| to - from).fold(f64::INFINITY, f64::min);
+        let (least, wanted) =
+            (OVERSAMPLING * band.bins().end, MOMENTS[0] as f64 * band.duration() / shortest);
         let mut hole = Self {
             first_bin: band.bins().start,
             duration: band.duration(),
             gains: psd.iter().map(|psd| (4.0 / (band.duration() * psd)).sqrt()).collect(),
             nodes: Vec::new(),
-            len: (OVERSAMPLING * band.bins().end).next_power_of_two(),
+            len: (wanted as usize).min(8 * least).min(MOMENTS[1]).max(least).next_power_of_two(),
             factor: Vec::new(),
             vectors: Vec::new(),
         };
