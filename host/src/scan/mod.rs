@@ -265,7 +265,7 @@ impl<'a> Scan<'a> {
                 return Ok(Err(missing_shards(numbers, count)));
             }
         };
-        let ranking = self.rank(pairs, blocks)?;
+        let ranking = self.rank(pairs, blocks, &|remedies| adjust(remedies).is_some())?;
         // The other shards may have ended, so this process does all that is left.
         if let Some(next) = adjust(&ranking.remedies()) {
             return Ok(Ok(Continue((next, Part::Shard(Shard::WHOLE, None)))));

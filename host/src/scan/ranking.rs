@@ -25,6 +25,9 @@ pub(super) const BETWEEN_REPORTS: usize = 1 << 14;
 /// magnification.
 const PROMISING: f64 = 2.0;
 
+/// Whether some remedies change the catalogue.
+type Followed<'a> = &'a dyn Fn(&[Remedy]) -> bool;
+
 /// The results of all the pairs that tier 1 keeps.
 pub(crate) struct Ranking<'a> {
     pub(super) pairs: Pairs<'a>,
@@ -92,16 +95,24 @@ impl<'a> Ranking<'a> {
 }
 
 impl Scan<'_> {
-    /// Takes the best pairs through the rest of tier 2 and through tier 3.
-    pub(super) fn rank<'a>(&self, pairs: Pairs<'a>, blocks: Vec<Vec<Place>>) -> Result<Ranking<'a>> {
+    /// Takes the best pairs through the rest of tier 2 and through tier 3. It stops short if their remedies are `followed`,
+    /// since the scan then starts again.
+    pub(super) fn rank<'a>(
+        &self,
+        pairs: Pairs<'a>,
+        blocks: Vec<Vec<Place>>,
+        followed: Followed,
+    ) -> Result<Ranking<'a>> {
         let number = |place: usize| pairs.number(place);
         let named = self.also.iter().filter_map(|&[one, other]| pairs.find(number(one)?, number(other)?));
         let named: Vec<Pair> = named.filter(|pair| pair.has_strain() && !pair.shares_data()).collect();
         let mut ranking = self.gather(pairs, blocks, &named)?;
 
-        self.climb(&mut ranking, &named)?;
-        if self.revise(&ranking.leading)? {
-            self.climb(&mut ranking, &named)?;
+        self.climb(&mut ranking, &named, followed)?;
+        if followed(&ranking.remedies()) {
+            return Ok(ranking);
+        } else if self.revise(&ranking.leading)? {
+            self.climb(&mut ranking, &named, followed)?;
         }
         let values = ranking
             .leading
@@ -120,7 +131,7 @@ impl Scan<'_> {
     }
 
     /// Takes the pairs up as far as they earn it. Those that the user has `named` are converged in any case.
-    fn climb(&self, ranking: &mut Ranking, named: &[Pair]) -> Result<()> {
+    fn climb(&self, ranking: &mut Ranking, named: &[Pair], followed: Followed) -> Result<()> {
         let earned = ranking.earning(&ranking.leading, Ranking::earns_first_pass);
         self.add_first_passes("Tier 2, first pass", &mut ranking.leading, &earned)?;
         let reaches = ranking.leading.iter().filter_map(Candidate::reach_of_first_pass);
@@ -131,10 +142,17 @@ impl Scan<'_> {
         let named = named.iter().map(|pair| ranking.places[&pair.numbers()]);
         chosen.extend(named.chain(self.cut_off(&ranking.leading)).filter(|&place| taken.insert(place)));
         ranking.leading.iter_mut().for_each(|each| each.converged = None);
-        for (place, found) in
-            self.attempt("Tier 2, converged", Method::Converged, &ranking.leading, chosen)?
-        {
-            ranking.leading[place].converged = Some(found);
+        // Those that may widen a default go first, so that little is lost if they do.
+        let near = chosen.iter().copied().filter(|&place| self.ln_gain(&ranking.leading[place]).is_some());
+        let near = Some(Vec::from_iter(near)).filter(|near| (1..chosen.len()).contains(&near.len()));
+        let batches = near.map(|near| ("Tier 2, near a bound", near)).into_iter();
+        for (title, places) in batches.chain([("Tier 2, converged", chosen)]) {
+            for (place, found) in self.attempt(title, Method::Converged, &ranking.leading, places)? {
+                ranking.leading[place].converged = Some(found);
+            }
+            if followed(&ranking.remedies()) {
+                break;
+            }
         }
         Ok(())
     }
@@ -142,16 +160,19 @@ impl Scan<'_> {
     /// The places of the best `candidates` that a default bound on the magnification may hold down. No stage before the
     /// engine can tell whether it does.
     fn cut_off(&self, candidates: &[Candidate]) -> Vec<usize> {
-        let shared = &self.catalogue.settings;
-        let is_guess =
-            [0, 1].map(|end| shared.origins.is_guess(&shared.priors, Parameter::RelativeMagnification, end));
-        let values = candidates.iter().map(|Candidate { pair, screened, kept, .. }| {
-            let [first, second] = pair.events.map(|event| &event.findings.summary);
-            let (end, ln_gain) = self.overlaps.ln_gain_beyond(first, second)?;
-            let excess = f64::from(screened.overlap) + ln_gain - PROMISING;
-            (*kept && pair.has_strain() && is_guess[end]).then_some([excess; 2])
-        });
+        let excess =
+            |each: &Candidate| Some(f64::from(each.screened.overlap) + self.ln_gain(each)? - PROMISING);
+        let values = candidates.iter().map(|each| excess(each).filter(|_| each.kept).map(|it| [it; 2]));
         highest_above_zero(values, self.settings.converge)
+    }
+
+    /// What a pair's log overlap would gain without a default bound on the magnification, if it reaches beyond one.
+    fn ln_gain(&self, Candidate { pair, .. }: &Candidate) -> Option<f64> {
+        let (shared, [first, second]) =
+            (&self.catalogue.settings, pair.events.map(|it| &it.findings.summary));
+        let (end, ln_gain) = self.overlaps.ln_gain_beyond(first, second)?;
+        let is_guess = shared.origins.is_guess(&shared.priors, Parameter::RelativeMagnification, end);
+        (pair.has_strain() && is_guess).then_some(ln_gain)
     }
 
     /// Reads the survivors once: the leading into memory, and the others into bins.

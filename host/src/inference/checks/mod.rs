@@ -131,7 +131,11 @@ pub(super) fn before_sampling(
         });
         verdict = found;
         // If what was taken out is the event itself, its remains say nothing of the priors.
-        if image.flaws.iter().any(|flaw| flaw.unreliable && flaw.cause == Cause::Glitch) {
+        if image
+            .flaws
+            .iter()
+            .any(|flaw| flaw.unreliable && matches!(flaw.cause, Cause::Glitch | Cause::WrongTrigger))
+        {
             verdict.remedies.clear();
             verdict.doubts.retain(|doubt| !is_symptom(doubt, &image.flaws));
         }

@@ -19,6 +19,8 @@ const HARM: f64 = 0.01;
 const GLARING: f64 = 1000.0;
 /// A notch takes in the frequencies beside a line that have this power, which noise reaches in one of 20,000.
 const SKIRT: f64 = 10.0;
+/// A line lasts. A peak is that of a burst if the median energy round it, over time, is below this share of the highest.
+const BRIEF: f64 = 0.02;
 const MOST_LINES: usize = 12;
 /// A noise curve's own line leaks if it stands this many times above the frequencies round it.
 const STRONG: f64 = 1e4;
@@ -207,17 +209,25 @@ impl Examined {
         };
         let total: f64 =
             if peaks.is_empty() { 0.0 } else { (0..powers.len()).map(|place| weight(white, place)).sum() };
-        let mut lines = Vec::new();
+        let (mut lines, mut bursts) = (Vec::new(), Vec::<f64>::new());
         // A loud signal or glitch has thousands of high frequencies, and no line among them.
         for peak in peaks.into_iter().take(100 * MOST_LINES) {
             let frequency = white.frequency(peak);
-            if white.gains[peak] == 0.0 || lines.len() == MOST_LINES {
+            let is_of_burst = bursts.iter().any(|burst| (burst - frequency).abs() < 0.5 * NEIGHBOURHOOD);
+            if white.gains[peak] == 0.0 || lines.len() == MOST_LINES || is_of_burst {
                 continue;
             }
             let near = white.between([frequency - NEIGHBOURHOOD, frequency + NEIGHBOURHOOD]);
             let near = near.filter(|&place| white.gains[place] > 0.0).map(|place| powers[place]);
             let floor = (quantiles(near, [0.5])[0] / LN_2).max(1.0);
             if powers[peak] < LINE * floor {
+                continue;
+            }
+            let over_time = white.tiles(frequency, NEIGHBOURHOOD);
+            let levels =
+                over_time.map(|row| quantiles(row.energies.iter().map(|&it| f64::from(it)), [0.5, 1.0]));
+            if levels.is_some_and(|[median, highest]| median < BRIEF * highest) {
+                bursts.push(frequency);
                 continue;
             }
             let reach = |side: &mut dyn Iterator<Item = usize>| {

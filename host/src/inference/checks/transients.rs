@@ -159,11 +159,12 @@ pub(super) fn in_data(
     {
         // What only one of several detectors sees may be a glitch, and is not followed.
         let remedies = if is_coherent(&best) || examined.len() == 1 { centring(best) } else { Vec::new() };
-        return Ok(Verdict {
-            doubts: vec![away_from_trigger(image, best, is_coherent(&best))],
-            remedies,
-            ..Verdict::default()
-        });
+        let (doubt, place) = (away_from_trigger(image, best, is_coherent(&best)), best.loudest().0);
+        // It is one if a signal at the trigger shows without it.
+        let lone = bursts[place].first().filter(|_| !is_coherent(&best) && examined.len() > 1);
+        let faults =
+            Vec::from_iter(lone.map(|&burst| (place, Fault::Glitch { burst, doubt: Some(doubt.clone()) })));
+        return Ok(Verdict { doubts: vec![doubt], remedies, faults, has_signal: false });
     }
     let mut remedies = best.filter(is_on_time).filter(is_signal).map(centring).unwrap_or_default();
     if let Some(best) = best.filter(is_on_time) {

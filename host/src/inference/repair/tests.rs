@@ -45,6 +45,11 @@ fn blip(frequency: f64) -> f64 {
     (-2.0 * (frequency / 60.0).ln().powi(2)).exp()
 }
 
+/// It lasts long enough to make a peak in the spectrum.
+fn arch(frequency: f64) -> f64 {
+    (-(frequency - 30.0).powi(2)).exp()
+}
+
 fn causes(summary: &Summary) -> Vec<(Cause, Option<&str>, bool)> {
     let each = summary.doubts.iter().filter(|doubt| doubt.cause != Cause::PriorEdge);
     each.map(|doubt| (doubt.cause, doubt.detector.as_deref(), doubt.unreliable)).collect()
@@ -57,9 +62,12 @@ fn a_glitch_beside_the_signal_is_taken_out_and_named_and_one_on_it_is_flagged() 
         let ratio = found.log_coherence_ratio.unwrap() - sound.log_coherence_ratio.unwrap();
         [ratio, found.images[0].log_bayes_factor - sound.images[0].log_bayes_factor].map(f64::abs)
     };
-    for (time, snr, shape) in
-        [(0.6, 300.0, blip as fn(f64) -> f64), (-0.25, 25.0, sine_gaussian), (-1.3, 9.0, blip)]
-    {
+    for (time, snr, shape) in [
+        (0.6, 300.0, blip as fn(f64) -> f64),
+        (-0.25, 25.0, sine_gaussian),
+        (-1.3, 9.0, blip),
+        (1.0, 150.0, arch),
+    ] {
         let found = run(&with_glitch(time, snr, shape));
         assert_eq!(causes(&found), [(Cause::Glitch, Some("L1"), false)], "{found}");
         assert!(gaps(&found)[0] < 0.35 && gaps(&found)[1] < 2.0, "{:?}: {found}", gaps(&found));
