@@ -47,7 +47,7 @@ impl Scan<'_> {
             return Ok(None);
         }
         let first = [self.settings.background as usize, self.settings.converge.div_ceil(CONVERGED)];
-        // The cut on the odds is on tier 1's, which sets no floor to those of later steps.
+        // The cut is on the overlap, which sets no floor to the odds.
         let (mut sizes, floor) = (first, if self.rough.is_some() { f64::MIN } else { self.settings.cut });
         loop {
             let (mut scores, converged) = self.turned_scores(ranking, sizes)?;
@@ -87,7 +87,14 @@ impl Scan<'_> {
             ));
         }
         let (places, ln_factors): (Vec<usize>, Vec<f64>) = chosen.finish().unzip();
-        let weight = |place: usize| drawn[place].ln_weight.exp();
+        // Pairs that were dropped for their odds are not stored, so their turns stand for the observed one too.
+        let dropped = f64::from(self.settings.turns + 1) / f64::from(self.settings.turns);
+        let weights = drawn
+            .iter()
+            .zip(&sample)
+            .map(|(it, own)| it.ln_weight.exp() * if own.kept { 1.0 } else { dropped });
+        let weights = Vec::from_iter(weights);
+        let weight = |place: usize| weights[place];
         let own = |place: usize| [weight(place) * (weight(place) - 1.0), 0.0];
         let mut scores =
             Vec::from_iter((0..sample.len()).map(|it| score(&sample[it], Kind::Turned, weight(it), own(it))));

@@ -209,7 +209,8 @@ impl<'a> Results<'a> {
     /// A pair's false-alarm probabilities.
     pub fn false_alarm(&self, candidate: &Candidate) -> Option<FalseAlarm> {
         let background = self.background.as_ref().filter(|_| candidate.is_trial())?;
-        let is_cut = self.has_odds() && !candidate.kept;
+        let is_cut =
+            self.has_odds() && !candidate.kept && f64::from(candidate.screened.overlap) < self.settings.cut;
         Some(background.false_alarm(if is_cut { f64::NEG_INFINITY } else { candidate.score() }))
     }
 

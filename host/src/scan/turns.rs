@@ -1,4 +1,4 @@
-//! A weighted sample of all the turned pairs that tier 1 keeps, drawn without listing them.
+//! A weighted sample of all the turned pairs whose overlap reaches the cut, drawn without listing them.
 //!
 //! It is [priority sampling](super::priority). The favour rises with the overlap, up to a ceiling that needs only one
 //! number from each event. And the least of the uniform numbers of a pair's turns is drawn first. So nearly every pair is passed over before any overlap is computed.
@@ -18,8 +18,9 @@ use crate::overlap::Turning;
 use crate::runtime::seeds::{generator, uniform};
 
 /// The favour goes as these powers of the overlap, below and above 1. Unrelated pairs grow rarer about as its inverse,
-/// so the second keeps the highest of a large catalogue in the sample. The first keeps some of the lowest.
-const FAVOUR: [f64; 2] = [0.4, 0.8];
+/// so the second keeps the highest of a large catalogue in the sample. The first is small, since a low overlap can
+/// hide a high ln C, and such a pair must not stand for thousands.
+const FAVOUR: [f64; 2] = [0.15, 0.8];
 /// With a population, a sample this many times larger is drawn first, and then thinned by its odds.
 const OVERSAMPLING: usize = 20;
 /// About how far ln O lies below ln C for a good delay.
@@ -53,7 +54,7 @@ impl Scan<'_> {
         ln_favour((score + if self.rough.is_some() { ODDS_OFFSET } else { 0.0 }).max(self.settings.cut))
     }
 
-    /// A sample of the turned pairs that tier 1 keeps.
+    /// A sample of the turned pairs whose overlap reaches the cut. It holds those that tier 1 drops for their odds too.
     pub(super) fn sample(&self, pairs: &Pairs, size: usize) -> Result<Vec<Drawn>> {
         if self.rough.is_none() {
             return self.sample_by_overlap(pairs, size);
@@ -63,12 +64,9 @@ impl Scan<'_> {
         self.workers.map("Turning pairs", wider.len(), |task| {
             let drawn = wider[task];
             let pair = Pair { turn: drawn.turn, ..pairs.get(drawn.numbers) };
-            let screened = self.tier_one(pair);
-            if self.keeps(pair, screened) {
-                let ln_favour = drawn.ln_weight + self.ln_favour_of_score(screened.score());
-                let draw = uniform(&mut generator(pair.key().short(), "thinning"));
-                sample.offer(Offer::new((drawn.numbers, drawn.turn), drawn.ln_weight, ln_favour, draw));
-            }
+            let ln_favour = drawn.ln_weight + self.ln_favour_of_score(self.tier_one(pair).score());
+            let draw = uniform(&mut generator(pair.key().short(), "thinning"));
+            sample.offer(Offer::new((drawn.numbers, drawn.turn), drawn.ln_weight, ln_favour, draw));
             Ok(())
         })?;
         Ok(Drawn::all(sample))
