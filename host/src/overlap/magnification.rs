@@ -10,9 +10,6 @@ const STEPS: u32 = 4096;
 /// No prior's density rises by this factor between two of those steps.
 const BETWEEN_STEPS: f64 = 1.01;
 
-/// A good part of a pair's magnifications.
-const GOOD_PART: f64 = 0.25;
-
 /// A distance in Mpc, and the prior's density there.
 pub(super) type Distance = [f64; 2];
 
@@ -57,18 +54,19 @@ impl Magnifications {
         }
     }
 
-    /// The end of the prior that a good part of the magnifications lie beyond, and the mean factor under a flat prior
+    /// The end of the prior that over a `share` of the magnifications lie beyond, and the mean factor under a flat prior
     /// that holds them all.
     pub fn beyond<const N: usize>(
         &self,
         first: &[Distance; N],
         later: &[Distance; N],
+        share: f64,
     ) -> Option<(usize, f64)> {
         let [low, high] = self.prior?.bounds();
         let values = || first.iter().flat_map(|&near| later.map(|[far, _]| far * far * nearness(near)));
         let counts =
             [values().filter(|&value| value < low).count(), values().filter(|&value| value > high).count()];
-        let end = counts.iter().position(|&count| count as f64 > GOOD_PART * (N * N) as f64)?;
+        let end = counts.iter().position(|&count| count as f64 > share * (N * N) as f64)?;
         let mean = |distances: &[Distance; N], of: fn(Distance) -> f64| {
             distances.map(of).iter().sum::<f64>() / N as f64
         };

@@ -194,10 +194,15 @@ impl Overlaps {
         self.magnifications.mean_factor(&first.distances, &later.distances).ln()
     }
 
-    /// The end of the magnification's prior beyond which a good part of two events' distances lie, if there is one, and
+    /// The end of the magnification's prior beyond which over a `share` of two events' distances lie, if there is one, and
     /// what their log overlap would gain if the prior held them.
-    pub fn ln_gain_beyond(&self, first: &MixtureSummary, later: &MixtureSummary) -> Option<(usize, f64)> {
-        let (end, factor) = self.magnifications.beyond(&first.distances, &later.distances)?;
+    pub fn ln_gain_beyond(
+        &self,
+        first: &MixtureSummary,
+        later: &MixtureSummary,
+        share: f64,
+    ) -> Option<(usize, f64)> {
+        let (end, factor) = self.magnifications.beyond(&first.distances, &later.distances, share)?;
         Some((end, factor.ln() - self.ln_lensing_factor(first, later)))
     }
 

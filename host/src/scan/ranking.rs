@@ -24,6 +24,9 @@ pub(super) const BETWEEN_REPORTS: usize = 1 << 14;
 /// A pair is converged, whatever its rank, if its log overlap would be above this but for a default bound on the
 /// magnification.
 const PROMISING: f64 = 2.0;
+/// That bound may hold a pair down if this share of its events' distances lie beyond it. With the second, their joint posterior
+/// may still prove to.
+const BEYOND: [f64; 2] = [0.25, 0.05];
 
 /// Whether some remedies change the catalogue.
 type Followed<'a> = &'a dyn Fn(&[Remedy]) -> bool;
@@ -143,7 +146,10 @@ impl Scan<'_> {
         chosen.extend(named.chain(self.cut_off(&ranking.leading)).filter(|&place| taken.insert(place)));
         ranking.leading.iter_mut().for_each(|each| each.converged = None);
         // Those that may widen a default go first, so that little is lost if they do.
-        let near = chosen.iter().copied().filter(|&place| self.ln_gain(&ranking.leading[place]).is_some());
+        let near = chosen
+            .iter()
+            .copied()
+            .filter(|&place| self.ln_gain(&ranking.leading[place], BEYOND[1]).is_some());
         let near = Some(Vec::from_iter(near)).filter(|near| (1..chosen.len()).contains(&near.len()));
         let batches = near.map(|near| ("Tier 2, near a bound", near)).into_iter();
         for (title, places) in batches.chain([("Tier 2, converged", chosen)]) {
@@ -160,17 +166,18 @@ impl Scan<'_> {
     /// The places of the best `candidates` that a default bound on the magnification may hold down. No stage before the
     /// engine can tell whether it does.
     fn cut_off(&self, candidates: &[Candidate]) -> Vec<usize> {
-        let excess =
-            |each: &Candidate| Some(f64::from(each.screened.overlap) + self.ln_gain(each)? - PROMISING);
+        let excess = |each: &Candidate| {
+            Some(f64::from(each.screened.overlap) + self.ln_gain(each, BEYOND[0])? - PROMISING)
+        };
         let values = candidates.iter().map(|each| excess(each).filter(|_| each.kept).map(|it| [it; 2]));
         highest_above_zero(values, self.settings.converge)
     }
 
-    /// What a pair's log overlap would gain without a default bound on the magnification, if it reaches beyond one.
-    fn ln_gain(&self, Candidate { pair, .. }: &Candidate) -> Option<f64> {
+    /// What a pair's log overlap would gain without a default bound on the magnification, if over a `share` lies beyond one.
+    fn ln_gain(&self, Candidate { pair, .. }: &Candidate, share: f64) -> Option<f64> {
         let (shared, [first, second]) =
             (&self.catalogue.settings, pair.events.map(|it| &it.findings.summary));
-        let (end, ln_gain) = self.overlaps.ln_gain_beyond(first, second)?;
+        let (end, ln_gain) = self.overlaps.ln_gain_beyond(first, second, share)?;
         let is_guess = shared.origins.is_guess(&shared.priors, Parameter::RelativeMagnification, end);
         (pair.has_strain() && is_guess).then_some(ln_gain)
     }
