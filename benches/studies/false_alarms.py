@@ -103,7 +103,7 @@ def at_defaults(kind: tuple[bool, str, int]) -> list[float]:
 def defaults(count: int) -> None:
     """Prints the share of the pairs at or below each level, and its distance from that in binomial errors."""
     kinds = [(has_odds, spread) for has_odds in (True, False) for spread in SPREADS]
-    tasks = [(*kind, 7100 + 10 * draw + place) for draw in range(count) for place, kind in enumerate(kinds)]
+    tasks = [(*kind, 7200 + 10 * draw + place) for draw in range(count) for place, kind in enumerate(kinds)]
     with ThreadPoolExecutor(2) as pool:
         found = list(pool.map(at_defaults, tasks))
     header("Ranked by", "Runs", "Pairs", *(f"At or below {level}" for level in CATALOGUE_LEVELS))

@@ -189,6 +189,6 @@ fn a_pair_injected_into_real_strain_has_its_noise_and_is_found() {
     refuse(
         folder,
         &format!("inject --out many --unrelated 20 --into {}", reference("gwosc").display()),
-        "no 4 s left",
+        " s left in one piece",
     );
 }

@@ -11,6 +11,7 @@
 use super::Scan;
 use super::candidate::Candidate;
 use super::false_alarm::{Background, Kind, Score};
+use super::ladder::is_doubtful;
 use super::pair::Pair;
 use super::priority::{Offer, PrioritySample};
 use super::ranking::Ranking;
@@ -21,6 +22,8 @@ use crate::runtime::seeds::{generator, uniform};
 
 /// At first the background converges one pair for this many that the catalogue may.
 const CONVERGED: usize = 4;
+/// Convergence moves a sound first pass little, so that has this share of the favour of one in doubt.
+const SOUND: f64 = 0.25;
 /// Each sample grows to at most this many times its first size.
 const GROWTH: usize = 4;
 /// So many of the best candidates are to be resolved.
@@ -77,14 +80,13 @@ impl Scan<'_> {
 
         let chosen = PrioritySample::new(sizes[1]);
         for place in ranking.earning(&sample, Ranking::earns_convergence) {
-            let reach = sample[place].reach_of_first_pass().map_or(f64::MIN, |reach| reach.score);
-            let draw = uniform(&mut generator(sample[place].pair.key().short(), "converging"));
-            chosen.offer(Offer::new(
-                place,
-                0.0,
-                drawn[place].ln_weight + self.ln_favour_of_score(reach),
-                draw,
-            ));
+            let own = &sample[place];
+            let reach = own.reach_of_first_pass().map_or(f64::MIN, |reach| reach.score);
+            let is_sound = own.first_pass().is_some_and(|found| !is_doubtful(own.screened, found));
+            // A correction counts against all that score as high, so the higher pairs need less favour than for a turn.
+            let ln_favour = 0.5 * self.ln_favour_of_score(reach) + if is_sound { SOUND.ln() } else { 0.0 };
+            let draw = uniform(&mut generator(own.pair.key().short(), "converging"));
+            chosen.offer(Offer::new(place, 0.0, drawn[place].ln_weight + ln_favour, draw));
         }
         let (places, ln_factors): (Vec<usize>, Vec<f64>) = chosen.finish().unzip();
         // Pairs that were dropped for their odds are not stored, so their turns stand for the observed one too.
