@@ -80,7 +80,7 @@ def draw(seed: int) -> Draw:
 
 def main() -> None:
     """Prints how many results are reliable, and how far those are from the clean ln C."""
-    count, first = map(int, [*sys.argv[1:], *["100", "2000"][len(sys.argv) - 1 :]])
+    count, first = map(int, [*sys.argv[1:], *["100", "3000"][len(sys.argv) - 1 :]])
     with ThreadPoolExecutor(2) as pool:
         draws = list(pool.map(draw, range(first, first + count)))
     header("Glitches", "Draws", "Reliable", "Of those, within 0.5", "Worst")

@@ -1,5 +1,6 @@
 //! Defaults that give way to the signal: what the checks ask for, and what the user's own settings allow.
 
+use std::cell::Cell;
 use std::ops::ControlFlow;
 
 use lensfold_kernel::detector::GpsTime;
@@ -52,6 +53,7 @@ impl Remedy {
 pub(crate) type Adjust<'a, S> = &'a dyn Fn(&[Remedy]) -> Option<S>;
 
 /// Does a `round` until it asks for nothing that can be had. Returns its result, and the settings if they have changed.
+/// A round may also start again for a reason of its own, and must then bound that itself.
 pub(crate) fn settle<S, T>(
     given: &S,
     adjusted: impl Fn(&S, &[Remedy]) -> Option<S>,
@@ -59,10 +61,15 @@ pub(crate) fn settle<S, T>(
 ) -> Result<(T, Option<S>)> {
     let (mut latest, mut left) = (None, MOST_ADJUSTMENTS);
     loop {
-        let settings = latest.as_ref().unwrap_or(given);
-        match round(settings, &|remedies| (left > 0).then(|| adjusted(settings, remedies)).flatten())? {
+        let (settings, is_adjusted) = (latest.as_ref().unwrap_or(given), Cell::new(false));
+        let adjust = |remedies: &[Remedy]| {
+            (left > 0).then(|| adjusted(settings, remedies)).flatten().inspect(|_| is_adjusted.set(true))
+        };
+        match round(settings, &adjust)? {
             ControlFlow::Break(found) => return Ok((found, latest)),
-            ControlFlow::Continue(next) => (latest, left) = (Some(next), left.saturating_sub(1)),
+            ControlFlow::Continue(next) => {
+                (latest, left) = (Some(next), left - usize::from(is_adjusted.get()))
+            }
         }
     }
 }
@@ -265,6 +272,16 @@ mod tests {
         origins.state(stated.iter().copied());
         let shifts = origins.follow(&mut priors, remedies, &pair());
         (priors, shifts)
+    }
+
+    #[test]
+    fn rounds_that_adjust_nothing_leave_all_the_adjustments() {
+        let round = |&[repairs, adjustments]: &[usize; 2], adjust: Adjust<[usize; 2]>| {
+            let next = if repairs < 20 { Some([repairs + 1, adjustments]) } else { adjust(&[]) };
+            Ok(next.map_or(ControlFlow::Break(adjustments), ControlFlow::Continue))
+        };
+        let found = settle(&[0, 0], |&[repairs, adjustments], _| Some([repairs, adjustments + 1]), round);
+        assert_eq!(found.unwrap().0, MOST_ADJUSTMENTS);
     }
 
     #[test]

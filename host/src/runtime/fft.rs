@@ -1,10 +1,11 @@
 //! RustFFT's vectorised transforms, offered to the kernel.
 
+use std::cell::RefCell;
 use std::sync::{Arc, OnceLock};
 
 use lensfold_kernel::likelihood::Fft;
 use lensfold_kernel::{Complex32, Error, InstructionSet};
-use rustfft::{FftPlanner, FftPlannerScalar};
+use rustfft::{FftDirection, FftPlanner, FftPlannerScalar};
 
 /// The transform that runs use: several times faster than the kernel's own. It plans each length once.
 #[derive(Clone, Copy, Debug, Default)]
@@ -62,6 +63,7 @@ pub(crate) fn forward(instructions: InstructionSet, values: &mut [Complex32], sc
 }
 
 /// For the data themselves, in double precision. It has no vector code, so every processor gets the same numbers.
-pub(crate) fn planner_of_data() -> FftPlannerScalar<f64> {
-    FftPlannerScalar::new()
+pub(crate) fn plan_of_data(len: usize, direction: FftDirection) -> Arc<dyn rustfft::Fft<f64>> {
+    thread_local!(static PLANNER: RefCell<FftPlannerScalar<f64>> = RefCell::new(FftPlannerScalar::new()));
+    PLANNER.with_borrow_mut(|planner| planner.plan_fft(len, direction))
 }

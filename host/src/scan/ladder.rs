@@ -7,7 +7,7 @@ use super::pair::Screened;
 use crate::inference::first_pass::FirstPass;
 
 /// How far ln C may lie above a pair's value: after the arrivals, after a sound first pass, and after one that is in doubt.
-/// Each covers what `python -m studies.catalogue rejections` finds for pairs that matter.
+/// `python -m studies.catalogue rejections` measures those gaps, and whether a pair above zero is lost.
 const ARRIVALS: f64 = 12.0;
 const SOUND: f64 = 2.0;
 const DOUBTFUL: f64 = 4.0;

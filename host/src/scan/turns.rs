@@ -54,22 +54,27 @@ impl Scan<'_> {
         ln_favour((score + if self.rough.is_some() { ODDS_OFFSET } else { 0.0 }).max(self.settings.cut))
     }
 
-    /// A sample of the turned pairs whose overlap reaches the cut. It holds those that tier 1 drops for their odds too.
+    /// A sample of the turned pairs whose overlap reaches the cut. At most `size` of them pass tier 1. Those that it drops for
+    /// their odds cost nothing more, so they are not thinned.
     pub(super) fn sample(&self, pairs: &Pairs, size: usize) -> Result<Vec<Drawn>> {
         if self.rough.is_none() {
             return self.sample_by_overlap(pairs, size);
         }
         let (wider, sample) =
             (self.sample_by_overlap(pairs, OVERSAMPLING * size)?, PrioritySample::new(size));
-        self.workers.map("Turning pairs", wider.len(), |task| {
+        let are_kept = self.workers.map("Turning pairs", wider.len(), |task| {
             let drawn = wider[task];
             let pair = Pair { turn: drawn.turn, ..pairs.get(drawn.numbers) };
-            let ln_favour = drawn.ln_weight + self.ln_favour_of_score(self.tier_one(pair).score());
+            let screened = self.tier_one(pair);
+            let ln_favour = drawn.ln_weight + self.ln_favour_of_score(screened.score());
             let draw = uniform(&mut generator(pair.key().short(), "thinning"));
-            sample.offer(Offer::new((drawn.numbers, drawn.turn), drawn.ln_weight, ln_favour, draw));
-            Ok(())
+            sample.offer(Offer::new(task, drawn.ln_weight, ln_favour, draw));
+            Ok(self.keeps(pair, screened))
         })?;
-        Ok(Drawn::all(sample))
+        let kept = sample.finish().filter(|&(task, _)| are_kept[task]);
+        let kept = kept.map(|(task, ln_weight)| Drawn { ln_weight, ..wider[task] });
+        let dropped = wider.iter().zip(&are_kept).filter(|(_, is_kept)| !**is_kept);
+        Ok(kept.chain(dropped.map(|(drawn, _)| *drawn)).collect())
     }
 
     /// A sample of the turned pairs whose overlap reaches the cut, or that have a trigger.

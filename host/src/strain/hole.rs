@@ -7,9 +7,10 @@ use std::f64::consts::TAU;
 
 use lensfold_kernel::Band;
 use num_complex::Complex64;
+use rustfft::FftDirection;
 
 use crate::data::{Excision, Hole, Wavelet};
-use crate::runtime::fft::planner_of_data;
+use crate::runtime::fft::plan_of_data;
 
 /// The gates' moments are at least this many to a cycle of the highest frequency.
 const OVERSAMPLING: usize = 3;
@@ -81,7 +82,7 @@ impl Hole {
         for ((term, value), gain) in series[self.first_bin..].iter_mut().zip(white).zip(&self.gains) {
             *term = value * (gain / norm);
         }
-        planner_of_data().plan_fft_inverse(self.len).process(&mut series);
+        plan_of_data(self.len, FftDirection::Inverse).process(&mut series);
         series.iter().map(|value| value.re).collect()
     }
 
@@ -176,7 +177,7 @@ impl Hole {
                 left.iter_mut().zip(row).for_each(|(left, entry)| *left -= height * entry);
                 series[node] = (height / norm).into();
             }
-            planner_of_data().plan_fft_forward(self.len).process(&mut series);
+            plan_of_data(self.len, FftDirection::Forward).process(&mut series);
             white = self.whiten(series.into_iter().skip(self.first_bin));
         }
         for (vector, coordinate) in self.vectors.iter().zip(of_wavelets) {

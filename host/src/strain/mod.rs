@@ -2,7 +2,7 @@
 
 pub(crate) mod chirps;
 pub(crate) mod full_likelihood;
-mod hole;
+pub(crate) mod hole;
 pub(crate) mod mending;
 pub(crate) mod whitened;
 

@@ -5,12 +5,13 @@ use std::path::Path;
 
 use lensfold_kernel::detector::{GpsTime, MAX_DETECTORS};
 use num_complex::Complex64;
+use rustfft::FftDirection;
 
 use super::series::outside;
 use super::{Request, Strain};
 use crate::formats::Parsed;
 use crate::formats::npz::{Array, Npz};
-use crate::runtime::fft::planner_of_data;
+use crate::runtime::fft::plan_of_data;
 
 /// The seconds at each end of the data that are tapered.
 const TAPER: f64 = 2.0;
@@ -121,17 +122,17 @@ impl CogwheelEvent {
             ));
         }
         let (strain, filter) = self.detector(request.detector)?;
-        let (mut white, mut planner) = (vec![Complex64::ZERO; 2 * (self.bins - 1)], planner_of_data());
+        let mut white = vec![Complex64::ZERO; 2 * (self.bins - 1)];
         white
             .iter_mut()
             .zip(strain.iter().zip(&filter))
             .for_each(|(white, (strain, gain))| *white = strain * gain);
-        planner.plan_fft_inverse(white.len()).process(&mut white);
+        plan_of_data(white.len(), FftDirection::Inverse).process(&mut white);
         // The negative frequencies double the real part.
         let scale = 2.0 / white.len() as f64;
         let cut = white.iter().skip(first as usize).take(count.round() as usize);
         let mut spectrum: Vec<_> = cut.map(|sample| Complex64::from(scale * sample.re)).collect();
-        planner.plan_fft_forward(spectrum.len()).process(&mut spectrum);
+        plan_of_data(spectrum.len(), FftDirection::Forward).process(&mut spectrum);
 
         let coloured = |bin: usize| {
             let place = bin as f64 * self.duration() / band.duration();

@@ -6,13 +6,13 @@ use std::sync::Arc;
 
 use lensfold_kernel::Band;
 use num_complex::Complex64;
-use rustfft::Fft;
+use rustfft::{Fft, FftDirection};
 
 use super::series::TimeSeries;
 use super::{Request, Segment, zero_run};
 use crate::formats::Parsed;
 use crate::formats::noise::{NoiseCurve, median};
-use crate::runtime::fft::planner_of_data;
+use crate::runtime::fft::plan_of_data;
 
 /// A Tukey window of `count` samples that is zero at sample 0 and at sample `span`.
 fn tukey(segment: &Segment, count: usize, span: usize) -> Vec<f64> {
@@ -35,7 +35,7 @@ pub(super) struct Transform {
 
 impl Transform {
     pub fn new(segment: &Segment, count: usize) -> Self {
-        Self { segment: *segment, fft: planner_of_data().plan_fft_forward(count) }
+        Self { segment: *segment, fft: plan_of_data(count, FftDirection::Forward) }
     }
 
     /// `Δt Σ w_k d_k exp(-2πi f kΔt)`.

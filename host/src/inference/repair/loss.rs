@@ -7,6 +7,7 @@ use crate::data::{Cause, Doubt, Result, Samples};
 use crate::inference::estimate::Estimate;
 use crate::inference::target::Target;
 use crate::strain::full_likelihood::{signals, with_full_likelihood};
+use crate::strain::hole::inner;
 
 /// A repair takes much of a signal if it takes this share of the squared SNR. A gate is the user's own choice, and may
 /// take the second.
@@ -16,8 +17,8 @@ const SEEN: f64 = 1.0;
 /// The samples of each posterior, and the ways to fill the holes, from which the dependence of ln C is measured.
 const SAMPLES: usize = 128;
 const FILLINGS: usize = 64;
-/// It may scatter by this much. Then it is within 0.5 of what sound data would give, 19 times in 20.
-const SCATTER: f64 = 0.25;
+/// It may scatter by this much. With the default error of sampling, 0.5 is then still over two standard deviations.
+const SCATTER: f64 = 0.2;
 /// For events that disagree it may scatter by this share of itself, which leaves no doubt that they do.
 const SHARE: f64 = 0.1;
 
@@ -32,7 +33,7 @@ pub(in crate::inference) fn loss(target: &Target, estimate: &Estimate) -> Result
         let terms = signal.iter().zip(psd).map(|(signal, psd)| 4.0 * signal.norm_sqr() / psd);
         let left = hole.outside(&hole.whiten(signal.iter().copied()));
         let whole = terms.sum::<f64>() / (level * image.band.duration());
-        [whole, whole - left.iter().map(|value| value.norm_sqr()).sum::<f64>()]
+        [whole, whole - inner(&left, &left)]
     });
     let each: Vec<[f64; 2]> = each.collect();
     let [whole, lost] = [0, 1].map(|part| each.iter().map(|both| both[part]).sum::<f64>());

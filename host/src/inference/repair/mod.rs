@@ -41,7 +41,7 @@ impl Engine<'_> {
             Ok(verdict.faults)
         })?;
         if has_signal {
-            work.suspicions.clear();
+            work.suspicion = None;
         }
         Ok(work)
     }
@@ -117,7 +117,7 @@ impl Engine<'_> {
                 work.mending.set_signals(signals(given, waveform, instructions, &estimate.best())?);
             }
             let is_settled = next.wavelets() == last.wavelets() && (fit > 0 || !next.touches_signal());
-            (last, starts) = (Work { suspicions: work.suspicions.clone(), ..next }, estimate.starts());
+            (last, starts) = (Work { suspicion: work.suspicion.clone(), ..next }, estimate.starts());
             if is_settled {
                 break;
             }

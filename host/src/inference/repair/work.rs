@@ -24,13 +24,13 @@ pub(super) struct Work<'g> {
     pub mending: Mending<'g>,
     /// A glitch has the squared SNR of its wavelet.
     pub(super) repaired: Faults,
-    /// The doubts of glitches that might be the event itself.
-    pub suspicions: Vec<Doubt>,
+    /// The doubt of the first glitch that might be the event itself.
+    pub suspicion: Option<Doubt>,
 }
 
 impl<'g> Work<'g> {
     pub fn new(given: &'g Image) -> Self {
-        Self { mending: Mending::new(given), repaired: Vec::new(), suspicions: Vec::new() }
+        Self { mending: Mending::new(given), repaired: Vec::new(), suspicion: None }
     }
 
     /// Repairs what `find` shows in the data without their signal, until it shows nothing that can be.
@@ -62,7 +62,7 @@ impl<'g> Work<'g> {
                 let is_in_band = wavelet.frequency > given.frequency_range()[0];
                 (burst.frequency, burst.power) =
                     (if is_in_band { wavelet.frequency } else { burst.frequency }, power);
-                self.suspicions.extend(doubt.take().filter(|_| self.suspicions.is_empty()));
+                self.suspicion = self.suspicion.take().or(doubt.take());
             }
         }
         self.repaired.push((detector, fault));
@@ -110,13 +110,13 @@ impl<'g> Work<'g> {
     pub fn image(&self, rounds: usize) -> Image {
         let mut image = self.mending.image(rounds);
         for (place, data) in self.mending.given.detectors.iter().enumerate() {
-            let is_suspect = self.suspicions.iter().any(|doubt| doubt.detector.as_ref() == Some(&data.name));
+            let is_suspect = self.suspicion.iter().any(|doubt| doubt.detector.as_ref() == Some(&data.name));
             let remarks = self.remarks(place).filter(|remark| !(is_suspect && remark.cause == Cause::Glitch));
             image
                 .flaws
                 .extend(remarks.map(|remark| remark.about_detector(&self.mending.given.name, &data.name)));
         }
-        image.flaws.extend(self.suspicions.iter().cloned());
+        image.flaws.extend(self.suspicion.clone());
         image
     }
 
