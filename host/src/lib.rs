@@ -59,8 +59,9 @@ pub use catalogue::{ScanOutcome, ScanRow, scan};
 #[cfg(feature = "command")]
 pub use cli::command_line;
 pub use data::{
-    Analysis, Approximant, Cause, DetectorData, Doubt, Error, Image, ImageSummary, ImportedPosterior,
-    InputFile, Interval, Method, OddsFactors, OddsSummary, Options, Population, Progress, Provenance, Result,
+    Analysis, Approximant, BayesFactor, Cause, DetectorData, Doubt, Error, Image, ImageSummary,
+    ImportedPosterior, InputFile, Interval, Method, Microlensing, MicrolensingBackground,
+    MicrolensingSummary, OddsFactors, OddsSummary, Options, Population, Progress, Provenance, Result,
     StepSummary, Summary, TypeTwo, Waveform,
 };
 #[doc(hidden)]

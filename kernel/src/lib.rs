@@ -54,6 +54,7 @@ pub mod inference;
 pub mod lensing;
 pub mod likelihood;
 mod math;
+pub mod microlensing;
 mod morse;
 mod observation;
 pub mod prior;

@@ -56,6 +56,7 @@ fn each_event(catalogue: &Catalogue) -> Result<Vec<Doubt>> {
         seed: settings.seed,
         target_error: settings.target_error,
         population: settings.population.clone(),
+        microlensing: settings.microlensing.clone(),
         origins: settings.origins,
         ..Analysis::new(settings.waveform.clone(), settings.priors, images)
     };

@@ -9,7 +9,7 @@ use lensfold_kernel::prior::{Parameter, Prior, Shape};
 
 use super::print;
 use super::scan::positive;
-use crate::data::{Approximant, Error, LensModel, Result, Waveform};
+use crate::data::{Approximant, Error, LensModel, Microlensing, Result, Waveform};
 use crate::inject::{CatalogueRequest, InjectedEvent, Injection, Instrument};
 use crate::survey::real_noise;
 
@@ -58,6 +58,13 @@ pub(super) struct Arguments {
     /// The least optimal SNR of the population's events
     #[arg(long, value_name = "SNR", requires = "population", default_value_t = 10.0, value_parser = positive)]
     snr_threshold: f64,
+    /// Put each event behind a lens within it, and test for that: point-mass, images, 3-images or 4-images. Without --image
+    /// there is then one event
+    #[arg(long, value_name = "MODEL", conflicts_with = "population", value_parser = microlensing)]
+    microlensing: Option<Microlensing>,
+    /// Parameters of that lens, such as redshifted_lens_mass=800,source_position=0.6. The others are drawn from the priors
+    #[arg(long, value_name = "NAME=VALUE", requires = "microlensing", value_delimiter = ',', value_parser = setting::<f64>)]
+    microlens: Vec<(String, f64)>,
     /// New bounds for a prior, such as luminosity_distance=300:1500. Repeat for more
     #[arg(long, value_name = "NAME=LOW:HIGH", value_parser = setting::<String>)]
     prior: Vec<(String, String)>,
@@ -109,6 +116,17 @@ fn numbers<const N: usize>(text: &str, separator: char) -> Option<[f64; N]> {
         .ok()
 }
 
+fn microlensing(text: &str) -> Result<Microlensing, String> {
+    let count =
+        |text: &str| if text == "images" { Some(2) } else { text.strip_suffix("-images")?.parse().ok() };
+    let lens = if text == "point-mass" {
+        Some(Microlensing::point_mass())
+    } else {
+        count(text).map(Microlensing::images)
+    };
+    lens.ok_or("expected point-mass, images, 3-images or 4-images")?.map_err(|cause| cause.to_string())
+}
+
 /// The delay between the triggers, and the rest of the lensing.
 fn later_image(text: &str) -> Result<(f64, Lensing), String> {
     let [relative_magnification, delay, delta_n] = numbers(text, ',').ok_or("expected three numbers")?;
@@ -137,6 +155,9 @@ impl Arguments {
             }
             _ => self.add_stated_set(&mut injection)?,
         }
+        injection
+            .draw_lenses(&self.microlens)
+            .map_err(|cause| Error::Invalid(format!("--microlens {cause}")))?;
         if let Some(snr) = self.snr {
             let stretch = injection.optimal_snr(&injection.events[0])? / snr;
             if !(stretch > 0.0 && stretch.is_finite()) {
@@ -177,18 +198,31 @@ impl Arguments {
         };
         let mut injection =
             Injection { waveform, zero_noise, seed, instruments: self.instruments()?, ..Injection::new()? };
+        injection.microlensing.clone_from(&self.microlensing);
         if let Some(path) = &self.into {
             injection.real_noise = Some(real_noise(path, self.detectors.as_deref())?.into());
         }
         for (name, bounds) in &self.prior {
             let refuse =
                 |cause: &dyn std::fmt::Display| Error::Invalid(format!("--prior {name}={bounds}: {cause}"));
-            let parameter = Parameter::named(name).ok_or_else(|| refuse(&"there is no such parameter"))?;
             let [low, high] = numbers(bounds, ':').ok_or_else(|| refuse(&"expected LOW:HIGH"))?;
-            let shape = if low == high { Shape::Fixed } else { injection.priors[parameter].shape() };
-            Prior::new(shape, low, high)
-                .and_then(|prior| injection.priors.set(parameter, prior))
-                .map_err(|cause| refuse(&cause))?;
+            let like = |default: Prior| {
+                Prior::new(if low == high { Shape::Fixed } else { default.shape() }, low, high)
+            };
+            let of_lens = injection
+                .microlensing
+                .as_mut()
+                .and_then(|lens| Some((lens.priors.iter().find(|it| it.0 == name)?.1, lens)));
+            let set = match (Parameter::named(name), of_lens) {
+                (Some(it), _) => like(injection.priors[it])
+                    .and_then(|prior| injection.priors.set(it, prior))
+                    .map_err(Error::from),
+                (_, Some((default, lens))) => {
+                    like(default).map_err(Error::from).and_then(|prior| lens.set_prior(name, prior))
+                }
+                _ => return Err(refuse(&"there is no such parameter")),
+            };
+            set.map_err(|cause| refuse(&cause))?;
         }
         Ok(injection)
     }
@@ -246,9 +280,11 @@ impl Arguments {
         let second = paper
             .lensing(&paper.events[1])
             .map(|lensing| (paper.events[1].trigger_time - paper.events[0].trigger_time, lensing));
-        for (number, &(delay, lensing)) in
-            (2..).zip(self.image.iter().chain(second.iter().filter(|_| self.image.is_empty())))
-        {
+        for (number, &(delay, lensing)) in (2..).zip(
+            self.image
+                .iter()
+                .chain(second.iter().filter(|_| self.image.is_empty() && self.microlensing.is_none())),
+        ) {
             injection.add_image(&format!("image{number}"), place, delay, lensing)?;
         }
         Ok(())

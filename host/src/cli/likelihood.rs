@@ -5,9 +5,9 @@ use std::path::PathBuf;
 
 use super::print;
 use crate::data::{Doubt, Error, Result};
-use crate::formats::{AnalysisFile, LoadedImage, read_samples_for};
+use crate::formats::{AnalysisFile, LensValues, LoadedImage, read_samples_for};
 use crate::inference::check_noise;
-use crate::log_likelihood_ratios;
+use crate::strain::full_likelihood::ratios_behind_lenses;
 
 /// Print the full-grid log likelihood ratio of each row of a table
 #[derive(clap::Args)]
@@ -17,7 +17,8 @@ pub(super) struct Arguments {
     /// The image whose data to use
     #[arg(long, value_name = "NAME")]
     image: String,
-    /// Sources under bilby's or PyCBC's names; extra columns are ignored, and a missing n_phase is 0
+    /// Sources under bilby's or PyCBC's names; extra columns are ignored, and a missing n_phase is 0. The columns
+    /// of a point mass or of overlapping images put each behind that lens
     #[arg(long, value_name = "TABLE")]
     samples: PathBuf,
 }
@@ -34,7 +35,8 @@ impl Arguments {
         })?;
         let LoadedImage { image, mut warnings, .. } = file.load_image(&file.images[index])?;
         warnings.extend(Doubt::warnings(&check_noise(&image)));
-        let (sources, waveform) = read_samples_for(&self.samples, image.trigger_time, &file.waveform)?;
+        let settings = (&file.waveform, file.microlensing.as_ref());
+        let (sources, lenses, waveform) = read_samples_for(&self.samples, image.trigger_time, settings)?;
         let [own, stated] = [&file.waveform, &waveform].map(|waveform| waveform.reference_frequency);
         warnings.extend((stated != own).then(|| {
             format!("the samples' reference frequency of {stated} Hz is used, and not the analysis' {own} Hz")
@@ -43,8 +45,20 @@ impl Arguments {
             let _ = writeln!(std::io::stderr(), "warning: {warning}");
         }
         image.observation()?;
-        let values = log_likelihood_ratios(&image, &waveform, &sources)
-            .map_err(|cause| Error::file(&self.samples, cause))?;
+        let in_table = |cause: Error| Error::file(&self.samples, cause);
+        let lenses = lenses.as_ref().map_or(Ok(Vec::new()), LensValues::lenses).map_err(in_table)?;
+        let late = sources
+            .iter()
+            .zip(&lenses)
+            .position(|(source, lens)| source.time_offset + lens.delay() > image.untapered_end());
+        if let Some(row) = late {
+            let _ = writeln!(
+                std::io::stderr(),
+                "warning: sample {}: its last image comes after the untapered part of the segment",
+                row + 1
+            );
+        }
+        let values = ratios_behind_lenses(&image, &waveform, &sources, &lenses).map_err(in_table)?;
         values.into_iter().try_for_each(print)
     }
 }

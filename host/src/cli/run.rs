@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use lensfold_kernel::InstructionSet;
 
 use super::{print, progress};
-use crate::data::{Analysis, Error, Method, Options, Result};
-use crate::formats::{Catalogue, place_of};
+use crate::data::{Analysis, Error, Method, Microlensing, Options, Result};
+use crate::formats::{AnalysisFile, Catalogue, place_of};
 use crate::output::Destination;
 
 /// Analyse 1 to N events, alone and as images of one merger
@@ -20,6 +20,9 @@ pub(super) struct Arguments {
     /// Only these events of the file, in this order. It may be a catalogue's, and include others
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     images: Vec<String>,
+    /// With [microlensing], the unlensed injections that give each event's false-alarm probability [default: the file's, or 0]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(..=Microlensing::MOST_INJECTIONS as i64))]
+    background: Option<u32>,
     #[command(flatten)]
     settings: Settings,
     /// Replace an earlier result in DIR
@@ -89,8 +92,17 @@ impl Arguments {
     }
 
     fn read(&self) -> Result<Analysis> {
+        let mut file = self.file()?;
+        if let Some(count) = self.background {
+            let missing = || Error::file(&self.file, "--background needs a [microlensing] table");
+            file.microlensing.as_mut().ok_or_else(missing)?.background = count as usize;
+        }
+        file.load()
+    }
+
+    fn file(&self) -> Result<AnalysisFile> {
         if self.images.is_empty() {
-            return Analysis::from_file(&self.file);
+            return AnalysisFile::read(&self.file);
         }
         let (catalogue, mut places) = (Catalogue::read(&self.file)?, Vec::new());
         for name in &self.images {
@@ -102,6 +114,6 @@ impl Arguments {
                 Some(place) => places.push(place),
             }
         }
-        catalogue.of_events(&places).load()
+        Ok(catalogue.of_events(&places))
     }
 }

@@ -8,8 +8,12 @@ use lensfold_kernel::detector::{Detector, GpsTime};
 use lensfold_kernel::prior::{Parameter, Prior, Priors};
 use lensfold_kernel::{Band, Channel, Observation, Source};
 use num_complex::Complex64;
+use rand_core::Rng;
+use rand_distr::{Distribution, StandardNormal};
 
-use super::{Doubt, Excisions, Origins, Placement, Population, Repair, Result, Spectra, Waveform};
+use super::{
+    Doubt, Excisions, Microlensing, Origins, Placement, Population, Repair, Result, Spectra, Waveform,
+};
 
 /// Everything that a run needs.
 #[derive(Clone, Debug)]
@@ -21,6 +25,8 @@ pub struct Analysis {
     pub priors: Priors,
     /// What the odds of lensing assume. Without it there are none.
     pub population: Option<Population>,
+    /// A lens within one event, for which each is also tested by itself.
+    pub microlensing: Option<Microlensing>,
     /// The events, in the order that defines the lensing parameters.
     pub images: Vec<Image>,
     /// The seed, unless a run is given another.
@@ -47,6 +53,7 @@ impl Analysis {
             waveform,
             priors,
             population: None,
+            microlensing: None,
             images,
             seed: 1,
             target_error: Self::TARGET_ERROR,
@@ -102,6 +109,8 @@ pub struct Image {
     pub(crate) is_moved: bool,
     /// Whether its file leaves its duration to the default.
     pub(crate) may_lengthen: bool,
+    /// The seconds at each end of its segment that a window has tapered.
+    pub(crate) roll_off: f64,
     /// What the likelihood leaves out of the detectors' strain.
     pub(crate) excisions: Excisions,
     /// Whether glitches and lines are taken out, and the noise's level is followed.
@@ -127,6 +136,7 @@ impl Image {
             flaws: Vec::new(),
             is_moved: false,
             may_lengthen: false,
+            roll_off: 0.0,
             excisions: Excisions::new(),
             may_repair: true,
             repair: None,
@@ -141,6 +151,11 @@ impl Image {
         Placement { name: self.name.clone(), trigger_time: self.trigger_time, span, is_moved: self.is_moved }
     }
 
+    /// The seconds from its trigger to the end of its untapered data.
+    pub(crate) fn untapered_end(&self) -> f64 {
+        self.placement().span[1] - self.roll_off
+    }
+
     /// Takes its trigger to be `shift` seconds later. Its data stay as they are.
     pub(crate) fn move_trigger(&mut self, shift: f64) {
         (self.trigger_time, self.is_moved) = (self.trigger_time + shift, true);
@@ -151,6 +166,24 @@ impl Image {
     /// Its lowest and its highest frequency, in Hz.
     pub(crate) fn frequency_range(&self) -> [f64; 2] {
         [self.band.bins().start, self.band.bins().end - 1].map(|bin| bin as f64 / self.band.duration())
+    }
+
+    /// The same with only the detector at a `place`.
+    pub(crate) fn of_detector(&self, place: usize) -> Self {
+        fn only<T: Clone>(each: &[T], place: usize) -> Vec<T> {
+            each.get(place).cloned().into_iter().collect()
+        }
+        let repair = self.repair.as_deref().map(|Repair { holes, stand_ins, given, levels, .. }| {
+            let (holes, stand_ins) = (only(holes, place), only(stand_ins, place));
+            Arc::new(Repair {
+                holes,
+                stand_ins,
+                given: only(given, place),
+                levels: only(levels, place),
+                ..Repair::default()
+            })
+        });
+        Self { detectors: only(&self.detectors, place), repair, ..self.clone() }
     }
 
     /// The same as it was before any repair.
@@ -204,6 +237,14 @@ pub struct DetectorData {
 }
 
 impl DetectorData {
+    /// Replaces the strain by Gaussian noise of its curve, in a segment of some `duration`.
+    pub(crate) fn draw_noise(&mut self, duration: f64, rng: &mut impl Rng) {
+        for (strain, psd) in self.strain.iter_mut().zip(&self.psd).filter(|(_, psd)| psd.is_finite()) {
+            *strain = Complex64::new(StandardNormal.sample(rng), StandardNormal.sample(rng))
+                * (0.25 * duration * psd).sqrt();
+        }
+    }
+
     /// Moves the data from their `own` band to one that holds it. The added frequencies get no weight.
     pub(crate) fn widen(&mut self, own: Band, whole: Band) {
         let below = own.bins().start - whole.bins().start;

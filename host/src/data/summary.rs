@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Analysis, Doubt, InputFile, Interval, Method, OddsSummary, Options};
+use super::{Analysis, Doubt, InputFile, Interval, Method, MicrolensingSummary, OddsSummary, Options};
 
 const FORMAT_VERSION: u32 = 1;
 
@@ -36,7 +36,7 @@ pub struct Summary {
     /// What lies behind the odds, and what the lens is.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub odds: Option<OddsSummary>,
-    /// False if one of the doubts puts ln C, the odds or their errors in question.
+    /// False if one of the doubts puts ln C, the odds, a Bayes factor or their errors in question.
     pub reliable: bool,
     /// True if there was no strain, and ln C is only the overlap of the posteriors.
     pub overlap_only: bool,
@@ -118,6 +118,9 @@ pub struct ImageSummary {
     pub type_ii_alone: Option<TypeTwo>,
     /// The same, from all the images together.
     pub type_ii_joint: Option<TypeTwo>,
+    /// The event behind a lens, if it was tested for one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub microlensing: Option<MicrolensingSummary>,
 }
 
 /// One more image, with the posterior of all the images up to it.

@@ -46,6 +46,10 @@ pub(crate) fn describe_settings(analysis: &Analysis, several: bool) -> String {
     for (mass, [low, high]) in BoundedMass::confined(&analysis.priors) {
         lines.push(format!("  {:<24}confined to {low} to {high}", mass.name()));
     }
+    if let Some(lens) = &analysis.microlensing {
+        lines.extend([String::new(), format!("Microlensing: {}", lens.kind.name())]);
+        lines.extend(lens.priors.iter().map(|&(name, prior)| format!("  {name:<24}{}", in_words(prior, ""))));
+    }
     if let Some(population) = &analysis.population {
         lines.extend([String::new(), "Population".into()]);
         lines.extend(
@@ -76,8 +80,8 @@ fn short(value: f64) -> f64 {
     (value * 1e6).round() / 1e6
 }
 
-fn prior(priors: &Priors, parameter: Parameter) -> String {
-    let prior: Prior = priors[parameter];
+/// The `remark` follows its bounds.
+fn in_words(prior: Prior, remark: &str) -> String {
     let shape = match prior.shape() {
         Shape::Fixed => return format!("fixed at {}", short(prior.minimum())),
         shape if shape_numbers(shape).is_empty() => shape_name(shape).into(),
@@ -87,6 +91,10 @@ fn prior(priors: &Priors, parameter: Parameter) -> String {
             format!("{} ({})", shape_name(shape), numbers.join(", "))
         }
     };
+    format!("{shape}, {} to {}{remark}", short(prior.minimum()), short(prior.maximum()))
+}
+
+fn prior(priors: &Priors, parameter: Parameter) -> String {
     let remark = match parameter {
         Parameter::LuminosityDistance => " Mpc",
         Parameter::GeocentTime => " s from the trigger",
@@ -94,7 +102,7 @@ fn prior(priors: &Priors, parameter: Parameter) -> String {
         Parameter::RelativeMagnification => " (above 1 the later image is fainter)",
         _ => "",
     };
-    format!("{shape}, {} to {}{remark}", short(prior.minimum()), short(prior.maximum()))
+    in_words(priors[parameter], remark)
 }
 
 fn data(image: &Image) -> Vec<String> {

@@ -2,7 +2,7 @@
 //!
 //! It is public for that package alone, and may change in any release.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use lensfold_kernel::Source;
 use lensfold_kernel::detector::GpsTime;
@@ -11,12 +11,13 @@ use toml::Table;
 
 use super::analysis_file::waveform_table;
 use super::noise::{check_units, median};
+pub use super::posterior::LensValues;
 use super::posterior::{Context, Label, PosteriorFile, Run, columns, json};
 use super::prior::bilby::Converted;
 use super::section::{self, Section};
 use super::{Parsed, prior};
 use crate::data::units::EARTH_RADIUS;
-use crate::data::{Analysis, Error, Image, Origins, Population, Result, Waveform};
+use crate::data::{Analysis, Error, Image, Microlensing, Origins, Population, Result, Waveform};
 
 /// Each column's name and values.
 pub type Columns = Vec<(String, Vec<f64>)>;
@@ -36,6 +37,11 @@ fn recognised(given: Columns) -> Parsed<columns::Columns> {
 pub fn sources(columns: Columns, epoch: GpsTime, unused: &[Parameter]) -> Result<Vec<Source>> {
     let context = Context { trigger_time: epoch, reference_frequency: None, fixed: &[] };
     recognised(columns).and_then(|columns| columns.whole_sources(context, unused)).map_err(Error::Invalid)
+}
+
+/// Each row's lens, if the columns have one.
+pub fn lenses(columns: Columns) -> Result<Option<LensValues>> {
+    recognised(columns).and_then(|columns| columns.lenses(None)).map_err(Error::Invalid)
 }
 
 /// Another code's posterior.
@@ -124,24 +130,34 @@ pub struct StatedPriors {
     /// All of them.
     pub priors: Priors,
     origins: Origins,
+    microlensing: Option<Microlensing>,
 }
 
 impl StatedPriors {
     /// An analysis in which only the others give way to a signal.
     pub fn analysis(self, waveform: Waveform, images: Vec<Image>) -> Analysis {
-        Analysis { origins: self.origins, ..Analysis::new(waveform, self.priors, images) }
+        Analysis {
+            origins: self.origins,
+            microlensing: self.microlensing,
+            ..Analysis::new(waveform, self.priors, images)
+        }
     }
 }
 
 /// The defaults, then the priors in `bilby`'s JSON, then the TOML of a `[prior]` `table`. `delay` is from the
-/// `first` image's trigger to the second's.
+/// `first` image's trigger to the second's. The table may have the priors of the TOML of a `microlensing` table.
 pub fn priors(
     bilby: &str,
-    table: &str,
+    (table, microlensing): (&str, Option<&str>),
     first: GpsTime,
     delay: f64,
     warnings: &mut Vec<String>,
 ) -> Result<StatedPriors> {
+    let lens =
+        |text: &str| Microlensing::read(Section::root(text, section::parse(text)?.get_ref()), Path::new(""));
+    let lens = microlensing.map(lens).transpose();
+    let mut microlensing =
+        lens.map_err(|cause| Error::Invalid(format!("microlensing: {}", without_line(cause))))?;
     let mut read = || {
         let dict = json::metadata(bilby).as_object().cloned().ok_or("bilby's priors cannot be read")?;
         let Converted { mut priors, stated, unsupported, calibration, .. } =
@@ -152,11 +168,12 @@ pub fn priors(
             warnings.push("the priors on calibration are ignored".into());
         }
         let document = section::parse(table).map_err(without_line)?;
-        let in_table = prior::table::read(Section::root(table, document.get_ref()), &mut priors);
+        let in_table =
+            prior::table::read(Section::root(table, document.get_ref()), &mut priors, microlensing.as_mut());
         let mut origins = Origins::default();
         origins.state(stated.into_iter().chain(in_table.map_err(without_line)?));
         priors.mass_fraction().map_err(|cause| cause.to_string())?;
-        Ok(StatedPriors { priors, origins })
+        Ok(StatedPriors { priors, origins, microlensing: microlensing.take() })
     };
     read().map_err(|cause: String| Error::Invalid(format!("the priors: {cause}")))
 }
@@ -206,7 +223,11 @@ pub fn check_segment(image: &Image, [earliest, latest]: [f64; 2]) -> Result<()> 
 pub fn settings(analysis: &Analysis) -> String {
     let mut table: Table = analysis.settings.clone();
     table.insert("waveform".into(), waveform_table(&analysis.waveform).into());
-    table.insert("prior".into(), prior::table::prior_table(&analysis.priors).into());
+    table.insert(
+        "prior".into(),
+        prior::table::priors_of(&analysis.priors, analysis.microlensing.as_ref()).into(),
+    );
+    table.extend(analysis.microlensing.iter().map(|lens| ("microlensing".into(), lens.table().into())));
     table.extend(
         analysis.population.iter().map(|population| ("population".into(), population.table().into())),
     );

@@ -7,6 +7,7 @@ mod describe;
 mod hdf5;
 pub mod in_memory;
 mod input;
+mod lens_table;
 mod limits;
 mod noise;
 mod npz;
@@ -31,8 +32,8 @@ pub(crate) use self::noise::{Density, NoiseCurve};
 pub(crate) use self::pair_list::{as_text, from_text, place_of, read_named_pairs};
 pub(crate) use self::pipe_settings::PipeSettings;
 pub use self::posterior::read_samples;
-pub(crate) use self::posterior::read_samples_for;
-pub(crate) use self::prior::table::prior_table;
+pub(crate) use self::posterior::{LensValues, read_samples_for};
+pub(crate) use self::prior::table::{prior_table, priors_of};
 pub(crate) use self::strain::{Extent, detector_of};
 
 /// A commented analysis file, for a user to fill in.

@@ -10,7 +10,7 @@ use lensfold_kernel::likelihood::Overlap;
 use super::estimate::Estimate;
 use super::full_grid::ln_likelihood_ratio;
 use super::target::Target;
-use super::volume::Volume;
+use super::volume::{self, Volume};
 use crate::data::{Cause, Doubt, LnEvidence, Result, Samples, mean_and_error};
 
 /// The samples whose likelihood is computed, and those whose volume is measured.
@@ -37,7 +37,7 @@ pub(super) struct Checked {
 impl Checked {
     pub fn of(target: &Target, estimate: &Estimate) -> Result<Self> {
         let some = estimate.few(CHECKED);
-        let overlaps = target.full_overlaps(&some.samples)?;
+        let overlaps = target.full_overlaps(&some)?;
         let each = overlaps.chunks(some.samples.images()).zip(some.ln_likelihoods());
         let compression_error =
             each.map(|(full, own)| (ln_likelihood_ratio(full) - own).abs()).fold(0.0, f64::max);
@@ -58,9 +58,11 @@ impl Checked {
     ) -> Option<Doubt> {
         let each = self.samples.iter().zip(self.overlaps.chunks(self.samples.images()));
         let values: Vec<f64> = each.map(|(sample, overlaps)| ln_integrand(sample, overlaps)).collect();
+        let measured = estimate.few(MEASURED);
         let volume = Volume::of(
             &target.priors,
-            &estimate.samples.few(MEASURED),
+            &measured.samples,
+            target.lens.map(|priors| volume::of_lens(&priors, &measured.lenses)).unwrap_or_default(),
             target.engine.model.precesses(),
             target.intensity.is_none(),
         );

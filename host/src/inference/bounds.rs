@@ -119,7 +119,8 @@ impl Bounded<'_> {
             let target = Target { priors, ..self.target.clone() };
             let latest = wider.as_ref().map_or(self.estimate, |(_, found): &(_, Estimate)| found);
             let alone = self.alone.iter().flat_map(|samples| samples.first_images()).collect();
-            let request = Request::rough(target.clone(), [latest.samples.first_images(), alone]);
+            let mut request = Request::rough(target.clone(), [latest.samples.first_images(), alone]);
+            request.lenses[0].clone_from(&latest.lenses);
             let stage = target.stage.part(&format!("{steps} steps beyond {edge}"));
             let found = match sampling::sample(&stage, &[request], Search::Never).and_then(|it| it.all()) {
                 Err(Error::Interrupted) => return Err(Error::Interrupted),

@@ -68,8 +68,12 @@ pub(super) fn examine(posterior: &Bounded, is_sound: bool) -> Result<Diagnostics
 
 /// The checks of what the best sample of an event's `estimate` leaves in its data.
 pub(super) fn residual(target: &Target, estimate: &Estimate, thorough: bool) -> Result<Vec<Doubt>> {
-    let model = (&target.engine.analysis.waveform, target.stage.instructions());
-    checks::residual(&target.images[0], model, &estimate.best(), thorough)
+    checks::residual(
+        &target.images[0],
+        &target.best_signals(estimate)?,
+        target.stage.instructions(),
+        thorough,
+    )
 }
 
 /// A doubt if the typical signal of a posterior begins before an image's segment does. Its start then wraps round to

@@ -33,6 +33,8 @@ impl Effort {
     pub const EVENT: Self = Self { samples: 3000, nests_events: false, ..Self::RUN };
     /// For a scan's pair, of which only ln C and a few medians are kept.
     pub const PAIR: Self = Self { samples: 1024, effective_samples: 0.0, nests_events: false };
+    /// For an event behind a lens.
+    pub(super) const LENS: Self = Self { samples: 2000, effective_samples: 400.0, nests_events: false };
     /// For the events that the paper's average is taken over.
     const PAPER: Self = Self { samples: 1500, effective_samples: 400.0, nests_events: false };
 }
@@ -55,8 +57,10 @@ impl<'a> Engine<'a> {
         analysis.priors.mass_fraction()?;
         // The paper's average adds an error several times that of the events' own evidences.
         let effort = if options.method == Method::Paper { Effort::PAPER } else { effort };
-        // The sampling, the checks, and the odds.
-        let tracker = Tracker::new(options, 2 + usize::from(analysis.population.is_some()));
+        // The sampling, the checks, the odds, and the tests for a lens.
+        let optional =
+            usize::from(analysis.population.is_some()) + usize::from(analysis.microlensing.is_some());
+        let tracker = Tracker::new(options, 2 + optional);
         Ok(Self { analysis, options, effort, model: analysis.waveform.model()?, target_error, tracker })
     }
 

@@ -14,6 +14,9 @@ pub(crate) struct Estimate {
     pub samples: Samples,
     /// For each image of each sample, `Re⟨d|h⟩` and `⟨h|h⟩` as the sampler had them.
     overlaps: Vec<[f64; 2]>,
+    /// For each sample, the parameters of a lens within its event. It is empty without one.
+    #[serde(skip)]
+    pub(super) lenses: Vec<Vec<f64>>,
     /// How many independent samples those are worth.
     pub effective_samples: f64,
     /// What the sampler doubts in its own work.
@@ -33,7 +36,15 @@ impl Estimate {
         let (sources, overlaps) = each.unzip();
         let samples = Samples::new(images, sources);
         let effective_samples = samples.distinct();
-        Self { evidence, samples, overlaps, effective_samples, flaw: None, was_searched: false }
+        Self {
+            evidence,
+            samples,
+            overlaps,
+            lenses: Vec::new(),
+            effective_samples,
+            flaw: None,
+            was_searched: false,
+        }
     }
 
     /// Each image of the sample at a `place`, with its overlap.
@@ -50,9 +61,14 @@ impl Estimate {
 
     /// The same with the samples at some `places`.
     pub(super) fn at(&self, places: impl IntoIterator<Item = usize>) -> Self {
-        let some = places.into_iter().flat_map(|place| self.sample(place));
+        let places = Vec::from_iter(places);
+        let some = places.iter().flat_map(|&place| self.sample(place));
         let Self { samples, overlaps, .. } = Self::new(self.evidence, self.samples.images(), some);
-        Self { samples, overlaps, ..*self }
+        Self { samples, overlaps, lenses: self.lenses_at(&places), ..*self }
+    }
+
+    pub(super) fn lenses_at(&self, places: &[usize]) -> Vec<Vec<f64>> {
+        places.iter().filter_map(|&place| self.lenses.get(place).cloned()).collect()
     }
 
     /// The same with at most `count` of the samples, spread evenly through them.
@@ -67,10 +83,14 @@ impl Estimate {
         each.map(|sample| sample.iter().map(|[data, template]| data - 0.5 * template).sum())
     }
 
-    /// The first image of its likeliest sample.
+    /// The place of its likeliest sample.
+    pub(super) fn likeliest(&self) -> usize {
+        self.ln_likelihoods().enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(place, _)| place)
+    }
+
+    /// The first image of that.
     pub fn best(&self) -> Source {
-        let fits = self.ln_likelihoods().zip(self.samples.image(0));
-        fits.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, source)| *source).unwrap_or_default()
+        self.samples.image(0).nth(self.likeliest()).copied().unwrap_or_default()
     }
 
     /// Its samples as the starts of another target. They stand for two searches, unless their own search is in doubt.

@@ -10,8 +10,8 @@ use lensfold_kernel::likelihood::Overlap;
 
 use super::estimate::Estimate;
 use super::target::Target;
-use crate::data::{Cause, Image, LnEvidence, Result, Samples, effective_number, mean_and_error, resample};
-use crate::strain::full_likelihood::ExactLikelihood;
+use crate::data::{Cause, Image, LnEvidence, Result, effective_number, mean_and_error, resample};
+use crate::strain::full_likelihood::{ExactLikelihood, Signals, signals_behind};
 
 /// The correction takes more and more samples, until its error is small enough.
 const COUNTS: [usize; 4] = [8, 32, 128, 512];
@@ -28,21 +28,34 @@ pub(super) fn ln_likelihood_ratio(overlaps: &[Overlap]) -> f64 {
 }
 
 impl Target<'_> {
-    /// The overlaps of each sample on the full grid, one image after another.
-    pub fn full_overlaps(&self, samples: &Samples) -> Result<Vec<Overlap>> {
+    /// The overlaps of an estimate's samples on the full grid, one image after another.
+    pub fn full_overlaps(&self, Estimate { samples, lenses, .. }: &Estimate) -> Result<Vec<Overlap>> {
         let memory = Bump::new();
         let exact =
             |image| ExactLikelihood::new(image, &*self.engine.model, self.stage.instructions(), &memory);
         let mut likelihoods = self.images.iter().map(exact).collect::<Result<Vec<_>>>()?;
-        let each = samples.iter().flat_map(|sample| sample.iter().enumerate());
-        each.map(|(image, source)| Ok(likelihoods[image].overlap(source)?)).collect()
+        let mut overlaps = Vec::new();
+        for (place, sample) in samples.iter().enumerate() {
+            likelihoods[0].set_lens(self.lens_with(lenses.get(place))?)?;
+            for (likelihood, source) in likelihoods.iter_mut().zip(sample) {
+                overlaps.push(likelihood.overlap(source)?);
+            }
+        }
+        Ok(overlaps)
+    }
+
+    /// The signals of an estimate's likeliest sample in its first image.
+    pub fn best_signals(&self, estimate: &Estimate) -> Result<Signals> {
+        let (lens, waveform) =
+            (self.lens_with(estimate.lenses.get(estimate.likeliest()))?, &self.engine.analysis.waveform);
+        signals_behind(lens, &self.images[0], (waveform, self.stage.instructions()), &estimate.best())
     }
 
     /// The full overlaps of an estimate's samples. Each sample's ratio of likelihoods in the images from `first` on, over
     /// the highest; and the log of that.
     fn ratios(&self, estimate: &Estimate, first: usize) -> Result<(Vec<Overlap>, Vec<f64>, f64)> {
         let (full, tabulated, images) =
-            (self.full_overlaps(&estimate.samples)?, estimate.overlaps(), self.images.len());
+            (self.full_overlaps(estimate)?, estimate.overlaps(), self.images.len());
         let each = full.chunks(images).zip(tabulated.chunks(images));
         let gaps: Vec<f64> = each
             .map(|(full, own)| ln_likelihood_ratio(&full[first..]) - ln_likelihood_ratio(&own[first..]))
@@ -77,13 +90,13 @@ impl Target<'_> {
         let (count, images) = (ratios.len(), self.images.len());
         let effective = effective_number(&ratios) / count as f64;
         let chosen = resample(&ratios, count, &mut self.stage.generator("reweighting"));
-        let each = chosen.into_iter().flat_map(|place| {
+        let each = chosen.iter().flat_map(|&place| {
             estimate.samples.get(place).iter().copied().zip(full[place * images..].iter().copied())
         });
         let mut drawn = Estimate::new(estimate.evidence, images, each);
         drawn.effective_samples = drawn.effective_samples.min(effective * estimate.effective_samples);
         drawn.flaw = estimate.flaw.or((effective < LEAST_EFFECTIVE).then_some(Cause::Repair));
-        drawn.was_searched = estimate.was_searched;
+        (drawn.was_searched, drawn.lenses) = (estimate.was_searched, estimate.lenses_at(&chosen));
         let error = ((effective.recip() - 1.0).max(0.0) / estimate.effective_samples).sqrt();
         *estimate = drawn;
         Ok(LnEvidence { value: highest + mean_and_error(&ratios).0.ln(), error })

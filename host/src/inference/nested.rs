@@ -5,10 +5,12 @@ use std::collections::VecDeque;
 use bumpalo::Bump;
 use lensfold_kernel::Source;
 use lensfold_kernel::inference::{Problem, SourceLikelihood};
+use lensfold_kernel::microlensing::{Lens, LensPriors};
 use lensfold_kernel::prior::Parameter;
 use lensfold_kernel::sampler::{Axis, Evidence, Likelihood, NestedSampler, NestedSettings};
 
 use super::estimate::Estimate;
+use super::tables::Tables;
 use super::target::Target;
 use super::threads::Threads;
 use crate::data::{
@@ -25,6 +27,39 @@ const NEGLIGIBLE: f64 = 15.0;
 /// The live points of a pilot run, and the fewest and most of the run that it plans.
 const PILOT: usize = 200;
 const LIVE_POINTS: [usize; 2] = [1000, 50_000];
+/// A lens with a delay below this many seconds adds few nodes.
+const SHORT_DELAY: f64 = 0.02;
+
+/// A source's likelihood, with the axes of any lens after its own.
+struct BehindLens<'a> {
+    /// Each with the longest delay that it holds, in descending order.
+    each: Vec<(f64, SourceLikelihood<'a>)>,
+    own_axes: usize,
+    priors: Option<LensPriors<'a>>,
+    /// The log of the share of the lens's axes that has a lens.
+    ln_share: f64,
+}
+
+impl<'a> BehindLens<'a> {
+    /// The cheapest likelihood that holds the lens at a `point`, the source's part of that point, and the lens.
+    fn at<'p>(
+        &mut self,
+        point: &'p [f64],
+    ) -> Option<(&mut SourceLikelihood<'a>, &'p [f64], Option<Lens<'a>>)> {
+        let (own, rest) = point.split_at(self.own_axes);
+        let lens = self.priors.map_or(Some(None), |priors| priors.lens(rest).map(Some))?;
+        let (_, likelihood) =
+            self.each.iter_mut().rfind(|(longest, _)| lens.is_none_or(|it| it.delay() <= *longest))?;
+        likelihood.set_lens(lens).ok().map(|()| (likelihood, own, lens))
+    }
+}
+
+impl Likelihood for BehindLens<'_> {
+    fn ln_likelihood(&mut self, point: &[f64]) -> f64 {
+        self.at(point).map_or(f64::NEG_INFINITY, |(likelihood, own, _)| likelihood.ln_likelihood(own))
+            - self.ln_share
+    }
+}
 
 /// Runs the kernel's sampler, and returns the evidence and at most `samples` equally weighted points, end to end.
 pub(super) fn sample<L: Likelihood + Send + ?Sized>(
@@ -76,37 +111,57 @@ impl Target<'_> {
     /// A run with as many live points as a pilot shows that the `error` needs.
     fn nested(&self, others: &Samples, anchor: usize, error: f64) -> Result<Estimate> {
         let (memory, model, rng) = (Bump::new(), &*self.engine.model, &mut self.stage.generator("nested"));
-        let tables = self.compress(self.priors[Parameter::ChirpMass].minimum(), others, &memory)?;
-        let problem =
-            Problem::new(tables.compression, model, &self.priors, &tables.images, self.hypothesis, anchor)?;
+        let (lightest, longest) =
+            (self.priors[Parameter::ChirpMass].minimum(), self.lens.map_or(0.0, |it| it.delays()[1]));
+        let delays =
+            std::iter::successors(Some(longest), |delay| Some(delay / 4.0).filter(|&it| it > SHORT_DELAY));
+        let tables = delays.map(|delay| Ok((delay, self.compress_behind(delay, lightest, others, &memory)?)));
+        let tables: Vec<(f64, Tables)> = tables.collect::<Result<_>>()?;
+        let problems = tables.iter().map(|(_, it)| {
+            Problem::new(it.compression, model, &self.priors, &it.images, self.hypothesis, anchor)
+        });
+        let problems = problems.collect::<Result<Vec<_>, _>>()?;
+        let axes = &Vec::from_iter(
+            problems[0].axes().iter().copied().chain(self.lens.iter().flat_map(LensPriors::axes)),
+        );
         let threads = Threads::new(self.stage.clone(), || {
-            Ok(Box::new(SourceLikelihood::new(
-                &problem,
-                &mut arena(&memory, SourceLikelihood::size(&problem)),
-            )?))
+            let each = tables.iter().zip(&problems).map(|((delay, _), problem)| {
+                Ok((
+                    *delay,
+                    SourceLikelihood::new(problem, &mut arena(&memory, SourceLikelihood::size(problem)))?,
+                ))
+            });
+            let ln_share = self.lens.map_or(0.0, |priors| priors.share().ln());
+            let (each, own_axes) = (each.collect::<Result<_>>()?, problems[0].axes().len());
+            Ok(Box::new(BehindLens { each, own_axes, priors: self.lens, ln_share }))
         })?;
         let settings = |live_points: usize| {
             let mut settings = NestedSettings::new(live_points);
             settings.minimum_depth = MINIMUM_DEPTH;
             settings
         };
-        let (mut pilot, axes) = (settings(PILOT), problem.axes());
+        let mut pilot = settings(PILOT);
         pilot.memory = 0.5;
         let needed = PILOT as f64 * (sample(&threads, axes, pilot, 0, rng)?.0.error / error).powi(2);
         let settings = settings((needed as usize).clamp(LIVE_POINTS[0], LIVE_POINTS[1]));
         let count = self.engine.options.samples.unwrap_or(self.engine.effort.samples);
         let (found, points) = sample(&threads, axes, settings, count, rng)?;
 
-        let (mut overlap, mut each) = (tables.overlaps(model, &memory)?, Vec::new());
+        let (mut overlap, mut each, mut lenses) =
+            (tables[0].1.overlaps(model, &memory)?, Vec::new(), Vec::new());
         let mut sources = vec![Source::default(); self.images.len()];
         for point in points.chunks(axes.len()) {
-            threads.own().draw(point, &mut sources, rng)?;
+            let mut own = threads.own();
+            let Some((likelihood, point, lens)) = own.at(point) else { continue };
+            likelihood.draw(point, &mut sources, rng)?;
+            lenses.extend(lens.map(|lens| lens.values().to_vec()));
             for (image, source) in sources.iter().enumerate() {
-                each.push((*source, overlap(image, source)?));
+                each.push((*source, overlap(image, source, lens)?));
             }
         }
         let evidence = LnEvidence { value: found.ln_value, error: found.error };
         let mut estimate = Estimate::new(evidence, self.images.len(), each);
+        estimate.lenses = lenses;
         estimate.effective_samples = effective_beside(&estimate.samples, others);
         estimate.flaw = (!found.well_mixed).then_some(Cause::SlowMixing);
         self.correct(&mut estimate, 0)?;

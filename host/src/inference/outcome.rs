@@ -6,7 +6,8 @@ use lensfold_kernel::Source;
 use lensfold_kernel::detector::GpsTime;
 use lensfold_kernel::prior::Parameter;
 
-use crate::data::{Analysis, DERIVED, Image, Interval, MAIN, Samples, Summary, physical};
+use super::LensTest;
+use crate::data::{Analysis, DERIVED, Doubt, Image, Interval, MAIN, Samples, Summary, physical};
 use crate::sky::SkyMap;
 
 /// A finished run.
@@ -22,6 +23,8 @@ pub struct Outcome {
     /// The source and the lens given lensing, as the columns of `lens_posterior.csv`. It is empty without odds, and
     /// for a lens that the data exclude.
     pub lens: Vec<(String, Vec<f64>)>,
+    /// Each event's test for a lens within it.
+    pub(crate) lens_tests: Vec<Option<LensTest>>,
     /// The analysis that was run, if some of its defaults gave way.
     pub(crate) adjusted: Option<Box<Analysis>>,
 }
@@ -30,6 +33,27 @@ impl Outcome {
     /// The posterior given all the data: the joint one, or a lone event's.
     pub fn posterior(&self) -> &Posterior {
         self.together.last().unwrap_or(&self.alone[0])
+    }
+
+    /// The source and the lens of the event at a `place`, if it was tested for a lens within it. They are the columns of its
+    /// `microlensing_….csv`.
+    pub fn microlensed(&self, place: usize) -> Option<&[(String, Vec<f64>)]> {
+        Some(&self.lens_tests.get(place)?.as_ref()?.posterior)
+    }
+
+    /// Adds each event's test. A lone event has no ln C, so only the doubts that hold under its better model are left.
+    pub(super) fn add_lens_tests(&mut self, tests: Vec<Option<LensTest>>, events: &[Vec<Doubt>]) {
+        let mut doubts = std::mem::take(&mut self.summary.doubts);
+        for ((image, test), own) in self.summary.images.iter_mut().zip(&tests).zip(events) {
+            let Some(test) = test else { continue };
+            doubts.retain(|doubt| tests.len() > 1 || !own.contains(doubt) || test.doubts.contains(doubt));
+            doubts
+                .extend(Vec::from_iter(test.doubts.iter().filter(|doubt| !doubts.contains(doubt)).cloned()));
+            image.microlensing = Some(test.summary.clone());
+        }
+        self.summary.reliable = Doubt::allow_trust(&doubts);
+        self.summary.put_first(doubts);
+        self.lens_tests = tests;
     }
 
     /// The same as the outcome of the analysis that was `given`, from which the `used` one was adjusted. A caller
@@ -107,16 +131,16 @@ impl Posterior {
     pub(crate) fn trigger_delay(&self, image: usize) -> f64 {
         self.triggers[image] - self.triggers[0]
     }
+}
 
-    /// The intervals of the parameters that do not wrap round, and of the right ascension.
-    pub(crate) fn intervals(&self) -> BTreeMap<String, Interval> {
-        let sources = self.samples.image(0);
-        let sampled = MAIN.map(|parameter| {
-            (parameter.name(), Interval::of(sources.clone().filter_map(|source| parameter.of(source))))
-        });
-        let derived = DERIVED.map(|(name, value)| (name, Interval::of(sources.clone().map(value))));
-        sampled.into_iter().chain(derived).map(|(name, interval)| (name.to_owned(), interval)).collect()
-    }
+/// The intervals of the parameters that do not wrap round, and of the right ascension.
+pub(super) fn intervals(samples: &Samples) -> BTreeMap<String, Interval> {
+    let sources = samples.image(0);
+    let sampled = MAIN.map(|parameter| {
+        (parameter.name(), Interval::of(sources.clone().filter_map(|source| parameter.of(source))))
+    });
+    let derived = DERIVED.map(|(name, value)| (name, Interval::of(sources.clone().map(value))));
+    sampled.into_iter().chain(derived).map(|(name, interval)| (name.to_owned(), interval)).collect()
 }
 
 /// The parameters of the samples of images with these `triggers`, under bilby's and golum's names.

@@ -149,5 +149,12 @@ pub(super) fn outcome(
         overlap_only: true,
         ..Summary::new(images, doubts, provenance)
     };
-    Ok(Outcome { summary, alone, together: Vec::new(), lens: Vec::new(), adjusted: None })
+    Ok(Outcome {
+        summary,
+        alone,
+        together: Vec::new(),
+        lens: Vec::new(),
+        lens_tests: Vec::new(),
+        adjusted: None,
+    })
 }

@@ -70,7 +70,7 @@ pub(super) fn condition(target: &Target, so_far: &Estimate) -> Result<(Estimate,
         totals.iter_mut().zip(&shares).for_each(|(total, share)| *total += share);
         let place = resample(&shares, 1, rng)[0];
         let last = lensing.apply(&chosen.get(place)[0]);
-        sources.extend(earlier.sample(place).chain([(last, overlap(index, &last)?)]));
+        sources.extend(earlier.sample(place).chain([(last, overlap(index, &last, None)?)]));
     }
 
     // The variance of a mean of weights, relative to its square, with copies of a sample merged.

@@ -52,6 +52,7 @@ pub(super) fn run(given: &Analysis, options: &Options) -> Result<Outcome> {
 fn run_once(engine: &Engine, adjust: Adjust) -> Result<ControlFlow<Outcome, Analysis>> {
     let (analysis, remedies_of) = (engine.analysis, |event: &EventAnalysis| event.remedies().to_vec());
     let of_odds = odds::check(analysis, analysis.images.len())?;
+    (0..analysis.images.len()).try_for_each(|place| engine.lens_priors(place).map(drop))?;
     let with_strain =
         Vec::from_iter((0..analysis.images.len()).filter(|&it| !analysis.images[it].detectors.is_empty()));
     let known = with_strain.par_iter().map(|&index| engine.check_event(index));
@@ -75,7 +76,9 @@ fn run_once(engine: &Engine, adjust: Adjust) -> Result<ControlFlow<Outcome, Anal
         }
         let mut events = events.into_iter();
         let each = analysis.images.iter().map(|image| image.detectors.first().and_then(|_| events.next()));
-        return overlap_only::outcome(engine, &Vec::from_iter(each), of_odds).map(Break);
+        let events = Vec::from_iter(each);
+        let outcome = overlap_only::outcome(engine, &events, of_odds)?;
+        return with_lens_tests(engine, outcome, &events).map(Break);
     }
     let sampled = engine.sample(known)?;
     if let Some(next) = revised(&sampled.events)? {
@@ -86,7 +89,33 @@ fn run_once(engine: &Engine, adjust: Adjust) -> Result<ControlFlow<Outcome, Anal
         return Ok(Continue(next));
     }
     let odds = engine.odds(&combination)?;
-    summarise::outcome(engine, combination, odds).map(Break)
+    let events = Vec::from_iter(
+        analysis.microlensing.iter().flat_map(|_| combination.events.iter().cloned().map(Some)),
+    );
+    with_lens_tests(engine, summarise::outcome(engine, combination, odds)?, &events).map(Break)
+}
+
+/// An `outcome` with the tests of its `events` for a lens, if the analysis has one. An event without strain is `None`.
+fn with_lens_tests(
+    engine: &Engine,
+    mut outcome: Outcome,
+    events: &[Option<EventAnalysis>],
+) -> Result<Outcome> {
+    if engine.analysis.microlensing.is_some() {
+        let test = |(place, event): (usize, &Option<_>)| {
+            event.as_ref().map_or(Ok(None), |it| engine.test_for_lens(place, it, f64::MIN))
+        };
+        let tests = events.iter().enumerate().map(test).collect::<Result<_>>()?;
+        outcome.add_lens_tests(
+            tests,
+            &Vec::from_iter(
+                events.iter().map(|it| it.as_ref().map(EventAnalysis::doubts).unwrap_or_default()),
+            ),
+        );
+        engine.tracker.advance();
+        outcome.summary.provenance.likelihood_calls = engine.tracker.likelihood_calls();
+    }
+    Ok(outcome)
 }
 
 /// The analysis with the images that a `repair` gives for any of some `places`. It is called with a place in that list.
@@ -120,6 +149,7 @@ fn check_once(analysis: &Analysis, adjust: Adjust) -> Result<ControlFlow<Vec<Dou
             return Ok(Verdict { doubts, ..Verdict::default() });
         }
         sampling::check(Target::event(&engine, index))?;
+        engine.lens_priors(index)?;
         let verdict = engine.check_data((index, image), true)?;
         let mended =
             if verdict.faults.is_empty() && !image.has_holes() { None } else { engine.mended(index)? };

@@ -21,6 +21,8 @@ const COPIES: f64 = 5.0;
 pub(super) struct Request<'a> {
     pub target: Target<'a>,
     pub starts: Starts,
+    /// The parameters of each start's lens, where that is known.
+    pub lenses: [Vec<Vec<f64>>; 2],
     /// Its power in the ratio whose error is asked for.
     pub power: f64,
     pub effective_samples: f64,
@@ -30,7 +32,8 @@ pub(super) struct Request<'a> {
 impl<'a> Request<'a> {
     /// For an evidence to about a tenth, and enough samples to check it.
     pub fn rough(target: Target<'a>, starts: Starts) -> Self {
-        Self { target, starts, power: 0.0, effective_samples: ROUGH, samples: (COPIES * ROUGH) as usize }
+        let (lenses, samples) = (Default::default(), (COPIES * ROUGH) as usize);
+        Self { target, starts, lenses, power: 0.0, effective_samples: ROUGH, samples }
     }
 
     /// For a posterior that is kept, with the engine's effort.
@@ -41,7 +44,7 @@ impl<'a> Request<'a> {
         let wanted = effort.effective_samples.min(0.5 * samples as f64);
         let effective_samples =
             (wanted / (1.0 - wanted / samples as f64)).max(samples as f64 / COPIES).max(2.0 * ROUGH);
-        Self { target, starts, power, effective_samples, samples }
+        Self { power, effective_samples, samples, ..Self::rough(target, starts) }
     }
 }
 
@@ -83,10 +86,19 @@ fn with_plan<T>(requests: &[Request], work: impl FnOnce(Plan) -> Result<T>) -> R
     let used = ranges.fold(range(shared), |all, own| all.start.min(own.start)..all.end.max(own.end));
     let observations = shared.engine.analysis.images[used.clone()].iter().map(|image| image.tabulated());
     let observations = observations.collect::<Result<Vec<_>>>()?;
-    let targets = requests.iter().map(|Request { target, starts, power, effective_samples, samples }| {
+    let lenses = requests.iter().map(|Request { target, lenses, .. }| {
+        lenses
+            .each_ref()
+            .map(|all| Vec::from_iter(all.iter().map_while(|values| target.lens_with(Some(values)).ok()?)))
+    });
+    let lenses: Vec<_> = lenses.collect();
+    let targets = requests.iter().zip(&lenses).map(|(request, lenses)| {
+        let Request { target, starts, power, effective_samples, samples, .. } = request;
         let mut own = engine::Target::lensed(target.first - used.start..range(target).end - used.start);
         (own.hypothesis, own.intensity) = (target.hypothesis, target.intensity);
         own.starts = [&starts[0], &starts[1]];
+        own.lenses = [&lenses[0], &lenses[1]];
+        own.is_microlensed = target.lens.is_some();
         // Each evidence is held to the target error too. An image type's probability has at most a quarter of its error.
         let needed = (power.abs().max(0.4) / shared.engine.sampling_error()).powi(2);
         (own.power, own.effective_samples, own.samples) = (*power, effective_samples.max(needed), *samples);
@@ -95,6 +107,7 @@ fn with_plan<T>(requests: &[Request], work: impl FnOnce(Plan) -> Result<T>) -> R
     let targets: Vec<_> = targets.collect();
     let mut plan = Plan::new(&observations, &*shared.engine.model, &targets);
     (plan.priors, plan.error) = (shared.priors, shared.engine.sampling_error());
+    plan.lens = requests.iter().find_map(|request| request.target.lens);
     plan.instructions = shared.engine.options.instructions;
     plan.threads = rayon::current_num_threads().min(MAX_THREADS);
     work(plan)
@@ -118,7 +131,13 @@ pub(super) fn sample(stage: &Stage, requests: &[Request], search: Search) -> Res
         let estimate = |(index, request): (usize, &Request)| {
             let found = engine.estimate(index)?;
             let evidence = LnEvidence { value: found.ln_value, error: found.error };
-            let mut estimate = Estimate::new(evidence, request.target.images.len(), engine.samples(index));
+            let mut lenses = Vec::new();
+            let samples = engine.samples_with_lenses(index).map(|(source, overlap, lens)| {
+                lenses.extend(lens.map(|lens| lens.values().to_vec()));
+                (source, overlap)
+            });
+            let mut estimate = Estimate::new(evidence, request.target.images.len(), samples);
+            estimate.lenses = lenses;
             (estimate.effective_samples, estimate.was_searched) =
                 (found.effective_samples.min(estimate.effective_samples), found.climbs > 0);
             estimate.flaw = (plan.searches && !found.is_confirmed).then_some(Cause::UnconfirmedMode);

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use super::estimate::Estimate;
 use super::image_types::{self, Saddle};
 use super::odds::Odds;
+use super::outcome::intervals;
 use super::paper::FEWEST_EFFECTIVE;
 use super::sampling::{self, Request, Search};
 use super::target::Target;
@@ -62,6 +63,7 @@ pub(super) fn outcome(engine: &Engine, combination: Combination, odds: Option<Od
         alone,
         together,
         lens: odds.map(|odds| odds.posterior.columns()).unwrap_or_default(),
+        lens_tests: Vec::new(),
         adjusted: None,
     })
 }
@@ -131,10 +133,11 @@ pub(super) fn posterior_summary(
         sky_area_90: posterior.sky_area(0.9),
         optimal_snr: 0.0,
         effective_samples: posterior.samples.distinct(),
-        parameters: posterior.intervals(),
+        parameters: intervals(&posterior.samples),
         piled_against,
         type_ii_alone: None,
         type_ii_joint: None,
+        microlensing: None,
     }
 }
 
@@ -166,7 +169,7 @@ fn step_summary(image: &Image, Step { estimate, diagnostics }: &Step, posterior:
         sky_area_90: posterior.sky_area(0.9),
         relative_magnification: Interval::of(lensing.clone().map(|lensing| lensing.relative_magnification)),
         delta_t: Interval::of(lensing.map(|lensing| delay + lensing.delay_offset)),
-        parameters: posterior.intervals(),
+        parameters: intervals(&posterior.samples),
         piled_against: diagnostics.piled.clone(),
     }
 }

@@ -3,6 +3,7 @@
 use bumpalo::Bump;
 use lensfold_kernel::Source;
 use lensfold_kernel::likelihood::{CompressedImage, Compression, Coverage, MatchedFilter, Overlap, SnrTable};
+use lensfold_kernel::microlensing::Lens;
 use lensfold_kernel::prior::Parameter;
 use lensfold_kernel::waveform::WaveformModel;
 
@@ -22,18 +23,29 @@ impl Target<'_> {
     /// The images, compressed for chirp masses from the `lightest` up. The later images' times are those that the priors
     /// allow after the `first`'s posterior, if that is moved anywhere on the sky.
     pub fn compress<'m>(&self, lightest: f64, first: &Samples, memory: &'m Bump) -> Result<Tables<'m>> {
+        self.compress_behind(0.0, lightest, first, memory)
+    }
+
+    /// The same for a first image that a lens repeats up to a `delay` later.
+    pub fn compress_behind<'m>(
+        &self,
+        delay: f64,
+        lightest: f64,
+        first: &Samples,
+        memory: &'m Bump,
+    ) -> Result<Tables<'m>> {
         let ([low, high], delays) =
             (self.priors[Parameter::GeocentTime].bounds(), self.priors[Parameter::DeltaT].bounds());
         let times = first.image(0).map(|it| [-2.0, 2.0].map(|radii| it.time_offset + radii * EARTH_RADIUS));
         let [earliest, latest] = union(times).unwrap_or([low, high]).map(|time| time.clamp(low, high));
         let mut windows = vec![[earliest + delays[0], latest + delays[1]]; self.images.len()];
-        windows[0] = [low, high];
+        windows[0] = [low, high + delay];
         let band = covered_band(self.images, &self.engine.analysis.waveform);
         let coverage = Coverage {
             half_window: windows
                 .iter()
                 .map(|[earliest, latest]| 0.5 * (latest - earliest))
-                .fold(0.0, f64::max),
+                .fold(delay, f64::max),
             lightest_chirp_mass: lightest,
             ..Coverage::of_priors(&self.priors, &*self.engine.model, band)
         };
@@ -54,17 +66,18 @@ impl Target<'_> {
 }
 
 impl<'a> Tables<'a> {
-    /// A function from an image's place and its source to their overlap, as the image's table of SNR has it.
+    /// A function from an image's place, its source and any lens to their overlap, as the image's table of SNR has it.
     pub fn overlaps(
         &'a self,
         model: &'a dyn WaveformModel,
         memory: &'a Bump,
-    ) -> Result<impl FnMut(usize, &Source) -> Result<Overlap>> {
+    ) -> Result<impl FnMut(usize, &Source, Option<Lens<'a>>) -> Result<Overlap>> {
         let compression = self.compression;
         let mut arena = arena(memory, MatchedFilter::size(compression, model) + SnrTable::size(compression));
         let mut filter = MatchedFilter::new(compression, model, &mut arena)?;
         let mut table = SnrTable::new(compression, &mut arena)?;
-        Ok(move |image: usize, source: &Source| {
+        Ok(move |image: usize, source: &Source, lens: Option<Lens<'a>>| {
+            filter.set_lens(lens)?;
             filter.tabulate(&self.images[image], source, &mut table)?;
             let (snr, optimal) = (table.at(source.time_offset), table.optimal_snr());
             let snr =

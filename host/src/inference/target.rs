@@ -1,11 +1,12 @@
 //! One posterior to sample: some images under a hypothesis.
 
 use lensfold_kernel::inference::{Hypothesis, Intensity};
+use lensfold_kernel::microlensing::{Lens, LensPriors};
 use lensfold_kernel::prior::Priors;
 
 use super::Engine;
 use super::stage::Stage;
-use crate::data::{Doubt, Image};
+use crate::data::{Doubt, Image, Result};
 
 /// Some images of an analysis under a hypothesis.
 #[derive(Clone)]
@@ -18,6 +19,8 @@ pub(super) struct Target<'a> {
     pub priors: Priors,
     /// A population's weight on the priors.
     pub intensity: Option<&'a dyn Intensity>,
+    /// The priors of a lens within its one event.
+    pub lens: Option<LensPriors<'a>>,
     pub stage: Stage<'a>,
 }
 
@@ -33,6 +36,7 @@ impl<'a> Target<'a> {
             hypothesis: Hypothesis::Unlensed,
             priors,
             intensity: None,
+            lens: None,
             stage,
         }
     }
@@ -42,6 +46,11 @@ impl<'a> Target<'a> {
         let images = &engine.analysis.images[..count];
         let stage = engine.stage(format!("adding {}", images[count - 1].name));
         Self { images, hypothesis: Hypothesis::Lensed, stage, ..Self::event(engine, 0) }
+    }
+
+    /// Its lens with these `values`, if it has one.
+    pub fn lens_with(&self, values: Option<&Vec<f64>>) -> Result<Option<Lens<'a>>> {
+        Ok(self.lens.zip(values).map(|(priors, values)| Lens::new(priors.model(), values)).transpose()?)
     }
 
     /// Puts a doubt down to these images.

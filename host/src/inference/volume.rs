@@ -6,6 +6,7 @@
 
 use std::f64::consts::{E, PI, TAU};
 
+use lensfold_kernel::microlensing::{LensPriors, Quantity};
 use lensfold_kernel::prior::{Parameter, Prior, Priors};
 
 use crate::data::Samples;
@@ -24,9 +25,9 @@ pub(super) struct Volume {
 
 impl Volume {
     /// Of `samples` from a model that `precesses` or does not. The magnifications count if they were `drawn` from the
-    /// posterior.
-    pub fn of(priors: &Priors, samples: &Samples, precesses: bool, drawn: bool) -> Self {
-        let mut shares = of_source(priors, samples, precesses);
+    /// posterior. So do any `more` parameters, given as the shares of their priors.
+    pub fn of(priors: &Priors, samples: &Samples, more: Vec<Vec<f64>>, precesses: bool, drawn: bool) -> Self {
+        let mut shares = [of_source(priors, samples, precesses), more].concat();
         for image in 1..samples.images() {
             let (prior, lensing) = (priors[Parameter::RelativeMagnification], samples.lensing(image));
             shares
@@ -69,6 +70,13 @@ fn of_source(priors: &Priors, samples: &Samples, precesses: bool) -> Vec<Vec<f64
         }
     }
     shares
+}
+
+/// The same for some `lenses`, without their Morse indices.
+pub(super) fn of_lens(priors: &LensPriors, lenses: &[Vec<f64>]) -> Vec<Vec<f64>> {
+    let each = priors.each().iter().zip(priors.model().quantities()).enumerate();
+    let free = each.filter(|(_, (prior, quantity))| !prior.is_fixed() && *quantity != Quantity::MorseIndex);
+    free.map(|(place, (prior, _))| lenses.iter().map(|values| prior.cdf(values[place])).collect()).collect()
 }
 
 /// The shares of an angle, turned so that its samples lie round the middle. A turn changes no volume.

@@ -3,7 +3,7 @@
 use lensfold_kernel::Source;
 use lensfold_kernel::detector::GpsTime;
 use lensfold_kernel::lensing::{Lensing, MorsePhase};
-use lensfold_kernel::prior::Parameter;
+use lensfold_kernel::prior::{Parameter, Prior};
 use rand_core::Rng;
 
 use super::{InjectedEvent, Injection};
@@ -52,6 +52,7 @@ impl Injection {
                     trigger_time,
                     source: self.draw_source(rng)?,
                     image_of: None,
+                    lens: None,
                 };
                 if self.optimal_snr(&event)? >= DETECTABLE {
                     self.events.push(event);
@@ -61,6 +62,25 @@ impl Injection {
             return Err(Error::Invalid(format!(
                 "the priors hold almost no source of SNR {DETECTABLE} or more"
             )));
+        }
+        Ok(())
+    }
+
+    /// Puts each event behind a lens of its own, from the priors of the [`microlensing`](Self::microlensing). The lens takes the
+    /// place of a first image's Morse phase. A `stated` parameter is not drawn.
+    pub fn draw_lenses(&mut self, stated: &[(String, f64)]) -> Result<()> {
+        let Some(mut own) = self.microlensing.clone() else { return Ok(()) };
+        for (name, value) in stated {
+            let fixed =
+                Prior::fixed(*value).map_err(Error::from).and_then(|prior| own.set_prior(name, prior));
+            fixed.map_err(|cause| Error::Invalid(format!("{name}={value}: {cause}")))?;
+        }
+        let (priors, rng) = (own.lens_priors()?, &mut generator(self.seed, "lenses"));
+        for event in &mut self.events {
+            let point = Vec::from_iter(priors.axes().map(|_| uniform(rng)));
+            event.lens = priors.lens(&point).map(|lens| lens.values().to_vec());
+            event.source.n_phase =
+                if event.image_of.is_none() { MorsePhase::Zero } else { event.source.n_phase };
         }
         Ok(())
     }

@@ -12,7 +12,7 @@ use toml::Table;
 use super::{InjectedEvent, Injection};
 use crate::data::image_types;
 use crate::data::{Analysis, Error, Image, Result};
-use crate::formats::{prior_table, waveform_table};
+use crate::formats::{priors_of, waveform_table};
 use crate::runtime::folder::{Folder, file_stem};
 
 const ANALYSIS_FILE: &str = "analysis.toml";
@@ -79,6 +79,9 @@ impl Injection {
                 ("delta_n", lensing.delta_n.value()),
             ]);
         }
+        if let Some(lens) = self.lens_of(event)? {
+            numbers.extend(lens.model().names().iter().copied().zip(lens.values().iter().copied()));
+        }
         truth.extend(numbers.into_iter().map(|(name, value)| (name.into(), value.into())));
         let host = Some(self.host_of(event)).filter(|host| *host != event);
         truth.extend(host.map(|host| ("superposed_on".into(), host.name.clone().into())));
@@ -115,11 +118,11 @@ fn stage_analysis(
         }
         tables.push(stage_image(&image, own_curves, files, &mut curves)?);
     }
-    let mut priors = prior_table(&settings.priors);
+    let mut priors = priors_of(&settings.priors, settings.microlensing.as_ref());
     priors.retain(|name, _| Parameter::named(name).is_none_or(|it| settings.origins.is_stated(it)));
     let seed =
         i64::try_from(settings.seed).map_or_else(|_| settings.seed.to_string().into(), toml::Value::from);
-    let entries: [(&str, Option<toml::Value>); 8] = [
+    let entries: [(&str, Option<toml::Value>); 9] = [
         ("format_version", Some(FORMAT_VERSION.into())),
         ("seed", Some(seed)),
         (
@@ -130,6 +133,7 @@ fn stage_analysis(
         ("prior", Some(priors.into())),
         ("detector", (!defined.is_empty()).then(|| defined.into())),
         ("population", settings.population.as_ref().map(|population| population.table().into())),
+        ("microlensing", settings.microlensing.as_ref().map(|lens| lens.table().into())),
         ("image", Some(tables.into())),
     ];
     let table: Table =

@@ -18,7 +18,7 @@ pub(crate) use self::files::belongs_to_an_injection;
 pub use self::instrument::Instrument;
 pub(crate) use self::noise::{Quiet, RealNoise};
 pub(crate) use self::population::CatalogueRequest;
-use crate::data::{Analysis, Error, Image, Observing, Population, Result, Waveform};
+use crate::data::{Analysis, Error, Image, Microlensing, Observing, Population, Result, Waveform};
 
 /// The shortest segment, in seconds.
 const SHORTEST: f64 = 4.0;
@@ -35,6 +35,8 @@ pub struct InjectedEvent {
     pub source: Source,
     /// For a later image, the place of its source's first image among the events.
     pub image_of: Option<usize>,
+    /// The parameters of a lens within it, of the injection's [`microlensing`](Injection::microlensing).
+    pub lens: Option<Vec<f64>>,
 }
 
 /// Events to simulate, and the settings to analyse them with.
@@ -53,6 +55,8 @@ pub struct Injection {
     pub priors: Priors,
     /// What the analysis' odds assume, if it is to have any.
     pub population: Option<Population>,
+    /// The lens that the analysis tests each event for. The events' own lenses are of its model.
+    pub microlensing: Option<Microlensing>,
     /// The detectors that see every event.
     pub instruments: Vec<Instrument>,
     /// The events.
@@ -74,6 +78,7 @@ impl Injection {
             waveform: Waveform::default(),
             priors: Priors::default(),
             population: None,
+            microlensing: None,
             instruments: ["H1", "L1", "V1"].into_iter().map(Instrument::built_in).collect::<Result<_>>()?,
             events: Vec::new(),
             zero_noise: false,
@@ -125,7 +130,13 @@ impl Injection {
 
     /// Adds an event of a new source, and returns its place.
     pub fn add_source(&mut self, name: &str, trigger_time: GpsTime, source: Source) -> usize {
-        self.events.push(InjectedEvent { name: name.into(), trigger_time, source, image_of: None });
+        self.events.push(InjectedEvent {
+            name: name.into(),
+            trigger_time,
+            source,
+            image_of: None,
+            lens: None,
+        });
         self.events.len() - 1
     }
 
@@ -137,7 +148,13 @@ impl Injection {
             .ok_or_else(|| Error::Invalid(format!("there is no event number {first}")))?;
         let (trigger_time, source) =
             (GpsTime::new(original.trigger_time.seconds() + delay)?, lensing.apply(&original.source));
-        self.events.push(InjectedEvent { name: name.into(), trigger_time, source, image_of: Some(first) });
+        self.events.push(InjectedEvent {
+            name: name.into(),
+            trigger_time,
+            source,
+            image_of: Some(first),
+            lens: None,
+        });
         Ok(())
     }
 
@@ -156,6 +173,7 @@ impl Injection {
         Analysis {
             seed: self.seed,
             population: self.population.clone(),
+            microlensing: self.microlensing.clone(),
             ..Analysis::new(self.waveform.clone(), self.priors, images)
         }
     }

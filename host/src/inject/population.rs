@@ -174,6 +174,7 @@ impl Injection {
             };
             let trigger_time = GpsTime::new(start + arrival.delay.round())?;
             Ok(InjectedEvent {
+                lens: None,
                 name: String::new(),
                 trigger_time,
                 source: lensing.apply(&source),

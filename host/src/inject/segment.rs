@@ -1,16 +1,19 @@
 //! A simulated event's segment: its length, its noise, and the signals in it.
 
+use bumpalo::Bump;
+use lensfold_kernel::microlensing::Lens;
 use lensfold_kernel::{Band, InstructionSet, Source};
 use num_complex::Complex64;
-use rand_distr::{Distribution, StandardNormal};
 
 use super::{InjectedEvent, Injection, Instrument};
 use crate::data::{DetectorData, Error, Image, Result, Waveform, union};
 use crate::runtime::seeds::generator;
-use crate::strain::full_likelihood::{signals, with_full_likelihood};
+use crate::strain::full_likelihood::{ExactLikelihood, add, signals_behind};
 
 /// Seconds of data after each trigger.
 const POST_TRIGGER_DURATION: f64 = 2.0;
+/// The longest delay of a lens within one event.
+const LATEST_IMAGE: f64 = POST_TRIGGER_DURATION - 0.2;
 /// No segment is longer, in seconds.
 const LONGEST: f64 = 4096.0;
 /// A segment has room for a chirp this many times the leading-order one of the injected source.
@@ -30,9 +33,28 @@ impl Injection {
     /// An event's optimal SNR over the network.
     pub fn optimal_snr(&self, event: &InjectedEvent) -> Result<f64> {
         let image = self.background(self.host_of(event))?;
-        with_full_likelihood(&image, &self.waveform, InstructionSet::detect(), |likelihood| {
-            Ok(likelihood.overlap(&event.seen_in(&image))?.optimal_snr())
-        })
+        let (model, memory) = (self.waveform.model()?, Bump::new());
+        let mut likelihood = ExactLikelihood::new(&image, &*model, InstructionSet::detect(), &memory)?;
+        likelihood.set_lens(self.lens_of(event)?)?;
+        Ok(likelihood.overlap(&event.seen_in(&image))?.optimal_snr())
+    }
+
+    /// The lens within an event, if it has one.
+    pub(super) fn lens_of(&self, event: &InjectedEvent) -> Result<Option<Lens<'_>>> {
+        let Some(values) = &event.lens else { return Ok(None) };
+        let invalid = |cause: &dyn std::fmt::Display| Error::Invalid(format!("{}: {cause}", event.name));
+        let own = self
+            .microlensing
+            .as_ref()
+            .ok_or_else(|| invalid(&"its lens needs the injection's microlensing"))?;
+        let lens = Lens::new(own.kind.model()?, values).map_err(|cause| invalid(&cause))?;
+        if lens.delay() > LATEST_IMAGE {
+            return Err(invalid(&format!(
+                "its lens has a delay of {:.2} s, and a segment holds {LATEST_IMAGE} s",
+                lens.delay()
+            )));
+        }
+        Ok(Some(lens))
     }
 
     /// The duration of the shortest segment that holds an event's signal and so many seconds `more`.
@@ -109,22 +131,17 @@ impl Injection {
         let mut image = self.background(event)?;
         let is_gaussian = !self.zero_noise && self.real_noise.is_none();
         for data in &mut image.detectors {
-            let mut rng = generator(self.seed, &format!("noise of {} in {}", event.name, data.name));
-            for (strain, psd) in data.strain.iter_mut().zip(&data.psd).filter(|(_, psd)| psd.is_finite()) {
-                if is_gaussian {
-                    let noise =
-                        Complex64::new(StandardNormal.sample(&mut rng), StandardNormal.sample(&mut rng));
-                    *strain = noise * (0.25 * image.band.duration() * psd).sqrt();
-                } else if self.zero_noise {
-                    *strain = Complex64::ZERO;
-                }
+            if is_gaussian {
+                let rng = &mut generator(self.seed, &format!("noise of {} in {}", event.name, data.name));
+                data.draw_noise(image.band.duration(), rng);
+            } else if self.zero_noise {
+                data.strain.fill(Complex64::ZERO);
             }
         }
         for each in self.within(event) {
-            let signals = signals(&image, &self.waveform, InstructionSet::detect(), &each.seen_in(&image))?;
-            for (data, signal) in image.detectors.iter_mut().zip(signals) {
-                data.strain.iter_mut().zip(signal).for_each(|(strain, signal)| *strain += signal);
-            }
+            let model = (&self.waveform, InstructionSet::detect());
+            let signals = signals_behind(self.lens_of(each)?, &image, model, &each.seen_in(&image))?;
+            add(&mut image, &signals);
         }
         Ok(image)
     }

@@ -1,6 +1,7 @@
 //! Result files, the terminal's summaries, reports and figures, all from finished results.
 
 mod bilby;
+mod microlensing_text;
 mod odds_text;
 #[cfg(feature = "reports")]
 mod report;

@@ -10,7 +10,9 @@ fn figure(name: &str) -> Option<&str> {
 /// Whether a file of this name is a run's report or one of its figures.
 pub(super) fn is_of_run(name: &str) -> bool {
     let is_known = |figure: &str| match figure.split_once('_') {
-        Some(("strain" | "spectrum" | "spectrogram" | "lensing", number)) => number.parse::<u8>().is_ok(),
+        Some(("strain" | "spectrum" | "spectrogram" | "lensing" | "factor" | "fits" | "lens", number)) => {
+            number.parse::<u8>().is_ok()
+        }
         _ => matches!(figure, "sky" | "sky_close_up" | "source" | "source_contours"),
     };
     name == PAGE || figure(name).is_some_and(is_known)

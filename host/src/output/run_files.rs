@@ -59,6 +59,14 @@ impl<'a> Destination<'a> {
                 )?;
             }
         }
+        for ((number, image), test) in (1..).zip(&analysis.images).zip(&outcome.lens_tests) {
+            let (Some(test), stem) = (test, file_stem(&image.name)) else { continue };
+            self.folder.stage(&format!("microlensing_{number}_{stem}.csv"), &csv(&test.posterior))?;
+            if !test.background.is_empty() {
+                let columns = [("log_bayes_factor".into(), test.background.clone())];
+                self.folder.stage(&format!("microlensing_background_{number}_{stem}.csv"), &csv(&columns))?;
+            }
+        }
         #[cfg(feature = "reports")]
         for (name, text) in super::report::of_run(analysis, outcome)? {
             self.folder.stage(&name, text.as_bytes())?;
@@ -88,10 +96,12 @@ impl<'a> Destination<'a> {
 
 /// Whether a file of this name is one that some run writes.
 pub(super) fn is_result_file(name: &str) -> bool {
-    let alone = name
-        .strip_prefix("alone_")
-        .is_some_and(|rest| rest.starts_with(|first: char| first.is_ascii_digit()));
+    let is_numbered = |prefix| {
+        name.strip_prefix(prefix)
+            .is_some_and(|rest: &str| rest.starts_with(|first: char| first.is_ascii_digit()))
+    };
+    let of_event = ["alone_", "microlensing_", "microlensing_background_"].into_iter().any(is_numbered);
     matches!(name, RESULT | POSTERIOR | LENS_POSTERIOR | BILBY_RESULT | SKY_MAP)
         || report_files::is_of_run(name)
-        || alone && name.ends_with(".csv")
+        || of_event && name.ends_with(".csv")
 }

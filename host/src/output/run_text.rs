@@ -10,7 +10,8 @@ impl Summary {
     /// What ln C says, in a sentence.
     pub fn verdict(&self) -> String {
         let (Some(value), Some(error)) = (self.log_coherence_ratio, self.log_coherence_ratio_err) else {
-            return "One event: there is nothing to compare it with.".into();
+            let lone = self.microlensed().next().map(|(name, found)| found.verdict(name));
+            return lone.unwrap_or("One event: there is nothing to compare it with.".into());
         };
         let meaning = match value {
             _ if !self.reliable => "not to be relied on; see the warnings",
@@ -127,6 +128,7 @@ impl Display for Summary {
             )?;
         }
         self.write_odds(out)?;
+        self.write_microlensing(out)?;
         for warning in &self.warnings {
             write!(out, "\nWarning: {warning}.")?;
         }
@@ -153,6 +155,7 @@ impl Display for Summary {
                  A [population] table gives the odds of lensing."
             )?;
         }
-        Ok(())
+        let mut tested = self.microlensed().filter(|_| self.images.len() > 1);
+        tested.try_for_each(|(name, found)| write!(out, "\n{}", found.verdict(name)))
     }
 }

@@ -12,7 +12,7 @@ use crate::data::{Doubt, Error, Result};
 use crate::formats::Catalogue;
 use crate::inference::columns;
 use crate::runtime::folder::{Folder, TEMPORARY, file_stem, write_whole};
-use crate::scan::{Event, Results, is_scan_folder};
+use crate::scan::{Event, Results, Tested, is_scan_folder};
 
 const FORMAT_VERSION: u32 = 1;
 pub(crate) const PAIRS: &str = "pairs.csv";
@@ -65,6 +65,11 @@ fn posterior_file(event: &Event) -> Option<String> {
     (!event.listed.entry.has_posterior()).then(|| format!("posteriors/{stem}_{:08x}.csv", event.tag()))
 }
 
+/// That of its samples behind a lens.
+fn microlensed_file(event: &Event) -> String {
+    format!("posteriors/{}_{:08x}_microlensing.csv", file_stem(&event.listed.entry.name), event.tag())
+}
+
 fn summary(results: &Results) -> Value {
     let all = &results.events.analysed;
     let names: HashMap<usize, &str> =
@@ -75,7 +80,7 @@ fn summary(results: &Results) -> Value {
             let places: BTreeSet<_> = places.iter().collect();
             places.into_iter().filter_map(|place| names.get(place)).collect::<Vec<_>>()
         });
-        json!({
+        let mut entry = json!({
             "name": event.listed.name,
             "trigger_time": event.time(),
             "log_bayes_factor": event.evidences().map(|evidences| evidences.unlensed.value),
@@ -88,7 +93,16 @@ fn summary(results: &Results) -> Value {
             "reliable": Doubt::allow_trust(doubts),
             "warnings": Doubt::warnings(doubts),
             "doubts": doubts,
-        })
+        });
+        if let Some(Tested { summary, doubts }) =
+            results.lens_tests.as_ref().and_then(|tests| tests.of(event))
+        {
+            let mut own = summary.as_ref().map_or(json!({ "reliable": false }), |summary| json!(summary));
+            (own["doubts"], own["posterior"]) =
+                (json!(doubts), json!(summary.as_ref().map(|_| microlensed_file(event))));
+            entry["microlensing"] = own;
+        }
+        entry
     });
     let background = results.background.as_ref().map(|background| {
         let depth = background.depth();
@@ -130,6 +144,11 @@ pub(crate) fn write_scan(out: &Path, results: &Results) -> Result<()> {
         if let Some(path) = posterior_file(event).map(|name| out.join(name)).filter(|path| !path.exists()) {
             let columns = columns(&[event.listed.entry.trigger_time], &results.samples(event)?);
             write_whole(&path, &super::table::csv(&columns))?;
+        }
+        if let Some(tests) =
+            results.lens_tests.as_ref().filter(|tests| tests.of(event).is_some_and(|it| it.summary.is_some()))
+        {
+            write_whole(&out.join(microlensed_file(event)), &super::table::csv(&tests.posterior(event)?))?;
         }
     }
     // What a killed process left half written goes too.

@@ -88,11 +88,17 @@ pub(super) fn pairs(results: &Results) -> Result<impl Iterator<Item = Result<Vec
 }
 
 pub(super) fn events(results: &Results) -> Result<Vec<u8>> {
-    let mut rows = Rows::under(
-        "name,trigger_time,log_bayes_factor,log_bayes_factor_err,type_ii_log_bayes_factor,type_ii_log_bayes_factor_err,\
-         optimal_snr,chirp_mass,detectors,subthreshold,reliable,warning,doubts",
-    );
-    for event in &results.events.analysed {
+    let mut header = "name,trigger_time,log_bayes_factor,log_bayes_factor_err,type_ii_log_bayes_factor,type_ii_log_bayes_factor_err,\
+                      optimal_snr,chirp_mass,detectors,subthreshold,reliable,warning,doubts"
+        .to_owned();
+    if let Some(lens) = results.microlensing() {
+        let own =
+            ["log_bayes_factor", "log_bayes_factor_err", "false_alarm_probability", "reliable", "warning"];
+        header.extend(own.map(|name| format!(",microlensing_{name}")));
+        header.extend(lens.priors.iter().map(|(name, _)| format!(",{name}")));
+    }
+    let mut rows = Rows::under(&header);
+    for (event, test) in results.ranked_events() {
         let (latest, doubts) = (event.latest(), event.doubts());
         rows.name(&event.listed.name).number(event.time());
         write_evidences(
@@ -105,8 +111,19 @@ pub(super) fn events(results: &Results) -> Result<Vec<u8>> {
             .shown(Some(event.is_trigger()))
             .shown(Some(Doubt::allow_trust(doubts)))
             .text(&Doubt::labels(doubts).join("; "))
-            .name(&Doubt::warnings(doubts).join(". "))
-            .end_row()?;
+            .name(&Doubt::warnings(doubts).join(". "));
+        if let Some(lens) = results.microlensing() {
+            let (found, doubts) = (test.and_then(|it| it.summary.as_ref()), test.map(|it| &it.doubts[..]));
+            rows.number(found.map(|it| it.log_bayes_factor))
+                .number(found.map(|it| it.log_bayes_factor_err))
+                .chance(found.and_then(|it| Some(it.background?.false_alarm_probability)))
+                .shown(doubts.map(Doubt::allow_trust))
+                .text(&Doubt::labels(doubts.unwrap_or_default()).join("; "));
+            for (name, _) in &lens.priors {
+                rows.shown(found.and_then(|it| Some(it.parameters.get(*name)?.median as f32)));
+            }
+        }
+        rows.end_row()?;
     }
     rows.finish()
 }

@@ -12,7 +12,7 @@ const SHOWN: usize = 10;
 const WARNINGS: usize = 100;
 
 /// A probability to two figures.
-fn probability(value: f64) -> String {
+pub(super) fn probability(value: f64) -> String {
     match value {
         0.995.. => "1".into(),
         0.0995.. => format!("{value:.2}"),
@@ -148,6 +148,25 @@ impl Display for Results<'_> {
                 "{:8.2} ± {:4.2}  {:4}  {:20}  {names}{doubts}",
                 ln_ratio.value, ln_ratio.error, 2, ""
             )?;
+        }
+        let tested = self
+            .ranked_events()
+            .into_iter()
+            .filter_map(|(event, test)| Some((event, test?.summary.as_ref()?, &test?.doubts)));
+        for (place, (event, found, doubts)) in tested.take(SHOWN).enumerate() {
+            if place == 0 {
+                writeln!(
+                    out,
+                    "\n{:>15}  {:>9}  Event, for a lens within it ({})",
+                    "ln B", "FAP", found.model
+                )?;
+            }
+            let alarm =
+                found.background.map(|it| probability(it.false_alarm_probability)).unwrap_or_default();
+            let grave = Vec::from_iter(doubts.iter().filter(|doubt| doubt.unreliable).cloned());
+            let (value, error, name) =
+                (found.log_bayes_factor, found.log_bayes_factor_err, &event.listed.name);
+            writeln!(out, "{value:8.2} ± {error:4.2}  {alarm:>9}  {name}{}", remarks(&grave))?;
         }
         let of_events = self.events.analysed.iter().flat_map(|event| event.doubts()).take(SHOWN);
         for warning in self.first_warnings().iter().chain(of_events.map(|doubt| &doubt.message)) {

@@ -7,12 +7,13 @@ use super::event::Event;
 use super::events::Events;
 use super::expected::Expected;
 use super::false_alarm::{Background, FalseAlarm};
+use super::microlensing::{LensTests, Tested};
 use super::pair::Turn;
 use super::ranking::{BETWEEN_REPORTS, LEADING, Ranking};
 use super::sets::Set;
 use super::survivors::{Entry, Stream};
 use super::{PairList, Scan, ScanSettings};
-use crate::data::{Analysis, Image, Provenance, Result, Samples, Waveform};
+use crate::data::{Analysis, Image, Microlensing, Provenance, Result, Samples, Waveform};
 use crate::formats::Listed;
 
 /// A log Bayes factor below this is what noise gives.
@@ -40,6 +41,8 @@ pub(crate) struct Results<'a> {
     rejected: Vec<Entry>,
     pub background: Option<Background>,
     pub sets: Vec<Set>,
+    /// If the catalogue has a lens to test each event for.
+    pub lens_tests: Option<LensTests>,
     /// If there is a population, and some event has strain.
     pub expected: Option<Expected>,
     /// About the scan as a whole. Each event has its own.
@@ -58,6 +61,7 @@ impl Scan<'_> {
         sets: Vec<Set>,
         failures: Vec<String>,
     ) -> Result<Results<'a>> {
+        let lens_tests = self.lens_tests(&events.analysed)?;
         let mut warnings = self.catalogue.settings.warnings.clone();
         warnings.extend(events.failed.iter().map(|(name, cause)| format!("{name} is left out: {cause}")));
         warnings.extend(ranking.leading.iter().flat_map(Candidate::failures));
@@ -144,6 +148,7 @@ impl Scan<'_> {
             ranking,
             background,
             sets,
+            lens_tests,
             warnings,
             settings: &self.settings,
             provenance: Provenance::new(&whole, &self.workers.options, 0),
@@ -236,6 +241,21 @@ impl<'a> Results<'a> {
             .turned(event, Turn::default())?
             .ok()
             .map(|(found, used)| ([given, used], found.as_image().best())))
+    }
+
+    /// Each event with any test for a lens. Those that were tested come first, by their Bayes factors.
+    pub fn ranked_events(&self) -> Vec<(&Event<'a>, Option<&Tested>)> {
+        let test = |event| self.lens_tests.as_ref().and_then(|tests| tests.of(event));
+        let mut events = Vec::from_iter(self.events.analysed.iter().map(|event| (event, test(event))));
+        let score = |test: Option<&Tested>| {
+            test.and_then(|it| it.summary.as_ref()).map_or(f64::MIN, |it| it.log_bayes_factor)
+        };
+        events.sort_by(|a, b| score(b.1).total_cmp(&score(a.1)));
+        events
+    }
+
+    pub const fn microlensing(&self) -> Option<&Microlensing> {
+        self.scan.catalogue.settings.microlensing.as_ref()
     }
 
     pub const fn waveform(&self) -> &Waveform {

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use bumpalo::Bump;
 use lensfold_kernel::likelihood::{FullLikelihood, Overlap};
+use lensfold_kernel::microlensing::Lens;
 use lensfold_kernel::waveform::WaveformModel;
 use lensfold_kernel::{Complex64, InstructionSet, Source};
 
@@ -23,13 +24,25 @@ use crate::runtime::arena;
 /// # Ok::<(), lensfold::Error>(())
 /// ```
 pub fn log_likelihood_ratios(image: &Image, waveform: &Waveform, sources: &[Source]) -> Result<Vec<f64>> {
-    with_full_likelihood(image, waveform, InstructionSet::detect(), |likelihood| {
-        let each = sources.iter().zip(1..).map(|(source, row)| match likelihood.overlap(source) {
-            Ok(overlap) => Ok(overlap.ln_likelihood_ratio()),
-            Err(cause) => Err(Error::Invalid(format!("sample {row}: {cause}"))),
-        });
-        each.collect()
-    })
+    ratios_behind_lenses(image, waveform, sources, &[])
+}
+
+/// The same behind one of the `lenses` for each source, if there are any.
+pub(crate) fn ratios_behind_lenses(
+    image: &Image,
+    waveform: &Waveform,
+    sources: &[Source],
+    lenses: &[Lens],
+) -> Result<Vec<f64>> {
+    let (model, memory) = (waveform.model()?, Bump::new());
+    let mut likelihood = ExactLikelihood::new(image, &*model, InstructionSet::detect(), &memory)?;
+    let each = sources.iter().enumerate().map(|(row, source)| {
+        let overlap = likelihood.set_lens(lenses.get(row).copied()).and_then(|()| likelihood.overlap(source));
+        Ok(overlap
+            .map_err(|cause| Error::Invalid(format!("sample {}: {cause}", row + 1)))?
+            .ln_likelihood_ratio())
+    });
+    each.collect()
 }
 
 /// One image's likelihood without any approximation.
@@ -54,6 +67,11 @@ impl<'a> ExactLikelihood<'a> {
             .flat_map(|(hole, data)| hole.coordinates(&hole.whiten(data.strain.iter().copied())))
             .collect();
         Ok(Self { full: FullLikelihood::new(observation, model, instructions, &mut arena)?, holes, data })
+    }
+
+    /// Puts a `lens` before every later source, or takes it away.
+    pub fn set_lens(&mut self, lens: Option<Lens<'a>>) -> Result<(), lensfold_kernel::Error> {
+        self.full.set_lens(lens)
     }
 
     /// The imaginary part of `⟨d|h⟩` does not allow for the holes.
@@ -85,17 +103,38 @@ impl<'a> ExactLikelihood<'a> {
     }
 }
 
-/// A source's strain in each of an image's detectors.
+/// The strain of one signal in each of an image's detectors.
+pub(crate) type Signals = Vec<Vec<Complex64>>;
+
+/// Those of a source.
 pub(crate) fn signals(
     image: &Image,
     waveform: &Waveform,
     instructions: InstructionSet,
     source: &Source,
-) -> Result<Vec<Vec<Complex64>>> {
+) -> Result<Signals> {
+    signals_behind(None, image, (waveform, instructions), source)
+}
+
+/// The same behind any `lens`.
+pub(crate) fn signals_behind(
+    lens: Option<Lens>,
+    image: &Image,
+    (waveform, instructions): (&Waveform, InstructionSet),
+    source: &Source,
+) -> Result<Signals> {
     let plain = Image::new(&image.name, image.trigger_time, image.band, image.detectors.clone());
-    with_full_likelihood(&plain, waveform, instructions, |full| {
-        (0..image.detectors.len()).map(|place| Ok(full.signal(source, place)?.collect())).collect()
-    })
+    let (model, memory) = (waveform.model()?, Bump::new());
+    let mut full = ExactLikelihood::new(&plain, &*model, instructions, &memory)?;
+    full.set_lens(lens)?;
+    (0..image.detectors.len()).map(|place| Ok(full.signal(source, place)?.collect())).collect()
+}
+
+/// Adds some `signals` to an image's data.
+pub(crate) fn add(image: &mut Image, signals: &[Vec<Complex64>]) {
+    for (data, signal) in image.detectors.iter_mut().zip(signals) {
+        data.strain.iter_mut().zip(signal).for_each(|(strain, signal)| *strain += signal);
+    }
 }
 
 /// An image's data, less some `signals`.

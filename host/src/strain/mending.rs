@@ -139,6 +139,10 @@ impl<'a> Mending<'a> {
         self.channels.iter_mut().zip(signals).for_each(|(channel, signal)| channel.signal = signal);
     }
 
+    pub fn signals(&self) -> Vec<Vec<Complex64>> {
+        self.channels.iter().map(|channel| channel.signal.clone()).collect()
+    }
+
     /// Multiplies a detector's noise curve by a `factor`, between two `frequencies` or else everywhere.
     pub fn scale_noise(&mut self, detector: usize, frequencies: Option<[f64; 2]>, factor: f64) {
         let (channel, [low, high]) = (&mut self.channels[detector], frequencies.unwrap_or([0.0, f64::MAX]));

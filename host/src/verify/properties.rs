@@ -10,6 +10,7 @@ use crate::data::{Cause, Result};
 use crate::inference::{Posterior, check_noise, residual};
 use crate::inject::Injection;
 use crate::log_likelihood_ratios;
+use crate::strain::full_likelihood::signals;
 
 /// A signal is clear if the truth's log likelihood ratio is above this, which is an SNR of 9.
 const CLEAR: f64 = 40.0;
@@ -169,7 +170,12 @@ impl<'a> Truth<'a> {
             };
             let doubts = [
                 check_noise(&image),
-                residual(&image, (&fresh.waveform, InstructionSet::detect()), &source, true)?,
+                residual(
+                    &image,
+                    &signals(&image, &fresh.waveform, InstructionSet::detect(), &source)?,
+                    InstructionSet::detect(),
+                    true,
+                )?,
             ]
             .concat();
             let flag = doubts.into_iter().find(|doubt| doubt.unreliable);

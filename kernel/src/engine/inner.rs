@@ -94,6 +94,8 @@ pub(super) struct Sum<'s> {
     pub arrivals: &'s [[Arrival<'s>; 2]],
     pub antennas: &'s [Antenna],
     pub powers: Powers,
+    /// The [folded](super::target::MorsePriors::folded) priors of the images' Morse phases.
+    pub morse: &'s [[f32; 4]; MAX_IMAGES],
 }
 
 /// The highest matched SNR among the Morse phases that a `prior` allows.
@@ -367,7 +369,7 @@ impl Sum<'_> {
     #[inline(always)]
     fn score<S: Simd>(&self, snrs: &Snrs<S>, pattern: Pattern) -> f32x16<S> {
         let mut score = f32x16::splat(snrs[0].1.token(), 0.0);
-        for (index, (&(data, power), prior)) in snrs.iter().zip(&self.integral.folded_morse).enumerate() {
+        for (index, (&(data, power), prior)) in snrs.iter().zip(self.morse).enumerate() {
             let best =
                 best_match(data, &core::array::from_fn(|phase| prior[(phase + 4 - pattern.of(index)) % 4]));
             score += best.max(0.0) * best / power;
@@ -401,7 +403,7 @@ impl Sum<'_> {
     /// draws' weights.
     #[inline(always)]
     fn draw_amplitudes<S: Simd>(&self, deviates: &Deviates, seen: &mut Images<S>) -> (f32x16<S>, f32x16<S>) {
-        let (first, priors) = (seen[0], &self.integral.folded_morse);
+        let (first, priors) = (seen[0], self.morse);
         let (simd, own) = (first.norm.token(), best_match(first.snr, &priors[0]));
         let (zero, [least, most]) = (f32x16::splat(simd, 0.0), self.setting.dimming(1).bounds);
         // A later image that is held at a bound of its magnification pulls on the first.
@@ -448,9 +450,7 @@ impl Sum<'_> {
         rng: &mut impl Rng,
     ) {
         let first = seen[0].norm[lane] / seen[0].optimal[lane];
-        for (index, ((seen, image), prior)) in
-            seen.iter().zip(images).zip(&self.integral.folded_morse).enumerate()
-        {
+        for (index, ((seen, image), prior)) in seen.iter().zip(images).zip(self.morse).enumerate() {
             let (optimal, re, im) = (seen.optimal[lane], seen.snr.re[lane], seen.snr.im[lane]);
             let each = [re, -im, -re, im].into_iter().zip(prior);
             let best = each

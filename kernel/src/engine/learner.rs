@@ -17,7 +17,7 @@ use super::{MAX_CLIMBS, ROUND};
 use crate::math::random;
 use crate::math::simd::{Lanes, dispatch};
 use crate::sampler::MAX_DIMENSIONS;
-use crate::{Arena, Error, InstructionSet, Source};
+use crate::{Arena, Error, InstructionSet};
 
 /// The calls that are kept. A climb keeps one round's worth.
 const KEPT: usize = 4096;
@@ -140,14 +140,15 @@ impl<'a> Learner<'a> {
     }
 
     /// Counts some samples as a search, unless too few of them can be located.
-    pub fn start(
+    pub fn start<T>(
         &mut self,
         (instructions, rng): (InstructionSet, &mut impl Rng),
-        samples: &[Source],
-        mut locate: impl FnMut(&Source, &mut [f32]) -> Option<()>,
+        samples: impl ExactSizeIterator<Item = T>,
+        mut locate: impl FnMut(T, &mut [f32]) -> Option<()>,
     ) {
         let (all, mut count) = (self.shape.all, 0);
-        for sample in samples.iter().step_by(samples.len().div_ceil(STARTING).max(1)) {
+        let stride = samples.len().div_ceil(STARTING).max(1);
+        for sample in samples.step_by(stride) {
             count += usize::from(locate(sample, &mut self.points[count * all..][..all]).is_some());
         }
         if count >= 2 * all {

@@ -221,14 +221,16 @@ impl<'m> Mixture<'m> {
             (&self.rows[HEADER + chosen / PADDING * mean_row(self.shape.all)..], chosen % PADDING);
         let chi_squared = -2.0 * (0..FREEDOM / 2).map(|_| random::uniform(rng)).product::<f64>().ln();
         let (spread, mut white, mut point) =
-            ((FREEDOM as f32 / chi_squared as f32).sqrt(), [0.0; PADDING], [0.0; MAX_DIMENSIONS]);
+            ((FREEDOM as f32 / chi_squared as f32).sqrt(), [0.0; MAX_DIMENSIONS], [0.0; MAX_DIMENSIONS]);
         for axis in 0..self.shape.outer {
             white[axis] = spread * Distribution::<f32>::sample(&StandardNormal, rng);
             let rows = &block[mean_row(axis)..][..axis + 2];
             point[axis] = rows[0][lane]
                 + rows[1..].iter().zip(white).map(|(row, value)| row[lane] * value).sum::<f32>();
         }
-        store(logistic(load(simd, &point, 0), load(simd, self.cuts(), 0)), &mut point, 0);
+        for first in (0..self.shape.outer).step_by(PADDING) {
+            store(logistic(load(simd, &point, first), load(simd, self.cuts(), first)), &mut point, first);
+        }
         point
     }
 }

@@ -2,7 +2,8 @@
 //!
 //! The *outer* axes are the parameters that need a waveform. A *call* computes one waveform, and its overlaps with every
 //! image at every time. Each *target* then averages its likelihood over a few draws of the *inner* axes: the sky, `psi`,
-//! the phase and the times. So one waveform serves every evidence.
+//! the phase and the times. So one waveform serves every evidence. A lens within one event has outer axes too. Its
+//! target sees the same waveform times the lens's factor.
 //!
 //! Each target fits one mixture to all of its axes. That draws the waveforms, and for each waveform the inner axes. The
 //! calls come in rounds, and the mixtures are fitted anew after each:
@@ -15,8 +16,10 @@ mod amplitude;
 mod arrival;
 mod conditional;
 mod fit;
+mod guide;
 mod inner;
 mod learner;
+mod lens;
 mod mixture;
 mod part;
 mod record;
@@ -36,6 +39,8 @@ use num_traits::Float;
 use rand_core::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use self::guide::Guide;
+use self::lens::LensAxes;
 use self::part::Part;
 use self::rounds::{Rounds, Stage};
 use self::setting::Setting;
@@ -48,6 +53,7 @@ use self::worker::Worker;
 pub use crate::likelihood::ladder::MAX_IMAGES;
 use crate::likelihood::ladder::{Data, Ladder, Sampling};
 use crate::likelihood::{Compression, Coverage, Overlap};
+use crate::microlensing::{Lens, LensPriors};
 use crate::prior::{Parameter, Priors};
 use crate::waveform::WaveformModel;
 use crate::{Arena, Error, InstructionSet, Observation, Source};
@@ -69,6 +75,8 @@ pub struct Plan<'a> {
     pub model: &'a dyn WaveformModel,
     /// The priors.
     pub priors: Priors,
+    /// The lens of the [microlensed](Target::microlensed) targets. Its last image must not wrap round their segments.
+    pub lens: Option<LensPriors<'a>>,
     /// The evidences that are wanted. Each waveform serves all of them.
     pub targets: &'a [Target<'a>],
     /// The standard error to reach in the log of the targets' ratio.
@@ -95,6 +103,7 @@ impl<'a> Plan<'a> {
             observations,
             model,
             priors,
+            lens: None,
             targets,
             error: 0.1,
             searches: true,
@@ -117,6 +126,7 @@ impl<'a> Plan<'a> {
             observations,
             model,
             chirp_masses: self.priors[Parameter::ChirpMass].bounds(),
+            longest_delay: self.lens.map_or(0.0, |lens| lens.delays()[1]),
             instructions,
         };
         // The ladder can hold whatever a compression can.
@@ -128,7 +138,9 @@ impl<'a> Plan<'a> {
             ..Coverage::of_priors(&self.priors, model, data.band())
         })?;
         Error::check_positive("the target error", self.error)?;
-        let setting = Setting::new(data, &self.priors, self.targets.iter().any(|it| it.intensity.is_some()))?;
+        let mut setting =
+            Setting::new(data, &self.priors, self.targets.iter().any(|it| it.intensity.is_some()))?;
+        setting.lens = self.lens.map(|priors| LensAxes::new(priors, data.band())).transpose()?;
         let mut integrals = heapless::Vec::<Integral, MAX_TARGETS>::new();
         for target in self.targets {
             Error::check_positive("the effective samples", target.effective_samples)?;
@@ -143,7 +155,14 @@ impl<'a> Plan<'a> {
         let (planner, sampling) = Planner::new(&setting, &whole);
         let of_series =
             Ladder::size(&data, &planner.largest) + threads * Worker::size(&data, &planner.largest);
+        let of_series = of_series.max(self.guiding().map_or(0, |(_, image)| Guide::scratch(image)));
         Ok(Prepared { setting, integrals, planner, sampling, of_series })
+    }
+
+    /// The first microlensed target, and its data.
+    fn guiding(&self) -> Option<(&'a Target<'a>, &'a Observation<'a>)> {
+        let target = self.targets.iter().find(|target| target.is_microlensed)?;
+        Some((target, self.observations.get(target.images.start)?))
     }
 }
 
@@ -195,13 +214,24 @@ impl<'a> Engine<'a> {
         let each = integrals.iter().zip(plan.targets).map(|(integral, target)| Part::size(integral, target));
         let shared = Arena::size_of::<u8>(of_series)
             + Arena::size_of::<f32>(ROUND * integrals.last().map_or(0, |last| last.record.end))
-            + Arena::size_of::<Total>(integrals.len().pow(2));
+            + Arena::size_of::<Total>(integrals.len().pow(2))
+            + plan.guiding().map_or(0, |_| Guide::SIZE);
         Ok(each.fold(shared, usize::saturating_add))
     }
 
     /// An engine that has made no call yet.
     pub fn new(plan: &Plan<'a>, arena: &mut Arena<'a>) -> Result<Self, Error> {
-        let Prepared { setting, integrals, planner, sampling, of_series } = plan.prepare()?;
+        let Prepared { mut setting, integrals, planner, sampling, of_series } = plan.prepare()?;
+        let memory = arena.take(of_series)?;
+        if let Some((axes, (target, image))) = setting.lens.as_mut().zip(plan.guiding()) {
+            axes.guide = Guide::new(
+                (&setting.data, image),
+                target.starts[0],
+                |share| axes.delay(share),
+                memory,
+                arena,
+            )?;
+        }
         let records = arena.take(ROUND * integrals.last().map_or(0, |last| last.record.end))?;
         let products = arena.take(integrals.len().pow(2))?;
         products.fill(Total::EMPTY);
@@ -224,7 +254,7 @@ impl<'a> Engine<'a> {
             flat_drawn: 0.0,
         };
         rounds.begin();
-        Ok(Self { rounds, threads: plan.threads, memory: arena.take(of_series)? })
+        Ok(Self { rounds, threads: plan.threads, memory })
     }
 
     /// Works until the ratio has its error, and every target its effective samples.
@@ -311,10 +341,25 @@ impl<'a> Engine<'a> {
     /// The equally weighted samples of the target at an `index`, once it has an evidence. One sample's images come after
     /// another's, each as it appears and with its overlap with the data.
     pub fn samples(&self, index: usize) -> impl Iterator<Item = (Source, Overlap)> {
+        self.samples_with_lenses(index).map(|(source, overlap, _)| (source, overlap))
+    }
+
+    /// The same, with each sample's lens if the target is microlensed.
+    pub fn samples_with_lenses(
+        &self,
+        index: usize,
+    ) -> impl Iterator<Item = (Source, Overlap, Option<Lens<'a>>)> {
         let (setting, mut rng) = (&self.rounds.setting, generator(self.rounds.seed, 2, index as u64));
         let records = self.counted(index).into_iter().flat_map(|part| {
             part.tally.records.chunks_exact(part.integral.record.len()).map(move |it| (&part.integral, it))
         });
-        records.filter_map(move |(integral, record)| integral.images(setting, record, &mut rng)).flatten()
+        let samples = records.filter_map(move |(integral, record)| {
+            let drawn = integral.lens(setting, record::read(record, integral.shape).1);
+            Some(integral.images(setting, record, &mut rng)?.map(move |(mut source, overlap)| {
+                let lens = drawn.map(|drawn| drawn.with_phase_of(&mut source));
+                (source, overlap, lens)
+            }))
+        });
+        samples.flatten()
     }
 }

@@ -62,7 +62,8 @@ impl<'a> Part<'a> {
         arena: &mut Arena<'a>,
     ) -> Result<Self, Error> {
         let mut learner = Learner::new(integral.shape, arena)?;
-        for samples in target.starts {
+        for (sources, lenses) in target.starts.into_iter().zip(target.lenses) {
+            let samples = sources.iter().enumerate().map(|(place, source)| (source, lenses.get(place)));
             learner.start((setting.data.instructions, &mut first), samples, |source, point| {
                 integral.locate(setting, source, point, &mut second)
             });

@@ -228,7 +228,7 @@ impl Rounds<'_> {
         let best = best.max_by(|a, b| a.0.total_cmp(&b.0)).and_then(|(ln_likelihood, point)| {
             Some((
                 f64::from(ln_likelihood.max(1.0)),
-                self.setting.binary(&point[..self.setting.outer_axes()])?.0,
+                self.setting.binary(&point[..self.setting.outer_axes(false)])?.0,
             ))
         });
         let tolerance = if self.stage == Stage::Climbing { CLIMBS_TOLERANCE } else { TOLERANCE };

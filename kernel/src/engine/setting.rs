@@ -6,6 +6,7 @@ use num_traits::Float;
 use rand_core::Rng;
 
 use super::amplitude::Dimming;
+use super::lens::{Drawn, LENS_KINDS, LensAxes};
 use crate::inference::{Coordinates, REFERENCE_DISTANCE};
 use crate::likelihood::MAX_HARMONICS;
 use crate::likelihood::ladder::{Data, MAX_IMAGES};
@@ -13,7 +14,7 @@ use crate::prior::{self, Parameter, Prior, Priors};
 use crate::{Binary, Error, Source};
 
 /// See [`Setting::kind`].
-pub(super) const PLAIN_KINDS: usize = 2;
+pub(super) const PLAIN_KINDS: usize = LENS_KINDS;
 pub(super) const KINDS: usize = PLAIN_KINDS + 4;
 
 /// What all targets share.
@@ -22,6 +23,8 @@ pub(super) struct Setting<'a> {
     pub priors: Priors,
     /// Of the parameters that need a waveform.
     pub coordinates: Coordinates,
+    /// If some target is microlensed.
+    pub lens: Option<LensAxes<'a>>,
     /// The distribution whose quantile is the axis of the chirp mass.
     chirp_mass_axis: Prior,
     /// Makes up for the prior that the bounds on the masses cut away.
@@ -57,6 +60,7 @@ impl<'a> Setting<'a> {
             chirp_mass_axis: of_waveform[Parameter::ChirpMass],
             data,
             priors: *priors,
+            lens: None,
             coordinates: Coordinates::new(&of_waveform, data.model.precesses(), weighted, None),
             ln_normalisation: -priors.mass_fraction()?.ln(),
             dimmings: [
@@ -79,8 +83,15 @@ impl<'a> Setting<'a> {
         self.first_channels[image]..self.first_channels[image + 1]
     }
 
-    pub fn outer_axes(&self) -> usize {
+    /// The outer axes of a target: the waveform's, and then those of any lens that it has.
+    pub fn outer_axes(&self, is_microlensed: bool) -> usize {
         self.coordinates.axes().len()
+            + self.lens.as_ref().filter(|_| is_microlensed).map_or(0, LensAxes::count)
+    }
+
+    /// The lens at a point of the outer axes; `None` if there is none, or the prior is zero there.
+    pub fn lens(&self, point: &[f32]) -> Option<Drawn<'a>> {
+        self.lens.as_ref()?.lens(&point[self.outer_axes(false)..self.outer_axes(true)])
     }
 
     /// Which of the [`KINDS`] of source a binary is. A climb seeks the best of each.
@@ -89,18 +100,20 @@ impl<'a> Setting<'a> {
     /// modes show most if the masses are unequal and the orbit is seen edge-on. A mode there is so narrow that a plainer
     /// source, which fits less well, would draw the climb away. So those are four more kinds, by mass ratio and by the
     /// spin in the orbital plane. The bounds are round numbers, since a mode only has to reach within them.
-    pub fn kind(&self, binary: &Binary) -> usize {
+    ///
+    /// Behind a `lens`, its kinds take the place of the first two.
+    pub fn kind(&self, binary: &Binary, lens: Option<&Drawn>) -> usize {
         let (precesses, height) = (self.data.model.precesses(), binary.theta_jn.cos());
         let in_plane = if precesses { binary.a_1 * binary.tilt_1.sin() } else { 0.0 };
         let shows = if precesses { in_plane > 0.5 } else { self.lone_harmonic.is_none() };
         if shows && binary.mass_ratio < 0.4 && height.abs() < 0.45 {
             PLAIN_KINDS + usize::from(in_plane > 0.75) + 2 * usize::from(binary.mass_ratio < 0.2)
         } else {
-            usize::from(height < 0.0)
+            lens.map_or(usize::from(height < 0.0), |lens| lens.kind)
         }
     }
 
-    /// Writes a source's outer axes; `None` if the priors exclude it.
+    /// Writes the axes of a source's waveform; `None` if the priors exclude it.
     pub fn locate(&self, source: &Source, point: &mut [f32], rng: &mut impl Rng) -> Option<()> {
         let mut wide = [0.5; 12];
         self.coordinates.locate(source, &mut wide, rng)?;

@@ -7,6 +7,7 @@ use num_traits::Float;
 use rand_core::Rng;
 
 use super::conditional::{SHARED_AXES, ln_constant};
+use super::lens::Drawn;
 use super::mixture::{Motion, Shape};
 use super::record;
 use super::setting::Setting;
@@ -16,6 +17,7 @@ use crate::lensing::{Lensing, MorsePhase};
 use crate::likelihood::Overlap;
 use crate::likelihood::ladder::MAX_IMAGES;
 use crate::math::random;
+use crate::microlensing::Lens;
 use crate::prior::Parameter;
 use crate::sampler::{Axis, MAX_DIMENSIONS};
 use crate::{Error, Source};
@@ -44,12 +46,22 @@ pub struct Target<'a> {
     pub effective_samples: f64,
     /// How many equally weighted samples to keep.
     pub samples: usize,
+    /// Whether it is one event behind the plan's [lens](super::Plan::lens). Its first starts should then be unlensed fits,
+    /// which show where a later image may be.
+    pub is_microlensed: bool,
+    /// The lens of each of its starts. A start without one is given any.
+    pub lenses: [&'a [Lens<'a>]; 2],
 }
 
 impl Target<'_> {
     /// One event, unlensed.
     pub const fn event(index: usize) -> Self {
         Self { hypothesis: Hypothesis::Unlensed, power: -1.0, ..Self::lensed(index..index + 1) }
+    }
+
+    /// One event behind the plan's lens. With [`event`](Self::event) beside it, the ratio is the Bayes factor of that lens.
+    pub const fn microlensed(index: usize) -> Self {
+        Self { is_microlensed: true, power: 1.0, ..Self::event(index) }
     }
 
     /// Some events as images of one merger.
@@ -62,6 +74,8 @@ impl Target<'_> {
             power: 1.0,
             effective_samples: 500.0,
             samples: 0,
+            is_microlensed: false,
+            lenses: [&[]; 2],
         }
     }
 }
@@ -82,6 +96,25 @@ impl Pattern {
     }
 }
 
+/// The priors of the images' Morse phases.
+#[derive(Clone, Copy)]
+pub(super) struct MorsePriors {
+    /// That of what the first image's adds to the pattern's.
+    first: [f32; 4],
+    /// That of each image, once the sign that `psi` can give is counted in.
+    pub folded: [[f32; 4]; MAX_IMAGES],
+}
+
+impl MorsePriors {
+    fn new(mut each: [[f32; 4]; MAX_IMAGES], folds_psi: bool) -> Self {
+        let first = each[0];
+        if folds_psi {
+            each[0] = core::array::from_fn(|phase| 0.5 * (first[phase] + first[(phase + 2) % 4]));
+        }
+        Self { first, folded: each }
+    }
+}
+
 /// A target, made ready.
 #[derive(Clone)]
 pub(super) struct Integral<'a> {
@@ -92,10 +125,8 @@ pub(super) struct Integral<'a> {
     /// The intensity's patterns, each with every sign that `psi` can give. Without one, it is one pattern of zeros.
     pub patterns: heapless::Vec<Pattern, { 2 * MAX_PATTERNS }>,
     pub signs: usize,
-    /// The prior of what the first image's Morse phase adds to the pattern's.
-    morse: [f32; 4],
-    /// That of each image, once the sign that `psi` can give is counted in.
-    pub folded_morse: [[f32; 4]; MAX_IMAGES],
+    morse: MorsePriors,
+    pub is_microlensed: bool,
     /// See [`ln_constant`].
     pub ln_constant: f32,
     /// Its record's place among those of one call.
@@ -105,15 +136,22 @@ pub(super) struct Integral<'a> {
 impl<'a> Integral<'a> {
     /// Its record begins at a `place`.
     pub fn new(setting: &Setting, target: &Target<'a>, place: usize) -> Result<Self, Error> {
-        let Target { ref images, hypothesis, intensity, .. } = *target;
+        let Target { ref images, hypothesis, intensity, is_microlensed, .. } = *target;
         let observations = setting.data.observations.get(images.clone()).filter(|some| !some.is_empty());
         let observations =
             observations.ok_or(Error::Undefined("a target's images are not among the observations"))?;
         hypothesis.check(images.len())?;
-        let (sky, outer) = (Sky::new(&setting.priors, observations), setting.outer_axes());
-        let mut morse = core::array::from_fn(|image| hypothesis.morse_prior(image).map(|it| it as f32));
+        if is_microlensed
+            && (hypothesis != Hypothesis::Unlensed || intensity.is_some() || setting.lens.is_none())
+        {
+            return Err(Error::Undefined(
+                "a microlensed target is one event alone, and its plan needs a lens",
+            ));
+        }
+        let (sky, outer) = (Sky::new(&setting.priors, observations), setting.outer_axes(is_microlensed));
+        let each = core::array::from_fn(|image| hypothesis.morse_prior(image).map(|it| it as f32));
+        let mut morse = MorsePriors::new(each, sky.folds_psi);
         let (mut patterns, mut signs) = (heapless::Vec::from_array([Pattern::default()]), 1);
-        let mut first = morse[0];
         if let Some(intensity) = intensity {
             let count = intensity.patterns();
             Error::check(
@@ -130,13 +168,12 @@ impl<'a> Integral<'a> {
                 )
             };
             patterns = (0..count * signs).map(signed).collect();
-            morse = [[1.0, 0.0, 0.0, 0.0]; MAX_IMAGES];
-            first = morse[0];
-        } else if sky.folds_psi {
-            morse[0] = core::array::from_fn(|phase| 0.5 * (first[phase] + first[(phase + 2) % 4]));
+            morse = MorsePriors::new([[1.0, 0.0, 0.0, 0.0]; MAX_IMAGES], false);
         }
+        let of_lens = setting.lens.iter().filter(|_| is_microlensed).flat_map(|lens| lens.are_periodic());
         let inner = [false, setting.priors.is_circular(Parameter::Ra), sky.folds_psi];
-        let periodic = setting.coordinates.axes().map(|axis| axis == Axis::Periodic).chain(inner);
+        let periodic =
+            setting.coordinates.axes().map(|axis| axis == Axis::Periodic).chain(of_lens).chain(inner);
         let periodic = (0..).zip(periodic).map(|(axis, is_periodic)| u32::from(is_periodic) << axis).sum();
         let shape = Shape { outer, all: outer + SHARED_AXES + images.len(), periodic };
         Ok(Self {
@@ -146,24 +183,40 @@ impl<'a> Integral<'a> {
             intensity,
             patterns,
             signs,
-            morse: first,
-            folded_morse: morse,
+            morse,
+            is_microlensed,
             ln_constant: ln_constant(outer, shape.all - outer),
             record: place..place + record::len(shape, images.len()),
         })
     }
 
-    /// Writes a point with a source's waveform, sky and `psi`; `None` if the priors exclude it. The axes of the phase and
+    /// The lens at a `point`, if it has one.
+    pub fn lens<'s>(&self, setting: &Setting<'s>, point: &[f32]) -> Option<Drawn<'s>> {
+        self.is_microlensed.then(|| setting.lens(point))?
+    }
+
+    /// Its Morse phases' priors, behind any `lens`.
+    #[inline(always)]
+    pub fn morse(&self, lens: Option<&Drawn>) -> MorsePriors {
+        lens.map_or(self.morse, |lens| MorsePriors::new([lens.morse; MAX_IMAGES], self.sky.folds_psi))
+    }
+
+    /// Writes a point with a source's waveform, lens, sky and `psi`; `None` if the priors exclude it. The axes of the phase and
     /// the times follow each waveform's own fit, so any values will do for a start.
     pub fn locate(
         &self,
         setting: &Setting,
-        source: &Source,
+        (source, lens): (&Source, Option<&Lens>),
         point: &mut [f32],
         rng: &mut impl Rng,
     ) -> Option<()> {
         let (outer, inner) = point.split_at_mut(self.shape.outer);
-        setting.locate(source, outer, rng)?;
+        let (of_waveform, of_lens) = outer.split_at_mut(setting.outer_axes(false));
+        setting.locate(source, of_waveform, rng)?;
+        of_lens.fill_with(|| random::uniform(rng) as f32);
+        if let Some((axes, lens)) = setting.lens.as_ref().zip(lens) {
+            axes.locate(lens, of_lens)?;
+        }
         inner.fill_with(|| random::uniform(rng) as f32);
         self.sky.locate(&setting.priors, source, inner)
     }
@@ -202,7 +255,8 @@ impl<'a> Integral<'a> {
         let is_negated = if self.intensity.is_some() {
             head.pattern as usize % self.signs == 1
         } else {
-            let [kept, flipped] = [folded, folded + MorsePhase::One].map(|phase| self.morse[phase as usize]);
+            let prior = self.morse(self.lens(setting, point).as_ref()).first;
+            let [kept, flipped] = [folded, folded + MorsePhase::One].map(|phase| prior[phase as usize]);
             self.sky.folds_psi && random::uniform(rng) as f32 * (kept + flipped) < flipped
         };
         let turns =
@@ -226,10 +280,10 @@ impl<'a> Integral<'a> {
     /// Each image of a `record` as it appears, with its overlap.
     pub fn images<'r, R: Rng>(
         &self,
-        setting: &'r Setting,
+        setting: &'r Setting<'a>,
         record: &'r [f32],
         rng: &mut R,
-    ) -> Option<impl Iterator<Item = (Source, Overlap)> + use<'r, R>> {
+    ) -> Option<impl Iterator<Item = (Source, Overlap)> + use<'a, 'r, R>> {
         let (mut first, images) =
             (self.first_image(setting, record, rng)?, record::read(record, self.shape).2);
         setting.coordinates.settle(&mut first);

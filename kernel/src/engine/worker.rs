@@ -1,5 +1,7 @@
 //! One call: a waveform from the proposal, and every target's record of it.
 
+use core::ops::Range;
+
 use fearless_simd::Simd;
 use num_traits::Float;
 use rand_core::Rng;
@@ -8,6 +10,7 @@ use super::arrival::Arrival;
 use super::conditional::{Conditional, Deviates};
 use super::inner::Sum;
 use super::learner::SLOTS;
+use super::lens::Drawn;
 use super::mixture::{NOTHING, Point};
 use super::part::{MOST_BLOCKS, Part};
 use super::record;
@@ -62,7 +65,11 @@ impl Proposal<'_, '_> {
             for (slot, share) in part.learner.shares.into_iter().enumerate() {
                 left -= part.share * share;
                 if left < 0.0 {
-                    return part.learner.fit(slot).draw_outer(simd, rng);
+                    let mut point = part.learner.fit(slot).draw_outer(simd, rng);
+                    // An unlensed target's waveform is tried behind any lens.
+                    point[part.integral.shape.outer..self.setting.outer_axes(true)]
+                        .fill_with(|| random::uniform(rng) as f32);
+                    return point;
                 }
             }
         }
@@ -139,56 +146,76 @@ impl<'a> Worker<'a> {
             proposal.begin(simd, &point, records);
             point
         });
-        let Some((binary, ln_prior)) = setting.binary(&point[..setting.outer_axes()]) else { return };
+        let Some((binary, ln_prior)) = setting.binary(&point[..setting.outer_axes(false)]) else { return };
         let active = proposal.parts.iter().filter(|part| part.is_active);
-        let Some(images) = active
-            .clone()
-            .map(|part| part.integral.images.clone())
-            .reduce(|a, b| a.start.min(b.start)..a.end.max(b.end))
-        else {
-            return;
-        };
-        if self
-            .series
-            .fill(&binary, setting.channels(images.start).start..setting.channels(images.end - 1).end)
-            .is_err()
-        {
+        let drawn = active.clone().find_map(|part| part.integral.lens(setting, &point));
+        if self.series.compute(&binary, drawn.map_or(0.0, |it| it.lens.delay())).is_err() {
             return;
         }
         let blocks = active.clone().map(|part| part.blocks).max().unwrap_or(0);
-        dispatch!(instructions, simd => {
-            for (image, arrivals) in self.arrivals.iter_mut().enumerate().take(images.end).skip(images.start) {
-                Arrival::follow_two(arrivals, simd, &self.series, (setting.channels(image), self.antennas));
-            }
-            for deviates in &mut self.deviates[..blocks] {
-                deviates.draw(simd, self.arrivals.len(), rng);
-            }
+        dispatch!(instructions, simd => for deviates in &mut self.deviates[..blocks] {
+            deviates.draw(simd, self.arrivals.len(), rng);
         });
-        for &Part { ref integral, ref learner, powers, blocks, .. } in active {
-            let shape = integral.shape;
-            let mut conditional = Conditional::new(shape.outer, shape.all - shape.outer);
-            dispatch!(instructions, simd => for slot in (0..SLOTS).filter(|&slot| learner.shares[slot] > 0.0) {
-                conditional.add(simd, learner.fit(slot), (1.0 - FLAT_INNER) * learner.shares[slot], &point);
-            });
-            let sum = Sum {
-                setting,
-                integral,
-                series: &self.series,
-                arrivals: &self.arrivals,
-                antennas: self.antennas,
-                powers,
-            };
-            let record = &mut records[integral.record.clone()];
-            let (head, own, images) = record::write(record, shape);
-            let drawn = (head, &mut own[shape.outer..], images);
-            let ln_mean = dispatch!(instructions, simd => sum.evaluate(simd, (&conditional, &self.deviates[..blocks]), drawn, rng));
-            if ln_mean > NOTHING {
-                let ln_factor = ln_prior as f32 + integral.ln_correction(setting, record, rng);
-                let head = record::write(record, shape).0;
-                // This also turns what is not a number into nothing.
-                head.ln_value = (ln_mean + powers.prior * ln_factor).max(NOTHING);
-                head.kind = setting.kind(&binary) as f32;
+        for lens in [None].into_iter().chain(drawn.as_ref().map(Some)) {
+            let own = active.clone().filter(|part| part.integral.is_microlensed == lens.is_some());
+            let images = own.clone().map(|part| part.integral.images.clone());
+            let Some(images) = images.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)) else { continue };
+            lens.iter().for_each(|it| self.series.refract(&it.lens));
+            if self.follow(setting, images).is_ok() {
+                let ln_prior = ln_prior + lens.map_or(0.0, |it| it.ln_prior);
+                let call = Call { setting, point: &point, lens, ln_prior, kind: setting.kind(&binary, lens) };
+                own.for_each(|part| {
+                    self.record(&call, part, &mut records[part.integral.record.clone()], rng)
+                });
             }
         }
     }
+
+    /// Makes the series and the arrivals of some `images`, for the waveform that has been computed.
+    fn follow(&mut self, setting: &Setting, images: Range<usize>) -> Result<(), Error> {
+        self.series.fill(setting.channels(images.start).start..setting.channels(images.end - 1).end)?;
+        dispatch!(setting.data.instructions, simd => for image in images {
+            Arrival::follow_two(&mut self.arrivals[image], simd, &self.series, (setting.channels(image), self.antennas));
+        });
+        Ok(())
+    }
+
+    /// Completes one target's `record` of a call.
+    fn record(&self, call: &Call, part: &Part, record: &mut [f32], rng: &mut impl Rng) {
+        let (&Part { ref integral, ref learner, powers, blocks, .. }, setting) = (part, call.setting);
+        let (shape, instructions) = (integral.shape, setting.data.instructions);
+        let mut conditional = Conditional::new(shape.outer, shape.all - shape.outer);
+        dispatch!(instructions, simd => for slot in (0..SLOTS).filter(|&slot| learner.shares[slot] > 0.0) {
+            conditional.add(simd, learner.fit(slot), (1.0 - FLAT_INNER) * learner.shares[slot], call.point);
+        });
+        let sum = Sum {
+            setting,
+            integral,
+            series: &self.series,
+            arrivals: &self.arrivals,
+            antennas: self.antennas,
+            powers,
+            morse: &integral.morse(call.lens).folded,
+        };
+        let (head, own, images) = record::write(record, shape);
+        let drawn = (head, &mut own[shape.outer..], images);
+        let ln_mean = dispatch!(instructions, simd => sum.evaluate(simd, (&conditional, &self.deviates[..blocks]), drawn, rng));
+        if ln_mean > NOTHING {
+            let ln_factor = call.ln_prior as f32 + integral.ln_correction(setting, record, rng);
+            let head = record::write(record, shape).0;
+            // This also turns what is not a number into nothing.
+            head.ln_value = (ln_mean + powers.prior * ln_factor).max(NOTHING);
+            head.kind = call.kind as f32;
+        }
+    }
+}
+
+/// One waveform, with or without its lens.
+struct Call<'c> {
+    setting: &'c Setting<'c>,
+    point: &'c Point,
+    lens: Option<&'c Drawn<'c>>,
+    /// The log of the prior's density on the outer axes.
+    ln_prior: f64,
+    kind: usize,
 }

@@ -10,6 +10,7 @@ use crate::likelihood::peaks::Peaks;
 use crate::likelihood::{AmplitudePrior, MatchedFilter, SnrTable};
 use crate::math::logarithms::ln_sum;
 use crate::math::random;
+use crate::microlensing::Lens;
 use crate::prior::Parameter;
 use crate::sampler::Likelihood;
 use crate::{Arena, Error, Source};
@@ -55,6 +56,11 @@ impl<'a> SourceLikelihood<'a> {
             sum: SnrTable::new(compression, arena)?,
             peaks: Peaks::new(compression, arena)?,
         })
+    }
+
+    /// Puts a `lens` before every source, as [`MatchedFilter::set_lens`] does.
+    pub fn set_lens(&mut self, lens: Option<Lens<'a>>) -> Result<(), Error> {
+        self.filter.set_lens(lens)
     }
 
     /// Draws the parameters that were integrated out at a point, and writes every image as it appears.

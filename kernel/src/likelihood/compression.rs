@@ -27,8 +27,8 @@ impl Coverage {
         Error::check(
             "the half window",
             half_window,
-            half_window > 0.0 && half_window <= 1.0,
-            "above 0 and at most 1 s",
+            half_window > 0.0 && half_window <= 4.0,
+            "above 0 and at most 4 s",
         )?;
         // Twice the band's width, so that a short kernel interpolates, and never coarse for a loud peak.
         let step = 0.5 / high.max(1024.0);

@@ -6,6 +6,7 @@ use super::template::Template;
 use super::{CompressedImage, Compression, Overlap, SnrTable};
 use crate::detector::Response;
 use crate::math::simd::{Complex32x16, ComplexBlock, dispatch};
+use crate::microlensing::Lens;
 use crate::waveform::{Polarizations, WaveformModel};
 use crate::{Arena, Binary, Error, Source};
 
@@ -22,6 +23,7 @@ pub struct MatchedFilter<'a> {
     terms: &'a mut [ComplexBlock],
     grid: &'a mut [Complex32],
     fft_scratch: &'a mut [Complex32],
+    lens: Option<Lens<'a>>,
 }
 
 impl<'a> MatchedFilter<'a> {
@@ -55,14 +57,33 @@ impl<'a> MatchedFilter<'a> {
             terms: arena.take(blocks)?,
             grid: arena.take(compression.axis.transform_len())?,
             fft_scratch: arena.take(compression.fft_scratch)?,
+            lens: None,
         })
+    }
+
+    /// Puts a `lens` before every later source, or takes it away. All of a source's images must then merge within the
+    /// compression's window of times, and its half window must be no shorter than the lens's delay.
+    pub fn set_lens(&mut self, lens: Option<Lens<'a>>) -> Result<(), Error> {
+        if let Some(lens) = lens {
+            let (coverage, delay) = (&self.compression.coverage, lens.delay());
+            Error::check(
+                "the lens's delay",
+                delay,
+                delay <= coverage.half_window,
+                "within the compression's half window",
+            )?;
+            lens.check_band([coverage.minimum_frequency, coverage.maximum_frequency])?;
+        }
+        self.lens = lens;
+        Ok(())
     }
 
     /// The inner products of a source's signal with an image: the compressed twin of
     /// [`FullLikelihood::overlap`](super::FullLikelihood::overlap).
     pub fn overlap(&mut self, image: &CompressedImage, source: &Source) -> Result<Overlap, Error> {
         let time = source.time_offset - image.centre;
-        let inside = time.abs() <= self.compression.coverage.half_window + 1e-6;
+        let latest = time + self.lens.map_or(0.0, |lens| lens.delay());
+        let inside = latest.max(-time) <= self.compression.coverage.half_window + 1e-6;
         Error::check("geocent_time", source.time_offset, inside, "within the compression's window of times")?;
         self.load_source(image, source)?;
         let responses = image.responses(source);
@@ -127,6 +148,9 @@ impl<'a> MatchedFilter<'a> {
     }
 
     fn narrow(&mut self, count: usize) {
+        if let Some(lens) = &self.lens {
+            lens.apply(&self.compression.grid, &mut self.polarizations[..count]);
+        }
         for (template, polarizations) in self.templates.iter_mut().zip(&self.polarizations).take(count) {
             dispatch!(self.compression.grid.instructions, simd => template.fill(simd, polarizations));
         }

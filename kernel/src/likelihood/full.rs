@@ -8,6 +8,7 @@ use num_traits::Float;
 use crate::detector::{Response, WaveFrame};
 use crate::math::elementary::cis_pi;
 use crate::math::simd::{Complex64x8, PADDING, dispatch, load};
+use crate::microlensing::Lens;
 use crate::waveform::{FrequencyGrid, Polarizations, WaveformModel};
 use crate::{Arena, Channel, Error, InstructionSet, Observation, Source};
 
@@ -49,6 +50,7 @@ pub struct FullLikelihood<'a> {
     /// One detector after another.
     weights: &'a [WeightBlock],
     polarizations: Polarizations<'a>,
+    lens: Option<Lens<'a>>,
 }
 
 impl<'a> FullLikelihood<'a> {
@@ -79,7 +81,16 @@ impl<'a> FullLikelihood<'a> {
             }
         }
         let polarizations = Polarizations::new(grid.len(), arena)?;
-        Ok(Self { observation, model, grid, weights, polarizations })
+        Ok(Self { observation, model, grid, weights, polarizations, lens: None })
+    }
+
+    /// Puts a `lens` before every later source, or takes it away.
+    pub fn set_lens(&mut self, lens: Option<Lens<'a>>) -> Result<(), Error> {
+        let highest =
+            self.observation.band.bins().end.saturating_sub(1) as f64 / self.observation.band.duration();
+        lens.iter().try_for_each(|lens| lens.check_band([self.grid.lowest, highest]))?;
+        self.lens = lens;
+        Ok(())
     }
 
     /// The inner products of a source's signal, summed over the detectors.
@@ -124,6 +135,9 @@ impl<'a> FullLikelihood<'a> {
     fn load(&mut self, source: &Source) -> Result<WaveFrame, Error> {
         source.validate()?;
         self.model.polarizations(&source.binary, &self.grid, &mut self.polarizations)?;
+        if let Some(lens) = &self.lens {
+            lens.apply(&self.grid, core::slice::from_mut(&mut self.polarizations));
+        }
         let sidereal_time = (self.observation.trigger_time + source.time_offset).sidereal_time();
         Ok(WaveFrame::new(source.ra, source.dec, source.psi, sidereal_time))
     }

@@ -1,9 +1,11 @@
 //! Several images' data on common nodes, once for each range of chirp mass.
 //!
 //! A light binary's chirp is long, and needs many nodes. So each half octave of chirp mass has its own *rung* of
-//! nodes, and a waveform is computed on the sparsest rung that holds it.
+//! nodes, and a waveform is computed on the sparsest rung that holds it. A lens's delay needs nodes too, so with one there
+//! are such rungs for each of a few delays.
 
 use core::f64::consts::{PI, SQRT_2, TAU};
+use core::iter::successors;
 
 use num_traits::Float;
 
@@ -20,7 +22,11 @@ use crate::{Arena, Error, InstructionSet, Observation};
 
 /// The most images of one analysis.
 pub const MAX_IMAGES: usize = 16;
-pub(super) const MAX_RUNGS: usize = 16;
+/// The most rungs in all, and for one delay.
+const MAX_RUNGS: [usize; 2] = [48, 16];
+/// Each of the rungs' delays is this many times the next. The last is above the second, in seconds.
+const DELAY_STEP: f64 = 2.5;
+const SHORTEST_DELAY: f64 = 0.02;
 /// A rung is added only if it saves this share of the nodes.
 const SAVING: f64 = 0.05;
 /// Each node is spread over this many cells of an even grid of frequencies, by the bell `exp(β(√(1 − x²) − 1))`.
@@ -79,8 +85,15 @@ pub(super) struct Cells {
     pub nodes: u32,
 }
 
-pub(super) struct Rung<'a> {
+/// The signals that a rung holds.
+#[derive(Clone, Copy)]
+pub(super) struct Reach {
     pub lightest: f64,
+    pub longest_delay: f64,
+}
+
+pub(super) struct Rung<'a> {
+    pub reach: Reach,
     pub grid: FrequencyGrid<'a>,
     /// For each block of nodes, an entry for each channel.
     pub weights: &'a [WeightBlock],
@@ -96,6 +109,8 @@ pub(crate) struct Data<'a> {
     pub model: &'a dyn WaveformModel,
     /// The lowest and the highest chirp mass.
     pub chirp_masses: [f64; 2],
+    /// That of any lens, in seconds.
+    pub longest_delay: f64,
     pub instructions: InstructionSet,
 }
 
@@ -140,29 +155,35 @@ impl Data<'_> {
         self.observations.iter().filter_map(of_image).fold(self.band()[0] + 2.0, f64::max)
     }
 
-    /// Each rung's lightest chirp mass and its nodes.
-    pub(super) fn rungs(&self, sampling: &Sampling) -> impl Iterator<Item = (f64, Nodes)> + Clone + use<> {
+    /// Each rung's reach and its nodes. The first has the most.
+    pub(super) fn rungs(&self, sampling: &Sampling) -> impl Iterator<Item = (Reach, Nodes)> + Clone + use<> {
         let Sampling { reach, ceiling, .. } = *sampling;
         let ([minimum_frequency, highest], [lightest, heaviest]) = (self.band(), self.chirp_masses);
         let highest_harmonic = self.model.harmonics().last().copied().unwrap_or(2);
-        let rung = move |lightest_chirp_mass: f64, half_window: f64, maximum_frequency: f64| {
+        let nodes = move |own: Reach, half_window: f64, maximum_frequency: f64| {
             let coverage = Coverage {
                 minimum_frequency,
                 maximum_frequency,
-                lightest_chirp_mass,
+                lightest_chirp_mass: own.lightest,
                 highest_harmonic,
                 half_window,
             };
-            (lightest_chirp_mass, Nodes::new(&coverage, half_window))
+            Nodes::behind_lens(&coverage, half_window, own.longest_delay)
         };
         // The rungs are the same for any sampling, so that the memory for the widest serves all.
-        let next = move |&mass: &f64| {
-            let [this, next] = [mass, SQRT_2 * mass].map(|mass| rung(mass, 0.0, highest).1.count as f64);
-            (SQRT_2 * mass < heaviest && next < (1.0 - SAVING) * this).then_some(SQRT_2 * mass)
+        let heavier = move |&this: &Reach| {
+            let next = Reach { lightest: SQRT_2 * this.lightest, ..this };
+            let [before, after] = [this, next].map(|own| nodes(own, 0.0, highest).count as f64);
+            (next.lightest < heaviest && after < (1.0 - SAVING) * before).then_some(next)
         };
-        core::iter::successors(Some(lightest), next)
-            .take(MAX_RUNGS)
-            .map(move |mass| rung(mass, reach - EARTH_RADIUS, highest.min(ceiling)))
+        let shorter = |delay: &f64| Some(delay / DELAY_STEP).filter(|&next| next > SHORTEST_DELAY);
+        let delays = successors(Some(self.longest_delay), shorter);
+        let each = MAX_RUNGS[1].min(MAX_RUNGS[0] / delays.clone().count());
+        delays
+            .flat_map(move |longest_delay| {
+                successors(Some(Reach { lightest, longest_delay }), heavier).take(each)
+            })
+            .map(move |own| (own, nodes(own, reach - EARTH_RADIUS, highest.min(ceiling))))
     }
 }
 
@@ -170,7 +191,7 @@ impl Data<'_> {
 pub(crate) struct Ladder<'a> {
     pub data: Data<'a>,
     pub sampling: Sampling,
-    pub(super) rungs: heapless::Vec<Rung<'a>, MAX_RUNGS>,
+    pub(super) rungs: heapless::Vec<Rung<'a>, { MAX_RUNGS[0] }>,
     pub(super) transform: Transform<'a>,
     /// The reciprocal of the bell's transform, at each distance from the middle sample.
     pub(super) corrections: &'a [f32],
@@ -184,7 +205,7 @@ fn bell(cells: f64) -> f64 {
 impl<'a> Ladder<'a> {
     /// The bytes that suffice for a `sampling`, and for any that is narrower and no longer.
     pub fn size(data: &Data, sampling: &Sampling) -> usize {
-        let rung = |(_, Nodes { count, .. }): (f64, Nodes)| {
+        let rung = |(_, Nodes { count, .. }): (Reach, Nodes)| {
             FrequencyGrid::size(count)
                 + Arena::size_of::<WeightBlock>(count.div_ceil(PADDING) * data.channels())
                 + Arena::size_of::<Cells>(count + TWOS)
@@ -214,7 +235,7 @@ impl<'a> Rung<'a> {
     fn new(
         data: &Data,
         (sampling, transform): (&Sampling, &Transform),
-        (lightest, nodes): (f64, Nodes),
+        (reach, nodes): (Reach, Nodes),
         arena: &mut Arena<'a>,
     ) -> Result<Self, Error> {
         let grid = FrequencyGrid::new(nodes.frequencies(), data.instructions, arena)?;
@@ -248,6 +269,6 @@ impl<'a> Rung<'a> {
             (cell, count) = (cell + 2.0, count + 1);
             while ahead.next_if(|&(_, position)| position + half <= cell).is_some() {}
         }
-        Ok(Self { lightest, grid, weights, cells: &cells[..count], bells })
+        Ok(Self { reach, grid, weights, cells: &cells[..count], bells })
     }
 }

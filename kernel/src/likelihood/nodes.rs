@@ -28,6 +28,8 @@ pub(crate) const EARTH_RADIUS: f64 = 0.022;
 pub(super) struct Nodes {
     /// The part of the span, in seconds, that is the same at every frequency.
     fixed_span: f64,
+    /// A lens's last image is so many seconds late.
+    delay: f64,
     /// `τ(f) = chirp · f^(-8/3)`.
     chirp: f64,
     /// The unshifted coordinate of node 0.
@@ -40,11 +42,17 @@ pub(super) struct Nodes {
 impl Nodes {
     /// Nodes for the signals of `coverage`, at merger times within `half_window` seconds.
     pub fn new(coverage: &Coverage, half_window: f64) -> Self {
+        Self::behind_lens(coverage, half_window, 0.0)
+    }
+
+    /// The same with images up to a `delay` later. Their products in `⟨h|h⟩` span twice that.
+    pub fn behind_lens(coverage: &Coverage, half_window: f64, delay: f64) -> Self {
         let lightest = Binary { chirp_mass: coverage.lightest_chirp_mass, ..Binary::default() };
         // Harmonic m passes 1 Hz when the dominant one passes 2/m Hz.
         let chirp = CHIRP_MARGIN * lightest.chirp_time(2.0 / f64::from(coverage.highest_harmonic));
-        let (fixed_span, highest) = (2.0 * (half_window + EARTH_RADIUS), coverage.maximum_frequency + 1e-4);
-        let mut nodes = Self { fixed_span, chirp, origin: 0.0, count: 0, highest };
+        let fixed_span = delay + delay.max(2.0 * (half_window + EARTH_RADIUS));
+        let highest = coverage.maximum_frequency + 1e-4;
+        let mut nodes = Self { fixed_span, delay, chirp, origin: 0.0, count: 0, highest };
         nodes.origin = nodes.locate(coverage.minimum_frequency).0 - REACH as f64;
         nodes.count = nodes.locate(coverage.maximum_frequency).0 as usize + REACH + 2;
         nodes
@@ -55,7 +63,7 @@ impl Nodes {
     pub fn locate(&self, frequency: f64) -> (f64, f64) {
         let cycles_left = 0.6 * self.chirp * frequency.powf(-5.0 / 3.0);
         let spans = self.fixed_span * frequency + 2.0 * RINGING_CYCLES * frequency.ln() - cycles_left;
-        (spans / PASSBAND - self.origin, cycles_left)
+        (spans / PASSBAND - self.origin, cycles_left + self.delay * frequency)
     }
 
     /// The nodes' frequencies, ascending.
@@ -64,7 +72,8 @@ impl Nodes {
         let mut frequency = 1e-3;
         (0..self.count).map(move |node| {
             for _ in 0..200 {
-                let (coordinate, cycles_left) = self.locate(frequency);
+                let (coordinate, phase) = self.locate(frequency);
+                let cycles_left = phase - self.delay * frequency;
                 let span = self.fixed_span + (2.0 * RINGING_CYCLES + cycles_left / 0.6) / frequency;
                 let step = (node as f64 - coordinate) * PASSBAND / span;
                 frequency += step;

@@ -10,9 +10,10 @@ use fearless_simd::{f32x8, f32x16};
 use num_traits::Float;
 
 use super::MAX_HARMONICS;
-use super::ladder::{Cells, Data, Ladder, MAX_RUNGS, Rung, Sampling, TAPS};
+use super::ladder::{Cells, Data, Ladder, Rung, Sampling, TAPS};
 use super::template::{LEAST_POWER, WeightBlock, to_single};
 use crate::math::simd::{Complex32x16, ComplexBlock, Lanes, PADDING, dispatch, load, polynomial};
+use crate::microlensing::Lens;
 use crate::waveform::Polarizations;
 use crate::{Arena, Binary, Error};
 
@@ -60,8 +61,9 @@ pub(crate) struct Overlaps<S: Simd> {
 /// One thread's series.
 pub(crate) struct Series<'a> {
     pub ladder: &'a Ladder<'a>,
-    /// For each rung, the waveform's harmonics.
-    waveforms: heapless::Vec<heapless::Vec<Polarizations<'a>, MAX_HARMONICS>, MAX_RUNGS>,
+    /// The waveform's harmonics, and the place of the rung that they are on.
+    waveform: heapless::Vec<Polarizations<'a>, MAX_HARMONICS>,
+    rung: usize,
     /// The waveform in single precision. For each node: the real parts of `h₊`'s harmonics and of `h×`'s, and then the
     /// imaginary parts.
     template: &'a mut [f32],
@@ -80,8 +82,8 @@ impl<'a> Series<'a> {
     pub fn size(data: &Data, sampling: &Sampling) -> usize {
         let (counts, batches) =
             (data.rungs(sampling).map(|(_, nodes)| nodes.count), data.channels() / data.per_batch());
-        let most = counts.clone().max().unwrap_or(0) + PADDING;
-        data.model.harmonics().len() * counts.map(Polarizations::size).sum::<usize>()
+        let most = counts.max().unwrap_or(0) + PADDING;
+        data.model.harmonics().len() * Polarizations::size(most)
             + Arena::size_of::<f32>(4 * data.harmonics() * most)
             + Arena::size_of::<ComplexBlock>(most)
             + Arena::size_of::<PowerSums>(data.channels())
@@ -92,12 +94,12 @@ impl<'a> Series<'a> {
 
     pub fn new(ladder: &'a Ladder<'a>, arena: &mut Arena<'a>) -> Result<Self, Error> {
         let (data, batches) = (&ladder.data, ladder.data.channels() / ladder.data.per_batch());
-        let of_rung = |rung: &Rung| {
-            data.model.harmonics().iter().map(|_| Polarizations::new(rung.grid.len(), arena)).collect()
-        };
+        let harmonics =
+            data.model.harmonics().iter().map(|_| Polarizations::new(ladder.rungs[0].grid.len(), arena));
         Ok(Self {
             ladder,
-            waveforms: ladder.rungs.iter().map(of_rung).collect::<Result<_, Error>>()?,
+            waveform: harmonics.collect::<Result<_, Error>>()?,
+            rung: 0,
             template: arena.take(4 * data.harmonics() * PADDING * ladder.rungs[0].grid.blocks.len())?,
             terms: arena.take(PADDING * ladder.rungs[0].grid.blocks.len())?,
             sums: arena.take(data.channels())?,
@@ -107,21 +109,27 @@ impl<'a> Series<'a> {
         })
     }
 
-    /// Computes a binary's waveform. Returns its rung.
-    fn compute(&mut self, binary: &Binary) -> Result<usize, Error> {
+    /// Computes a binary's waveform, on nodes that would hold it behind a lens with this `delay`.
+    pub fn compute(&mut self, binary: &Binary, delay: f64) -> Result<(), Error> {
         let Ladder { rungs, data, .. } = self.ladder;
-        let index = rungs[1..].partition_point(|rung| rung.lightest <= binary.chirp_mass);
-        data.model.harmonic_terms(binary, &rungs[index].grid, &mut self.waveforms[index])?;
-        Ok(index)
+        let holds =
+            |rung: &Rung| rung.reach.lightest <= binary.chirp_mass && delay <= rung.reach.longest_delay;
+        self.rung = rungs.iter().rposition(holds).unwrap_or(0);
+        self.waveform.iter_mut().for_each(|term| term.reset(rungs[self.rung].grid.len()));
+        data.model.harmonic_terms(binary, &rungs[self.rung].grid, &mut self.waveform)
     }
 
-    /// Becomes the series of a binary, in the `wanted` channels at least.
-    pub fn fill(&mut self, binary: &Binary, wanted: Range<usize>) -> Result<(), Error> {
-        let rung = self.compute(binary)?;
+    /// Puts that waveform behind a `lens`.
+    pub fn refract(&mut self, lens: &Lens) {
+        lens.apply(&self.ladder.rungs[self.rung].grid, &mut self.waveform);
+    }
+
+    /// Becomes the series of that waveform, in the `wanted` channels at least.
+    pub fn fill(&mut self, wanted: Range<usize>) -> Result<(), Error> {
         dispatch!(self.ladder.data.instructions, simd => if self.ladder.data.harmonics() == 1 {
-            self.fill_from::<_, 1, 2>(simd, rung, wanted)
+            self.fill_from::<_, 1, 2>(simd, wanted)
         } else {
-            self.fill_from::<_, MAX_HARMONICS, { 2 * MAX_HARMONICS }>(simd, rung, wanted)
+            self.fill_from::<_, MAX_HARMONICS, { 2 * MAX_HARMONICS }>(simd, wanted)
         });
         Error::check_finite(
             "the template's squared SNR",
@@ -131,14 +139,9 @@ impl<'a> Series<'a> {
 
     /// For `H` harmonics, and so `G = 2H` series in a channel.
     #[inline(always)]
-    fn fill_from<S: Simd, const H: usize, const G: usize>(
-        &mut self,
-        simd: S,
-        index: usize,
-        wanted: Range<usize>,
-    ) {
-        let (ladder, waveform) = (self.ladder, &self.waveforms[index]);
-        let (rung, channels) = (&ladder.rungs[index], self.powers.len());
+    fn fill_from<S: Simd, const H: usize, const G: usize>(&mut self, simd: S, wanted: Range<usize>) {
+        let (ladder, waveform) = (self.ladder, &self.waveform);
+        let (rung, channels) = (&ladder.rungs[self.rung], self.powers.len());
         let blocks = waveform.iter().map(|term| term.blocks().len()).max().unwrap_or(0);
         let template = self.template.as_chunks_mut::<G>().0.as_chunks_mut::<2>().0;
         self.sums.fill(bytemuck::Zeroable::zeroed());
@@ -292,12 +295,11 @@ impl<'a> Series<'a> {
 
     /// The lowest rate at which the spline is off by no more than a `share` of a binary's overlap.
     pub fn rate_for(&mut self, binary: &Binary, share: f64) -> Result<f64, Error> {
-        let index = self.compute(binary)?;
-        let (rung, channels) = (&self.ladder.rungs[index], self.powers.len());
+        self.compute(binary, 0.0)?;
+        let (rung, channels) = (&self.ladder.rungs[self.rung], self.powers.len());
         let error = |rate: f64| {
-            let each = self.waveforms[index]
-                .iter()
-                .flat_map(|term| term.iter().zip(rung.grid.frequencies()).enumerate());
+            let each =
+                self.waveform.iter().flat_map(|term| term.iter().zip(rung.grid.frequencies()).enumerate());
             let [aliased, total] =
                 each.fold([0.0; 2], |[aliased, total], (node, ([plus, cross], frequency))| {
                     let weights = rung.weights[node / PADDING * channels..][..channels].iter();

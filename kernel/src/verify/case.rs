@@ -9,7 +9,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::Scope;
 use crate::detector::GpsTime;
 use crate::lensing::{Lensing, MorsePhase};
-use crate::likelihood::{CompressedImage, Compression, Coverage, FullLikelihood};
+use crate::likelihood::{CompressedImage, Compression, Coverage, FullLikelihood, Overlap};
+use crate::microlensing::Lens;
 use crate::prior::{Parameter, Priors};
 use crate::waveform::{FrequencyGrid, Polarizations};
 use crate::{Arena, Band, Channel, Error, InstructionSet, Observation, Source};
@@ -88,11 +89,12 @@ impl<'a> Case<'a> {
         Ok(2 * strain + Arena::size_of::<f64>(count) + Arena::size_of::<u8>(full_size(scope)?))
     }
 
-    /// The most bytes that an identity needs. All that is built on a compression takes under four times its own size.
+    /// The most bytes that an identity needs. All that is built on a compression takes under four times its own size, and
+    /// the nodes behind a lens under eight.
     pub fn working_size(scope: &Scope) -> Result<usize, Error> {
         let coverage =
             Coverage::of_priors(&with_default_times(scope.priors)?, scope.model, scope.frequencies);
-        Ok(5 * (full_size(scope)? + Compression::size(&coverage)?) + OVERHEAD)
+        Ok(5 * full_size(scope)? + 9 * Compression::size(&coverage)? + OVERHEAD)
     }
 
     /// `None` if the model has no waveform for the source.
@@ -181,6 +183,18 @@ impl<'a> Case<'a> {
 
     pub fn full<'m>(&'m self, arena: &mut Arena<'m>) -> Result<FullLikelihood<'m>, Error> {
         FullLikelihood::new(self.observation()?, self.scope.model, self.instructions, arena)
+    }
+
+    /// The full overlap of a `source` behind any `lens`.
+    pub fn overlap_behind(
+        &self,
+        lens: Option<Lens>,
+        source: &Source,
+        memory: &mut [u8],
+    ) -> Result<Overlap, Error> {
+        let mut full = self.full(&mut Arena::new(memory))?;
+        full.set_lens(lens)?;
+        full.overlap(source)
     }
 
     /// The lightest binary that its compressions hold. The priors' own would take too much memory.

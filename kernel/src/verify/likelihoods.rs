@@ -18,6 +18,7 @@ use crate::likelihood::series::{Overlaps, Series, Sight};
 use crate::likelihood::{EARTH_RADIUS, MatchedFilter, Overlap, SnrTable};
 use crate::math::quadrature;
 use crate::math::simd::dispatch;
+use crate::microlensing::Lens;
 use crate::prior::Parameter;
 use crate::sampler::{Axis, NestedSampler, NestedSettings};
 use crate::{Arena, Error, InstructionSet, Source};
@@ -35,7 +36,7 @@ pub(super) fn gap(found: Overlap, exact: Overlap) -> f64 {
 }
 
 fn full_overlap(case: &Case, memory: &mut [u8]) -> Result<Overlap, Error> {
-    case.full(&mut Arena::new(memory))?.overlap(&case.image())
+    case.overlap_behind(None, &case.image(), memory)
 }
 
 fn compressed_overlap(case: &Case, memory: &mut [u8]) -> Result<Overlap, Error> {
@@ -45,17 +46,21 @@ fn compressed_overlap(case: &Case, memory: &mut [u8]) -> Result<Overlap, Error> 
 }
 
 /// From series that span the image's arrivals, at three samples to a cycle of the highest frequency.
-fn serial_overlap(case: &Case, memory: &mut [u8]) -> Result<Overlap, Error> {
+fn serial_overlap(case: &Case, lens: Option<Lens>, memory: &mut [u8]) -> Result<Overlap, Error> {
     let (image, observations) = (case.image(), [case.observation()?]);
     let lightest = case.lightest_chirp_mass();
     let (model, instructions) = (case.scope.model, case.instructions);
-    let data = Data { observations: &observations, model, chirp_masses: [lightest; 2], instructions };
+    let longest_delay = lens.map_or(0.0, |lens| lens.delay());
+    let data =
+        Data { observations: &observations, model, chirp_masses: [lightest; 2], longest_delay, instructions };
     let window = [-1.0, 2.0].map(|reach| image.time_offset + 2.0 * reach * EARTH_RADIUS);
     let sampling = Sampling::new(&[window], 3.0 * data.band()[1], 2048);
     let (shared, own) = memory.split_at_mut(Ladder::size(&data, &sampling).min(memory.len()));
     let ladder = Ladder::new(data, sampling, &mut Arena::new(shared))?;
     let mut series = Series::new(&ladder, &mut Arena::new(own))?;
-    series.fill(&image.binary, 0..usize::MAX)?;
+    series.compute(&image.binary, longest_delay)?;
+    lens.iter().for_each(|lens| series.refract(lens));
+    series.fill(0..usize::MAX)?;
 
     let wave = WaveFrame::new(
         image.ra,
@@ -115,24 +120,27 @@ pub(super) fn full(case: &Case, memory: &mut [u8]) -> Result<f64, Error> {
 }
 
 pub(super) fn compressed(case: &Case, memory: &mut [u8]) -> Result<Option<f64>, Error> {
-    on_nodes(case, memory, compressed_overlap)
+    on_nodes(case, None, memory, |case, _, memory| compressed_overlap(case, memory))
 }
 
-pub(super) fn serial(case: &Case, memory: &mut [u8]) -> Result<Option<f64>, Error> {
-    on_nodes(case, memory, serial_overlap)
+pub(super) fn serial(case: &Case, lens: Option<Lens>, memory: &mut [u8]) -> Result<Option<f64>, Error> {
+    on_nodes(case, lens, memory, serial_overlap)
 }
 
 /// How far an `overlap` on nodes is from the full one. It is `None` for a source that rings down below the band. All that is
 /// left of it there falls too steeply for the nodes.
 fn on_nodes(
     case: &Case,
+    lens: Option<Lens>,
     memory: &mut [u8],
-    overlap: fn(&Case, &mut [u8]) -> Result<Overlap, Error>,
+    overlap: fn(&Case, Option<Lens>, &mut [u8]) -> Result<Overlap, Error>,
 ) -> Result<Option<f64>, Error> {
     if case.first.binary.total_mass() * case.scope.frequencies[0] > RINGDOWN {
         return Ok(None);
     }
-    let mut of = |case: &Case| Ok(gap(overlap(case, memory)?, full_overlap(case, memory)?));
+    let mut of = |case: &Case| {
+        Ok(gap(overlap(case, lens, memory)?, case.overlap_behind(lens, &case.image(), memory)?))
+    };
     if !case.scope.model.precesses() {
         return of(case).map(Some);
     }

@@ -15,6 +15,7 @@
 //! ```
 
 mod case;
+mod lenses;
 mod likelihoods;
 mod signals;
 
@@ -60,6 +61,14 @@ pub enum Identity {
     Sampled,
     /// The engine's series of overlaps hold the full likelihood.
     Serial,
+    /// They do so behind a lens too.
+    SerialBehindLens,
+    /// A point mass that is very light changes nothing, and nor does an image without flux.
+    VanishingLens,
+    /// A point mass that is very heavy is two images.
+    HeavyLens,
+    /// The log likelihoods of two images within one event add, but for the images' overlap with each other.
+    AdditiveImages,
 }
 
 impl Identity {
@@ -77,6 +86,10 @@ impl Identity {
         Self::Vectorised,
         Self::Sampled,
         Self::Serial,
+        Self::SerialBehindLens,
+        Self::VanishingLens,
+        Self::HeavyLens,
+        Self::AdditiveImages,
     ];
 
     /// What it says, in a few words.
@@ -94,6 +107,10 @@ impl Identity {
             Self::Vectorised => "vector instructions give the scalar results",
             Self::Sampled => "nested sampling finds a known integral",
             Self::Serial => "the engine's series hold the full likelihood",
+            Self::SerialBehindLens => "the engine's series hold a signal behind a lens",
+            Self::VanishingLens => "a vanishing lens changes nothing",
+            Self::HeavyLens => "a heavy point mass is two images",
+            Self::AdditiveImages => "the likelihoods of two images add, but for their overlap",
         }
     }
 
@@ -103,9 +120,9 @@ impl Identity {
         match self {
             Self::Negation => 1e-10,
             Self::Full => 1e-9,
-            Self::Lensing | Self::Harmonics | Self::Rotation => 1e-6,
-            Self::Tabulated | Self::Vectorised => 1e-4,
-            Self::Compressed | Self::Serial => 2e-3,
+            Self::Lensing | Self::Harmonics | Self::Rotation | Self::AdditiveImages => 1e-6,
+            Self::Tabulated | Self::Vectorised | Self::VanishingLens => 1e-4,
+            Self::Compressed | Self::Serial | Self::SerialBehindLens | Self::HeavyLens => 2e-3,
             Self::Conditioned => 0.05,
             Self::Bounded => 1.0,
             Self::Sampled => 7.0,
@@ -135,7 +152,11 @@ impl Identity {
             Self::Bounded => likelihoods::bounded(&case, memory)?,
             Self::Conditioned => return likelihoods::conditioned(&case, memory),
             Self::Vectorised => likelihoods::vectorised(&case, memory)?,
-            Self::Serial => return likelihoods::serial(&case, memory),
+            Self::Serial => return likelihoods::serial(&case, None, memory),
+            Self::SerialBehindLens => return likelihoods::serial(&case, Some(lenses::any(&case)?), memory),
+            Self::VanishingLens => lenses::vanishing(&case, memory)?,
+            Self::HeavyLens => lenses::geometric(&case, memory)?,
+            Self::AdditiveImages => lenses::additive(&case, memory)?,
             Self::Sampled => likelihoods::sampled(&case, memory)?,
         }))
     }

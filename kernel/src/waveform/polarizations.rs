@@ -74,6 +74,15 @@ impl<'a> Polarizations<'a> {
         &self.blocks[..self.support]
     }
 
+    pub(crate) fn blocks_mut(&mut self) -> &mut [PolarizationBlock] {
+        &mut self.blocks[..self.support]
+    }
+
+    /// Makes it a signal that is zero at `count` frequencies, which are no more than it was made for.
+    pub(crate) fn reset(&mut self, count: usize) {
+        (self.len, self.support) = (count, 0);
+    }
+
     /// Starts a signal that vanishes above `cutoff` Hz, and returns the blocks that the model must fill.
     /// Those may hold frequencies above the cutoff too.
     pub(crate) fn begin<'g>(

@@ -6,7 +6,7 @@ use toml::{Table, Value};
 
 use super::{AnalysisFile, Catalogue, ImageEntry, LoadedImage, waveform_table};
 use crate::data::{Analysis, Doubt, Image, Placement, Remedy, changes};
-use crate::formats::prior_table;
+use crate::formats::priors_of;
 
 impl AnalysisFile {
     /// The image at a `place` with the longest segment that the `remedies` ask for and that its files hold.
@@ -39,7 +39,7 @@ impl Analysis {
             }
         }
         next.settings.entry("waveform").or_insert_with(|| waveform_table(&self.waveform).into());
-        next.settings.insert("prior".into(), prior_table(&next.priors).into());
+        next.settings.insert("prior".into(), priors_of(&next.priors, next.microlensing.as_ref()).into());
         has_changed.then_some(next)
     }
 

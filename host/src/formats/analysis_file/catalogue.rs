@@ -65,6 +65,10 @@ impl Catalogue {
             population.load(&mut catalogue.settings.warnings)?;
             catalogue.files.extend(population.file().map(Path::to_owned));
         }
+        catalogue
+            .files
+            .extend(catalogue.settings.microlensing.as_ref().and_then(|lens| lens.file().cloned()));
+        catalogue.settings.check_lens(catalogue.events.iter().map(|event| &event.entry))?;
         Ok(catalogue)
     }
 
@@ -133,6 +137,11 @@ impl Catalogue {
             let stating = all().filter(|each| each.file.population.is_some());
             settings.population =
                 agreed("population", stating, |file| &file.population)?.and_then(|it| it.population.clone());
+        }
+        if settings.microlensing.is_none() {
+            let stating = all().filter(|each| each.file.microlensing.is_some());
+            settings.microlensing = agreed("microlensing", stating, |file| &file.microlensing)?
+                .and_then(|it| it.microlensing.clone());
         }
 
         let files = [("", &settings)].into_iter().chain(all().map(|each| (each.label.as_str(), &each.file)));

@@ -191,6 +191,20 @@ impl ImageEntry {
         Placement { name: self.name.clone(), trigger_time: self.trigger_time, span, is_moved: self.is_moved }
     }
 
+    /// The seconds at each end of the segment that are tapered. Strain in the frequency domain is taken as it is.
+    fn roll_off(&self) -> f64 {
+        if self.channels.iter().any(|channel| channel.domain == Domain::Time) {
+            self.tukey_roll_off
+        } else {
+            0.0
+        }
+    }
+
+    /// The seconds from the trigger to the end of the untapered data.
+    pub(super) fn untapered_end(&self) -> f64 {
+        self.post_trigger_duration - self.roll_off()
+    }
+
     /// Takes its trigger to be `shift` seconds later, in the same segment.
     pub(super) fn move_trigger(&mut self, shift: f64) {
         (self.trigger_time, self.is_moved) = (self.trigger_time + shift, true);
@@ -371,8 +385,8 @@ impl ImageEntry {
             image.detectors.push(loaded.data);
         }
         image.posterior = posterior.map(|file| file.posterior);
-        (image.is_moved, image.may_lengthen, image.may_repair) =
-            (self.is_moved, self.may_lengthen, self.may_repair);
+        (image.is_moved, image.may_lengthen, image.may_repair, image.roll_off) =
+            (self.is_moved, self.may_lengthen, self.may_repair, self.roll_off());
         if !image.detectors.is_empty() {
             image.observation()?;
         }

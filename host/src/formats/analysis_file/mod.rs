@@ -7,6 +7,7 @@ mod detectors;
 mod frequencies;
 mod gates;
 mod image;
+mod microlensing;
 mod paths;
 mod population;
 mod time;
@@ -32,7 +33,9 @@ use super::bands::ENDS;
 use super::input::Text;
 use super::prior;
 use super::section::{self, Section};
-use crate::data::{Analysis, Error, InputFile, Origins, Population, REFERENCE_FREQUENCIES, Result, Waveform};
+use crate::data::{
+    Analysis, Error, InputFile, Microlensing, Origins, Population, REFERENCE_FREQUENCIES, Result, Waveform,
+};
 
 /// The newest `format_version` that is read.
 const FORMAT_VERSION: u64 = 1;
@@ -50,6 +53,7 @@ pub(crate) struct AnalysisFile {
     pub prior_file: Option<PathBuf>,
     /// Its file of injections is read only with the data.
     pub population: Option<Population>,
+    pub microlensing: Option<Microlensing>,
     pub detectors: Detectors,
     pub images: Vec<ImageEntry>,
     pub seed: u64,
@@ -100,6 +104,7 @@ impl AnalysisFile {
         let [seed, target_error, prior_file, waveform, prior, population, detector, image] =
             ["seed", "target_error", "prior_file", "waveform", "prior", "population", "detector", "image"]
                 .map(|key| root.get(key));
+        let microlensing = root.get("microlensing").map(|item| item.section()).transpose()?;
         root.finish()?;
 
         let Analysis {
@@ -119,6 +124,7 @@ impl AnalysisFile {
             detectors: detector.map_or(Ok(Detectors::default()), |item| Detectors::read(&item.section()?))?,
             prior_file: prior_file.as_ref().map(|item| read_path(item, folder)).transpose()?,
             population: population.map(|item| population::read(item.section()?, folder)).transpose()?,
+            microlensing: microlensing.map(|section| Microlensing::read(section, folder)).transpose()?,
             images: Vec::new(),
             seed: seed.map_or(Ok(default_seed), |item| item.whole_number())?,
             target_error: default_error,
@@ -172,7 +178,7 @@ impl AnalysisFile {
             file.origins.state(converted.stated);
         }
         if let Some(section) = prior {
-            file.origins.state(prior::table::read(section, &mut file.priors)?);
+            file.origins.state(prior::table::read(section, &mut file.priors, file.microlensing.as_mut())?);
         }
         file.priors.mass_fraction().map_err(|cause| cause.to_string())?;
 
@@ -180,6 +186,14 @@ impl AnalysisFile {
             image.segment(&file.waveform, &file.priors).map_err(|cause| table.refuse(cause))?;
         }
         Ok(file)
+    }
+
+    /// Refuses a lens whose later images the segments of some `images` cannot hold.
+    pub fn check_lens<'i>(&self, images: impl Iterator<Item = &'i ImageEntry>) -> Result<()> {
+        let Some(lens) = &self.microlensing else { return Ok(()) };
+        let mut each = images.filter(|image| image.detectors().next().is_some());
+        each.try_for_each(|image| lens.within(&image.name, image.untapered_end(), &self.priors).map(drop))
+            .map_err(|cause| Error::file(&self.path, cause))
     }
 
     /// Takes the first posterior's reference frequency, unless the file `states` one, and its waveform's arguments. A
@@ -209,6 +223,7 @@ impl AnalysisFile {
 
     /// Reads every image's data, and takes the checksums. Of several errors it gives the file's first.
     pub fn load(mut self) -> Result<Analysis> {
+        self.check_lens(self.images.iter())?;
         let loaded: Vec<_> = self.images.par_iter().map(|entry| self.load_image(entry)).collect();
         let loaded: Vec<_> = loaded.into_iter().collect::<Result<_>>()?;
         // An end that was left out is shown as the furthest that any detector reaches.
@@ -232,6 +247,7 @@ impl AnalysisFile {
             [self.path.as_path()].into_iter().chain(self.prior_file.as_deref()).filter(|path| path.is_file());
         let files: Vec<_> = settings
             .chain(self.population.iter().filter_map(Population::file))
+            .chain(self.microlensing.iter().filter_map(|lens| Some(lens.file()?.as_path())))
             .chain(self.images.iter().flat_map(ImageEntry::files))
             .filter(|path| seen.insert(*path))
             .collect();
@@ -243,6 +259,7 @@ impl AnalysisFile {
             settings: self.table(),
             origins: self.origins,
             population: self.population,
+            microlensing: self.microlensing,
             warnings: [self.warnings, warnings.concat()].concat(),
             ..Analysis::new(self.waveform, self.priors, images)
         })
@@ -265,7 +282,9 @@ impl AnalysisFile {
         );
         table.insert("target_error".into(), self.target_error.into());
         table.insert("waveform".into(), waveform_table(&self.waveform).into());
-        table.insert("prior".into(), prior::table::prior_table(&self.priors).into());
+        table
+            .insert("prior".into(), prior::table::priors_of(&self.priors, self.microlensing.as_ref()).into());
+        table.extend(self.microlensing.iter().map(|lens| ("microlensing".into(), lens.table().into())));
         table.extend(
             self.population.iter().map(|population| ("population".into(), population.table().into())),
         );

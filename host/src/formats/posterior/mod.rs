@@ -4,6 +4,7 @@ pub(super) mod arguments;
 pub(super) mod columns;
 mod hdf5;
 pub(super) mod json;
+mod lenses;
 mod names;
 mod orbit;
 mod run;
@@ -16,6 +17,7 @@ use lensfold_kernel::detector::GpsTime;
 use lensfold_kernel::prior::{Parameter, Prior, Shape};
 
 use self::columns::Columns;
+pub use self::lenses::LensValues;
 use self::run::MARGINALISATIONS;
 pub(super) use self::run::{Label, Run};
 pub(super) use self::sources::Context;
@@ -27,7 +29,7 @@ use super::noise::{NoiseCurve, median};
 use super::prior::bilby::Converted;
 use super::prior::cosmology;
 use super::{Parsed, excerpt};
-use crate::data::{Error, ImportedPosterior, Result, Waveform};
+use crate::data::{Error, ImportedPosterior, Microlensing, Result, Waveform};
 
 impl Run {
     /// A release's mixture of analyses has only samples. What it lacks of the data is then taken from one of those.
@@ -268,15 +270,16 @@ pub fn read_samples(path: impl AsRef<Path>, trigger_time: GpsTime) -> Result<Vec
 }
 
 /// The same, with the `waveform` that gives them their meaning: at the table's own reference frequency, if it states one.
+/// They come with any lenses, for an analysis that has its `own`.
 pub(crate) fn read_samples_for(
     path: &Path,
     trigger_time: GpsTime,
-    waveform: &Waveform,
-) -> Result<(Vec<Source>, Waveform)> {
+    (waveform, own): (&Waveform, Option<&Microlensing>),
+) -> Result<(Vec<Source>, Option<LensValues>, Waveform)> {
     let read = |run: Run| {
         let reference_frequency = run.reference_frequency().unwrap_or(waveform.reference_frequency);
         let sources = run.columns.whole_sources(run.context(trigger_time, Some(reference_frequency)), &[])?;
-        Ok((sources, Waveform { reference_frequency, ..waveform.clone() }))
+        Ok((sources, run.columns.lenses(own)?, Waveform { reference_frequency, ..waveform.clone() }))
     };
     Run::read(path, Label::Only).and_then(read).map_err(|cause| Error::file(path, cause))
 }

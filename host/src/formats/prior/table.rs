@@ -1,9 +1,10 @@
 //! The `[prior]` table of an analysis file, read and written.
 
+use lensfold_kernel::microlensing::Model;
 use lensfold_kernel::prior::{FlatCosmology, Parameter, Prior, Priors, Shape};
 use toml::{Table, Value};
 
-use crate::data::BoundedMass;
+use crate::data::{BoundedMass, Microlensing};
 use crate::formats::Parsed;
 use crate::formats::section::{Item, Section};
 
@@ -21,12 +22,32 @@ const SHAPES: [(&str, Shape); 10] = [
     ("fixed", Shape::Fixed),
 ];
 
-/// Replaces those of `priors` that the table sets, and returns their parameters.
-pub(in crate::formats) fn read(mut section: Section, priors: &mut Priors) -> Parsed<Vec<Parameter>> {
-    let mut stated = Vec::new();
+/// Replaces those of `priors` that the table sets, and returns their parameters. It may set those of a `lens` too.
+pub(in crate::formats) fn read(
+    mut section: Section,
+    priors: &mut Priors,
+    mut lens: Option<&mut Microlensing>,
+) -> Parsed<Vec<Parameter>> {
+    let (mut stated, defaults) =
+        (Vec::new(), lens.as_ref().map(|lens| lens.priors.clone()).unwrap_or_default());
+    for &(name, default) in &defaults {
+        if let Some((item, lens)) = section.get(name).zip(lens.as_mut()) {
+            let prior = read_prior(&item, (default, default.bounds()), false)?;
+            lens.set_prior(name, prior).map_err(|cause| item.refuse(cause))?;
+        }
+    }
+    let is_astray = |key: &str| {
+        [Model::PointMass, Model::Images(4)].iter().any(|model| model.names().contains(&key))
+            && defaults.iter().all(|(name, _)| *name != key)
+    };
+    if let Some((_, item)) = section.entries().find(|(key, _)| is_astray(key)) {
+        return Err(item
+            .refuse("needs a [microlensing] table whose model, and number of images, have this parameter"));
+    }
     for parameter in Parameter::ALL {
         if let Some(item) = section.get(parameter.name()) {
-            let prior = read_prior(&item, parameter)?;
+            let ranges = (Priors::default()[parameter], parameter.domain().0.into_inner().into());
+            let prior = read_prior(&item, ranges, parameter == Parameter::LuminosityDistance)?;
             priors.set(parameter, prior).map_err(|cause| item.refuse(cause))?;
             stated.push(parameter);
         }
@@ -39,8 +60,8 @@ pub(in crate::formats) fn read(mut section: Section, priors: &mut Priors) -> Par
     section.finish().map(|()| stated)
 }
 
-fn read_prior(item: &Item, parameter: Parameter) -> Parsed<Prior> {
-    let default = Priors::default()[parameter];
+/// A Gaussian without bounds has the `widest` ones. Any other prior has the `default`'s.
+fn read_prior(item: &Item, (default, widest): (Prior, [f64; 2]), is_distance: bool) -> Parsed<Prior> {
     let prior = if let Ok(mut section) = item.section() {
         let kind = section.require("type")?;
         let letters = |name: &str| name.replace(['-', '_', ' '], "").to_lowercase();
@@ -54,12 +75,10 @@ fn read_prior(item: &Item, parameter: Parameter) -> Parsed<Prior> {
             Shape::PowerLaw { alpha } => *alpha = section.require("alpha")?.number()?,
             Shape::Gaussian { mu, sigma } => {
                 (*mu, *sigma) = (section.require("mu")?.number()?, section.require("sigma")?.number()?);
-                bounds = parameter.domain().0.into_inner().into();
+                bounds = widest;
             }
             Shape::Fixed => bounds = [section.require("value")?.number()?; 2],
-            Shape::UniformComovingVolume | Shape::UniformSourceFrame
-                if parameter != Parameter::LuminosityDistance =>
-            {
+            Shape::UniformComovingVolume | Shape::UniformSourceFrame if !is_distance => {
                 return Err(kind.refuse("this type is for luminosity_distance only"));
             }
             Shape::UniformComovingVolume | Shape::UniformSourceFrame => {
@@ -108,24 +127,32 @@ pub(in crate::formats) fn shape_numbers(shape: Shape) -> Vec<(&'static str, f64)
     }
 }
 
-/// The `[prior]` table that states all of `priors`.
-pub(crate) fn prior_table(priors: &Priors) -> Table {
-    let defaults = Priors::default();
-    let mut table = Table::new();
-    for parameter in Parameter::ALL {
-        let (prior, shape) = (priors[parameter], priors[parameter].shape());
-        let value = if prior.is_fixed() {
-            prior.minimum().into()
-        } else if shape == defaults[parameter].shape() {
-            vec![prior.minimum(), prior.maximum()].into()
-        } else {
-            let mut numbers = shape_numbers(shape);
-            numbers.extend([("minimum", prior.minimum()), ("maximum", prior.maximum())]);
-            let numbers = numbers.into_iter().map(|(key, number)| (key.to_owned(), number.into()));
-            Value::Table([("type".to_owned(), shape_name(shape).into())].into_iter().chain(numbers).collect())
-        };
-        table.insert(parameter.name().into(), value);
+/// What states a `prior`, where `[low, high]` would have a `default` shape.
+fn value_of(prior: Prior, default: Shape) -> Value {
+    if prior.is_fixed() {
+        return prior.minimum().into();
+    } else if prior.shape() == default {
+        return prior.bounds().to_vec().into();
     }
+    let mut numbers = shape_numbers(prior.shape());
+    numbers.extend([("minimum", prior.minimum()), ("maximum", prior.maximum())]);
+    let numbers = numbers.into_iter().map(|(key, number)| (key.to_owned(), number.into()));
+    Value::Table([("type".to_owned(), shape_name(prior.shape()).into())].into_iter().chain(numbers).collect())
+}
+
+/// The `[prior]` table that states all of `priors`, and those of any `lens`.
+pub(crate) fn priors_of(priors: &Priors, lens: Option<&Microlensing>) -> Table {
+    let (mut table, defaults) =
+        (prior_table(priors), lens.and_then(|lens| Microlensing::new(lens.kind.clone()).ok()));
+    let each = lens.iter().zip(&defaults).flat_map(|(own, defaults)| own.priors.iter().zip(&defaults.priors));
+    table.extend(each.map(|(&(name, prior), (_, default))| (name.into(), value_of(prior, default.shape()))));
+    table
+}
+
+/// The same without a lens.
+pub(crate) fn prior_table(priors: &Priors) -> Table {
+    let entry = |it: Parameter| (it.name().into(), value_of(priors[it], Priors::default()[it].shape()));
+    let mut table = Table::from_iter(Parameter::ALL.map(entry));
     table.extend(
         BoundedMass::confined(priors).map(|(mass, bounds)| (mass.name().into(), bounds.to_vec().into())),
     );

@@ -122,7 +122,7 @@ fn share_near(values: &[f64], bound: f64) -> (f64, f64) {
 }
 
 /// Whether many `values` lie near a `bound`, and more than the `prior` alone would put there.
-fn is_piled(values: &[f64], bound: f64, prior: Option<&Prior>) -> bool {
+pub(in crate::inference) fn is_piled(values: &[f64], bound: f64, prior: Option<&Prior>) -> bool {
     let (share, reach) = share_near(values, bound);
     share > PILED
         && share > 2.0 * prior.map_or(0.0, |prior| prior.cdf(bound + reach) - prior.cdf(bound - reach))

@@ -9,17 +9,19 @@ mod noise;
 mod tests;
 mod transients;
 
+use lensfold_kernel::InstructionSet;
 use lensfold_kernel::prior::Parameter;
 use lensfold_kernel::waveform::WaveformModel;
-use lensfold_kernel::{InstructionSet, Source};
 
 pub(crate) use self::edges::remedy_of_imported;
-pub(super) use self::edges::{BEYOND, Edge, Overhang, SCALES, piled_edges, roomy, stop_short, widening};
+pub(super) use self::edges::{
+    BEYOND, Edge, Overhang, SCALES, is_piled, piled_edges, roomy, stop_short, widening,
+};
 pub(super) use self::fault::{Burst, Fault, Faults};
 use self::noise::Examined;
 use crate::data::units::EARTH_RADIUS;
-use crate::data::{Analysis, Cause, DetectorData, Doubt, Image, Remedy, Result, Waveform};
-use crate::strain::full_likelihood::{signals, without};
+use crate::data::{Analysis, Cause, DetectorData, Doubt, Image, Remedy, Result};
+use crate::strain::full_likelihood::{Signals, without};
 use crate::strain::mending::Mending;
 
 /// Triggers closer than this, in seconds, are one signal listed twice.
@@ -170,18 +172,17 @@ fn examine_residual(left: &Image, instructions: InstructionSet) -> (Vec<Examined
     each.unzip()
 }
 
-/// The checks of what an image's best-fitting `source` leaves. The search for another signal there is made if it is
+/// The checks of what the `signals` of an image's best fit leave. The search for another signal there is made if it is
 /// `thorough`.
 ///
 /// The noise is examined anew, since a loud signal hides its level.
 pub(crate) fn residual(
     image: &Image,
-    (waveform, instructions): (&Waveform, InstructionSet),
-    source: &Source,
+    signals: &Signals,
+    instructions: InstructionSet,
     thorough: bool,
 ) -> Result<Vec<Doubt>> {
-    let signals = signals(image, waveform, instructions, source)?;
-    let (examined, grave) = examine_residual(&without(image, &signals), instructions);
+    let (examined, grave) = examine_residual(&without(image, signals), instructions);
     // What a fit leaves of an injection without noise has no level.
     let has_noise = |place: usize| Examined::of(image, place, instructions).0.has_noise;
     let each = grave.into_iter().enumerate().filter_map(|(place, doubt)| {
@@ -190,7 +191,7 @@ pub(crate) fn residual(
     let mut doubts: Vec<Doubt> = each.collect();
     doubts.extend(transients::in_residual(image, &examined, thorough)?);
     if doubts.is_empty() {
-        doubts.extend(agreement::doubt(image, &examined, &signals));
+        doubts.extend(agreement::doubt(image, &examined, signals));
     }
     Ok(doubts)
 }

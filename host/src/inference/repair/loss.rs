@@ -6,7 +6,7 @@ use rand_distr::{Distribution, StandardNormal};
 use crate::data::{Cause, Doubt, Result, Samples};
 use crate::inference::estimate::Estimate;
 use crate::inference::target::Target;
-use crate::strain::full_likelihood::{signals, with_full_likelihood};
+use crate::strain::full_likelihood::with_full_likelihood;
 use crate::strain::hole::inner;
 
 /// A repair takes much of a signal if it takes this share of the squared SNR. A gate is the user's own choice, and may
@@ -26,8 +26,7 @@ const SHARE: f64 = 0.1;
 pub(in crate::inference) fn loss(target: &Target, estimate: &Estimate) -> Result<Option<Doubt>> {
     let image = &target.images[0];
     let Some(repair) = &image.repair else { return Ok(None) };
-    let (waveform, instructions) = (&target.engine.analysis.waveform, target.stage.instructions());
-    let signals = signals(image, waveform, instructions, &estimate.best())?;
+    let signals = target.best_signals(estimate)?;
     let each = signals.iter().zip(&repair.given).zip(&repair.levels).zip(&repair.holes);
     let each = each.map(|(((signal, (_, psd)), level), hole)| {
         let terms = signal.iter().zip(psd).map(|(signal, psd)| 4.0 * signal.norm_sqr() / psd);

@@ -8,22 +8,22 @@ mod loss;
 mod tests;
 mod work;
 
-use lensfold_kernel::Source;
-
 pub(super) use self::loss::{dependence, loss};
 use self::work::Work;
-use super::checks::{self, Fault};
+use super::checks::{self, Burst, Fault};
 use super::estimate::{Estimate, Starts};
 use super::sampling::{self, Request, Search};
 use super::target::Target;
 use super::{Effort, Engine, EventAnalysis};
 use crate::data::{Analysis, Cause, Image, Options, Result};
-use crate::strain::full_likelihood::signals;
+use crate::strain::full_likelihood::Signals;
 
 /// An event is repaired at most so many times. What is still wrong then stays a doubt.
 const MOST_ROUNDS: usize = 3;
 /// One repair takes at most so many fits.
 const MOST_FITS: usize = 3;
+/// A burst with this many times the event's squared SNR is no image of it.
+const BRIGHTEST: f64 = 4.0;
 
 impl Engine<'_> {
     /// The event at a `place`, with its gates and all that can be repaired without a fit. `None` if there is nothing.
@@ -72,7 +72,7 @@ impl Engine<'_> {
             return Ok(None);
         }
         let (given, estimate) = (image.as_given(), event.as_image());
-        let mut best = self.by_residual(&given, &estimate.best())?;
+        let mut best = self.by_residual(&given, Target::event(self, place).best_signals(estimate)?)?;
         if best.touches_signal() {
             best = self.refit(place, best, estimate.starts())?.1;
         }
@@ -92,10 +92,37 @@ impl Engine<'_> {
         Ok((best.is_credible() && best.has_changed()).then(|| best.image(rounds + 1)))
     }
 
-    /// The repair of all that the signal of a `source` leaves in the data.
-    fn by_residual<'g>(&self, given: &'g Image, source: &Source) -> Result<Work<'g>> {
+    /// The event at a `place`, repaired beside the signals that a lensed `fit` gives. `None` unless those explain some of what
+    /// was taken for glitches. A later image may arrive at any of some `times`, in seconds from the trigger.
+    pub(super) fn repaired_behind_lens(
+        &self,
+        (place, event): (usize, &EventAnalysis),
+        times: [f64; 2],
+        fit: impl FnOnce(Image) -> Result<Signals>,
+    ) -> Result<Option<Image>> {
+        let image = &self.analysis.images[place];
+        if image.excisions.values().all(|excision| excision.wavelets.is_empty()) {
+            return Ok(None);
+        }
+        let given = image.as_given();
+        let unlensed = self.by_residual(&given, Target::event(self, place).best_signals(&event.unlensed)?)?;
+        let may_be_image = |burst: &Burst| {
+            (times[0]..=times[1]).contains(&burst.time) && burst.power < BRIGHTEST * event.snr().powi(2)
+        };
+        let (restored, count) =
+            (unlensed.without(may_be_image), |work: &Work| work.wavelets().iter().sum::<usize>());
+        let taken: usize = image.excisions.values().map(|excision| excision.wavelets.len()).sum();
+        if count(&restored) >= taken {
+            return Ok(None);
+        }
+        let lensed = self.by_residual(&given, fit(restored.image(0))?)?;
+        Ok((count(&lensed) < taken && lensed.is_credible()).then(|| lensed.image(MOST_ROUNDS)))
+    }
+
+    /// The repair of all that some `signals` leave in the data.
+    fn by_residual<'g>(&self, given: &'g Image, signals: Signals) -> Result<Work<'g>> {
         let (mut work, instructions) = (Work::new(given), self.options.instructions);
-        work.mending.set_signals(signals(given, &self.analysis.waveform, instructions, source)?);
+        work.mending.set_signals(signals);
         work.follow(|left| Ok(checks::faults_of_residual(left, instructions)))?;
         Ok(work)
     }
@@ -111,11 +138,11 @@ impl Engine<'_> {
         let (given, mut last) = (work.mending.given, work.clone());
         for fit in 0..MOST_FITS {
             let estimate = self.fit(place, last.image(0), starts)?;
-            let next = self.by_residual(given, &estimate.best())?;
+            let signals = Target::event(self, place).best_signals(&estimate)?;
             if fit == 0 {
-                let (waveform, instructions) = (&self.analysis.waveform, self.options.instructions);
-                work.mending.set_signals(signals(given, waveform, instructions, &estimate.best())?);
+                work.mending.set_signals(signals.clone());
             }
+            let next = self.by_residual(given, signals)?;
             let is_settled = next.wavelets() == last.wavelets() && (fit > 0 || !next.touches_signal());
             (last, starts) = (Work { suspicion: work.suspicion.clone(), ..next }, estimate.starts());
             if is_settled {

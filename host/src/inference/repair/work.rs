@@ -68,6 +68,18 @@ impl<'g> Work<'g> {
         self.repaired.push((detector, fault));
     }
 
+    /// The same without the glitches that are to be `kept` in the data.
+    pub fn without(&self, kept: impl Fn(&Burst) -> bool) -> Self {
+        let mut work = Self::new(self.mending.given);
+        work.mending.set_signals(self.mending.signals());
+        for (detector, fault) in &self.repaired {
+            if !matches!(fault, Fault::Glitch { burst, .. } if kept(burst)) {
+                work.repair(*detector, fault.clone());
+            }
+        }
+        work
+    }
+
     fn of_detector(&self, detector: usize) -> impl Iterator<Item = &Fault> {
         self.repaired.iter().filter(move |(own, _)| *own == detector).map(|(_, fault)| fault)
     }

@@ -2,6 +2,7 @@
 
 mod corner;
 mod density;
+mod microlensing;
 mod noise;
 mod odds;
 pub(crate) mod page;

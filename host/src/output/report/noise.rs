@@ -1,15 +1,15 @@
 //! Whether the data look like the noise that was assumed: their spectrum, and spectrograms of them and of the residual.
 
-use lensfold_kernel::{InstructionSet, Source};
+use lensfold_kernel::InstructionSet;
 use plotters::style::RGBColor;
 
 use super::page::Figure;
 use super::plot::{Align, Axis, Canvas, GREY, INK, Pen, Point, colour, shortened, svg};
 use super::strain::best_fit;
 use crate::data::union;
-use crate::data::{Analysis, Image, Result, Waveform};
+use crate::data::{Analysis, Image, Result};
 use crate::inference::Outcome;
-use crate::strain::full_likelihood::{signals, without};
+use crate::strain::full_likelihood::{Signals, signals, without};
 use crate::strain::whitened::Whitened;
 
 const ROW: f64 = 96.0;
@@ -34,23 +34,27 @@ pub(super) fn figures(analysis: &Analysis, outcome: &Outcome) -> Result<Vec<Figu
     let mut figures = Vec::new();
     for ((number, image), alone) in (1..).zip(&analysis.images).zip(&outcome.alone) {
         let Some(source) = best_fit(alone, 0).filter(|_| !image.detectors.is_empty()) else { continue };
-        figures.extend(of_event(number, [&image.as_given(), image], &analysis.waveform, &source)?);
+        // The residual is the better model's.
+        let test = outcome
+            .lens_tests
+            .get(number - 1)
+            .and_then(Option::as_ref)
+            .filter(|it| it.summary.log_bayes_factor > 0.0);
+        let (used, fit) = match test {
+            Some(test) => (&test.data, test.fits[1].1.clone()),
+            None => (image, signals(image, &analysis.waveform, InstructionSet::detect(), &source)?),
+        };
+        figures.extend(of_event(number, [&image.as_given(), used], &fit)?);
     }
     Ok(figures)
 }
 
-/// Those of the event with a `number`: from its data as they were given and as they were used, and its best `source`.
-pub(super) fn of_event(
-    number: usize,
-    [given, used]: [&Image; 2],
-    waveform: &Waveform,
-    source: &Source,
-) -> Result<[Figure; 2]> {
+/// Those of the event with a `number`: from its data as they were given and as they were used, and the signals of its best `fit`.
+pub(super) fn of_event(number: usize, [given, used]: [&Image; 2], fit: &Signals) -> Result<[Figure; 2]> {
     let instructions = InstructionSet::detect();
-    let [data, residuals] =
-        [given, &without(used, &signals(used, waveform, instructions, source)?)].map(|image| {
-            Vec::from_iter((0..image.detectors.len()).map(|place| Whitened::of(image, place, instructions)))
-        });
+    let [data, residuals] = [given, &without(used, fit)].map(|image| {
+        Vec::from_iter((0..image.detectors.len()).map(|place| Whitened::of(image, place, instructions)))
+    });
     let repair = if used.has_holes() {
         " A box marks what was left out, and in the residual holds new noise."
     } else {

@@ -1,7 +1,7 @@
 //! The words and tables of a run's report.
 
 use super::page::{Html, Page, with_error};
-use super::{MORSE_DIFFERENCES, Series, corner, noise, odds, sky, source, strain};
+use super::{MORSE_DIFFERENCES, Series, corner, microlensing, noise, odds, sky, source, strain};
 use crate::data;
 use crate::data::{Analysis, Interval, Result, Summary, TypeTwo};
 use crate::inference::Outcome;
@@ -28,6 +28,7 @@ pub(crate) fn of_run(analysis: &Analysis, outcome: &Outcome) -> Result<Vec<(Stri
     page.warnings(&summary.warnings);
     evidence(&mut page, summary);
     odds::section(&mut page, analysis, summary);
+    microlensing::section(&mut page, analysis, outcome)?;
 
     let strain = strain::figures(analysis, outcome)?;
     if !strain.is_empty() {
@@ -59,7 +60,9 @@ pub(crate) fn of_run(analysis: &Analysis, outcome: &Outcome) -> Result<Vec<(Stri
 }
 
 fn caveat(summary: &Summary) -> &'static str {
-    if summary.images.len() == 1 {
+    if summary.images.len() == 1 && summary.images[0].microlensing.is_some() {
+        "B does not count how rare lenses are, and an error of the waveform can raise it."
+    } else if summary.images.len() == 1 {
         "It is analysed as an unlensed merger. A coherence ratio takes two or more events."
     } else if summary.overlap_only {
         "There was no strain, so this is only the overlap of the events' posteriors, and not the coherence ratio C. \

@@ -1,11 +1,14 @@
 //! A scan's report: the ranked table, the background, the events and the settings.
 
-use super::noise;
+use super::{microlensing, noise};
+use lensfold_kernel::InstructionSet;
+
 use super::page::{Figure, Html, Page, with_error};
 use super::plot::{Axis, GREY, INK, Panel, Pen, Point, colour, svg};
 use crate::data::{Doubt, Result};
 use crate::output::report_files::SCAN_FIGURES;
 use crate::scan::{Background, Candidate, Counts, PairList, Results, Step};
+use crate::strain::full_likelihood::signals;
 
 /// The rows of the ranked table.
 const RANKED: usize = 50;
@@ -36,6 +39,17 @@ pub(crate) fn of_scan(results: &Results) -> Result<Vec<(String, String)>> {
     page.warnings(&results.first_warnings());
     ranked(&mut page, results);
     sets(&mut page, results);
+    if results.lens_tests.is_some() {
+        page.heading("Lensing within an event");
+        page.paragraph(
+            "The events with the most evidence B for a lens within them, over none. events.csv has them all.",
+        );
+        let tested = results
+            .ranked_events()
+            .into_iter()
+            .filter_map(|(it, test)| Some((it.listed.name.as_str(), test?.summary.as_ref()?)));
+        microlensing::table(&mut page, tested.take(RANKED));
+    }
     page.heading("Background and tiers");
     page.paragraph(&results.depth().unwrap_or("No background was made.".into()));
     page.figures(results.background.iter().map(|background| tail(results, background)).chain(tiers(results)));
@@ -250,7 +264,8 @@ fn doubtful_events(page: &mut Page, results: &Results) -> Result<()> {
     for event in events.iter().take(PICTURED) {
         let Some(([given, used], source)) = results.fitted(event)? else { continue };
         page.paragraph(&format!("{}.", Doubt::warnings(event.doubts()).join(". ")));
-        page.figures(noise::of_event(event.place + 1, [&given, &used], results.waveform(), &source)?);
+        let fit = signals(&used, results.waveform(), InstructionSet::detect(), &source)?;
+        page.figures(noise::of_event(event.place + 1, [&given, &used], &fit)?);
     }
     if let Some(more @ 1..) = events.len().checked_sub(PICTURED) {
         page.paragraph(&format!(

@@ -12,7 +12,7 @@ use super::plot::{Align, Axis, GREY, Pen, Point, shortened, svg};
 use super::{JOINT_PEN, alone_pen};
 use crate::data::{Analysis, DetectorData, Image, Result};
 use crate::inference::{Outcome, Posterior};
-use crate::strain::full_likelihood::with_full_likelihood;
+use crate::strain::full_likelihood::{Signals, signals};
 
 /// The low-pass filter starts above this share of the signal's squared SNR.
 const PASSED: f64 = 0.98;
@@ -66,7 +66,7 @@ impl Whitener {
 }
 
 /// The frequency below which the `signals`, one a detector, have the share [`PASSED`] of their squared SNR.
-fn cutoff(image: &Image, signals: &[Vec<Complex64>]) -> f64 {
+pub(super) fn cutoff(image: &Image, signals: &[Vec<Complex64>]) -> f64 {
     let power = |bin: usize| -> f64 {
         signals
             .iter()
@@ -90,40 +90,42 @@ pub(super) fn best_fit(posterior: &Posterior, image: usize) -> Option<Source> {
 
 /// One figure for each image that has strain.
 pub(super) fn figures(analysis: &Analysis, outcome: &Outcome) -> Result<Vec<Figure>> {
-    let (mut figures, mut planner) = (Vec::new(), FftPlanner::new());
+    let mut figures = Vec::new();
     for (index, (image, alone)) in analysis.images.iter().zip(&outcome.alone).enumerate() {
         let Some(source) = best_fit(alone, 0).filter(|_| !image.detectors.is_empty()) else { continue };
-        let mut fits = vec![("best fit alone", source, Pen(alone_pen(index).0, 2.6))];
-        let joint = outcome.together.last().and_then(|joint| best_fit(joint, index));
-        fits.extend(joint.map(|source| ("best fit as a lensed image", source, Pen(JOINT_PEN.0, 0.9))));
-        let signals: Vec<Vec<Vec<Complex64>>> =
-            with_full_likelihood(image, &analysis.waveform, InstructionSet::detect(), |likelihood| {
-                let mut signal =
-                    |source: &Source, detector| Ok(likelihood.signal(source, detector)?.collect());
-                fits.iter()
-                    .map(|fit| (0..image.detectors.len()).map(|detector| signal(&fit.1, detector)).collect())
-                    .collect()
-            })?;
-        let cutoff = cutoff(image, &signals[0]);
-        let whitener = Whitener::new(image.band, cutoff, &mut planner);
-        let inspiral = source.binary.chirp_time(35.0).clamp(0.12, 0.3);
-        let window = [source.time_offset - inspiral, source.time_offset + 0.07];
-        let lines = |(detector, data): (usize, &DetectorData)| {
-            let strains = [&data.strain].into_iter().chain(signals.iter().map(|fit| &fit[detector]));
-            strains
-                .map(|strain| whitener.series(strain, &data.psd, image.trigger_time - data.start, window))
-                .collect()
-        };
-        let rows: Vec<Vec<Vec<Point>>> = image.detectors.iter().enumerate().map(lines).collect();
-        let mut legend = vec![("data".to_owned(), Pen(GREY, 1.0))];
-        legend.extend(fits.iter().map(|&(label, _, pen)| (label.to_owned(), pen)));
-        figures.push(Figure {
-            name: format!("strain_{}", index + 1),
-            svg: draw(image, &rows, window, &legend),
-            caption: format!("{}, low-passed at {cutoff:.0} Hz.", image.name),
-        });
+        let of = |source: &Source| signals(image, &analysis.waveform, InstructionSet::detect(), source);
+        let mut fits = vec![("best fit alone", of(&source)?, Pen(alone_pen(index).0, 2.6))];
+        if let Some(joint) = outcome.together.last().and_then(|joint| best_fit(joint, index)) {
+            fits.push(("best fit as a lensed image", of(&joint)?, Pen(JOINT_PEN.0, 0.9)));
+        }
+        figures.push(figure(format!("strain_{}", index + 1), image, window(&source, 0.0), &fits));
     }
     Ok(figures)
+}
+
+/// The seconds from the trigger that show a `source`, and its images up to a `delay` later.
+pub(super) fn window(source: &Source, delay: f64) -> [f64; 2] {
+    [source.time_offset - source.binary.chirp_time(35.0).clamp(0.12, 0.3), source.time_offset + delay + 0.07]
+}
+
+/// An image's data in a `window`, with some `fits`. Each of those has its label and its pen.
+pub(super) fn figure(name: String, image: &Image, window: [f64; 2], fits: &[(&str, Signals, Pen)]) -> Figure {
+    let cutoff = cutoff(image, &fits[0].1);
+    let whitener = Whitener::new(image.band, cutoff, &mut FftPlanner::new());
+    let lines = |(detector, data): (usize, &DetectorData)| {
+        let strains = [&data.strain].into_iter().chain(fits.iter().map(|fit| &fit.1[detector]));
+        strains
+            .map(|strain| whitener.series(strain, &data.psd, image.trigger_time - data.start, window))
+            .collect()
+    };
+    let rows: Vec<Vec<Vec<Point>>> = image.detectors.iter().enumerate().map(lines).collect();
+    let mut legend = vec![("data".to_owned(), Pen(GREY, 1.0))];
+    legend.extend(fits.iter().map(|&(label, _, pen)| (label.to_owned(), pen)));
+    Figure {
+        name,
+        svg: draw(image, &rows, window, &legend),
+        caption: format!("{}, low-passed at {cutoff:.0} Hz.", image.name),
+    }
 }
 
 /// Each detector's row has a line for each entry of the legend.
