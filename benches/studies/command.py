@@ -31,6 +31,8 @@ class Run:
     cpu_seconds: float
     wall_seconds: float
     peak_mebibytes: float
+    behind_lens: dict[str, list[float]]
+    """The first event's posterior behind a lens. It is empty if that was not tested."""
 
     @property
     def headline(self) -> tuple[float, float]:
@@ -54,6 +56,13 @@ class Run:
         return "{:.2f} ± {:.2f}".format(*self.headline)
 
 
+def columns(path: Path) -> dict[str, list[float]]:
+    """Those of a table of numbers."""
+    with path.open() as table:
+        names, *rows = csv.reader(table)
+    return {name: [float(row[place]) for row in rows] for place, name in enumerate(names)}
+
+
 def run(file: Path, *flags: object, threads: int = 1, program: Path = BINARY) -> Run:
     """Analyses a file. GNU time measures the memory, since a child of Python starts with Python's peak."""
     with tempfile.TemporaryDirectory() as folder:
@@ -67,14 +76,13 @@ def run(file: Path, *flags: object, threads: int = 1, program: Path = BINARY) ->
         wall_seconds, child.returncode = time.perf_counter() - start, status
         if status != 0:
             raise RuntimeError(f"{' '.join(map(str, command))} failed")
-        with (out / "posterior.csv").open() as table:
-            names, *rows = csv.reader(table)
         return Run(
             json.loads((out / "result.json").read_text()),
-            {name: [float(row[place]) for row in rows] for place, name in enumerate(names)},
+            columns(out / "posterior.csv"),
             usage.ru_utime + usage.ru_stime,
             wall_seconds,
             int((out / "peak").read_text()) / 1024,
+            next(map(columns, out.glob("microlensing_1_*.csv")), {}),
         )
 
 

@@ -4,6 +4,7 @@ mod check;
 mod completions;
 mod defaults;
 mod init;
+mod microlensing;
 mod odds;
 mod outputs;
 mod real;

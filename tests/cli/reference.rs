@@ -20,17 +20,27 @@ fn run(file: &str, flags: &str) -> (Value, tempfile::TempDir) {
 
 /// Each row's log likelihood ratio beside bilby's, for the reference `table` of an image.
 fn likelihoods(set: &str, file: &str, image: &str, approximant: &str, table: &str) -> Vec<[f64; 2]> {
+    likelihoods_of(
+        set,
+        file,
+        image,
+        approximant,
+        &reference(set).join(format!("likelihood_{image}_{table}.csv")),
+    )
+}
+
+/// The same for a `table` anywhere.
+pub fn likelihoods_of(set: &str, file: &str, image: &str, approximant: &str, table: &Path) -> Vec<[f64; 2]> {
     let (folder, data) = (tempdir().unwrap(), reference(set));
     let text =
         fs::read_to_string(data.join(format!("{file}.toml"))).unwrap().replace("IMRPhenomPv2", approximant);
     fs::write(folder.path().join("file.toml"), text.replace("1 = \"", &format!("1 = \"{}/", data.display())))
         .unwrap();
-    let table = data.join(format!("likelihood_{image}_{table}.csv"));
     let printed = succeed(
         folder.path(),
         &format!("likelihood file.toml --image {image} --samples {}", table.display()),
     );
-    let expected = &columns(&table)["log_likelihood_ratio"];
+    let expected = &columns(table)["log_likelihood_ratio"];
     assert_eq!(printed.lines().count(), expected.len());
     printed.lines().zip(expected).map(|(line, &expected)| [line.parse().unwrap(), expected]).collect()
 }

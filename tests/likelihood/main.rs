@@ -7,5 +7,6 @@ mod engine;
 mod identities;
 mod joint;
 mod marginal;
+mod microlensing;
 mod verification;
 mod weighted;

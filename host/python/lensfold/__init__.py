@@ -11,9 +11,9 @@ from ._core import VERSION, Error
 from ._data import Channel, Image
 from ._doubts import LensfoldWarning
 from ._likelihood import Likelihood
-from ._result import Doubt, ImageResult, Interval, Odds, Result, StepResult, TypeTwo
+from ._result import Doubt, ImageResult, Interval, Microlensing, Odds, Result, StepResult, TypeTwo
 from ._scan import ScanResult, scan
-from ._waveform import Waveform, lens
+from ._waveform import Waveform, lens, microlensing_factor
 
 __version__ = VERSION
 __all__ = [
@@ -28,6 +28,7 @@ __all__ = [
     "Interval",
     "LensfoldWarning",
     "Likelihood",
+    "Microlensing",
     "Odds",
     "Result",
     "ScanResult",
@@ -36,5 +37,6 @@ __all__ = [
     "Waveform",
     "conditioned_evidence",
     "lens",
+    "microlensing_factor",
     "scan",
 ]

@@ -20,6 +20,7 @@ class Analysis:
     `waveform` may be a bilby `WaveformGenerator`. Each of the `priors` is a bilby prior, or what an analysis
     file's `[prior]` table takes: `(low, high)`, a number, or a dictionary with a `type`.
     `population` has the keys of a `[population]` table, and gives the odds of lensing.
+    `microlensing` has those of a `[microlensing]` table, and tests each event for a lens within it.
     """
 
     def __init__(
@@ -28,6 +29,7 @@ class Analysis:
         waveform: Waveform | Any,
         priors: Priors | None = None,
         population: Mapping[str, Any] | None = None,
+        microlensing: Mapping[str, Any] | None = None,
     ) -> None:
         self._images = tuple(images)
         names = [image.name for image in self._images]
@@ -42,9 +44,8 @@ class Analysis:
             )
             for image in self._images
         ]
-        self._analysis = _core.Analysis(
-            events, as_waveform(waveform), _inputs.priors(priors), _inputs.population(population)
-        )
+        tables = _inputs.section("population", population), _inputs.section("microlensing", microlensing)
+        self._analysis = _core.Analysis(events, as_waveform(waveform), _inputs.priors(priors), *tables)
 
     @classmethod
     def from_file(cls, path: Path) -> "Analysis":
@@ -97,6 +98,12 @@ class Analysis:
         table = self._settings().get("population")
         return None if table is None else dict(table)
 
+    @property
+    def microlensing(self) -> dict[str, Any] | None:
+        """The `[microlensing]` table; `None` if there is none."""
+        table = self._settings().get("microlensing")
+        return None if table is None else dict(table)
+
     def run(
         self,
         out: Path | None = None,
@@ -117,7 +124,7 @@ class Analysis:
             if count is not None and count < 0:
                 raise _core.Error(f"{name} is {count}, but must not be negative")
         settings = {"out": out, "method": method, "target_error": target_error, "force": force, **counts}
-        summary, text, alone, together, lens = self._analysis.run(settings)
-        result = assemble(json.loads(summary), text, alone, together, lens)
+        summary, text, alone, together, lens, microlensed = self._analysis.run(settings)
+        result = assemble(json.loads(summary), text, alone, together, lens, microlensed)
         warn(result.warnings)
         return result

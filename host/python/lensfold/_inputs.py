@@ -3,6 +3,7 @@
 import functools
 import json
 import os
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any, Protocol, TypeAlias
 
@@ -37,6 +38,8 @@ Priors: TypeAlias = Mapping[str, Any]
 
 MORSE_PHASES = {"n_phase": [0.0, 0.5, 1.0], "delta_n": [0.0, 0.5, 1.0, 1.5]}
 """The values of each discrete parameter, all equally likely."""
+OF_LENS = re.compile(r"redshifted_lens_mass|source_position|n[0-3]|(mu_rel|dt)[1-3]")
+"""The parameters of a lens within one event."""
 
 _reads_column = functools.lru_cache(maxsize=1024)(_core.reads_column)
 
@@ -123,17 +126,18 @@ def _toml(value: Any) -> str:
     return repr(float(value))
 
 
-def population(given: Mapping[str, Any] | None) -> str | None:
-    """The TOML of a `[population]` table."""
+def section(title: str, given: Mapping[str, Any] | None) -> str | None:
+    """The TOML of the table with this title."""
     if given is None:
         return None
     lines = []
     for name, value in given.items():
         try:
             plain = os.fspath(value) if isinstance(value, os.PathLike) else value
-            lines.append(f"{json.dumps(name)} = {_toml(plain)}")
+            is_whole = isinstance(plain, int | np.integer) and not isinstance(plain, bool)
+            lines.append(f"{json.dumps(name)} = {plain if is_whole else _toml(plain)}")
         except (TypeError, ValueError):
-            raise _core.Error(f"the population: {name} must be a number, a text or a list of pairs") from None
+            raise _core.Error(f"the {title}: {name} must be a number, a text or a list of pairs") from None
     return "\n".join(lines)
 
 
@@ -147,12 +151,25 @@ def _check_morse_prior(name: str, prior: Any) -> None:
         raise _core.Error(f"the priors: {name} must be equally likely to be any of {values}")
 
 
+def _lens_prior(name: str, prior: Any) -> Any:
+    """What a `[prior]` table has for one of bilby's priors on a lens."""
+    kind, stated = type(prior).__name__, prior.get_instantiation_dict()
+    if kind == "DeltaFunction":
+        return stated["peak"]
+    if kind not in ("Uniform", "LogUniform", "PowerLaw", "TruncatedGaussian"):
+        raise _core.Error(f"the priors: {name} cannot be a {kind}")
+    numbers = {key: stated[key] for key in ("minimum", "maximum", "alpha", "mu", "sigma") if key in stated}
+    return {"type": kind.removeprefix("Truncated"), **numbers}
+
+
 def priors(given: Priors | None) -> tuple[str, str]:
     """bilby's priors in its JSON, and the others as the TOML of a `[prior]` table."""
     of_bilby, lines = {}, []
     for name, prior in (given or {}).items():
         if name in MORSE_PHASES:
             _check_morse_prior(name, prior)
+        elif hasattr(prior, "get_instantiation_dict") and OF_LENS.fullmatch(name):
+            lines.append(f"{name} = {_toml(_lens_prior(name, prior))}")
         elif hasattr(prior, "get_instantiation_dict"):
             of_bilby[name] = prior
         else:

@@ -13,7 +13,8 @@ class Likelihood:
     """One image's likelihood, without any approximation, in bilby's conventions.
 
     Samples have bilby's names, and hold numbers or arrays, which are broadcast; the answer has their shape.
-    Other names are ignored, and a missing `n_phase` is 0. Threads that share one object take turns.
+    Other names are ignored, and a missing `n_phase` is 0. The parameters of a point mass, or of overlapping
+    images, put each source behind that lens. Threads that share one object take turns.
     """
 
     def __init__(self, image: Image, waveform: Waveform | Any) -> None:

@@ -40,6 +40,26 @@ class Doubt:
 
 
 @dataclass(frozen=True, eq=False)
+class Microlensing:
+    """One event behind a lens within it."""
+
+    model: str
+    log_bayes_factor: float
+    """That lens against none."""
+    log_bayes_factor_err: float
+    reliable: bool
+    detectors: dict[str, dict[str, float]]
+    """Each detector's own `log_bayes_factor` and `log_bayes_factor_err`."""
+    background: dict[str, float] | None
+    """The `injections`, those that are `as_high`, and the `false_alarm_probability` with its `_err`."""
+    optimal_snr: float
+    effective_samples: float
+    parameters: dict[str, Interval] = field(repr=False)
+    """The lens's, and the source's main ones."""
+    posterior: dict[str, Floats] = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
 class ImageResult:
     """One event alone and unlensed, and its type as an image."""
 
@@ -63,6 +83,8 @@ class ImageResult:
     imported_log_bayes_factor: float | None = None
     """The evidence that its imported posterior states, as a cross-check. It does not enter ln C."""
     imported_log_bayes_factor_err: float | None = None
+    microlensing: Microlensing | None = None
+    """`None` unless it was tested for a lens within it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,14 +185,23 @@ def _arguments(of: Any, entry: dict[str, Any], **more: Any) -> dict[str, Any]:
     return found | more
 
 
+def _image(entry: dict[str, Any], alone: Table, microlensed: Table) -> ImageResult:
+    """From its entry of the summary, and its two posteriors."""
+    tested = entry.get("microlensing")
+    lens = tested and Microlensing(**_arguments(Microlensing, tested, posterior=dict(microlensed)))
+    return ImageResult(**_arguments(ImageResult, entry, posterior=dict(alone), microlensing=lens))
+
+
 def assemble(
-    summary: dict[str, Any], text: str, alone: list[Table], together: list[Table], lens: Table
+    summary: dict[str, Any],
+    text: str,
+    alone: list[Table],
+    together: list[Table],
+    lens: Table,
+    microlensed: list[Table],
 ) -> Result:
     """From the summary in JSON and in words, and the posteriors."""
-    images = [
-        ImageResult(**_arguments(ImageResult, entry, posterior=dict(table)))
-        for entry, table in zip(summary["images"], alone, strict=True)
-    ]
+    images = [_image(*each) for each in zip(summary["images"], alone, microlensed, strict=True)]
     joint = dict(enumerate(map(dict, together)))
     steps = [
         StepResult(**_arguments(StepResult, entry, posterior=joint.get(index)))

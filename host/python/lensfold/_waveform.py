@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core, _inputs
-from ._inputs import Complexes, Samples
+from ._inputs import Complexes, Floats, Samples
 
 _WITHOUT_EFFECT = {"catch_waveform_errors", "PhenomXHMThresholdMband", "PhenomXPHMThresholdMband"}
 """Arguments about bilby's errors and LALSuite's multibanding, neither of which lensfold has."""
@@ -108,6 +108,13 @@ def as_waveform(given: Waveform | Any) -> Waveform:
     raise TypeError(f"a waveform is a lensfold.Waveform or a bilby WaveformGenerator, not {type(given)}")
 
 
+def _not_negative(frequencies: ArrayLike) -> Floats:
+    array = np.asarray(frequencies, dtype=np.float64)
+    if not (np.isfinite(array) & (array >= 0)).all():
+        raise _core.Error("the frequencies must be finite, and not negative")
+    return array
+
+
 def lens(
     strain: ArrayLike,
     frequencies: ArrayLike,
@@ -119,8 +126,19 @@ def lens(
 
     Above a `relative_magnification` of 1 the later image is fainter; hanabi uses the reciprocal.
     """
-    frequencies = np.asarray(frequencies, dtype=np.float64)
-    if not (np.isfinite(frequencies) & (frequencies >= 0)).all():
-        raise _core.Error("the frequencies must be finite, and not negative")
+    frequencies = _not_negative(frequencies)
     factors = _core.lensing_factors(frequencies.flatten(), relative_magnification, delta_t, delta_n)
     return np.asarray(strain, dtype=np.complex128) * factors.reshape(frequencies.shape)
+
+
+def microlensing_factor(frequencies: ArrayLike, **parameters: float) -> Complexes:
+    """The factor `F(f)` by which a lens within one event multiplies its strain.
+
+    A point mass has `redshifted_lens_mass` and `source_position`. Overlapping images have `mu_rel1`, `dt1`,
+    `n1` and so on, and perhaps `n0`.
+    """
+    if unknown := [name for name in parameters if not _inputs.OF_LENS.fullmatch(name)]:
+        raise _core.Error(f"a lens has no parameter {unknown[0]}")
+    frequencies = _not_negative(frequencies)
+    factors = _core.microlensing_factors(frequencies.flatten(), _inputs.table(parameters)[0])
+    return factors.reshape(frequencies.shape)

@@ -62,8 +62,9 @@ impl<'py> Channel<'py> {
     }
 }
 
-/// The summary in JSON and in words, each event's posterior alone, the joint ones, and that of the lens.
-type Outcome<'py> = (String, String, Vec<Arrays<'py>>, Vec<Arrays<'py>>, Arrays<'py>);
+/// The summary in JSON and in words, each event's posterior alone, the joint ones, and that of the lens. Then each event's behind
+/// a lens within it.
+type Outcome<'py> = (String, String, Vec<Arrays<'py>>, Vec<Arrays<'py>>, Arrays<'py>, Vec<Arrays<'py>>);
 
 #[pymethods]
 impl Analysis {
@@ -74,6 +75,7 @@ impl Analysis {
         waveform: Waveform,
         priors: Priors,
         population: Option<String>,
+        microlensing: Option<&str>,
     ) -> Result<Self> {
         let (waveform, mut warnings, mut read) = (waveform.read()?, Vec::new(), Vec::new());
         for (image, posterior) in &images {
@@ -85,7 +87,7 @@ impl Analysis {
         }
         let first = read.first().ok_or_else(|| refuse("there is no image to analyse"))?.trigger_time;
         let delay = read.get(1).map_or(0.0, |second| second.trigger_time - first);
-        let stated = priors.read(first, delay, &mut warnings)?;
+        let stated = priors.read(microlensing, first, delay, &mut warnings)?;
         let priors = stated.priors;
         for (index, image) in read.iter().enumerate() {
             in_memory::check_segment(image, priors[Parameter::GeocentTime].bounds())?;
@@ -152,7 +154,10 @@ impl Analysis {
             outcome.summary.to_string(),
             tables(&outcome.alone),
             tables(&outcome.together),
-            to_python(py, outcome.lens),
+            to_python(py, outcome.lens.clone()),
+            (0..outcome.alone.len())
+                .map(|it| to_python(py, outcome.microlensed(it).unwrap_or_default().to_vec()))
+                .collect(),
         ))
     }
 }

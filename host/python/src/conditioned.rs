@@ -39,7 +39,7 @@ impl Pair {
         let (waveform, epoch, mut warnings) = (waveform.read()?, GpsTime::new(epoch)?, Vec::new());
         let later = later.read_alone(&waveform, &mut warnings)?;
         let delay = later.trigger_time - epoch;
-        let priors = priors.read(epoch, delay, &mut warnings)?.priors;
+        let priors = priors.read(None, epoch, delay, &mut warnings)?.priors;
         Ok(Self { later, samples: samples.sources(epoch, &[])?, waveform, priors, delay, warnings })
     }
 

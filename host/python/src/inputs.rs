@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use lensfold::in_memory::{self, Columns};
 use lensfold::kernel::detector::{Detector, GpsTime};
+use lensfold::kernel::microlensing::Lens;
 use lensfold::kernel::prior::Parameter;
 use lensfold::kernel::waveform::Modes;
 use lensfold::kernel::{Band, Complex64, Source};
@@ -33,6 +34,11 @@ impl Table<'_> {
     /// One source a row, with times counted from `epoch`. The `unused` parameters need no column.
     pub fn sources(&self, epoch: GpsTime, unused: &[Parameter]) -> Result<Vec<Source>> {
         Ok(in_memory::sources(self.columns(), epoch, unused)?)
+    }
+
+    /// One lens a row, or none.
+    pub fn lenses(&self) -> Result<Vec<Lens<'static>>> {
+        Ok(in_memory::lenses(self.columns())?)
     }
 }
 
@@ -71,14 +77,15 @@ impl Waveform {
 pub(crate) struct Priors(String, String);
 
 impl Priors {
-    /// `delay` is from the `first` image's trigger to the second's.
+    /// `delay` is from the `first` image's trigger to the second's. `microlensing` is the TOML of that table.
     pub fn read(
         &self,
+        microlensing: Option<&str>,
         first: GpsTime,
         delay: f64,
         warnings: &mut Vec<String>,
     ) -> Result<in_memory::StatedPriors> {
-        Ok(in_memory::priors(&self.0, &self.1, first, delay, warnings)?)
+        Ok(in_memory::priors(&self.0, (&self.1, microlensing), first, delay, warnings)?)
     }
 }
 

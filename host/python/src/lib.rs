@@ -22,7 +22,7 @@ mod _core {
         inputs::{read_samples, reads_column},
         likelihood::Likelihood,
         scan::scan,
-        waveform::{Generator, describe_model, lensing_factors},
+        waveform::{Generator, describe_model, lensing_factors, microlensing_factors},
     };
 
     #[pymodule_export]

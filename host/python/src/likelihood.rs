@@ -48,11 +48,13 @@ impl Likelihood {
 
     /// Each sample's log likelihood ratio and optimal SNR.
     fn evaluate<'py>(&self, py: Python<'py>, samples: Table<'py>) -> Result<(Array<'py>, Array<'py>)> {
-        let sources = samples.sources(self.trigger_time, &[])?;
+        let (sources, lenses) = (samples.sources(self.trigger_time, &[])?, samples.lenses()?);
         let overlaps = py.detach(|| {
-            each_row(&sources, |source| {
+            each_row(sources.iter().enumerate(), |(row, source)| {
                 let mut full = self.full.lock().unwrap_or_else(PoisonError::into_inner);
-                full.with_dependent_mut(|_, full| full.overlap(source))
+                full.with_dependent_mut(|_, full| {
+                    full.set_lens(lenses.get(row).copied()).and_then(|()| full.overlap(source))
+                })
             })
         })?;
         let column = |of: fn(&Overlap) -> f64| overlaps.iter().map(of).collect::<Vec<_>>().into_pyarray(py);

@@ -101,3 +101,15 @@ pub(crate) fn lensing_factors<'py>(
     let factors: Vec<_> = frequencies.as_array().iter().map(|&frequency| lensing.factor(frequency)).collect();
     Ok(factors.into_pyarray(frequencies.py()))
 }
+
+#[pyfunction]
+pub(crate) fn microlensing_factors<'py>(
+    frequencies: PyReadonlyArray1<'py, f64>,
+    parameters: Table<'py>,
+) -> Result<Array<'py, Complex64>> {
+    let [lens] = parameters.lenses()?[..] else {
+        return Err(refuse("give one point mass, or one set of images"));
+    };
+    let factors: Vec<_> = lens.factors(&copy(&frequencies), InstructionSet::detect()).collect();
+    Ok(factors.into_pyarray(frequencies.py()))
+}

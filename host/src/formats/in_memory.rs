@@ -6,18 +6,18 @@ use std::path::{Path, PathBuf};
 
 use lensfold_kernel::Source;
 use lensfold_kernel::detector::GpsTime;
+use lensfold_kernel::microlensing::{Lens, Model};
 use lensfold_kernel::prior::{Parameter, Priors};
 use toml::Table;
 
 use super::analysis_file::waveform_table;
 use super::noise::{check_units, median};
-pub use super::posterior::LensValues;
 use super::posterior::{Context, Label, PosteriorFile, Run, columns, json};
 use super::prior::bilby::Converted;
 use super::section::{self, Section};
 use super::{Parsed, prior};
 use crate::data::units::EARTH_RADIUS;
-use crate::data::{Analysis, Error, Image, Microlensing, Origins, Population, Result, Waveform};
+use crate::data::{Analysis, Error, Image, LensKind, Microlensing, Origins, Population, Result, Waveform};
 
 /// Each column's name and values.
 pub type Columns = Vec<(String, Vec<f64>)>;
@@ -39,9 +39,16 @@ pub fn sources(columns: Columns, epoch: GpsTime, unused: &[Parameter]) -> Result
     recognised(columns).and_then(|columns| columns.whole_sources(context, unused)).map_err(Error::Invalid)
 }
 
-/// Each row's lens, if the columns have one.
-pub fn lenses(columns: Columns) -> Result<Option<LensValues>> {
-    recognised(columns).and_then(|columns| columns.lenses(None)).map_err(Error::Invalid)
+/// Each row's point mass or overlapping images. It is empty if the columns have neither.
+pub fn lenses(columns: Columns) -> Result<Vec<Lens<'static>>> {
+    let Some(found) = recognised(columns).and_then(|it| it.lenses(None)).map_err(Error::Invalid)? else {
+        return Ok(Vec::new());
+    };
+    found.of_model(if let LensKind::Images(count) = found.kind {
+        Model::Images(count)
+    } else {
+        Model::PointMass
+    })
 }
 
 /// Another code's posterior.

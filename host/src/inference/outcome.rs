@@ -134,7 +134,7 @@ impl Posterior {
 }
 
 /// The intervals of the parameters that do not wrap round, and of the right ascension.
-pub(super) fn intervals(samples: &Samples) -> BTreeMap<String, Interval> {
+pub(crate) fn intervals(samples: &Samples) -> BTreeMap<String, Interval> {
     let sources = samples.image(0);
     let sampled = MAIN.map(|parameter| {
         (parameter.name(), Interval::of(sources.clone().filter_map(|source| parameter.of(source))))

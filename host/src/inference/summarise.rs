@@ -4,8 +4,8 @@ use rayon::prelude::*;
 
 use super::estimate::Estimate;
 use super::image_types::{self, Saddle};
+use super::intervals;
 use super::odds::Odds;
-use super::outcome::intervals;
 use super::paper::FEWEST_EFFECTIVE;
 use super::sampling::{self, Request, Search};
 use super::target::Target;

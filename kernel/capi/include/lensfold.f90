@@ -29,6 +29,10 @@ module lensfold
   integer(c_int64_t), parameter :: LENSFOLD_MODE_44 = 16
   integer(c_int64_t), parameter :: LENSFOLD_TOGETHER = -1
   integer(c_int64_t), parameter :: LENSFOLD_COHERENCE_RATIO = -2
+  integer(c_int64_t), parameter :: LENSFOLD_POINT_MASS = 1
+  integer(c_int64_t), parameter :: LENSFOLD_OVERLAPPING_IMAGES = 2
+  integer(c_int64_t), parameter :: LENSFOLD_TABLE_OF_FREQUENCY = 3
+  integer(c_int64_t), parameter :: LENSFOLD_TABLE_OF_W = 4
   integer(c_int64_t), parameter :: LENSFOLD_CHIRP_MASS = 1
   integer(c_int64_t), parameter :: LENSFOLD_MASS_RATIO = 2
   integer(c_int64_t), parameter :: LENSFOLD_A_1 = 3
@@ -119,6 +123,17 @@ module lensfold
   type, bind(c) :: lensfold_lensing
     integer(c_int64_t) :: size = 32
     real(c_double) :: relative_magnification = 0, delay_offset = 0, delta_n = 0
+  end type
+
+  type, bind(c) :: lensfold_microlens
+    integer(c_int64_t) :: size = 144, model = 0
+    real(c_double) :: parameters(10) = 0
+    integer(c_size_t) :: parameter_count = 0
+    type(c_ptr) :: frequencies = c_null_ptr
+    integer(c_size_t) :: frequency_count = 0
+    type(c_ptr) :: positions = c_null_ptr
+    integer(c_size_t) :: position_count = 0
+    type(c_ptr) :: values = c_null_ptr
   end type
 
   type, bind(c) :: lensfold_overlap
@@ -335,6 +350,22 @@ module lensfold
       real(c_double), intent(in) :: frequencies(*)
       complex(c_double_complex), intent(inout) :: strain(*)
       integer(c_size_t), value :: count
+      type(lensfold_error), intent(inout) :: error
+    end function
+
+    integer(c_int32_t) function lensfold_microlens_factors(lens, frequencies, factors, count, error) bind(c)
+      import
+      type(lensfold_microlens), intent(in) :: lens
+      real(c_double), intent(in) :: frequencies(*)
+      complex(c_double_complex), intent(out) :: factors(*)
+      integer(c_size_t), value :: count
+      type(lensfold_error), intent(inout) :: error
+    end function
+
+    integer(c_int32_t) function lensfold_likelihood_set_lens(likelihood, lens, error) bind(c)
+      import
+      integer(c_int64_t), intent(inout), target :: likelihood(*)
+      type(c_ptr), value :: lens
       type(lensfold_error), intent(inout) :: error
     end function
 

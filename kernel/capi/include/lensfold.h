@@ -39,6 +39,18 @@
 // The coherence ratio: the evidence of the events together, over those of each alone.
 #define LENSFOLD_COHERENCE_RATIO -2
 
+// A point mass in wave optics. Its parameters are `redshifted_lens_mass` and `source_position`.
+#define LENSFOLD_POINT_MASS 1
+
+// Two to four overlapping images. The parameters are `n0`, and then `mu_rel`, `dt` and `n` of each later image.
+#define LENSFOLD_OVERLAPPING_IMAGES 2
+
+// A table of `F` at frequencies in Hz. It has no parameters.
+#define LENSFOLD_TABLE_OF_FREQUENCY 3
+
+// A table of `F` at `w = 8 pi G M f / c^3`. Its parameters are the mass and, with several positions, the position.
+#define LENSFOLD_TABLE_OF_W 4
+
 // An axis whose 0 and 1 are the two ends of a range.
 #define LENSFOLD_BOUNDED 0
 
@@ -448,6 +460,28 @@ typedef struct lensfold_lensing {
     double delta_n;
 } lensfold_lensing;
 
+// A lens that multiplies one event's strain by a factor `F(f)`. A delay is `exp(-2 pi i f t)`, and a saddle `exp(+i pi/2)`.
+typedef struct lensfold_microlens {
+    // `sizeof` this struct.
+    uint64_t size;
+    // One of `LENSFOLD_POINT_MASS` to `LENSFOLD_TABLE_OF_W`.
+    int64_t model;
+    // Those of the model.
+    double parameters[10];
+    // Their number.
+    size_t parameter_count;
+    // A table's ascending frequencies, or values of `w`.
+    const double *frequencies;
+    // Their number.
+    size_t frequency_count;
+    // The ascending positions of the source, for a table of `w`.
+    const double *positions;
+    // Their number.
+    size_t position_count;
+    // A table's `F`: all the frequencies of one position, and then those of the next. It is linear between them.
+    const struct lensfold_complex *values;
+} lensfold_microlens;
+
 // A signal's inner products, summed over the detectors.
 typedef struct lensfold_overlap {
     // `sizeof` this struct.
@@ -639,6 +673,12 @@ lensfold_status lensfold_likelihood_init(struct lensfold_likelihood *likelihood,
                                          const struct lensfold_observation *observation,
                                          struct lensfold_error *error);
 
+// Puts a `lens` before every later source, or takes it away if it is NULL. A table's arrays are not copied, and must stay as
+// they are until then.
+lensfold_status lensfold_likelihood_set_lens(struct lensfold_likelihood *likelihood,
+                                             const struct lensfold_microlens *lens,
+                                             struct lensfold_error *error);
+
 // Compares a source's signal with the data.
 lensfold_status lensfold_likelihood_evaluate(struct lensfold_likelihood *likelihood,
                                              const struct lensfold_source *source,
@@ -650,6 +690,13 @@ lensfold_status lensfold_likelihood_signal(struct lensfold_likelihood *likelihoo
                                            const struct lensfold_source *source,
                                            size_t channel,
                                            struct lensfold_complex *strain,
+                                           size_t count,
+                                           struct lensfold_error *error);
+
+// Writes a lens's `factors` at `count` frequencies, none negative. They multiply the strain of any waveform.
+lensfold_status lensfold_microlens_factors(const struct lensfold_microlens *lens,
+                                           const double *frequencies,
+                                           struct lensfold_complex *factors,
                                            size_t count,
                                            struct lensfold_error *error);
 

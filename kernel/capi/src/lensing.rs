@@ -129,6 +129,13 @@ unsafe fn read_lensing(lensing: *const lensfold_lensing) -> Result<Lensing> {
     }
 }
 
+/// The caller's frequencies, at which a lens is to act.
+pub(crate) unsafe fn checked_frequencies<'a>(frequencies: *const f64, count: usize) -> Result<&'a [f64]> {
+    let frequencies = array("frequencies", frequencies, count)?;
+    let bad = frequencies.iter().find(|frequency| !(0.0..=1e9).contains(*frequency));
+    bad.map_or(Ok(frequencies), |&frequency| Err(refuse("a frequency", frequency, "between 0 and 1e9 Hz")))
+}
+
 /// Writes a `later` image of a `source`: its apparent distance, time and Morse phase. They may be one struct.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn lensfold_lens_source(
@@ -155,12 +162,10 @@ pub unsafe extern "C" fn lensfold_lens_strain(
     error: *mut lensfold_error,
 ) -> lensfold_status {
     report(error, || {
-        let (lensing, frequencies) = (read_lensing(lensing)?, array("frequencies", frequencies, count)?);
+        let (lensing, frequencies) = (read_lensing(lensing)?, checked_frequencies(frequencies, count)?);
         check("strain", strain, count)?;
         let strain = core::slice::from_raw_parts_mut(strain.cast::<Complex64>(), count);
-        if let Some(&frequency) = frequencies.iter().find(|frequency| !(0.0..=1e9).contains(*frequency)) {
-            return Err(refuse("a frequency", frequency, "between 0 and 1e9 Hz"));
-        } else if let Some(value) = strain.iter().find(|value| !value.is_finite()) {
+        if let Some(value) = strain.iter().find(|value| !value.is_finite()) {
             return Err(refuse("the strain", value.re + value.im, "finite"));
         } else if lensing.delay_offset.abs() > 1e10 {
             return Err(refuse("delay_offset", lensing.delay_offset, "within 1e10 s"));

@@ -17,6 +17,7 @@ pub mod engine;
 pub mod evidence;
 pub mod lensing;
 pub mod likelihood;
+pub mod microlensing;
 pub mod nested;
 mod object;
 mod pointers;

@@ -5,6 +5,7 @@ use lensfold_kernel::{InstructionSet, Observation};
 
 use crate::data::{copy, lensfold_complex, lensfold_observation, read_observation, size_of_copy};
 use crate::lensing::{lensfold_source, read_source};
+use crate::microlensing::{lensfold_microlens, read_lens};
 use crate::object::{Object, tell_size};
 use crate::pointers::{Growable, outputs};
 use crate::status::{check_length, lensfold_error, lensfold_status, report};
@@ -66,6 +67,20 @@ pub unsafe extern "C" fn lensfold_likelihood_init(
             let full = FullLikelihood::new(data, model, InstructionSet::detect(), arena)?;
             Ok(lensfold_likelihood { full, bins: observation.band().bins().len() })
         })
+    })
+}
+
+/// Puts a `lens` before every later source, or takes it away if it is NULL. A table's arrays are not copied, and must stay as
+/// they are until then.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn lensfold_likelihood_set_lens(
+    likelihood: *mut lensfold_likelihood,
+    lens: *const lensfold_microlens,
+    error: *mut lensfold_error,
+) -> lensfold_status {
+    report(error, || {
+        let lens = (!lens.is_null()).then(|| read_lens(lens)).transpose()?;
+        Object::exclusive(likelihood, |this| Ok(this.full.set_lens(lens)?))
     })
 }
 

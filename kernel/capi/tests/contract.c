@@ -204,7 +204,40 @@ static void likelihoods(void) {
     REFUSES(NULL, "overlap", lensfold_likelihood_evaluate, likelihood, &source, NULL);
     TRY(lensfold_likelihood_evaluate, likelihood, &source, &overlap);
     CHECK(fabs(2.0 * overlap.ln_likelihood_ratio / pow(overlap.optimal_snr, 2) - 1.0) < 1e-10);
+
+    /* Two images that are one, in phase, double the signal. */
+    lensfold_microlens lens = {
+        .size = sizeof lens, .model = LENSFOLD_OVERLAPPING_IMAGES, .parameters = {0, 1, 0, 0}, .parameter_count = 4,
+    };
+    double snr = overlap.optimal_snr;
+    TRY(lensfold_likelihood_set_lens, likelihood, &lens);
+    TRY(lensfold_likelihood_evaluate, likelihood, &source, &overlap);
+    CHECK(fabs(overlap.optimal_snr / snr - 2.0) < 1e-10);
+    TRY(lensfold_likelihood_set_lens, likelihood, NULL);
+    TRY(lensfold_likelihood_evaluate, likelihood, &source, &overlap);
+    CHECK(overlap.optimal_snr == snr);
     free(likelihood);
+}
+
+static void microlenses(void) {
+    double frequencies[] = {0.0, 50.0, 100.0}, ends[] = {0.0, 100.0};
+    lensfold_complex factors[3], values[] = {{1.0, 0.0}, {3.0, -1.0}};
+    lensfold_microlens lens = {.size = sizeof lens, .model = LENSFOLD_POINT_MASS, .parameters = {1e6, 1.0}};
+    CHECK(sizeof lens == 144);
+    REFUSES(SIZE, "needs 2", lensfold_microlens_factors, &lens, frequencies, factors, 3);
+    lens.parameter_count = 2;
+    TRY(lensfold_microlens_factors, &lens, frequencies, factors, 3);
+    /* At one Einstein radius, the images' amplitudes are 1.082 and 0.413. */
+    CHECK(fabs(factors[0].re - 1.0) < 1e-9 && fabs(hypot(factors[2].re - 1.082, factors[2].im) - 0.413) < 1e-3);
+    lens.parameters[1] = NAN;
+    REFUSES(PARAMETER, "source_position", lensfold_microlens_factors, &lens, frequencies, factors, 3);
+    lens.model = LENSFOLD_TABLE_OF_FREQUENCY, lens.parameter_count = 0;
+    REFUSES(NULL, "frequencies", lensfold_microlens_factors, &lens, frequencies, factors, 3);
+    lens.frequencies = ends, lens.frequency_count = 2, lens.values = values;
+    TRY(lensfold_microlens_factors, &lens, frequencies, factors, 3);
+    CHECK(factors[1].re == 2.0 && factors[1].im == -0.5);
+    frequencies[2] = 101.0;
+    REFUSES(PARAMETER, "within the lens's table", lensfold_microlens_factors, &lens, frequencies, factors, 3);
 }
 
 static void tables(const lensfold_image *image) {
@@ -320,7 +353,7 @@ static void verification(void) {
     size_t bytes;
     TRY(lensfold_verify_size, &MODEL, &bytes);
     MAKE(lensfold_verify, memory, bytes, &MODEL, 1, 1, &found);
-    CHECK(found.cases == 1 && found.checks == 12 * (1 + found.vector_sets));
+    CHECK(found.cases == 1 && found.checks == 16 * (1 + found.vector_sets));
     REFUSES(NULL, "verification", lensfold_verify, memory, bytes, &MODEL, 1, 1, NULL);
     free(memory);
 }
@@ -369,6 +402,7 @@ int main(int argc, char **argv) {
     lensing_and_growth();
     observations();
     likelihoods();
+    microlenses();
     compressions(LENSFOLD_IMRPHENOMD);
     compressions(LENSFOLD_IMRPHENOMPV2);
     compressions(LENSFOLD_IMRPHENOMXPHM);

@@ -334,6 +334,28 @@ pub(super) fn loosen<S: Simd>(simd: S, rows: &mut [Lanes], shape: Shape) {
     normalise(simd, rows, shape);
 }
 
+/// Lets the mixture in some `rows` range over the whole of its `first` few axes. The others keep their spreads.
+#[inline(always)]
+pub(super) fn release<S: Simd>(simd: S, rows: &mut [Lanes], shape: Shape, first: usize) {
+    for index in 0..(Mixture { shape, rows }).blocks().count() {
+        for axis in 0..shape.all {
+            let row = &mut shape.block_mut(rows, index)[mean_row(axis)..][..axis + 3];
+            let mut spread = f32x16::splat(simd, LOOSENESS);
+            if axis < first {
+                row.fill([0.0; PADDING]);
+            } else {
+                spread = f32x16::load_array(simd, row[axis + 1]);
+                for entry in &mut row[1..=first] {
+                    let value = f32x16::load_array(simd, core::mem::take(entry));
+                    spread = value.mul_add(value, spread * spread).sqrt();
+                }
+            }
+            (row[axis + 1], row[axis + 2]) = (spread.to_array(), spread.recip().to_array());
+        }
+    }
+    loosen(simd, rows, shape);
+}
+
 /// Makes the weights sum to 1, and the heights follow from them.
 #[inline(always)]
 fn normalise<S: Simd>(simd: S, rows: &mut [Lanes], shape: Shape) {

@@ -9,7 +9,7 @@ use core::ops::Range;
 use num_traits::Float;
 use rand_core::Rng;
 
-use super::fit::{Fitter, MOST_POINTS, Manner, loosen};
+use super::fit::{Fitter, MOST_POINTS, Manner, loosen, release};
 use super::mixture::{Mixture, Motion, Point, Shape};
 use super::record::Head;
 use super::setting::{KINDS, PLAIN_KINDS};
@@ -92,8 +92,9 @@ pub(super) struct Learner<'a> {
     pub drawn: [f32; SLOTS],
     /// The effective number of its calls.
     pub reached: f32,
-    /// How many searches have a fit.
-    pub searches: usize,
+    /// How many searches have a fit, and how many of the first of those are only guesses at the posterior.
+    searches: usize,
+    guesses: usize,
     /// The mean of its calls' [noise](Head::noise).
     pub noise: f32,
 }
@@ -126,6 +127,7 @@ impl<'a> Learner<'a> {
             drawn: [0.0; SLOTS],
             reached: 0.0,
             searches: 0,
+            guesses: 0,
             noise: 0.0,
         })
     }
@@ -156,6 +158,29 @@ impl<'a> Learner<'a> {
                 .take(Manner::WIDE, self.points.chunks_exact(all).take(count).map(|point| (1.0, point)));
             self.fit_latest(instructions, count as f32, rng);
             self.conclude(true);
+        }
+    }
+
+    /// The searches that vouch for what they have found.
+    pub const fn searches(&self) -> usize {
+        self.searches - self.guesses
+    }
+
+    /// Takes its starts for guesses, which are no searches.
+    pub const fn distrust(&mut self) {
+        self.guesses = self.searches;
+    }
+
+    /// Gives a climb behind a lens its first fits. The first climb seeks the lens, from the guesses. A later one seeks the
+    /// waveform anew on its `axes`, behind the lenses that have been found.
+    pub fn prompt(&mut self, instructions: InstructionSet, axes: usize) {
+        let (rows, shape) = (self.shape.rows(), self.shape);
+        if self.searches() == 0 {
+            self.fits.copy_within(rows * SEARCHES..rows * (SEARCHES + self.guesses), 0);
+        } else {
+            let slot = if self.fit(POSTERIOR).is_empty() { SEARCHES + self.guesses } else { POSTERIOR };
+            self.fits.copy_within(rows * slot..rows * (slot + 1), 0);
+            dispatch!(instructions, simd => release(simd, &mut self.fits[..rows], shape, axes));
         }
     }
 
@@ -325,7 +350,7 @@ impl<'a> Learner<'a> {
 
     /// The share of the posterior that fewer than two searches have found.
     pub fn found_once(&self, instructions: InstructionSet) -> f32 {
-        self.share_beyond(instructions, SEARCHES..SEARCHES + self.searches, 2, LN_FOUND)
+        self.share_beyond(instructions, SEARCHES + self.guesses..SEARCHES + self.searches, 2, LN_FOUND)
     }
 
     /// The share of the posterior that the proposals from before the last climb would seldom have drawn.

@@ -4,7 +4,7 @@ use num_traits::Float;
 use rand_core::Rng;
 
 use super::inner::Powers;
-use super::learner::Learner;
+use super::learner::{CLIMBED, Learner};
 use super::mixture::NOTHING;
 use super::setting::Setting;
 use super::tally::{Tally, Total};
@@ -16,6 +16,8 @@ use crate::{Arena, Error};
 /// Of a posterior that `n` searches have explored, a share `f` was found by only one. By Good and Turing's argument, they have
 /// then missed about `f/n`. No mode is taken to be missing if that is below this.
 const MISSED: f32 = 0.075;
+/// A climb also ends once its best likelihood has not risen for this many rounds.
+pub(super) const STALE: u32 = 9;
 /// A call has enough inner draws if the one that is chosen has this share of their sum, on average.
 const CHOSEN_SHARE: f32 = 0.4;
 /// The fewest and the most blocks of sixteen inner draws for one call. A climb has the fewest, since its draws mostly miss.
@@ -68,6 +70,9 @@ impl<'a> Part<'a> {
                 integral.locate(setting, source, point, &mut second)
             });
         }
+        if integral.is_microlensed {
+            learner.distrust();
+        }
         Ok(Self {
             goal: target.effective_samples,
             power: target.power,
@@ -89,7 +94,17 @@ impl<'a> Part<'a> {
 
     /// The share of its posterior that the searches may have missed, over what is allowed.
     pub fn doubt(&self) -> f32 {
-        self.found_once / (MISSED * self.learner.searches as f32).max(f32::MIN_POSITIVE)
+        self.found_once / (MISSED * self.learner.searches() as f32).max(f32::MIN_POSITIVE)
+    }
+
+    /// Whether it is behind a lens that no search has looked for yet.
+    pub fn seeks_lens(&self) -> bool {
+        self.integral.is_microlensed && self.learner.searches() == 0
+    }
+
+    /// Whether a climb has come as far as it will.
+    pub fn has_climbed(&self) -> bool {
+        self.learner.reached >= CLIMBED || self.stale >= STALE
     }
 
     /// Its records among those of a round.

@@ -5,7 +5,7 @@ use num_traits::Float;
 use super::inner::Powers;
 use super::learner::CLIMBED;
 use super::mixture::NOTHING;
-use super::part::Part;
+use super::part::{Part, STALE};
 use super::setting::Setting;
 use super::tally::Total;
 use super::threads::{Threads, spread};
@@ -19,9 +19,7 @@ use crate::likelihood::ladder::Sampling;
 const FLAT: f32 = 0.02;
 /// The effective calls at which a posterior has been learnt.
 const LEARNT: f32 = 400.0;
-/// A climb also ends once its best likelihood has not risen for this many rounds.
-const STALE: u32 = 9;
-/// For the first half of those, it raises a faint signal's likelihood to a power of up to 2, so that the best call's log is
+/// For the first half of its [`STALE`] rounds, a climb raises a faint signal's likelihood to a power of up to 2, so that the best call's log is
 /// this high. The signal's narrow peak then outweighs the wide floor of noise.
 const CLEAR: f32 = 80.0;
 /// A proposal with this many effective samples for each call is good.
@@ -110,7 +108,7 @@ impl Rounds<'_> {
         let part = &self.parts[index];
         match self.stage {
             Stage::Climbing if part.powers.likelihood > 1.0 => 0.0,
-            Stage::Climbing => (part.learner.reached / CLIMBED).max(f32::from(part.stale >= STALE)),
+            Stage::Climbing => (part.learner.reached / CLIMBED).max(f32::from(part.has_climbed())),
             Stage::Learning => part.learner.reached / LEARNT.min(2.0 * self.needed(part) as f32),
             _ => (self.effective_samples(index) / self.needed(part)) as f32,
         }
@@ -145,9 +143,13 @@ impl Rounds<'_> {
                 part.learn(setting, records, (flat_share, is_climbing), rng);
             }
             // A later climb keeps to the times that the first search has left.
-            if !is_climbing || part.learner.searches == 0 {
-                let of_round =
-                    |margin| windows::of_round((setting, &part.integral), part.records(records), margin);
+            if !is_climbing || part.learner.searches() == 0 {
+                // Until a lens has been found, the signal may prove to be a later image.
+                let may_narrow = !part.seeks_lens() || is_counting || part.has_climbed();
+                let of_round = |margin| match may_narrow {
+                    true => windows::of_round((setting, &part.integral), part.records(records), margin),
+                    false => windows::whole(setting, &part.integral),
+                };
                 part.windows = [0.5, 1.0].map(of_round);
             }
         });
@@ -262,6 +264,11 @@ impl Rounds<'_> {
             && (0..count)
                 .any(|it| self.parts[it].is_active && is_alive(&self.parts[it]) && self.progress(it) < 1.0)
         {
+            // A lens takes long to learn, and has little to teach a target without one.
+            for index in (0..count).filter(|_| self.stage == Stage::Learning && self.setting.lens.is_some()) {
+                let has_more = self.parts[index].integral.is_microlensed || self.progress(index) < 1.0;
+                self.parts[index].is_active &= has_more;
+            }
             return;
         }
         let (instructions, is_learning) = (self.setting.data.instructions, self.stage == Stage::Learning);
@@ -282,14 +289,15 @@ impl Rounds<'_> {
             self.climb(|part| part.doubt() > 0.5);
         } else {
             self.stage = if is_learning { Stage::Counting } else { Stage::Done };
+            self.parts.iter_mut().for_each(|part| part.is_active |= is_learning);
         }
     }
 
     /// Begins to learn, unless some targets have had fewer than two searches.
     pub fn begin(&mut self) {
         (self.begun, self.flat_drawn) = (self.calls, 0.0);
-        if self.climbs_left > 0 && self.parts.iter().any(|part| part.learner.searches < 2) {
-            self.climb(|part| part.learner.searches < 2);
+        if self.climbs_left > 0 && self.parts.iter().any(|part| part.learner.searches() < 2) {
+            self.climb(|part| part.learner.searches() < 2);
         } else {
             self.stage = Stage::Learning;
             for part in &mut self.parts {
@@ -305,6 +313,9 @@ impl Rounds<'_> {
             part.is_active = takes_part(part);
             part.climbs += usize::from(part.is_active);
             (part.best, part.stale) = (0.0, 0);
+            if part.is_active && part.integral.is_microlensed {
+                part.learner.prompt(self.setting.data.instructions, self.setting.outer_axes(false));
+            }
         }
     }
 }

@@ -101,7 +101,7 @@ impl<'a> Setting<'a> {
     /// source, which fits less well, would draw the climb away. So those are four more kinds, by mass ratio and by the
     /// spin in the orbital plane. The bounds are round numbers, since a mode only has to reach within them.
     ///
-    /// Behind a `lens`, its kinds take the place of the first two.
+    /// While a `lens` is sought, its kinds take the place of the first two.
     pub fn kind(&self, binary: &Binary, lens: Option<&Drawn>) -> usize {
         let (precesses, height) = (self.data.model.precesses(), binary.theta_jn.cos());
         let in_plane = if precesses { binary.a_1 * binary.tilt_1.sin() } else { 0.0 };

@@ -46,8 +46,8 @@ pub struct Target<'a> {
     pub effective_samples: f64,
     /// How many equally weighted samples to keep.
     pub samples: usize,
-    /// Whether it is one event behind the plan's [lens](super::Plan::lens). Its first starts should then be unlensed fits,
-    /// which show where a later image may be.
+    /// Whether it is one event behind the plan's [lens](super::Plan::lens). Its starts then take the place of no
+    /// search. The first list should be unlensed fits, which show where a later image may be.
     pub is_microlensed: bool,
     /// The lens of each of its starts. A start without one is given any.
     pub lenses: [&'a [Lens<'a>]; 2],

@@ -76,9 +76,7 @@ pub(super) fn of_round<'r>(
     let calls = records.map(|record| record::read(record, integral.shape));
     let calls = calls.map(|(head, _, images)| (head.ln_value - head.ln_proposal, images));
     let top = calls.clone().map(|(ln_weight, _)| ln_weight).fold(0.5 * NOTHING, f32::max);
-    // Behind a lens, the signal that has been found may prove to be a later image.
-    let may_narrow = top > 0.5 * NOTHING && !integral.is_microlensed;
-    let (mut arrivals, mut times, mut are_loud) = (EMPTY, EMPTY[0], [may_narrow; MAX_IMAGES]);
+    let (mut arrivals, mut times, mut are_loud) = (EMPTY, EMPTY[0], [top > 0.5 * NOTHING; MAX_IMAGES]);
     for (_, images) in calls.filter(|(ln_weight, _)| *ln_weight >= top - MATTERS) {
         include(&mut times, [images[0].time.into(); 2]);
         for ((image, arrivals), is_loud) in images.iter().zip(&mut arrivals).zip(&mut are_loud) {

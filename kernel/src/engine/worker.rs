@@ -21,7 +21,7 @@ use crate::likelihood::ladder::{Data, Ladder, MAX_IMAGES, Sampling};
 use crate::likelihood::series::Series;
 use crate::math::random;
 use crate::math::simd::dispatch;
-use crate::{Arena, Error};
+use crate::{Arena, Binary, Error};
 
 /// The share of the inner draws that no fit makes.
 const FLAT_INNER: f32 = 0.16;
@@ -163,7 +163,7 @@ impl<'a> Worker<'a> {
             lens.iter().for_each(|it| self.series.refract(&it.lens));
             if self.follow(setting, images).is_ok() {
                 let ln_prior = ln_prior + lens.map_or(0.0, |it| it.ln_prior);
-                let call = Call { setting, point: &point, lens, ln_prior, kind: setting.kind(&binary, lens) };
+                let call = Call { setting, point: &point, binary: &binary, lens, ln_prior };
                 own.for_each(|part| {
                     self.record(&call, part, &mut records[part.integral.record.clone()], rng)
                 });
@@ -205,7 +205,7 @@ impl<'a> Worker<'a> {
             let head = record::write(record, shape).0;
             // This also turns what is not a number into nothing.
             head.ln_value = (ln_mean + powers.prior * ln_factor).max(NOTHING);
-            head.kind = call.kind as f32;
+            head.kind = setting.kind(call.binary, call.lens.filter(|_| part.seeks_lens())) as f32;
         }
     }
 }
@@ -214,8 +214,8 @@ impl<'a> Worker<'a> {
 struct Call<'c> {
     setting: &'c Setting<'c>,
     point: &'c Point,
+    binary: &'c Binary,
     lens: Option<&'c Drawn<'c>>,
     /// The log of the prior's density on the outer axes.
     ln_prior: f64,
-    kind: usize,
 }

@@ -133,7 +133,7 @@ fn on_nodes(
     case: &Case,
     lens: Option<Lens>,
     memory: &mut [u8],
-    overlap: fn(&Case, Option<Lens>, &mut [u8]) -> Result<Overlap, Error>,
+    overlap: impl Fn(&Case, Option<Lens>, &mut [u8]) -> Result<Overlap, Error>,
 ) -> Result<Option<f64>, Error> {
     if case.first.binary.total_mass() * case.scope.frequencies[0] > RINGDOWN {
         return Ok(None);

@@ -7,15 +7,19 @@ use crate::data::{Error, LensKind, Microlensing, Result};
 use crate::formats::Parsed;
 
 /// A kind of lens, and each row's values of its parameters.
-pub struct LensValues {
-    kind: LensKind,
+pub(crate) struct LensValues {
+    pub kind: LensKind,
     rows: Vec<Vec<f64>>,
 }
 
 impl LensValues {
     /// Each row's lens.
     pub fn lenses(&self) -> Result<Vec<Lens<'_>>> {
-        let model = self.kind.model()?;
+        self.of_model(self.kind.model()?)
+    }
+
+    /// The same, given its kind's `model`.
+    pub fn of_model<'m>(&self, model: Model<'m>) -> Result<Vec<Lens<'m>>> {
         let lens = |(values, row): (&Vec<f64>, usize)| {
             Lens::new(model, values).map_err(|cause| Error::Invalid(format!("sample {row}: {cause}")))
         };

@@ -17,7 +17,7 @@ use lensfold_kernel::detector::GpsTime;
 use lensfold_kernel::prior::{Parameter, Prior, Shape};
 
 use self::columns::Columns;
-pub use self::lenses::LensValues;
+pub(crate) use self::lenses::LensValues;
 use self::run::MARGINALISATIONS;
 pub(super) use self::run::{Label, Run};
 pub(super) use self::sources::Context;

@@ -13,6 +13,7 @@ use crate::check;
 use crate::data::{Analysis, Cause, Doubt, Image, ImportedPosterior};
 use crate::inject::Injection;
 use crate::runtime::seeds::generator;
+use crate::strain::full_likelihood::signals;
 
 /// The paper's first image, changed by `edit`, in the noise of a `seed`. Its priors are stated, so none gives way.
 /// Nothing is repaired.
@@ -192,13 +193,17 @@ fn a_glitch_is_found_beside_the_signal_and_on_it() {
     }
 }
 
+/// The doubts about what `source` leaves of the first image.
+fn residual_of(analysis: &Analysis, source: &lensfold_kernel::Source, thorough: bool) -> Vec<Doubt> {
+    let (image, set) = (&analysis.images[0], InstructionSet::detect());
+    let signals = signals(image, &analysis.waveform, set, source).unwrap();
+    super::residual(image, &signals, set, thorough).unwrap()
+}
+
 #[test]
 fn the_residual_shows_a_glitch_that_the_signal_hid_and_a_signal_that_the_fit_missed() {
     let (mut analysis, truth) = (event(10, |_| {}), Injection::paper_pair().unwrap().events[0].source);
-    let residual = |analysis: &Analysis, source| {
-        super::residual(&analysis.images[0], (&analysis.waveform, InstructionSet::detect()), &source, true)
-            .unwrap()
-    };
+    let residual = |analysis: &Analysis, source| residual_of(analysis, &source, true);
     assert_eq!(residual(&analysis, truth), []);
     add_glitch(&mut analysis.images[0], 0, [-0.02, 110.0, 10.0]);
     assert_only(&residual(&analysis, truth), Cause::Residual, Some("H1"), "0.02 s before");
@@ -216,10 +221,8 @@ fn a_glitch_on_the_merger_that_no_tile_shows_is_a_disagreement_between_the_detec
     let flags = |snr: f64| {
         let each = (20..40).filter(|&seed| {
             let mut analysis = event(seed, |_| {});
-            let (image, model) = (&mut analysis.images[0], (&analysis.waveform, InstructionSet::detect()));
-            add_glitch(image, 1, [-0.005, 130.0, snr]);
-            let doubts = super::residual(image, model, &truth, false).unwrap();
-            doubts
+            add_glitch(&mut analysis.images[0], 1, [-0.005, 130.0, snr]);
+            residual_of(&analysis, &truth, false)
                 .iter()
                 .any(|it| it.cause == Cause::DetectorsDisagree && it.detector.as_deref() == Some("L1"))
         });

@@ -11,7 +11,7 @@ use crate::inference::sampling::Search;
 use crate::strain::full_likelihood::{add, signals};
 
 /// An injection is first sampled from the event's two posteriors, which is quick and can miss a mode. If its ln B then comes
-/// within this of the event's, it is searched as the event was.
+/// within this of the event's, it is searched, as the event was.
 const REACH: f64 = 4.0;
 
 impl Engine<'_> {

@@ -32,8 +32,6 @@ pub(super) struct Trial<'a> {
 
 impl Trial<'_> {
     /// Lends `work` the unlensed and the lensed target of an `image`, and their estimates to the analysis' target error.
-    ///
-    /// The unlensed posterior is one search of the lensed one. So at least one more is made, from the prior.
     pub fn fully<T>(&self, image: Image, work: impl FnOnce(&[Target; 2], Both) -> Result<T>) -> Result<T> {
         self.with_targets(image, "both models", self.engine.target_error, |targets| {
             let [unlensed, lensed] = targets.clone();

@@ -19,7 +19,7 @@ use super::plot::Point;
 use super::sky::mollweide;
 use super::strain::Whitener;
 use crate::data::{Analysis, Options, Provenance, Samples, TypeTwo};
-use crate::inference::{Outcome, Posterior};
+use crate::inference::{Outcome, Posterior, intervals};
 use crate::inject::Injection;
 use crate::output::Destination;
 
@@ -58,14 +58,14 @@ fn made_up(count: usize, distinct: usize, place: fn(&mut Source, [f64; 2])) -> (
         json!({
             "name": image.name, "trigger_time": image.trigger_time.seconds(), "log_bayes_factor": 100.0,
             "log_bayes_factor_err": 0.3, "evidence_imported": false, "sky_area_90": posterior.sky_area(0.9),
-            "optimal_snr": 20.0, "effective_samples": distinct, "parameters": posterior.intervals(), "piled_against": [],
+            "optimal_snr": 20.0, "effective_samples": distinct, "parameters": intervals(&posterior.samples), "piled_against": [],
         })
     });
     let steps = analysis.images[1..].iter().zip(&together).map(|(image, posterior)| {
         json!({
             "image": image.name, "log_conditioned_bayes_factor": 110.0, "log_conditioned_bayes_factor_err": 0.4,
             "effective_samples": distinct, "delta_n_probability": [1, 0, 0, 0], "sky_area_90": posterior.sky_area(0.9),
-            "relative_magnification": interval, "delta_t": interval, "parameters": posterior.intervals(), "piled_against": [],
+            "relative_magnification": interval, "delta_t": interval, "parameters": intervals(&posterior.samples), "piled_against": [],
         })
     });
     let summary = json!({
@@ -81,6 +81,7 @@ fn made_up(count: usize, distinct: usize, place: fn(&mut Source, [f64; 2])) -> (
             alone,
             together,
             lens: Vec::new(),
+            lens_tests: Vec::new(),
         },
     )
 }
