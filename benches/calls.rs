@@ -6,6 +6,7 @@ use std::hint::black_box;
 
 use cpu_time::ThreadTime;
 use lensfold::kernel::InstructionSet;
+use lensfold::kernel::microlensing::{Lens, Model};
 use lensfold::kernel::sampler::Likelihood;
 use lensfold::{Analysis, read_samples};
 use lensfold_benches::Setup;
@@ -46,18 +47,27 @@ fn main() {
         let answer = (4.0 * power / setup.first.band.duration()).sqrt();
         report.insert(format!("{name}, full grid"), json!({ "cpu_seconds": cpu_seconds, "answer": answer }));
 
-        let (mut filter, mut full) = (setup.filter(), setup.full_likelihood());
-        let mut compressed =
-            |source: &_| filter.overlap(&setup.images[0], source).unwrap().ln_likelihood_ratio();
-        let errors = sources
-            .iter()
-            .map(|source| (compressed(source) - full.overlap(source).unwrap().ln_likelihood_ratio()).abs());
-        let (error, answer) = (errors.fold(0.0, f64::max), compressed(&sources[0]));
-        let cpu_seconds = time(&sources, compressed);
-        report.insert(
-            format!("{name}, one point"),
-            json!({ "cpu_seconds": cpu_seconds, "answer": answer, "error": error }),
-        );
+        for (kind, lens) in [("one point", None), ("point mass", Some(&[800.0, 0.6]))] {
+            let lens = lens.map(|values| Lens::new(Model::PointMass, values).unwrap());
+            let (mut filter, mut full) = (setup.filter(), setup.full_likelihood());
+            full.set_lens(lens).unwrap();
+            let mut compressed = |source: &_| {
+                filter
+                    .set_lens(lens)
+                    .and_then(|()| filter.overlap(&setup.images[0], source))
+                    .unwrap()
+                    .ln_likelihood_ratio()
+            };
+            let errors = sources.iter().map(|source| {
+                (compressed(source) - full.overlap(source).unwrap().ln_likelihood_ratio()).abs()
+            });
+            let (error, answer) = (errors.fold(0.0, f64::max), compressed(&sources[0]));
+            let cpu_seconds = time(&sources, compressed);
+            report.insert(
+                format!("{name}, {kind}"),
+                json!({ "cpu_seconds": cpu_seconds, "answer": answer, "error": error }),
+            );
+        }
 
         let (mut likelihood, points) = setup.sampling_likelihood(1, &sources);
         let cpu_seconds = time(&points, |point| likelihood.ln_likelihood(point));

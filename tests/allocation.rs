@@ -8,6 +8,7 @@ use lensfold::kernel::inference::{ConditionedEvidence, Hypothesis, Problem, Samp
 use lensfold::kernel::likelihood::{
     CompressedImage, Compression, Coverage, FullLikelihood, MatchedFilter, MicroFft, SnrTable,
 };
+use lensfold::kernel::microlensing::{Lens, Model};
 use lensfold::kernel::prior::{Parameter, Prior, Priors, Shape};
 use lensfold::kernel::sampler::{
     Axis, BridgeSampler, BridgeSettings, Likelihood, NestedSampler, NestedSettings,
@@ -88,6 +89,12 @@ fn analyse<'a>(
     let mut bank = SampleBank::new(&compression, &priors, 1, &mut rest)?;
     bank.push(&mut filter, &images[1], truth)?;
     sum += bank.ln_likelihood_ratio(&lensing);
+    for lens in
+        [Lens::new(Model::PointMass, &[800.0, 0.6])?, Lens::new(Model::Images(2), &[0.0, 0.5, 0.02, 0.5])?]
+    {
+        full.set_lens(Some(lens)).and(filter.set_lens(Some(lens)))?;
+        sum += full.overlap(truth)?.template + filter.overlap(&images[0], truth)?.template;
+    }
     for (count, hypothesis) in [(1, Hypothesis::Unlensed), (2, Hypothesis::Lensed)] {
         let problem = Problem::new(&compression, model, &priors, &images[..count], hypothesis, 0)?;
         let mut likelihood =

@@ -1,7 +1,8 @@
 """The figures of docs/microlensing-method.md: `python -m studies.microlensing STUDY`.
 
 reference                 the two Bayes factors that a plain grid gave, over 8 seeds
-errors [EVENT ...]        the scatter over 4 seeds, and the cost, of the events in lensed_events.toml
+errors [EVENT ...]        the scatter over 4 seeds of the events in lensed_events.toml
+costs [EVENT ...]         their CPU time; `LENSFOLD_PARTS` may name a build of `benches/parts.rs`
 joint [EVENT ...]         the same events by nested sampling
 calibration MODEL [N]     the p–p test of events drawn from the priors
 null MODEL [N]            how often unlensed events reach each Bayes factor
@@ -9,9 +10,12 @@ null MODEL [N]            how often unlensed events reach each Bayes factor
 It needs matplotlib and scipy.
 """
 
+import json
 import math
+import os
 import random
 import re
+import subprocess
 import sys
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
@@ -22,7 +26,7 @@ from typing import Any
 from scipy import stats
 
 from .calibration import SOURCE
-from .command import REFERENCE, Run, header, inject, kept_run, row, run
+from .command import REFERENCE, REPOSITORY, Run, header, inject, kept_run, row, run
 
 EVENTS: dict[str, str] = tomllib.loads(Path(__file__).with_name("lensed_events.toml").read_text())
 GRID = {"point_mass": 43.83, "two_images": 18.02}
@@ -73,39 +77,50 @@ def reference() -> None:
         row(f"`{name}`", value, f"{mean(found):.2f}", f"{furthest:.2f}", f"{variance_ratio(runs) ** 0.5:.2f}")
 
 
-def without_lens(file: Path) -> Path:
-    """The same analysis without its test."""
-    text = re.sub(r"\[microlensing\]\n(.+\n)+", "", file.read_text())
-    plain = file.with_name("unlensed.toml")
-    plain.write_text(re.sub(r"(?m)^(redshifted_lens_mass|source_position|(n|dt|mu_rel)\d) = .*\n", "", text))
-    return plain
+def simulated(name: str) -> Path:
+    """The analysis file of a listed event."""
+    return inject(f"lensed-{name}", *EVENTS[name].split())[0]
+
+
+def cost(file: Path) -> list[float]:
+    """The CPU seconds of the unlensed analysis, of both evidences, and of the detectors' own."""
+    command = ["cargo", "bench", "-q", "--bench", "parts", "--", str(file)]
+    if "LENSFOLD_PARTS" in os.environ:
+        command = [os.environ["LENSFOLD_PARTS"], str(file)]
+    stages = json.loads(subprocess.run(command, cwd=REPOSITORY, check=True, stdout=subprocess.PIPE).stdout)
+    plain, both, tests = (
+        sum(seconds for stage, seconds in stages.items() if re.search(pattern, stage))
+        for pattern in ("^(?!.*behind a lens)", "both models", "behind a lens")
+    )
+    return [plain, both, tests - both]
 
 
 def errors(names: list[str]) -> None:
-    """Prints each event's ln B over 4 seeds. Its time is beside that of a run without the test."""
-    header(
-        "Event", "ln B", "Stated error", "Scatter over that", "Reliable", "CPU s", "Times the unlensed run"
-    )
+    """Prints each event's ln B over 4 seeds."""
+    header("Event", "ln B", "Stated error", "Scatter over that", "Reliable")
     ratios = []
     for name in names:
-        file, _ = inject(f"lensed-{name}", *EVENTS.get(name, name).split())
-        runs, plain = seeds(file, 4), kept_run(without_lens(file), 1)
-        (values, stated), seconds = (
-            zip(*map(with_error, runs), strict=True),
-            mean(it.cpu_seconds for it in runs),
-        )
+        runs = seeds(simulated(name), 4)
+        values, stated = zip(*map(with_error, runs), strict=True)
         ratios.append(variance_ratio(runs))
         figures = f"{mean(values):.2f}", f"{mean(stated):.2f}", f"{ratios[-1] ** 0.5:.2f}"
-        reliable = sum(tested(each)["reliable"] for each in runs)
-        row(name, *figures, reliable, f"{seconds:.1f}", f"{seconds / plain.cpu_seconds:.1f}")
-    row("All", "", "", f"{mean(ratios) ** 0.5:.2f}", "", "", "")
+        row(name, *figures, sum(tested(each)["reliable"] for each in runs))
+    row("All", "", "", f"{mean(ratios) ** 0.5:.2f}", "")
+
+
+def costs(names: list[str]) -> None:
+    """Prints the CPU seconds of each event's parts."""
+    header("Event", "Unlensed, s", "Both evidences, s", "Their ratio", "Each detector's, s")
+    with ThreadPoolExecutor(2) as pool:
+        for name, (plain, both, rest) in zip(names, pool.map(cost, map(simulated, names)), strict=True):
+            row(name, *(f"{each:.1f}" for each in (plain, both, both / plain, rest)))
 
 
 def joint(names: list[str]) -> None:
     """Prints each event's ln B by both methods."""
     header("Event", "`converged`", "`joint`", "Difference in combined errors")
     for name in names:
-        file, _ = inject(f"lensed-{name}", *EVENTS[name].split())
+        file = simulated(name)
         runs = kept_run(file, 1), run(file, "--method", "joint", threads=2)
         print(*runs[1].result["warnings"], f"{runs[1].cpu_seconds:.0f} s", sep="\n", file=sys.stderr)
         (one, error), (other, its) = both = [with_error(each) for each in runs]
@@ -184,6 +199,8 @@ def main() -> None:
             reference()
         case ["errors", *names]:
             errors(names or list(EVENTS))
+        case ["costs", *names]:
+            costs(names or list(EVENTS))
         case ["joint", *names]:
             joint(names or ["middle-lens", "close-images", "equal-images"])
         case ["calibration", model, *count]:

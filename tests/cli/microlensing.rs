@@ -80,7 +80,7 @@ fn a_point_mass_is_found_with_its_background_its_files_and_its_figures() {
 #[test]
 fn an_unlensed_pair_keeps_its_coherence_ratio_and_a_scan_ranks_its_events() {
     let folder = lensed("--prior geocent_time=-0.03:0.03 --prior delta_t=-0.01:0.01");
-    let (folder, flags) = (folder.path(), "--samples 300 --target-error 0.3");
+    let (folder, flags) = (folder.path(), "--samples 500 --target-error 0.3");
     let without = run(folder, "without", flags);
     append(folder, "[microlensing]\nmodel = \"images\"\n");
     let with = run(folder, "with", flags);
@@ -130,8 +130,8 @@ fn a_lens_that_leaves_a_residual_is_not_reliable() {
         fs::read_to_string(folder.path().join("analysis.toml")).unwrap().replace("images = 3", "images = 2");
     let kept =
         text.lines().filter(|line| !["mu_rel2", "dt2", "n2"].iter().any(|name| line.starts_with(name)));
-    fs::write(folder.path().join("analysis.toml"), Vec::from_iter(kept).join("\n") + "\nrepair = false\n")
-        .unwrap();
+    fs::write(folder.path().join("analysis.toml"), Vec::from_iter(kept).join("\n")).unwrap();
+    edit(folder.path(), "[[image]]", "[[image]]\nrepair = false");
     let result = run(folder.path(), "out", "--samples 300 --target-error 0.3");
     assert!(
         ln_b(&result) > 50.0
@@ -151,13 +151,13 @@ fn a_table_of_a_point_mass_gives_its_bayes_factor_and_a_bad_table_is_refused() {
     let folder = lensed(&format!("--microlensing point-mass {priors} --snr 14"));
     let folder = folder.path();
     let table = |step: f64, sign: f64, count: u32| {
-        let rows = (0..=80).flat_map(|row| {
-            (0..count).map(move |place| [step * f64::from(place), 0.4 + 0.005 * f64::from(row)])
+        let rows = (0..=160).flat_map(|row| {
+            (0..count).map(move |place| [step * f64::from(place), 0.4 + 0.0025 * f64::from(row)])
         });
         let lines = rows.map(|[w, y]| {
             let factor =
                 Lens::new(Model::PointMass, &[1.0, y]).unwrap().factor(w / (8.0 * PI * 4.925_491e-6));
-            format!("{y:.3},{w},{},{}\n", factor.re, sign * factor.im)
+            format!("{y:.4},{w},{},{}\n", factor.re, sign * factor.im)
         });
         fs::write(folder.join("lens.csv"), "y,w,real,imag\n".to_owned() + &lines.collect::<String>())
             .unwrap();

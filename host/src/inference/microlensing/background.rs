@@ -63,3 +63,54 @@ pub(super) fn false_alarm(values: &[f64], observed: f64) -> Option<MicrolensingB
         false_alarm_probability_err: (probability * (1.0 - probability) / injections as f64).sqrt(),
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use lensfold_kernel::prior::{Parameter, Prior};
+
+    use super::*;
+    use crate::data::{Analysis, Microlensing, Options};
+    use crate::inference::Effort;
+    use crate::inject::Injection;
+
+    /// The paper's first image behind a point mass, at an SNR of about 15.
+    fn behind(lens: [f64; 2], seed: u64) -> Analysis {
+        let mut injection = Injection::paper_pair().unwrap();
+        injection.events.truncate(1);
+        injection.events[0].source.binary.luminosity_distance *= 1.8;
+        (injection.waveform.approximant, injection.waveform.maximum_frequency) =
+            ("IMRPhenomD".parse().unwrap(), 300.0);
+        injection.priors.set(Parameter::ChirpMass, Prior::uniform(20.0, 40.0).unwrap()).unwrap();
+        (injection.microlensing, injection.events[0].lens) =
+            (Microlensing::point_mass().ok(), Some(lens.into()));
+        Injection { seed, ..injection }.simulate().unwrap()
+    }
+
+    /// Noise that reaches an event's ln B looks like some lens, and seldom like the event's own.
+    #[test]
+    fn the_quick_test_of_an_injection_finds_a_lens_that_is_not_the_events() {
+        let (analysis, options) = (behind([800.0, 0.6], 1), Options::default());
+        let engine = Engine::new(&analysis, &options, Effort::LENS).unwrap();
+        let event = engine.analyse_known(0, engine.check_event(0).unwrap()).unwrap();
+        let (lens, Analysis { priors, origins, .. }) = (engine.lens_priors(0).unwrap().unwrap(), &analysis);
+        let trial =
+            Trial { engine: &engine, lens, priors: *priors, origins: *origins, event: &event.unlensed };
+        let both = trial.fully(analysis.images[0].clone(), |_, both| Ok(both)).unwrap();
+        for (seed, lens) in (2..).zip([
+            [200.0, 0.3],
+            [400.0, 0.5],
+            [2000.0, 0.2],
+            [3000.0, 0.7],
+            [9000.0, 0.5],
+            [8000.0, 1.0],
+        ]) {
+            let data = behind(lens, seed).images.remove(0);
+            let [quick, searched] =
+                [(Some(&both.lensed), Search::Never), (None, Search::AsNeeded)].map(|(known, search)| {
+                    trial.roughly(data.clone(), "", known, search, |_, own| Ok(own.ratio.value)).unwrap()
+                });
+            println!("{lens:?} {quick} {searched}");
+            assert!((quick - searched).abs() < 0.25 * REACH, "{quick} for {searched}, behind {lens:?}");
+        }
+    }
+}
