@@ -1,9 +1,10 @@
 """One likelihood behind a point mass, beside bilby's with Gravelamps: `python -m studies.point_mass_call`.
 
-Gravelamps is on conda-forge. Make its environment with
+Gravelamps 3.0.2 is on conda-forge. It needs Python 3.10, which lacks `tomllib`. So make its environment with
 
-    micromamba create -p ENV -c conda-forge gravelamps python=3.11
-    ENV/bin/pip install golum nautilus-sampler threadpoolctl
+    micromamba create -p ENV -c conda-forge gravelamps=3.0.2
+    ENV/bin/pip install --no-deps golum nautilus-sampler scikit-learn joblib threadpoolctl tomli
+    echo "from tomli import *" > ENV/lib/python3.10/tomllib.py
 """
 
 from pathlib import Path

@@ -95,7 +95,7 @@ impl ScanOutcome {
         rows(self.folder.join(PAIRS))
     }
 
-    /// The rows of `events.csv`, in the catalogue's order.
+    /// The rows of `events.csv`: in the catalogue's order, or by their Bayes factor for a lens if they were tested.
     pub fn events(&self) -> Result<impl Iterator<Item = Result<ScanRow>> + use<>> {
         rows(self.folder.join(EVENTS))
     }

@@ -109,7 +109,6 @@ mod tests {
                 [(Some(&both.lensed), Search::Never), (None, Search::AsNeeded)].map(|(known, search)| {
                     trial.roughly(data.clone(), "", known, search, |_, own| Ok(own.ratio.value)).unwrap()
                 });
-            println!("{lens:?} {quick} {searched}");
             assert!((quick - searched).abs() < 0.25 * REACH, "{quick} for {searched}, behind {lens:?}");
         }
     }

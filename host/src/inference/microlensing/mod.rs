@@ -15,7 +15,7 @@ use self::trial::{Both, Trial};
 use super::bounds::Bounded;
 use super::checks::is_piled;
 use super::estimate::Estimate;
-use super::outcome::{columns, intervals};
+use super::parameters::{columns, intervals};
 use super::sampling::{self, Search};
 use super::target::Target;
 use super::{Engine, EventAnalysis, diagnostics, repair};
