@@ -62,7 +62,7 @@ class ScanResult:
         return _read(self.folder / "pairs.csv", most)
 
     def events(self) -> Columns:
-        """The columns of `events.csv`, in the catalogue's order."""
+        """The columns of `events.csv`: in the catalogue's order, or by their Bayes factor for a lens."""
         return _read(self.folder / "events.csv")
 
     def sets(self) -> Columns:
