@@ -1,7 +1,7 @@
 //! The steps that a pair can climb, how far each may lie below ln C, and the rule for going up. See `docs/scan-method.md`.
 //!
-//! A pair goes up if its ln C could be above zero. If a step has no room for all such pairs, it takes those whose score could
-//! be highest. That sets a bar, and the background's pairs are held to the same bar.
+//! A pair goes up if its ln C could be above zero. If a step has no room for all such pairs, it takes those whose score is
+//! likeliest to be high. That sets a bar, and the background's pairs are held to the same bar.
 
 use super::pair::Screened;
 use crate::inference::first_pass::FirstPass;
@@ -56,26 +56,31 @@ pub(super) struct Reach {
     pub ln_ratio: f64,
     /// ln O if there is a population, and otherwise ln C.
     pub score: f64,
+    /// The same without its margins. They would favour the pairs of which least is known.
+    likely: f64,
 }
 
 impl Reach {
     /// By all the steps that it has taken.
     pub fn of(screened: Screened, first_pass: Option<FirstPass>) -> Self {
-        let ln_ratio = match first_pass {
-            None => early(screened) + ARRIVALS,
-            Some(found) if is_doubtful(screened, found) => early(screened).max(found.value.into()) + DOUBTFUL,
-            Some(found) => f64::from(found.value) + ERRORS * f64::from(found.error) + SOUND,
+        let (value, margin) = match first_pass {
+            None => (early(screened), ARRIVALS),
+            Some(found) if is_doubtful(screened, found) => (early(screened).max(found.value.into()), DOUBTFUL),
+            Some(found) => (found.value.into(), ERRORS * f64::from(found.error) + SOUND),
         };
-        let shift = match first_pass.and_then(|found| found.shift) {
-            Some([shift, error]) => f64::from(shift) + ERRORS * f64::from(error),
-            None => screened.shift.map_or(0.0, f64::from),
-        };
-        Self { ln_ratio, score: ln_ratio + shift }
+        let [shift, error] = first_pass.and_then(|found| found.shift).unwrap_or([screened.shift.unwrap_or(0.0), 0.0]);
+        let likely = value + f64::from(shift);
+        Self { ln_ratio: value + margin, score: likely + margin + ERRORS * f64::from(error), likely }
+    }
+
+    /// If its ln C were higher by a `gain`.
+    pub fn raised(self, gain: f64) -> Self {
+        Self { ln_ratio: self.ln_ratio + gain, score: self.score + gain, likely: self.likely + gain }
     }
 
     /// Its claim to the next step. One that cannot be a candidate has none.
     pub fn claim(self) -> f64 {
-        if self.ln_ratio > 0.0 { self.score } else { f64::NEG_INFINITY }
+        if self.ln_ratio > 0.0 { self.likely } else { f64::NEG_INFINITY }
     }
 }
 
@@ -118,6 +123,14 @@ mod tests {
                 && open.admits(reach(-20.0, -1.0, 40.0))
         );
         assert!(!open.admits(reach(-15.0, -20.0, 2.0)) && !open.admits(reach(-1.0, -3.5, 40.0)));
+    }
+
+    #[test]
+    fn a_full_step_prefers_a_sound_value_to_a_lower_one_that_is_in_doubt() {
+        let (sound, doubtful) = (reach(8.0, 8.0, 40.0), reach(7.0, 7.0, 2.0));
+        let bar = Bar::new([sound, doubtful].into_iter(), 1);
+        assert!(doubtful.ln_ratio > sound.ln_ratio && bar.admits(sound) && !bar.admits(doubtful));
+        assert!(bar.admits(doubtful.raised(1.5)));
     }
 
     #[test]

@@ -7,10 +7,10 @@ use lensfold_kernel::prior::Parameter;
 use super::Scan;
 use super::candidate::{Attempt, Candidate, highest_above_zero};
 use super::event::Event;
-use super::ladder::Bar;
+use super::ladder::{Bar, Reach};
 use super::leaders::Leaders;
 use super::pack::Place;
-use super::pair::{Pair, Turn};
+use super::pair::{Pair, Screened, Turn};
 use super::pairs::Pairs;
 use super::revision::missed_modes;
 use super::survivors::{Entry, Stream};
@@ -143,7 +143,7 @@ impl Scan<'_> {
         let mut chosen = ranking.earning(&ranking.leading, Ranking::earns_convergence);
         let mut taken: HashSet<usize> = chosen.iter().copied().collect();
         let named = named.iter().map(|pair| ranking.places[&pair.numbers()]);
-        chosen.extend(named.chain(self.cut_off(&ranking.leading)).filter(|&place| taken.insert(place)));
+        chosen.extend(named.chain(self.cut_off(ranking)).filter(|&place| taken.insert(place)));
         ranking.leading.iter_mut().for_each(|each| each.converged = None);
         // Those that may widen a default go first, so that little is lost if they do.
         let near = chosen
@@ -163,11 +163,14 @@ impl Scan<'_> {
         Ok(())
     }
 
-    /// The places of the best `candidates` that a default bound on the magnification may hold down. No stage before the
-    /// engine can tell whether it does.
-    fn cut_off(&self, candidates: &[Candidate]) -> Vec<usize> {
+    /// The places of the best pairs that a default bound on the magnification may hold down. No stage before the
+    /// engine can tell whether it does. Without that bound, each must also clear the bar of convergence.
+    fn cut_off(&self, Ranking { leading: candidates, bars, .. }: &Ranking) -> Vec<usize> {
         let excess = |each: &Candidate| {
-            Some(f64::from(each.screened.overlap) + self.ln_gain(each, BEYOND[0])? - PROMISING)
+            let gain = self.ln_gain(each, BEYOND[0])?;
+            let overlap = Screened { arrivals: None, ..each.screened };
+            let clears = bars[1].admits(Reach::of(overlap, None).raised(gain));
+            clears.then_some(f64::from(overlap.overlap) + gain - PROMISING)
         };
         let values = candidates.iter().map(|each| excess(each).filter(|_| each.kept).map(|it| [it; 2]));
         highest_above_zero(values, self.settings.converge)
