@@ -1,7 +1,7 @@
 //! Takes a digest of the code that computes a scan's records. It is part of every key in the store, so a record
 //! that other code computed is never taken for one of this code's.
 
-#[path = "src/scan/digest.rs"]
+#[path = "src/store/digest.rs"]
 mod digest;
 
 use std::path::{Path, PathBuf};

@@ -9,7 +9,8 @@ use lensfold_kernel::InstructionSet;
 use crate::data::{Adjust, Doubt, Error, Options, Result, settle};
 use crate::formats::{Catalogue, from_text, read_named_pairs};
 use crate::output::{BACKGROUND, EVENTS, PAIRS, SETS, check_scan_folder, write_scan};
-use crate::scan::{Announce, Ending, Part, Results, Scan, ScanSettings, Shard};
+use crate::scan::{Part, Results, Scan, ScanSettings};
+use crate::store::{Announce, Ending, Shard};
 
 /// Tests every pair of the catalogue in a `file`, as `lensfold scan` does, and writes the same files into `out`.
 ///
@@ -37,7 +38,7 @@ pub fn scan(
     settings: &ScanSettings,
     options: &Options,
 ) -> Result<ScanOutcome> {
-    let chosen = Some(options.instructions).filter(|set| set.name() != InstructionSet::detect().name());
+    let chosen = options.chosen_instructions();
     let (paths, part) = ([file.as_ref(), out.as_ref()], Part::Shard(Shard::WHOLE, None));
     let Ending { summary, failed, .. } = scan_part(paths, part, settings, (options, chosen), &|_| ())?;
     Ok(ScanOutcome { folder: out.as_ref().into(), failed, summary })
@@ -118,7 +119,7 @@ impl fmt::Display for ScanOutcome {
     }
 }
 
-/// One row of a scan's table. `docs/catalogues.md` lists the columns.
+/// One row of a table of a scan or of a search. `docs/catalogues.md` and `docs/search.md` list the columns.
 #[derive(Clone, Debug, PartialEq)]
 pub struct ScanRow {
     header: Arc<csv::StringRecord>,
@@ -138,7 +139,7 @@ impl ScanRow {
     }
 }
 
-fn rows(path: PathBuf) -> Result<impl Iterator<Item = Result<ScanRow>>> {
+pub(crate) fn rows(path: PathBuf) -> Result<impl Iterator<Item = Result<ScanRow>>> {
     let mut reader = csv::Reader::from_path(&path).map_err(|cause| Error::file(&path, cause))?;
     let header = Arc::new(reader.headers().map_err(|cause| Error::file(&path, cause))?.clone());
     Ok(reader.into_records().map(move |cells| {

@@ -1,7 +1,7 @@
 //! Decides whether gravitational-wave events are lensed images of one merger, and combines them if so.
 //!
 //! Read an [`Analysis`], [`run`] it, and keep the [`Outcome`] in a [`Destination`]. For a whole catalogue there is
-//! [`scan()`]. The numerical core, which needs neither `std` nor an allocator, is [`kernel`].
+//! [`scan()`], and for the faint images in long strain [`search()`]. The numerical core, which needs neither `std` nor an allocator, is [`kernel`].
 //!
 //! ```
 //! use lensfold::{Analysis, Destination, Injection, Options};
@@ -31,12 +31,16 @@
 mod cli;
 
 mod catalogue;
+mod long_strain;
 #[cfg(feature = "command")]
 mod verify;
 
 mod output;
 
 mod scan;
+mod search;
+
+mod store;
 
 mod inference;
 
@@ -72,7 +76,9 @@ pub use inference::check_noise;
 pub use inference::{Outcome, Posterior, check, run};
 pub use inject::{InjectedEvent, Injection, Instrument};
 pub use lensfold_kernel as kernel;
+pub use long_strain::{SearchOutcome, search};
 pub use output::Destination;
 pub use runtime::FastFft;
 pub use scan::{PairList, ScanSettings};
+pub use search::SearchSettings;
 pub use strain::log_likelihood_ratios;

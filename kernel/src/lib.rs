@@ -59,6 +59,7 @@ mod morse;
 mod observation;
 pub mod prior;
 pub mod sampler;
+pub mod search;
 mod source;
 mod units;
 pub mod verify;

@@ -9,6 +9,7 @@ mod likelihood;
 mod progress;
 mod run;
 mod scan;
+mod search;
 mod verify;
 
 use std::ffi::OsString;
@@ -33,6 +34,7 @@ enum Command {
     Check(check::Arguments),
     Run(run::Arguments),
     Scan(scan::Arguments),
+    Search(search::Arguments),
     Inject(Box<inject::Arguments>),
     Likelihood(likelihood::Arguments),
     Verify(verify::Arguments),
@@ -56,6 +58,7 @@ pub fn command_line(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Command::Check(arguments) => arguments.execute(),
         Command::Run(arguments) => arguments.execute(),
         Command::Scan(arguments) => arguments.execute(),
+        Command::Search(arguments) => arguments.execute(),
         Command::Likelihood(arguments) => arguments.execute(),
         Command::Verify(arguments) => arguments.execute(),
         Command::Completions(arguments) => arguments.execute(),

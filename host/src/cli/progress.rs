@@ -7,7 +7,7 @@ use std::sync::Arc;
 use indicatif::{HumanCount, ProgressBar, ProgressStyle};
 
 use crate::data::{Options, Progress};
-use crate::scan::Announce;
+use crate::store::Announce;
 
 fn styled_bar(template: &str) -> ProgressBar {
     let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());

@@ -1,7 +1,7 @@
 //! `lensfold scan`.
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use lensfold_kernel::InstructionSet;
 
@@ -10,7 +10,8 @@ use super::progress::with_stages;
 use super::run::instruction_set;
 use crate::catalogue::scan_part;
 use crate::data::{Error, Options, Result};
-use crate::scan::{Part, ScanSettings, Shard, Until};
+use crate::scan::{Part, ScanSettings, Until};
+use crate::store::{Ending, Shard};
 
 /// Test every pair of a catalogue, and rank them with their false-alarm probabilities
 ///
@@ -68,9 +69,7 @@ impl Arguments {
             threads: self.threads.map(usize::from),
             ..Options::default()
         };
-        let shard = self.shard.or_else(|| Shard::of_scheduler(|name| std::env::var(name).ok()));
-        let part =
-            if self.merge { Part::Merge } else { Part::Shard(shard.unwrap_or(Shard::WHOLE), self.until) };
+        let part = if self.merge { Part::Merge } else { Part::Shard(own_shard(self.shard), self.until) };
         let ending = with_stages(&options, |options, announce| {
             scan_part(
                 [&self.file, &self.out],
@@ -80,24 +79,34 @@ impl Arguments {
                 announce,
             )
         })?;
-        print(&ending.summary)?;
-        for (name, cause) in &ending.failed {
-            let _ = writeln!(
-                std::io::stderr(),
-                "{}: {name}: {cause}",
-                if ending.complete { "error" } else { "warning" }
-            );
-        }
-        // A shard that failed would have its scheduler stop the others, so only the table's writer does.
-        if !ending.complete {
-            return Ok(());
-        }
-        print(format_args!("\nResults are in {}", self.out.display()))?;
-        match ending.failed.len() {
-            0 => Ok(()),
-            count => {
-                Err(Error::Invalid(format!("the scan is complete but for {count} of its events or files")))
-            }
+        finish("scan", &ending, &self.out)
+    }
+}
+
+/// The shard that was `given`, or else the scheduler's, or else all the work.
+pub(super) fn own_shard(given: Option<Shard>) -> Shard {
+    given.or_else(|| Shard::of_scheduler(|name| std::env::var(name).ok())).unwrap_or(Shard::WHOLE)
+}
+
+/// Says how a `command` ended. It is an error if anything was left out of the table in the folder `out`.
+pub(super) fn finish(command: &str, ending: &Ending, out: &Path) -> Result<()> {
+    print(&ending.summary)?;
+    for (name, cause) in &ending.failed {
+        let _ = writeln!(
+            std::io::stderr(),
+            "{}: {name}: {cause}",
+            if ending.complete { "error" } else { "warning" }
+        );
+    }
+    // A shard that failed would have its scheduler stop the others, so only the table's writer does.
+    if !ending.complete {
+        return Ok(());
+    }
+    print(format_args!("\nResults are in {}", out.display()))?;
+    match ending.failed.len() {
+        0 => Ok(()),
+        count => {
+            Err(Error::Invalid(format!("the {command} is complete but for {count} of its events or files")))
         }
     }
 }

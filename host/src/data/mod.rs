@@ -35,7 +35,9 @@ pub(crate) use self::population::{LensModel, Observing, PowerLawPeak, Selection}
 pub(crate) use self::remedy::{Adjust, Origins, Placement, Remedy, arrivals, changes, settle, with_bounds};
 pub(crate) use self::repair::{Excision, Excisions, Hole, Repair, Spectra, Wavelet};
 pub(crate) use self::samples::{DERIVED, MAIN, Samples, identity};
-pub(crate) use self::statistics::{effective_number, mean_and_error, quantiles, resample, shuffled, union};
+pub(crate) use self::statistics::{
+    NOTABLE, effective_number, mean_and_error, quantiles, resample, shuffled, union,
+};
 pub use self::summary::{ImageSummary, Provenance, StepSummary, Summary, TypeTwo};
 pub use self::waveform::{Approximant, Waveform};
 pub(crate) use self::waveform::{FINAL_SPIN, PRECESSION, REFERENCE_FREQUENCIES, RELEASE};

@@ -100,6 +100,11 @@ impl Options {
         }
     }
 
+    /// Its instructions, if they are not the processor's best.
+    pub(crate) fn chosen_instructions(&self) -> Option<InstructionSet> {
+        Some(self.instructions).filter(|set| set.name() != InstructionSet::detect().name())
+    }
+
     /// Does `work` on the chosen number of threads.
     pub(crate) fn install<T: Send>(&self, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
         match self.threads {

@@ -3,6 +3,9 @@
 use rand_core::Rng;
 use rand_distr::{Distribution, StandardUniform};
 
+/// A false-alarm probability below this, over all the trials, is notable. Such a pair or trigger leaves the background of those below it.
+pub(crate) const NOTABLE: f64 = 0.05;
+
 /// `count` places drawn by their `weights`, with the least noise (systematic resampling), in a random order.
 pub(crate) fn resample(weights: &[f64], count: usize, rng: &mut impl Rng) -> Vec<usize> {
     let spacing = weights.iter().sum::<f64>() / count as f64;

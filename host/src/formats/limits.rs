@@ -44,3 +44,9 @@ pub(super) const INJECTIONS: usize = 1 << 24;
 pub(super) const GATED_CYCLES: f64 = 2048.0;
 /// The separate gates of one detector.
 pub(super) const GATES: usize = 16;
+/// The samples a second in strain that is searched.
+pub(super) const SEARCHED_RATES: std::ops::RangeInclusive<f64> = 256.0..=32_768.0;
+/// The seconds that one file of such strain spans.
+pub(super) const SEARCHED_SECONDS: f64 = 30.0 * 86_400.0;
+/// Rows of a list of vetoes.
+pub(super) const SEGMENTS: usize = 1 << 22;

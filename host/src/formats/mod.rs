@@ -16,14 +16,15 @@ mod pipe_settings;
 mod posterior;
 mod prior;
 mod section;
+mod segments;
 mod sensitivity;
 mod strain;
 mod table;
 mod tree;
 
 pub(crate) use self::analysis_file::{
-    AnalysisFile, Catalogue, Detectors, ImageEntry, Listed, LoadedImage, time_from_text, utc_name,
-    waveform_table,
+    AnalysisFile, Catalogue, Detectors, Feed, ImageEntry, Listed, LoadedImage, SearchTable, time_from_text,
+    utc_name, waveform_table,
 };
 pub(crate) use self::bands::Bands;
 pub(crate) use self::contents::{Contents, PosteriorFacts};
@@ -34,7 +35,7 @@ pub(crate) use self::pipe_settings::PipeSettings;
 pub use self::posterior::read_samples;
 pub(crate) use self::posterior::{LensValues, read_samples_for};
 pub(crate) use self::prior::table::{prior_table, priors_of};
-pub(crate) use self::strain::{Extent, detector_of};
+pub(crate) use self::strain::{Extent, Reading, ZERO_RUN, detector_of, span_in_name};
 
 /// A commented analysis file, for a user to fill in.
 pub(crate) const TEMPLATE: &str = include_str!("template.toml");

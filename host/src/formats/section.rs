@@ -185,6 +185,11 @@ impl<'a> Item<'a> {
         Ok(values.iter().map(item).collect())
     }
 
+    /// The items of a list, or else itself.
+    pub fn one_or_more(self) -> Parsed<Vec<Self>> {
+        if self.is_list() { self.list() } else { Ok(vec![self]) }
+    }
+
     pub fn numbers<const N: usize>(&self) -> Parsed<[f64; N]> {
         let numbers = self.list()?.iter().map(Self::number).collect::<Parsed<Vec<_>>>()?;
         numbers.try_into().map_err(|_| self.refuse(format!("must be a list of {N} numbers")))

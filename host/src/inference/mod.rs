@@ -38,13 +38,14 @@ mod volume;
 
 pub(crate) use self::bounds::TENSION;
 pub use self::checks::check_noise;
-pub(crate) use self::checks::{SAME_SIGNAL, remedy_of_imported, residual};
+pub(crate) use self::checks::{Burst, SAME_SIGNAL, remedy_of_imported, residual};
 pub(crate) use self::engine::{Effort, Engine};
 pub(crate) use self::event::EventAnalysis;
 pub(crate) use self::microlensing::LensTest;
 pub use self::outcome::{Outcome, Posterior};
 pub(crate) use self::parameters::{columns, intervals};
-pub(crate) use self::repair::analyse_repaired;
+pub(crate) use self::repair::{LoneBurst, analyse_repaired};
+pub(crate) use self::rounds::posterior_as_image;
 pub(crate) use self::together::Combination;
 pub(crate) use self::trusted::Trusted;
 use crate::data::{Analysis, Doubt, Options, Result};

@@ -3,14 +3,18 @@
 use std::ops::ControlFlow::{self, Break, Continue};
 
 use lensfold_kernel::engine::MAX_IMAGES;
+use lensfold_kernel::prior::Parameter;
 use rayon::prelude::*;
 
 use super::alone::Known;
 use super::checks::{self, Verdict, remedy_of_imported};
 use super::target::Target;
-use super::{Effort, Engine, EventAnalysis, Outcome, odds, overlap_only, sampling, summarise};
+use super::{
+    Effort, Engine, EventAnalysis, Outcome, Trusted, analyse_repaired, odds, overlap_only, sampling,
+    summarise,
+};
 use crate::data;
-use crate::data::{Analysis, Doubt, Error, Image, Options, Result};
+use crate::data::{Analysis, Doubt, Error, Image, Options, Result, Samples};
 use crate::overlap::Overlaps;
 
 type Adjust<'a> = data::Adjust<'a, Analysis>;
@@ -133,6 +137,38 @@ fn repaired(
         }
     }
     Ok(next)
+}
+
+/// The posterior of an analysis' only event as an image of any type, the log of its evidence if that was needed, and its doubts. An imported
+/// posterior serves as it is if it is sound, and has the phase.
+pub(crate) fn posterior_as_image(
+    given: &Analysis,
+    options: &Options,
+) -> Result<(Samples, Option<f64>, Vec<Doubt>)> {
+    let ((samples, ln_evidence, doubts), adjusted) = settle(given, |analysis, adjust| {
+        let image = &analysis.images[0];
+        if image.detectors.is_empty() {
+            let (samples, doubts) = overlap_only::reweighted(analysis, 0, analysis.seed)?;
+            return Ok(Break((samples, None, doubts)));
+        } else if image
+            .posterior
+            .as_ref()
+            .is_some_and(|posterior| !posterior.missing.contains(&Parameter::Phase))
+            && let Some(Trusted { samples, doubts, .. }) =
+                Engine::new(analysis, options, Effort::EVENT)?.trusted_posterior(0)?
+        {
+            return Ok(Break((samples, None, doubts)));
+        }
+        let event = analyse_repaired(&mut analysis.clone(), options, Effort::EVENT)?;
+        let found =
+            || Break((event.as_image().samples.clone(), Some(event.unlensed.evidence.value), event.doubts()));
+        Ok(adjust(event.remedies()).map_or_else(found, Continue))
+    })?;
+    Ok((
+        samples,
+        ln_evidence,
+        adjusted.into_iter().flat_map(|used| used.changes_from(given)).chain(doubts).collect(),
+    ))
 }
 
 pub(super) fn check(given: &Analysis) -> Result<Vec<Doubt>> {

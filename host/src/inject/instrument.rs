@@ -81,7 +81,7 @@ impl Instrument {
         Ok(Self { curve: curve(&name)?, name, detector })
     }
 
-    pub(super) fn psd(&self, band: Band) -> Result<Vec<f64>> {
+    pub(crate) fn psd(&self, band: Band) -> Result<Vec<f64>> {
         self.curve
             .on(band, &mut Vec::new())
             .map_err(|cause| Error::Invalid(format!("{}: {cause}", self.name)))

@@ -2,6 +2,7 @@
 
 pub(super) const PAGE: &str = "report.html";
 pub(super) const SCAN_FIGURES: [&str; 2] = ["background", "tiers"];
+pub(super) const SEARCH_FIGURES: [&str; 2] = ["background", "time"];
 
 fn figure(name: &str) -> Option<&str> {
     name.strip_prefix("figure_")?.strip_suffix(".svg")
@@ -25,4 +26,9 @@ pub(super) fn is_of_scan(name: &str) -> bool {
         _ => SCAN_FIGURES.contains(&figure),
     };
     name == PAGE || figure(name).is_some_and(is_known)
+}
+
+/// The same for a search.
+pub(super) fn is_of_search(name: &str) -> bool {
+    name == PAGE || figure(name).is_some_and(|figure| SEARCH_FIGURES.contains(&figure))
 }

@@ -7,12 +7,13 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 
 use super::run_files::is_result_file;
-use super::{report_files, scan_tables};
+use super::{report_files, scan_tables, search_files};
 use crate::data::{Doubt, Error, Result};
 use crate::formats::Catalogue;
 use crate::inference::columns;
 use crate::runtime::folder::{Folder, TEMPORARY, file_stem, write_whole};
-use crate::scan::{Event, Results, Tested, is_scan_folder};
+use crate::scan::{Event, Results, Tested};
+use crate::store::has_store;
 
 const FORMAT_VERSION: u32 = 1;
 pub(crate) const PAIRS: &str = "pairs.csv";
@@ -37,7 +38,9 @@ pub(crate) fn check_scan_folder(
         .filter(|entry| entry.file_name().to_str().is_some_and(named))
         .map(|entry| entry.path())
         .collect();
-    if let Some(file) = present.iter().min().filter(|_| !is_scan_folder(folder)) {
+    if let Some(file) =
+        present.iter().min().filter(|_| !has_store(folder) || folder.join(search_files::SUMMARY).exists())
+    {
         return Err(Error::file(
             file,
             "this folder holds a result that is not a scan's; choose another --out",

@@ -3,8 +3,8 @@
 use std::fmt::{self, Display, Formatter};
 
 use super::odds_text::two_figures;
-use crate::data::{Doubt, LnEvidence};
-use crate::scan::{Candidate, Counts, NOTABLE, PairList, Results, Step};
+use crate::data::{Doubt, LnEvidence, NOTABLE};
+use crate::scan::{Candidate, Counts, PairList, Results, Step};
 
 /// How many pairs, sets and events' warnings the terminal shows.
 const SHOWN: usize = 10;

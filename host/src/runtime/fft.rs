@@ -67,3 +67,12 @@ pub(crate) fn plan_of_data(len: usize, direction: FftDirection) -> Arc<dyn rustf
     thread_local!(static PLANNER: RefCell<FftPlannerScalar<f64>> = RefCell::new(FftPlannerScalar::new()));
     PLANNER.with_borrow_mut(|planner| planner.plan_fft(len, direction))
 }
+
+/// For long strain, in double precision and with the vector code that some `instructions` allow.
+pub(crate) fn plan_of_stream(len: usize, instructions: InstructionSet) -> Arc<dyn rustfft::Fft<f64>> {
+    thread_local!(static PLANNER: RefCell<FftPlanner<f64>> = RefCell::new(FftPlanner::new()));
+    if is_scalar(instructions) {
+        return plan_of_data(len, FftDirection::Forward);
+    }
+    PLANNER.with_borrow_mut(|planner| planner.plan_fft_forward(len))
+}

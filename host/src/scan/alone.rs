@@ -4,11 +4,8 @@ use lensfold_kernel::Source;
 
 use super::Scan;
 use super::event::{Event, Examined, Findings};
-use super::pack::Packed;
 use super::pair::Turn;
-use super::store::Key;
 use super::strain::StoredStrain;
-use super::workers::storable;
 use crate::data::{Analysis, Doubt, Error, Image, Interval, Remedy, Result, Samples};
 use crate::formats::LoadedImage;
 use crate::inference::{
@@ -16,6 +13,7 @@ use crate::inference::{
 };
 use crate::overlap::Arrivals;
 use crate::runtime::seeds::generator;
+use crate::store::{Key, Packed, storable};
 
 /// An event's findings, with the record of its strain's analysis if they needed that.
 type Found = (Findings, Option<Packed>);

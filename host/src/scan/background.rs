@@ -15,10 +15,10 @@ use super::ladder::is_doubtful;
 use super::pair::Pair;
 use super::priority::{Offer, PrioritySample};
 use super::ranking::Ranking;
-use super::store::Key;
 use super::turns::Drawn;
 use crate::data::{Method, Result};
 use crate::runtime::seeds::{generator, uniform};
+use crate::store::Key;
 
 /// At first the background converges one pair for this many that the catalogue may.
 const CONVERGED: usize = 4;

@@ -6,14 +6,13 @@ use serde::{Deserialize, Serialize};
 use super::Scan;
 use super::event::Event;
 use super::pair::Turn;
-use super::store::Key;
-use super::workers::storable;
 use crate::data::{
     Analysis, Cause, Doubt, Interval, LnEvidence, Method, Options, Remedy, Result, Samples, image_types,
     likeliest_phase,
 };
 use crate::inference::odds::Odds;
 use crate::inference::{Combination, Effort, Engine, EventAnalysis};
+use crate::store::{Key, storable};
 
 /// What the images together say of a later one: the medians, and the likeliest Morse difference.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

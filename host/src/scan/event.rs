@@ -4,13 +4,13 @@ use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
-use super::store::Key;
 use crate::data::{Cause, Doubt, Interval, LnEvidence};
 use crate::formats::Listed;
 use crate::inference::EventAnalysis;
 use crate::inference::first_pass::Evidences;
 use crate::inference::odds::{OCCAM, Profile};
 use crate::overlap::{Arrivals, Discs, Envelope, MixtureSummary, Overlaps};
+use crate::store::Key;
 
 /// What the engine's analysis of an event's strain adds to its posterior.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -6,13 +6,11 @@ use std::sync::{Mutex, PoisonError};
 
 use toml::Value;
 
+use super::Scan;
 use super::event::{Event, Examined, Findings};
-use super::pack::Packed;
-use super::shelf::{Shelf, parcel_size};
-use super::store::Key;
-use super::{Scan, Shard};
 use crate::data::{Error, InputFile, Remedy, Result};
 use crate::formats::{Listed, LoadedImage};
+use crate::store::{Key, Packed, Shard, Shelf, parcel_size};
 
 /// The fewest events whose profiles share a file.
 const PROFILES: usize = 16;

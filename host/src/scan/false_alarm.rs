@@ -10,8 +10,7 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
-/// A pair stands out if its false-alarm probability in the catalogue is below this.
-pub(crate) const NOTABLE: f64 = 0.05;
+use crate::data::NOTABLE;
 
 /// A probability is resolved if its error is below this share of it.
 const RESOLVED: f64 = 0.2;

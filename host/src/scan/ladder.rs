@@ -65,10 +65,13 @@ impl Reach {
     pub fn of(screened: Screened, first_pass: Option<FirstPass>) -> Self {
         let (value, margin) = match first_pass {
             None => (early(screened), ARRIVALS),
-            Some(found) if is_doubtful(screened, found) => (early(screened).max(found.value.into()), DOUBTFUL),
+            Some(found) if is_doubtful(screened, found) => {
+                (early(screened).max(found.value.into()), DOUBTFUL)
+            }
             Some(found) => (found.value.into(), ERRORS * f64::from(found.error) + SOUND),
         };
-        let [shift, error] = first_pass.and_then(|found| found.shift).unwrap_or([screened.shift.unwrap_or(0.0), 0.0]);
+        let [shift, error] =
+            first_pass.and_then(|found| found.shift).unwrap_or([screened.shift.unwrap_or(0.0), 0.0]);
         let likely = value + f64::from(shift);
         Self { ln_ratio: value + margin, score: likely + margin + ERRORS * f64::from(error), likely }
     }

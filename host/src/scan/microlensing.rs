@@ -8,11 +8,9 @@ use serde::{Deserialize, Serialize};
 use super::Scan;
 use super::event::Event;
 use super::pair::Turn;
-use super::shelf::Shelf;
-use super::store::Key;
-use super::workers::storable;
 use crate::data::{Analysis, Cause, Doubt, Error, Image, InputFile, MicrolensingSummary, Repair, Result};
 use crate::formats::priors_of;
+use crate::store::{Key, Shelf, storable};
 
 /// What a scan's tables need of one event's test.
 #[derive(Serialize, Deserialize)]

@@ -1,14 +1,12 @@
 //! Every pair of a catalogue, in three tiers. See `docs/scan-method.md`.
 //!
 //! The table is a function of the file, the data and the settings alone. Each piece of work draws its random
-//! numbers from its own key in the [`store`], so it does not matter who does it, or when.
+//! numbers from its own key in the store, so it does not matter who does it, or when.
 
 mod alone;
 mod background;
 mod candidate;
 mod coherence;
-#[cfg(test)]
-mod digest;
 mod doubts;
 mod event;
 mod events;
@@ -17,7 +15,6 @@ mod false_alarm;
 mod ladder;
 mod leaders;
 mod microlensing;
-mod pack;
 mod pair;
 mod pairs;
 mod priority;
@@ -28,17 +25,12 @@ mod runs;
 mod screen;
 mod sets;
 mod settings;
-mod shard;
-mod shelf;
-mod store;
 mod strain;
 mod survivors;
 #[cfg(test)]
 mod tests;
 mod turns;
-mod workers;
 
-use std::collections::BTreeSet;
 use std::fs::File;
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::path::Path;
@@ -51,21 +43,17 @@ use serde::de::DeserializeOwned;
 pub(crate) use self::candidate::Candidate;
 pub(crate) use self::event::Event;
 use self::events::{Duty, Events};
-pub(crate) use self::false_alarm::{Background, NOTABLE};
+pub(crate) use self::false_alarm::Background;
 pub(crate) use self::ladder::Step;
 pub(crate) use self::microlensing::Tested;
 use self::pairs::{Pairs, count_pairs};
 pub(crate) use self::results::{Counts, Results};
 pub use self::settings::{PairList, ScanSettings};
-pub(crate) use self::shard::Shard;
-use self::shelf::Shelf;
-pub(crate) use self::store::is_scan_folder;
-use self::store::{Key, Store};
-use self::workers::Workers;
 use crate::data::{Analysis, Error, Image, Method, Options, Origins, Population, Result};
 use crate::formats::{Catalogue, prior_table, waveform_table};
 use crate::inference::odds::RoughOdds;
 use crate::overlap::Overlaps;
+use crate::store::{Announce, Ending, Key, Shard, Shelf, Store, Workers};
 
 /// Where a process stops short of the table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -110,8 +98,6 @@ pub(crate) struct Scan<'a> {
     announce: Announce<'a>,
 }
 
-pub(crate) type Announce<'a> = &'a (dyn Fn(&str) + Sync);
-
 /// Writes a finished scan, and returns its summary for the terminal. No two processes are in it at once.
 pub(crate) type Publish<'p> = &'p dyn Fn(&Results) -> Result<String>;
 
@@ -120,16 +106,6 @@ type Adjust<'a> = crate::data::Adjust<'a, Catalogue>;
 
 /// A part ends, or must start again as another because a default has given way.
 pub(crate) type Turnout = ControlFlow<Ending, (Catalogue, Part)>;
-
-/// How a process's part ended.
-pub(crate) struct Ending {
-    /// For the terminal.
-    pub summary: String,
-    /// Whether the table has been written.
-    pub complete: bool,
-    /// The events that had to be left out, each with the cause.
-    pub failed: Vec<(String, String)>,
-}
 
 impl<'a> Scan<'a> {
     /// Opens the store in the folder. The pairs in `also` are converged whatever their rank. Unless a set of `instructions` is chosen, each processor
@@ -264,7 +240,7 @@ impl<'a> Scan<'a> {
             // An event's pairs go to every shard, but its own shard comes first.
             screened => {
                 let numbers = events.missing.iter().copied().chain(screened.err().into_iter().flatten());
-                return Ok(Err(missing_shards(numbers, count)));
+                return Ok(Err(Shard::missing(numbers, count)));
             }
         };
         let ranking = self.rank(pairs, blocks, &|remedies| adjust(remedies).is_some())?;
@@ -318,16 +294,4 @@ impl<'a> Scan<'a> {
 /// seeds do not, so that a file which states the same bounds gives the same numbers.
 fn shelf(store: &Store, kind: &str, key: Key, origins: Origins) -> Shelf {
     Shelf::open(store, kind, Key::of(&(key, origins.moved)))
-}
-
-/// Says which of `count` shards own the pieces of work with these `numbers`.
-fn missing_shards(numbers: impl Iterator<Item = u64>, count: Option<u64>) -> String {
-    let Some(count) = count else { return "no shard has run with these settings".into() };
-    let shards: BTreeSet<u64> = numbers.map(|number| number % count).collect();
-    let names: Vec<_> =
-        shards.iter().map(|&index| Shard { index, count, inferred: false }.to_string()).collect();
-    match &names[..] {
-        [only] => format!("shard {only} is missing"),
-        _ => format!("shards {} are missing", names.join(", ")),
-    }
 }

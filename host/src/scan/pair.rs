@@ -7,7 +7,6 @@ use serde::{Deserialize, Serialize};
 
 use super::Scan;
 use super::event::Event;
-use super::store::Key;
 use crate::data::Result;
 use crate::data::units::SIDEREAL_DAY;
 use crate::inference::SAME_SIGNAL;
@@ -15,6 +14,7 @@ use crate::inference::first_pass::{FirstPass, PopulationWeight, SampleAverage, c
 use crate::inference::odds::Profile;
 use crate::overlap::Turning;
 use crate::runtime::seeds::generator;
+use crate::store::Key;
 
 /// With a population, tier 1 drops a pair whose rough ln O is this far below its cut. Even the best delays take about
 /// 12 from ln C, so the cut on the overlap alone would keep pairs that no delay can save.

@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::event::Event;
 use super::pair::{Pair, Turn};
-use super::store::{Key, MOST_FILES};
 use crate::formats::Listed;
 use crate::inference::SAME_SIGNAL;
 use crate::overlap::Index;
+use crate::store::{Key, MOST_FILES};
 
 /// The pairs whose first event is one of a few. It is one task, and one file of the store.
 pub(super) struct Block {

@@ -9,12 +9,12 @@ use super::candidate::{Attempt, Candidate, highest_above_zero};
 use super::event::Event;
 use super::ladder::{Bar, Reach};
 use super::leaders::Leaders;
-use super::pack::Place;
 use super::pair::{Pair, Screened, Turn};
 use super::pairs::Pairs;
 use super::revision::missed_modes;
 use super::survivors::{Entry, Stream};
 use crate::data::{LnEvidence, Method, Remedy, Result};
+use crate::store::Place;
 
 /// At least this many of the best survivors are held in memory.
 pub(super) const LEADING: usize = 50_000;

@@ -8,9 +8,9 @@ use super::alone::Stored;
 use super::candidate::Candidate;
 use super::event::Examined;
 use super::pair::{Pair, Turn};
-use super::store::Key;
 use crate::data::{LnEvidence, Method, Result};
 use crate::inference::EventAnalysis;
+use crate::store::Key;
 
 /// By the place of each such event in the catalogue: the converged pair that raises its evidence most, and that evidence.
 pub(super) fn missed_modes<'a>(candidates: &[Candidate<'a>]) -> BTreeMap<usize, (Pair<'a>, LnEvidence)> {

@@ -3,13 +3,12 @@
 use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
 
-use super::pack::{self, Place};
+use super::Scan;
 use super::pairs::{Block, Pairs};
-use super::store::{Key, Store};
 use super::survivors::{self, Entry, Stream};
-use super::{Scan, Shard};
 use crate::data::Result;
 use crate::overlap::Turning;
+use crate::store::{Key, Place, Shard, Store, pack};
 
 /// A block is grown from one of this many earlier catalogues: those that have the most events of the present one.
 const EARLIER: usize = 4;

@@ -6,9 +6,9 @@ use lensfold_kernel::detector::GpsTime;
 use lensfold_kernel::{Band, Complex64};
 use serde::{Deserialize, Serialize};
 
-use super::store::Key;
 use crate::data::{DetectorData, Excisions, Image, Repair, Result, Spectra};
 use crate::formats::ImageEntry;
+use crate::store::Key;
 
 /// At each frequency, `[Re d, Im d, S]`.
 type Rows = Vec<[f64; 3]>;

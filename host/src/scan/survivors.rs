@@ -7,10 +7,9 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::pack::{self, Packed, Place};
 use super::pair::Screened;
-use super::store::Key;
 use crate::data::Result;
+use crate::store::{Key, Packed, Place, pack};
 
 /// The survivors in one record. A stream holds one record of each block in memory.
 const CHUNK: usize = 1024;

@@ -24,7 +24,7 @@ const FAINT: f64 = 2.0;
 
 /// What is averaged over besides the amplitude.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Symmetry {
+pub(crate) enum Symmetry {
     /// Nothing: `exp(xy)`.
     None,
     /// The sign of the signal: `cosh(xy)`.
@@ -197,7 +197,7 @@ impl<'p> AmplitudePrior<'p> {
 
     /// `ln M(x) − x²/2` for sixteen matched SNRs in a range, where `M` is the averaged likelihood ratio.
     #[inline(always)]
-    pub(super) fn ln_excess<S: Simd>(
+    pub(crate) fn ln_excess<S: Simd>(
         &self,
         matched: f32x16<S>,
         range: [f64; 2],

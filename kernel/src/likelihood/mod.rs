@@ -21,7 +21,7 @@ pub(crate) mod series;
 mod table;
 mod template;
 
-pub(crate) use self::amplitude::AmplitudePrior;
+pub(crate) use self::amplitude::{AmplitudePrior, Symmetry};
 pub use self::compressed::CompressedImage;
 pub use self::compression::Compression;
 pub use self::coverage::Coverage;
@@ -32,3 +32,4 @@ pub use self::full::{FullLikelihood, Overlap};
 pub(crate) use self::interpolation::interpolation_taps;
 pub(crate) use self::nodes::EARTH_RADIUS;
 pub use self::table::SnrTable;
+pub(crate) use self::template::STRAIN_UNIT;

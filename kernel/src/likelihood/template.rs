@@ -11,7 +11,7 @@ use crate::waveform::Polarizations;
 use crate::{Arena, Error};
 
 /// Strain is held in this unit, because its square underflows an `f32`.
-pub(super) const STRAIN_UNIT: f64 = 1e-23;
+pub(crate) const STRAIN_UNIT: f64 = 1e-23;
 
 /// The weights of `⟨h|h⟩` change sign just outside the band. For a template that ends there, their sum cancels to
 /// nothing or less while `⟨d|h⟩` does not, and the SNR has no limit. So `⟨h|h⟩` is at least this share of the sum of its

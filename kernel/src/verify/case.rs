@@ -59,7 +59,7 @@ pub(super) fn source(priors: &Priors, draws: &Draws) -> Source {
 }
 
 /// A noise curve like those of today's detectors, in 1/Hz.
-fn noise_curve(frequency: f64) -> f64 {
+pub(super) fn noise_curve(frequency: f64) -> f64 {
     1e-47 * ((35.0 / frequency).powi(6) + 1.0 + (frequency / 400.0).powi(2))
 }
 

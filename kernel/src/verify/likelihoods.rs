@@ -83,7 +83,7 @@ fn serial_overlap(case: &Case, lens: Option<Lens>, memory: &mut [u8]) -> Result<
     Ok(Overlap { data: data * image.n_phase.factor().conj(), template: template.into() })
 }
 
-fn conditioned_likelihood(case: &Case, memory: &mut [u8]) -> Result<f64, Error> {
+pub(super) fn conditioned_likelihood(case: &Case, memory: &mut [u8]) -> Result<f64, Error> {
     case.with_compression(memory, |case, compression, image, mut arena| {
         ConditionedEvidence::new(compression, case.scope.model, &case.priors, image, &mut arena)?
             .add(&case.first, 0.0)

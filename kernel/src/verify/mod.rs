@@ -17,6 +17,7 @@
 mod case;
 mod lenses;
 mod likelihoods;
+mod search;
 mod signals;
 
 use core::fmt;
@@ -69,6 +70,8 @@ pub enum Identity {
     HeavyLens,
     /// The log likelihoods of two images within one event add, but for the images' overlap with each other.
     AdditiveImages,
+    /// The filter of a search finds an image, with its conditioned evidence.
+    Streamed,
 }
 
 impl Identity {
@@ -90,6 +93,7 @@ impl Identity {
         Self::VanishingLens,
         Self::HeavyLens,
         Self::AdditiveImages,
+        Self::Streamed,
     ];
 
     /// What it says, in a few words.
@@ -111,6 +115,7 @@ impl Identity {
             Self::VanishingLens => "a vanishing lens changes nothing",
             Self::HeavyLens => "a heavy point mass is two images",
             Self::AdditiveImages => "the likelihoods of two images add, but for their overlap",
+            Self::Streamed => "the search's filter gives the conditioned evidence",
         }
     }
 
@@ -124,6 +129,7 @@ impl Identity {
             Self::Tabulated | Self::Vectorised | Self::VanishingLens => 1e-4,
             Self::Compressed | Self::Serial | Self::SerialBehindLens | Self::HeavyLens => 2e-3,
             Self::Conditioned => 0.05,
+            Self::Streamed => 0.5,
             Self::Bounded => 1.0,
             Self::Sampled => 7.0,
         }
@@ -140,7 +146,7 @@ impl Identity {
     ) -> Result<Option<f64>, Error> {
         let mut arena = Arena::new(memory);
         let Some(case) = Case::new(scope, draws, instructions, &mut arena)? else { return Ok(None) };
-        let memory = arena.take(Case::working_size(scope)?)?;
+        let memory = arena.take(scope.working_size()?)?;
         Ok(Some(match self {
             Self::Lensing => signals::lensing(&case, memory)?,
             Self::Negation => signals::negation(&case, memory)?,
@@ -157,6 +163,7 @@ impl Identity {
             Self::VanishingLens => lenses::vanishing(&case, memory)?,
             Self::HeavyLens => lenses::geometric(&case, memory)?,
             Self::AdditiveImages => lenses::additive(&case, memory)?,
+            Self::Streamed => return search::streamed(&case, memory),
             Self::Sampled => likelihoods::sampled(&case, memory)?,
         }))
     }
@@ -225,7 +232,12 @@ impl<'a> Scope<'a> {
 
     /// The bytes that a check works in.
     pub fn size(&self) -> Result<usize, Error> {
-        Ok(Case::size(self)? + Arena::size_of::<u8>(Case::working_size(self)?))
+        Ok(Case::size(self)? + Arena::size_of::<u8>(self.working_size()?))
+    }
+
+    fn working_size(&self) -> Result<usize, Error> {
+        Ok(Case::working_size(self)?
+            .max(search::size(self.frequencies[1] - self.frequencies[0], self.detectors.len())))
     }
 
     /// The source of a case.

@@ -99,9 +99,9 @@ impl Catalogue {
             unreadable: Vec::new(),
         };
         let mut groups = Vec::new();
-        for group in root.get("subthreshold").map_or(Ok(Vec::new()), one_or_more)? {
+        for group in root.get("subthreshold").map_or(Ok(Vec::new()), Item::one_or_more)? {
             let mut group = group.section()?;
-            let (patterns, against) = (group.require("include")?, one_or_more(group.require("against")?)?);
+            let (patterns, against) = (group.require("include")?, group.require("against")?.one_or_more()?);
             group.finish()?;
             groups.push((includer.include(patterns)?, against));
         }
@@ -168,7 +168,7 @@ impl Includer<'_> {
     /// The files that match any of the `patterns` and are not included yet, in the order of their paths.
     fn include(&mut self, patterns: Item) -> Parsed<Vec<Included>> {
         let mut included = Vec::new();
-        for item in one_or_more(patterns)? {
+        for item in patterns.one_or_more()? {
             let pattern =
                 read_path(&item, Path::new(&glob::Pattern::escape(&self.folder.to_string_lossy())))?;
             let matches = glob::glob(&pattern.to_string_lossy()).map_err(|cause| item.refuse(cause))?;
@@ -208,10 +208,6 @@ impl Included {
 fn stated(root: &Section) -> [bool; 2] {
     let keys = root.keys();
     [keys.contains(&"waveform"), keys.contains(&"prior") || keys.contains(&"prior_file")]
-}
-
-fn one_or_more(item: Item) -> Parsed<Vec<Item>> {
-    if item.is_list() { item.list() } else { Ok(vec![item]) }
 }
 
 /// The first of some files, if they all have the same `setting`.

@@ -24,7 +24,7 @@ pub(super) fn by_detector<'a>(
     let Ok(section) = item.section() else { return Ok(vec![(None, item)]) };
     let each = section.entries().map(|(name, item)| match name.to_uppercase() {
         name if detectors.contains(&name.as_str()) => Ok((Some(name), item)),
-        name => Err(item.refuse(format!("the image has no strain for {name}"))),
+        name => Err(item.refuse(format!("there is no strain for {name}"))),
     });
     each.collect()
 }
@@ -78,7 +78,7 @@ impl Frequencies {
         })
     }
 
-    fn notches_of(&self, detector: &str) -> impl Iterator<Item = [f64; 2]> {
+    pub fn notches_of(&self, detector: &str) -> impl Iterator<Item = [f64; 2]> {
         let applying =
             self.notches.iter().filter(move |(name, _)| name.as_ref().is_none_or(|name| name == detector));
         applying.map(|&(_, range)| range)

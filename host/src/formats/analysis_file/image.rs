@@ -231,6 +231,11 @@ impl ImageEntry {
         self.detectors().map(|(name, _)| name).collect()
     }
 
+    /// Of its segment, in seconds.
+    pub const fn duration(&self) -> f64 {
+        self.duration
+    }
+
     pub fn has_posterior(&self) -> bool {
         self.posterior.is_some()
     }

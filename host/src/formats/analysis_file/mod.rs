@@ -10,6 +10,7 @@ mod image;
 mod microlensing;
 mod paths;
 mod population;
+mod search;
 mod time;
 mod waveform;
 
@@ -17,7 +18,7 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use lensfold_kernel::Band;
-use lensfold_kernel::prior::Priors;
+use lensfold_kernel::prior::{Parameter, Priors};
 use rayon::prelude::*;
 use toml::{Table, Value};
 
@@ -25,6 +26,7 @@ pub(crate) use self::catalogue::{Catalogue, Listed};
 pub(crate) use self::detectors::Detectors;
 pub(crate) use self::image::{ImageEntry, LoadedImage};
 use self::paths::read_path;
+pub(crate) use self::search::{Feed, SearchTable};
 pub(crate) use self::time::{from_text as time_from_text, utc_name};
 use self::waveform::read_waveform;
 pub(crate) use self::waveform::waveform_table;
@@ -54,6 +56,8 @@ pub(crate) struct AnalysisFile {
     /// Its file of injections is read only with the data.
     pub population: Option<Population>,
     pub microlensing: Option<Microlensing>,
+    /// Only `search` uses it.
+    pub search: Option<SearchTable>,
     pub detectors: Detectors,
     pub images: Vec<ImageEntry>,
     pub seed: u64,
@@ -105,6 +109,7 @@ impl AnalysisFile {
             ["seed", "target_error", "prior_file", "waveform", "prior", "population", "detector", "image"]
                 .map(|key| root.get(key));
         let microlensing = root.get("microlensing").map(|item| item.section()).transpose()?;
+        let search = root.get("search").map(|item| item.section()).transpose()?;
         root.finish()?;
 
         let Analysis {
@@ -125,6 +130,7 @@ impl AnalysisFile {
             prior_file: prior_file.as_ref().map(|item| read_path(item, folder)).transpose()?,
             population: population.map(|item| population::read(item.section()?, folder)).transpose()?,
             microlensing: microlensing.map(|section| Microlensing::read(section, folder)).transpose()?,
+            search: None,
             images: Vec::new(),
             seed: seed.map_or(Ok(default_seed), |item| item.whole_number())?,
             target_error: default_error,
@@ -163,6 +169,9 @@ impl AnalysisFile {
         if let Some(section) = waveform {
             read_waveform(section, &mut file.waveform, &mut file.warnings)?;
         }
+        file.search = search
+            .map(|section| SearchTable::read(section, folder, &file.detectors, &file.waveform))
+            .transpose()?;
         if follows {
             file.follow_first_posterior(states_reference);
         }
@@ -270,6 +279,25 @@ impl AnalysisFile {
         if let Some(Value::Table(waveform)) = table.get_mut("waveform") {
             waveform.retain(|key, _| !(0..2).any(|end| key == ENDS[end] && !self.states_band[end]));
         }
+    }
+
+    /// The same as its [`table`](Self::table), but with the defaults that may give way left out.
+    pub fn restated(&self) -> Table {
+        let mut table = self.table();
+        self.leave_band_to_posteriors(&mut table);
+        if let Some(Value::Table(priors)) = table.get_mut("prior") {
+            priors.retain(|name, _| {
+                Parameter::named(name)
+                    .is_none_or(|it| self.origins.is_stated(it) || self.priors[it] != Priors::default()[it])
+            });
+        }
+        let images = table.get_mut("image").and_then(Value::as_array_mut).into_iter().flatten();
+        for (image, _) in
+            images.filter_map(Value::as_table_mut).zip(&self.images).filter(|(_, entry)| entry.may_lengthen)
+        {
+            image.remove("duration");
+        }
+        table
     }
 
     /// An analysis file that gives this analysis from any folder: every default filled in, paths absolute.

@@ -7,11 +7,12 @@ use lensfold_kernel::detector::{GpsTime, MAX_DETECTORS};
 use num_complex::Complex64;
 use rustfft::FftDirection;
 
-use super::series::outside;
+use super::series::{Extent, Recording, TimeSeries, outside};
 use super::{Request, Strain};
 use crate::formats::Parsed;
 use crate::formats::npz::{Array, Npz};
 use crate::runtime::fft::plan_of_data;
+use crate::strain::stream::Curve;
 
 /// The seconds at each end of the data that are tapered.
 const TAPER: f64 = 2.0;
@@ -105,6 +106,38 @@ impl CogwheelEvent {
             )),
             None => Ok((strain, filter)),
         }
+    }
+
+    /// The untapered part of a `detector`'s data, if it has any.
+    pub(super) fn extent(&self, detector: &str) -> Option<Extent> {
+        let (span, spacing) = ([self.span[0] + TAPER, self.span[1] - TAPER], 0.5 / self.nyquist);
+        (self.detectors.iter().any(|name| name == detector) && span[0] < span[1]).then(|| Extent {
+            channel: String::new(),
+            span,
+            spacing,
+        })
+    }
+
+    /// A `detector`'s data as a time series, and its noise curve.
+    pub(super) fn recording(&self, detector: &str) -> Parsed<(Recording, Curve)> {
+        let ((strain, filter), duration) = (self.detector(detector)?, self.duration());
+        let mut values = vec![Complex64::ZERO; 2 * (self.bins - 1)];
+        values
+            .iter_mut()
+            .zip(strain.iter().zip(&filter))
+            .filter(|(_, (_, gain))| **gain > 0.0)
+            .for_each(|(value, (strain, _))| *value = *strain);
+        plan_of_data(values.len(), FftDirection::Inverse).process(&mut values);
+        let samples = values.iter().map(|value| 2.0 * value.re / duration).collect();
+        // A curve is coarser than the filter, and takes the highest noise near each of its points.
+        let curve = Curve::new(|frequency| {
+            let [first, last] = [-0.125, 0.125].map(|side| ((frequency + side) * duration).round() as usize);
+            filter.get(first..=last).map_or(f64::INFINITY, |near| {
+                near.iter().fold(f64::MAX, |least, gain| gain.min(least)).max(0.0).powi(-2)
+            })
+        });
+        let series = TimeSeries::held(self.span[0], 0.5 / self.nyquist, 0, samples);
+        Ok((Recording { series, channel: String::new(), masks: Vec::new() }, curve))
     }
 
     /// The data are whitened, cut to the segment and coloured again. White data need no window, and a glitch outside

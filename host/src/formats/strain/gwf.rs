@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
+use super::Request;
 use super::frame::{Frames, Piece};
-use super::series::{Extent, Recording, TimeSeries, choose};
-use super::{Request, flags};
+use super::series::{Extent, Mask, Recording, TimeSeries, choose};
 use crate::formats::{Parsed, limits};
 
 /// The bits of GWOSC's two masks, lowest first. Its frames do not name them.
@@ -49,14 +49,14 @@ pub(super) fn open(path: &Path, request: &Request) -> Parsed<Recording> {
         });
         TimeSeries::joined(each.collect::<Parsed<_>>()?)
     };
-    let (series, mut warnings) = (read(strain)?, Vec::new());
+    let (series, mut masks) = (read(strain)?, Vec::new());
     for (ending, names) in [("DQMASK", &QUALITY[..]), ("INJMASK", &INJECTIONS[..])] {
         let stem = channel.strip_suffix("STRAIN").filter(|stem| stem.contains("OSC"));
         if let Some((_, mask)) =
             channels.iter().find(|(name, _)| stem.is_some() && name.strip_suffix(ending) == stem)
         {
-            warnings.extend(flags::warnings(&read(mask)?, names, request.segment)?);
+            masks.push(Mask { bits: read(mask)?, names: names.iter().map(|&name| name.into()).collect() });
         }
     }
-    Ok(Recording { series, channel: channel.clone(), warnings })
+    Ok(Recording { series, channel: channel.clone(), masks })
 }

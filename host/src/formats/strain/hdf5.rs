@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use super::series::{Extent, Recording, TimeSeries, choose};
-use super::{Request, flags};
+use super::Request;
+use super::series::{Extent, Mask, Recording, TimeSeries, choose};
 use crate::formats::Parsed;
 use crate::formats::hdf5::{Dataset, Hdf5};
 use crate::formats::tree::Tree;
@@ -59,7 +59,7 @@ pub(super) fn extents(path: &Path) -> Parsed<Vec<Extent>> {
     Ok(find(&Hdf5::open(path)?)?.iter().map(Found::extent).collect())
 }
 
-/// Finds the request's channel, and what the file's flags say against its segment.
+/// Finds the request's channel, and its flags.
 pub(super) fn open(path: &Path, request: &Request) -> Parsed<Recording> {
     let file = Hdf5::open(path)?;
     let mut found = find(&file)?;
@@ -69,17 +69,18 @@ pub(super) fn open(path: &Path, request: &Request) -> Parsed<Recording> {
     let extents: Vec<_> = found.iter().map(Found::extent).collect();
     let Found { group, channel, series } =
         found.swap_remove(choose(&extents, request.detector, request.channel)?);
-    let mut warnings = Vec::new();
+    let mut masks = Vec::new();
     for [mask, names] in
         [["simple/DQmask", "simple/DQShortnames"], ["injections/Injmask", "injections/InjShortnames"]]
     {
         let dataset = |name| file.dataset(&format!("{group}quality/{name}"));
         let mask = dataset(mask)?.and_then(|mask| time_series(mask, "Xstart", "Xspacing"));
-        if let Some((mask, names)) = mask.zip(dataset(names)?.and_then(|names| names.strings())) {
-            warnings.extend(flags::warnings(&mask, &names, request.segment)?);
-        }
+        masks.extend(
+            mask.zip(dataset(names)?.and_then(|names| names.strings()))
+                .map(|(bits, names)| Mask { bits, names }),
+        );
     }
-    Ok(Recording { series, channel, warnings })
+    Ok(Recording { series, channel, masks })
 }
 
 fn time_series(dataset: Dataset, origin: &str, spacing: &str) -> Option<TimeSeries> {

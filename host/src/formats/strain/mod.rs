@@ -1,5 +1,6 @@
 //! Strain, from a time series or a table of frequencies to `d(f)` on the band.
 
+mod archive;
 mod cogwheel;
 mod flags;
 mod frame;
@@ -16,6 +17,7 @@ use lensfold_kernel::Band;
 use lensfold_kernel::detector::GpsTime;
 use num_complex::Complex64;
 
+pub(crate) use self::archive::{Reading, Wanted, span_in_name};
 pub(super) use self::cogwheel::CogwheelEvent;
 pub(crate) use self::series::{Extent, detector_of};
 use self::series::{Recording, TimeSeries};
@@ -25,7 +27,7 @@ use super::{Parsed, limits};
 use crate::data::{Error, Result};
 
 /// A run of this many exact zeros is a gate or a gap. No noise has one.
-const ZERO_RUN: usize = 16;
+pub(crate) const ZERO_RUN: usize = 16;
 /// Samples in a gate that are this many times the largest outside it are not kept.
 const WILD: f64 = 100.0;
 
@@ -138,7 +140,9 @@ pub(super) fn read_time_domain(paths: &[PathBuf], request: &Request) -> Result<S
 }
 
 fn transform(recordings: Vec<Recording>, request: &Request) -> Parsed<Strain> {
-    let mut warnings: Vec<_> = recordings.iter().flat_map(|each| each.warnings.clone()).collect();
+    let masks = recordings.iter().flat_map(|each| &each.masks);
+    let mut warnings =
+        masks.map(|mask| flags::warnings(mask, request.segment)).collect::<Parsed<Vec<_>>>()?.concat();
     warnings.dedup();
     let (channels, parts) = recordings.into_iter().map(|each| (each.channel, each.series)).unzip();
     let series = TimeSeries::joined(parts)?;

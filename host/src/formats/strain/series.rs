@@ -66,8 +66,14 @@ pub(super) struct Recording {
     pub series: TimeSeries,
     /// Its name in the file, if it has one.
     pub channel: String,
-    /// What the file's flags say against the segment.
-    pub warnings: Vec<String>,
+    pub masks: Vec<Mask>,
+}
+
+/// GWOSC's flags of data quality or of hardware injections. They have one value a second, and a set bit is good.
+pub(super) struct Mask {
+    pub bits: TimeSeries,
+    /// Of the bits, lowest first.
+    pub names: Vec<String>,
 }
 
 /// Evenly spaced samples, read when asked for. Those that are missing are NaN.

@@ -82,7 +82,7 @@ pub(super) fn open(text: Text, request: &Request) -> Parsed<Recording> {
         (origin, spacing, 0)
     };
     let series = TimeSeries::held(origin, spacing, skipped, samples);
-    Ok(Recording { series, channel: String::new(), warnings: Vec::new() })
+    Ok(Recording { series, channel: String::new(), masks: Vec::new() })
 }
 
 /// The GPS start and the sampling rate that a GWOSC header states.

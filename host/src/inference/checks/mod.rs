@@ -17,7 +17,8 @@ pub(crate) use self::edges::remedy_of_imported;
 pub(super) use self::edges::{
     BEYOND, Edge, Overhang, SCALES, is_piled, piled_edges, roomy, stop_short, widening,
 };
-pub(super) use self::fault::{Burst, Fault, Faults};
+pub(crate) use self::fault::Burst;
+pub(super) use self::fault::{Fault, Faults};
 use self::noise::Examined;
 use crate::data::units::EARTH_RADIUS;
 use crate::data::{Analysis, Cause, DetectorData, Doubt, Image, Remedy, Result};
@@ -196,8 +197,8 @@ pub(crate) fn residual(
     Ok(doubts)
 }
 
-/// What can be repaired in what a fit has `left` of an event's data.
-pub(super) fn faults_of_residual(left: &Image, instructions: InstructionSet) -> Faults {
+/// What can be repaired in what a fit has `left` of an event's data. Only the glitches within some `reach` of the trigger count.
+pub(super) fn faults_of_residual(left: &Image, reach: f64, instructions: InstructionSet) -> Faults {
     let examined = examine_residual(left, instructions).0;
     let glitches = examined.iter().zip(&left.detectors).enumerate().filter_map(|(place, (data, own))| {
         let wavelets = left.excisions.get(&own.name).map_or(&[][..], |excision| &excision.wavelets);
@@ -205,7 +206,8 @@ pub(super) fn faults_of_residual(left: &Image, instructions: InstructionSet) -> 
             let time = left.trigger_time - own.start + burst.time;
             wavelets.iter().any(|it| (it.time - time).abs() < 4.0 * it.duration() + burst.half_width.recip())
         };
-        let mut tiles = transients::tiles_above(data, FRINGE).into_iter();
+        let mut tiles =
+            transients::tiles_above(data, FRINGE).into_iter().filter(|tile| tile.time.abs() < reach);
         let burst = tiles.find(|burst| burst.power > transients::faintest_burst(data) || is_fringe(burst))?;
         Some((place, Fault::Glitch { burst, doubt: None }))
     });

@@ -113,6 +113,23 @@ impl RoughOdds {
         (if ln_weight.is_finite() { ln_weight } else { NONE[1] - NONE[0] }) - second.ln_mean_weight
     }
 
+    /// For an event and a moment at these GPS `times`: a function from a trigger's relative magnification and SNR to what turns its
+    /// conditioned evidence into the log odds of an image against noise. It knows no Morse phase.
+    pub fn of_images(&self, first: &Profile, times: [f64; 2]) -> impl Fn(f64, f64) -> f64 + use<'_> {
+        let model = &self.weight.model;
+        let unlensed: f64 = first.examples.iter().map(|&seen| model.unlensed(seen)).sum();
+        let each = self.arrangements(false, times, first).into_iter();
+        let shares = Vec::from_iter(each.map(|(own, each)| {
+            (own, first.examples.iter().map(|&seen| model.lensed(&each, seen)).sum::<f64>() / unlensed)
+        }));
+        move |magnification, snr| {
+            let (ln_amplitude, width) = (-0.5 * magnification.ln(), snr.recip().max(3.0 * SPREAD));
+            let density: f64 =
+                shares.iter().map(|(own, share)| share * gaussian(own - ln_amplitude, width)).sum();
+            ((density / self.prior(ln_amplitude)).ln() + self.weight.ln_delay_widths(1)).max(NONE[0]).min(0.0)
+        }
+    }
+
     /// A function from a sample of the pair to its weight. The mean of that turns C into O.
     pub fn weights(
         &self,

@@ -3,11 +3,13 @@
 //! What the checks find before sampling is repaired first. A glitch that touches the signal can be told from it only with
 //! a fit, so the repair is then made anew from what the fit leaves.
 
+mod lone;
 mod loss;
 #[cfg(test)]
 mod tests;
 mod work;
 
+pub(crate) use self::lone::LoneBurst;
 pub(super) use self::loss::{dependence, loss};
 use self::work::Work;
 use super::checks::{self, Burst, Fault};
@@ -123,7 +125,7 @@ impl Engine<'_> {
     fn by_residual<'g>(&self, given: &'g Image, signals: Signals) -> Result<Work<'g>> {
         let (mut work, instructions) = (Work::new(given), self.options.instructions);
         work.mending.set_signals(signals);
-        work.follow(|left| Ok(checks::faults_of_residual(left, instructions)))?;
+        work.follow(|left| Ok(checks::faults_of_residual(left, f64::INFINITY, instructions)))?;
         Ok(work)
     }
 

@@ -84,7 +84,7 @@ impl<'g> Work<'g> {
         self.repaired.iter().filter(move |(own, _)| *own == detector).map(|(_, fault)| fault)
     }
 
-    fn bursts(&self, detector: usize) -> impl Iterator<Item = Burst> {
+    pub fn bursts(&self, detector: usize) -> impl Iterator<Item = Burst> {
         self.of_detector(detector)
             .filter_map(|it| if let Fault::Glitch { burst, .. } = it { Some(*burst) } else { None })
     }

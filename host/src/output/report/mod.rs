@@ -9,6 +9,7 @@ pub(crate) mod page;
 pub(crate) mod plot;
 mod run;
 mod scan;
+mod search;
 mod sky;
 mod source;
 mod strain;
@@ -20,6 +21,7 @@ use plotters::style::RGBColor;
 use self::plot::{INK, Pen, colour, shortened};
 pub(crate) use self::run::of_run;
 pub(crate) use self::scan::of_scan;
+pub(crate) use self::search::of_search;
 use crate::inference::{Outcome, Posterior};
 
 const MORSE_DIFFERENCES: [&str; 4] = ["0", "1/2", "1", "3/2"];

@@ -5,7 +5,7 @@ use lensfold_kernel::InstructionSet;
 
 use super::page::{Figure, Html, Page, with_error};
 use super::plot::{Axis, GREY, INK, Panel, Pen, Point, colour, svg};
-use crate::data::{Doubt, Result};
+use crate::data::{Doubt, Provenance, Result};
 use crate::output::report_files::SCAN_FIGURES;
 use crate::scan::{Background, Candidate, Counts, PairList, Results, Step};
 use crate::strain::full_likelihood::signals;
@@ -147,35 +147,37 @@ fn tail(results: &Results, background: &Background) -> Figure {
     let count = |value: f64| background.false_alarm(value).pair * background.trials as f64;
     let sampled = background.sampled().map(|score| score.value).take_while(|&value| value >= cut);
     let expected: Vec<Point> = sampled.map(|value| [value, count(value).log10()]).collect();
-    let all = || observed.iter().chain(&expected);
-    let right = all().map(|point| point[0]).fold(cut + 1.0, f64::max) + 1.0;
-    let (bottom, top) = ((0.5 / turns).log10(), all().map(|point| point[1]).fold(0.0, f64::max) + 0.3);
-    let decade =
-        |power: i32| (f64::from(power), format!("{:.*}", (-power).max(0) as usize, 10f64.powi(power)));
-    let counts = Axis {
-        range: [bottom, top],
-        title: "pairs at or above".into(),
-        ticks: (bottom.ceil() as i32..=top as i32).map(decade).collect(),
-    };
-    let legend =
-        [("this catalogue".into(), Pen(INK, 1.8)), ("expected if unrelated".into(), Pen(colour(0), 1.8))];
-    let svg = svg(HEIGHT, &legend, |canvas| {
-        let panel = canvas.panel(
-            [66.0, 6.0],
-            [380.0, HEIGHT - 48.0],
-            Axis::new(results.score_name(), [cut, right], 8),
-            counts,
-        );
-        for (points, (_, pen)) in [&observed, &expected].into_iter().zip(&legend).rev() {
-            panel.line(staircase(points, bottom), *pen);
-        }
-        panel.finish();
-    });
+    let curves = [("this catalogue", &observed[..]), ("expected if unrelated", &expected[..])];
+    let svg = tail_figure(curves, [cut, (0.5 / turns).log10()], [results.score_name(), "pairs at or above"]);
     let caption = format!(
         "The number of pairs that reach each {}, beside the background's mean for a catalogue of unrelated events.",
         results.score_name()
     );
     Figure { name: SCAN_FIGURES[0].into(), svg, caption }
+}
+
+/// The observed and the expected counts, as points of a score and the log of its count, with the highest score first. The axes have some
+/// `titles`, and begin at a corner.
+pub(super) fn tail_figure(curves: [(&str, &[Point]); 2], [left, bottom]: Point, titles: [&str; 2]) -> String {
+    let all = || curves.iter().flat_map(|(_, points)| *points);
+    let right = all().map(|point| point[0]).fold(left + 1.0, f64::max) + 1.0;
+    let top = all().map(|point| point[1]).fold(0.0, f64::max) + 0.3;
+    let decade =
+        |power: i32| (f64::from(power), format!("{:.*}", (-power).max(0) as usize, 10f64.powi(power)));
+    let counts = Axis {
+        range: [bottom, top],
+        title: titles[1].into(),
+        ticks: (bottom.ceil() as i32..=top as i32).map(decade).collect(),
+    };
+    let legend = [(curves[0].0.into(), Pen(INK, 1.8)), (curves[1].0.into(), Pen(colour(0), 1.8))];
+    svg(HEIGHT, &legend, |canvas| {
+        let panel =
+            canvas.panel([66.0, 6.0], [380.0, HEIGHT - 48.0], Axis::new(titles[0], [left, right], 8), counts);
+        for ((_, points), (_, pen)) in curves.into_iter().zip(&legend).rev() {
+            panel.line(staircase(points, bottom), *pen);
+        }
+        panel.finish();
+    })
 }
 
 /// Steps up from a `floor` through points that rise to the left. Steps too small to see are merged.
@@ -276,12 +278,12 @@ fn doubtful_events(page: &mut Page, results: &Results) -> Result<()> {
 }
 
 /// The first of some `lines`, and the number of any others.
-fn shortened(mut lines: impl Iterator<Item = impl AsRef<str>>) -> String {
+pub(super) fn shortened(mut lines: impl Iterator<Item = impl AsRef<str>>) -> String {
     let text: String =
         lines.by_ref().take(LISTED).flat_map(|line| [line.as_ref().to_owned(), "\n".into()]).collect();
     match lines.count() {
         0 => text,
-        count => format!("{text}… and {count} more lines. scan.json has everything.\n"),
+        count => format!("{text}… and {count} more lines. The JSON file beside this page has everything.\n"),
     }
 }
 
@@ -302,6 +304,11 @@ fn settings(page: &mut Page, results: &Results) {
         ("Most turned pairs in tier 2", settings.background.to_string()),
     ];
     page.table(&["Setting", "Value"], rows.map(|(name, value)| vec![name.into(), value.into()]));
+    provenance(page, made);
+}
+
+/// The settings and the files that a result was `made` from.
+pub(super) fn provenance(page: &mut Page, made: &Provenance) {
     page.listing(
         "The catalogue as it was understood, with its waveform and priors",
         &shortened(made.settings.lines()),

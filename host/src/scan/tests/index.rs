@@ -15,7 +15,8 @@ use crate::scan::pairs::Pairs;
 use crate::scan::priority::PrioritySample;
 use crate::scan::survivors::{Entry, Stream};
 use crate::scan::turns::Drawn;
-use crate::scan::{PairList, Scan, ScanSettings, Shard};
+use crate::scan::{PairList, Scan, ScanSettings};
+use crate::store::Shard;
 
 /// Events without strain, whose posteriors are boxes of many sizes.
 fn write_catalogue(folder: &Path, count: usize) {

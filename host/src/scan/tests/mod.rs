@@ -1,3 +1,2 @@
 mod index;
 mod revision;
-mod store;

@@ -7,7 +7,8 @@ use crate::formats::Catalogue;
 use crate::inject::Injection;
 use crate::scan::events::Duty;
 use crate::scan::pairs::Pairs;
-use crate::scan::{Scan, ScanSettings, Shard};
+use crate::scan::{Scan, ScanSettings};
+use crate::store::Shard;
 
 /// The first event is made to look as if it had found only a twentieth of its evidence.
 #[test]

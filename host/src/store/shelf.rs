@@ -12,12 +12,12 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::pack::{self, Packed, Place};
-use super::store::{Key, MOST_FILES, Store, lost};
+use super::records::{Key, MOST_FILES, Store, lost};
 use super::workers::Workers;
 use crate::data::Result;
 
 /// The packs of one kind and one set of settings.
-pub(super) struct Shelf {
+pub(crate) struct Shelf {
     folder: PathBuf,
     /// How their names begin.
     prefix: String,
@@ -26,7 +26,7 @@ pub(super) struct Shelf {
 }
 
 /// The tasks in a parcel, if there are `count` in all. A kill loses one parcel's work for each thread.
-pub(super) fn parcel_size(count: usize, least: usize) -> usize {
+pub(crate) fn parcel_size(count: usize, least: usize) -> usize {
     count.div_ceil(MOST_FILES).max(least)
 }
 

@@ -11,12 +11,12 @@ use std::sync::Arc;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::store::{Key, decode, lost, record};
+use super::records::{Key, decode, lost, record};
 use crate::data::Result;
 use crate::runtime::folder::write_whole;
 
 /// A record that is ready to go into a pack.
-pub(super) struct Packed(Key, Vec<u8>);
+pub(crate) struct Packed(Key, Vec<u8>);
 
 impl Packed {
     pub fn new(key: Key, value: &impl Serialize) -> Self {
@@ -26,7 +26,7 @@ impl Packed {
 
 /// Where a record lies. It holds no file open.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct Place {
+pub(crate) struct Place {
     pub key: Key,
     path: Arc<Path>,
     offset: u64,
@@ -34,7 +34,7 @@ pub(super) struct Place {
 }
 
 /// Writes a pack, whole or not at all.
-pub(super) fn write(path: &Path, records: &[Packed]) -> Result<()> {
+pub(crate) fn write(path: &Path, records: &[Packed]) -> Result<()> {
     let list = record(&Vec::from_iter(records.iter().map(|Packed(key, bytes)| (key, bytes.len() as u64))));
     let length = (list.len() as u32).to_le_bytes();
     let parts: Vec<&[u8]> = records.iter().map(|each| &each.1[..]).chain([&list[..], &length]).collect();
@@ -48,7 +48,7 @@ fn bytes_at(file: &mut File, offset: u64, length: u64) -> Option<Vec<u8>> {
 }
 
 /// The places of a pack's records, in order. `None` if the pack is absent, or its list is damaged.
-pub(super) fn open(path: &Path) -> Option<Vec<Place>> {
+pub(crate) fn open(path: &Path) -> Option<Vec<Place>> {
     let mut file = File::open(path).ok()?;
     let end = file.metadata().ok()?.len().checked_sub(4)?;
     let length = u64::from(u32::from_le_bytes(bytes_at(&mut file, end, 4)?.try_into().ok()?));

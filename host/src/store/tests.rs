@@ -2,8 +2,8 @@
 
 use std::fs;
 
-use crate::scan::pack::{self, Packed};
-use crate::scan::store::{Key, Store};
+use super::pack::{self, Packed};
+use super::records::{Key, Store};
 
 #[test]
 fn a_record_is_named_by_a_digest_and_ends_in_a_checksum() {

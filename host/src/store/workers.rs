@@ -9,8 +9,11 @@ use crate::data::{Error, Options, Progress, Result};
 /// The title of the present stage, its tasks that are done, and all its tasks.
 type Standing = Arc<Mutex<(String, usize, usize)>>;
 
+/// Hears a line at the end of each stage.
+pub(crate) type Announce<'a> = &'a (dyn Fn(&str) + Sync);
+
 /// The threads of one process.
-pub(super) struct Workers {
+pub(crate) struct Workers {
     threads: usize,
     standing: Standing,
     /// The caller's options, for the engine. Their monitor hears of the scan's stage in place of the engine's.
@@ -92,7 +95,7 @@ impl Workers {
 }
 
 /// A computation's result or the cause of its failure, to be stored. An interruption is neither.
-pub(super) fn storable<T>(result: Result<T>) -> Result<Result<T, String>> {
+pub(crate) fn storable<T>(result: Result<T>) -> Result<Result<T, String>> {
     match result {
         Err(Error::Interrupted) => Err(Error::Interrupted),
         other => Ok(other.map_err(|cause| cause.to_string())),

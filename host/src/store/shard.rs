@@ -1,12 +1,13 @@
-//! One process's share of a scan, as given or as a scheduler tells it.
+//! One process's share of a scan or a search, as given or as a scheduler tells it.
 
+use std::collections::BTreeSet;
 use std::fmt::{self, Display};
 use std::str::FromStr;
 
 /// The most shards that a scan can be cut into.
 const MOST: u64 = 100_000;
 
-/// One of `count` equal shares of the events and of the pairs.
+/// One of `count` equal shares of the work.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Shard {
     /// From 0. It is written from 1.
@@ -42,6 +43,28 @@ impl Shard {
     pub fn owns(self, number: u64) -> bool {
         number % self.count == self.index
     }
+
+    /// Says which of `count` shards own the pieces of work with these `numbers`.
+    pub fn missing(numbers: impl Iterator<Item = u64>, count: Option<u64>) -> String {
+        let Some(count) = count else { return "no shard has run with these settings".into() };
+        let shards: BTreeSet<u64> = numbers.map(|number| number % count).collect();
+        let names: Vec<_> =
+            shards.iter().map(|&index| Self { index, count, inferred: false }.to_string()).collect();
+        match &names[..] {
+            [only] => format!("shard {only} is missing"),
+            _ => format!("shards {} are missing", names.join(", ")),
+        }
+    }
+}
+
+/// How a process's part ended.
+pub(crate) struct Ending {
+    /// For the terminal.
+    pub summary: String,
+    /// Whether the table has been written.
+    pub complete: bool,
+    /// The events and files that had to be left out, each with the cause.
+    pub failed: Vec<(String, String)>,
 }
 
 impl FromStr for Shard {

@@ -1,4 +1,4 @@
-//! `DIR/store`: everything that a scan has computed, each under the digest of all that it depends on.
+//! `DIR/store`: everything that a scan or a search has computed, each under the digest of all that it depends on.
 //!
 //! That includes the code and its dependencies' versions: see [`Key::of_this_build`]. Records of other builds are never read or removed.
 //!
@@ -26,11 +26,11 @@ const FORMAT_FILE: &str = "format.json";
 /// How long a process that can be interrupted waits before it tries a lock again.
 const PATIENCE: Duration = Duration::from_millis(200);
 /// No stage cuts its work into more files than this.
-pub(super) const MOST_FILES: usize = 2048;
+pub(crate) const MOST_FILES: usize = 2048;
 
 /// The first half of a SHA-256.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub(super) struct Key([u8; 16]);
+pub(crate) struct Key([u8; 16]);
 
 impl Key {
     pub fn of(value: &impl Serialize) -> Self {
@@ -61,14 +61,14 @@ fn encode(value: &impl Serialize) -> Vec<u8> {
 }
 
 /// A record is its value in postcard's wire format, and then the CRC-32 of that.
-pub(super) fn record(value: &impl Serialize) -> Vec<u8> {
+pub(crate) fn record(value: &impl Serialize) -> Vec<u8> {
     let mut bytes = encode(value);
     bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
     bytes
 }
 
 /// The value of a [`record`], or its first fields. `None` if it is damaged.
-pub(super) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
+pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
     let (body, checksum) = bytes.split_last_chunk()?;
     (crc32fast::hash(body).to_le_bytes() == *checksum).then(|| postcard::from_bytes(body).ok())?
 }
@@ -78,12 +78,12 @@ struct Format {
     format_version: u32,
 }
 
-/// Whether a scan has worked in this folder.
-pub(crate) fn is_scan_folder(folder: &Path) -> bool {
+/// Whether a scan or a search has worked in this folder.
+pub(crate) fn has_store(folder: &Path) -> bool {
     folder.join("store").join(FORMAT_FILE).exists()
 }
 
-pub(super) struct Store {
+pub(crate) struct Store {
     root: PathBuf,
 }
 
@@ -189,6 +189,6 @@ impl Store {
 }
 
 /// The error for a record that was at a `path` a moment ago.
-pub(super) fn lost(path: &Path) -> Error {
-    Error::file(path, "a record here was removed or damaged during the scan; run the scan again")
+pub(crate) fn lost(path: &Path) -> Error {
+    Error::file(path, "a record here was removed or damaged meanwhile; run the same command again")
 }
