@@ -13,6 +13,7 @@ use lensfold::kernel::prior::{Parameter, Prior, Priors, Shape};
 use lensfold::kernel::sampler::{
     Axis, BridgeSampler, BridgeSettings, Likelihood, NestedSampler, NestedSettings,
 };
+use lensfold::kernel::search::{Basis, Block, Filter, Settings, Target};
 use lensfold::kernel::waveform::WaveformModel;
 use lensfold::kernel::{Arena, Error, InstructionSet, Observation, Source};
 use lensfold_tests::rng;
@@ -142,4 +143,23 @@ fn the_samplers_do_not_allocate() {
     });
     let [nested, bridged] = evidences.unwrap();
     assert!(count == 0 && (nested.ln_value - bridged.ln_value).abs() < 1.0, "{count} allocations");
+}
+
+#[test]
+fn a_search_does_not_allocate() {
+    let injection = Injection::paper_pair().unwrap();
+    let (image, model) = (&injection.simulate().unwrap().images[1], injection.waveform.model().unwrap());
+    let (samples, observation) = ([injection.events[0].source; 20], image.observation().unwrap());
+    let (mut memory, mut scratch, mut found) = (vec![0xff; 4 << 20], vec![0xff; 4 << 20], 0);
+    let (count, slides) = allocations(|| {
+        let (target, arena) = (
+            Target::new(&*model, &samples, image.band, &image.detectors[0].psd),
+            &mut Arena::new(&mut memory),
+        );
+        let (basis, mut block) =
+            (Basis::new(&target, arena, &mut scratch)?, Block::new(image.band, 3, arena)?);
+        block.fill(&observation, [1.0, 3.0])?;
+        Filter::new(&basis, image.band, 3, &Settings::default(), arena)?.search(&block, &mut |_| found += 1)
+    });
+    assert!(count == 0 && slides.unwrap() > 0 && found > 0, "{count} allocations");
 }

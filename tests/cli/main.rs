@@ -16,6 +16,7 @@ mod run;
 mod scan;
 mod scan_large;
 mod scan_store;
+mod search;
 mod trust;
 mod verdicts;
 

@@ -8,5 +8,6 @@ mod identities;
 mod joint;
 mod marginal;
 mod microlensing;
+mod search;
 mod verification;
 mod weighted;

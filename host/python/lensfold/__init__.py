@@ -1,7 +1,7 @@
 """Decides whether gravitational-wave events are lensed images of one merger, and combines them if so.
 
 Names, units and frames are bilby's, and the lensing parameters are golum's. `Analysis` is the whole method,
-and `scan` applies it to a catalogue.
+`scan` applies it to a catalogue, and `search` seeks faint images in long strain.
 `lensfold.bilby`, which needs bilby, has a source model and a likelihood for bilby's own samplers.
 """
 
@@ -13,6 +13,7 @@ from ._doubts import LensfoldWarning
 from ._likelihood import Likelihood
 from ._result import Doubt, ImageResult, Interval, Microlensing, Odds, Result, StepResult, TypeTwo
 from ._scan import ScanResult, scan
+from ._search import SearchResult, search
 from ._waveform import Waveform, lens, microlensing_factor
 
 __version__ = VERSION
@@ -32,6 +33,7 @@ __all__ = [
     "Odds",
     "Result",
     "ScanResult",
+    "SearchResult",
     "StepResult",
     "TypeTwo",
     "Waveform",
@@ -39,4 +41,5 @@ __all__ = [
     "lens",
     "microlensing_factor",
     "scan",
+    "search",
 ]

@@ -1,46 +1,15 @@
 """Every pair of a catalogue."""
 
-import csv
-import itertools
 import json
 import pathlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any, Literal
 
 from . import _core
 from ._doubts import warn
 from ._inputs import Path
-
-Columns: TypeAlias = dict[str, NDArray[Any]]
-
-_NAMES = {"image_1", "image_2", "image_3", "image_4", "name", "doubts"}
-_TEXTS = {"method", "warning", "image_types", "detectors"}
-_FLAGS = {"reliable", "false_alarm_is_bound", "subthreshold"}
-# A table puts the apostrophe before a name that a spreadsheet would take for a formula.
-_ESCAPED = ("'=", "'+", "'-", "'@")
-
-
-def _column(name: str, cells: Sequence[str]) -> NDArray[Any]:
-    if name in _NAMES:
-        return np.array([cell[1:] if cell.startswith(_ESCAPED) else cell for cell in cells], dtype=str)
-    if name in _TEXTS:
-        return np.array(cells, dtype=str)
-    if name in _FLAGS:
-        return np.array([cell == "true" if cell else None for cell in cells], dtype=object)
-    if name == "tier":
-        return np.array([int(cell) for cell in cells], dtype=int)
-    return np.array([float(cell or "nan") for cell in cells])
-
-
-def _read(path: pathlib.Path, most: int | None = None) -> Columns:
-    with path.open(newline="", encoding="utf-8") as file:
-        reader = csv.reader(file)
-        header, rows = next(reader), list(itertools.islice(reader, most))
-    return {name: _column(name, [row[place] for row in rows]) for place, name in enumerate(header)}
+from ._tables import Columns, check_counts, read
 
 
 @dataclass(frozen=True)
@@ -59,19 +28,19 @@ class ScanResult:
 
     def pairs(self, most: int | None = None) -> Columns:
         """The columns of `pairs.csv`, best first: all its rows, or the first `most`."""
-        return _read(self.folder / "pairs.csv", most)
+        return read(self.folder / "pairs.csv", most)
 
     def events(self) -> Columns:
         """The columns of `events.csv`: in the catalogue's order, or by their Bayes factor for a lens."""
-        return _read(self.folder / "events.csv")
+        return read(self.folder / "events.csv")
 
     def sets(self) -> Columns:
         """The columns of `sets.csv`: the triples and quadruples."""
-        return _read(self.folder / "sets.csv")
+        return read(self.folder / "sets.csv")
 
     def background(self) -> Columns | None:
         """The columns of `background.csv`; `None` if the scan has no background."""
-        return None if self.summary["background"] is None else _read(self.folder / "background.csv")
+        return None if self.summary["background"] is None else read(self.folder / "background.csv")
 
     def __str__(self) -> str:
         return self._text
@@ -113,9 +82,7 @@ def scan(
         "samples": samples,
         "threads": threads,
     }
-    for name, count in counts.items():
-        if count is not None and count < 0:
-            raise _core.Error(f"{name} is {count}, but must not be negative")
+    check_counts(counts)
     flags = {"cut": cut, "also": also, "list": list, "target_error": target_error, **counts}
     folder = pathlib.Path(out).absolute()
     text = _core.scan(file, out, flags, progress)

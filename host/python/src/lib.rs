@@ -8,6 +8,7 @@ mod inputs;
 mod interrupt;
 mod likelihood;
 mod scan;
+mod search;
 mod waveform;
 
 #[pyo3::pymodule]
@@ -22,6 +23,7 @@ mod _core {
         inputs::{read_samples, reads_column},
         likelihood::Likelihood,
         scan::scan,
+        search::search,
         waveform::{Generator, describe_model, lensing_factors, microlensing_factors},
     };
 

@@ -62,7 +62,17 @@ pub(crate) fn scan(
     flags: Flags,
     progress: Option<Py<PyAny>>,
 ) -> Result<String> {
-    let (settings, mut options) = flags.read()?;
+    let (settings, options) = flags.read()?;
+    in_stages(py, options, progress, |options| Ok(lensfold::scan(file, out, &settings, options)?.to_string()))
+}
+
+/// Does `work` with `options` whose monitor tells `progress` of each stage, and stops at Ctrl-C.
+pub(crate) fn in_stages(
+    py: Python,
+    mut options: Options,
+    progress: Option<Py<PyAny>>,
+    work: impl FnOnce(&Options) -> Result<String> + Send,
+) -> Result<String> {
     let (latest, mut told) = (Arc::new(Mutex::new(None::<(String, usize, usize)>)), None);
     let heard = latest.clone();
     let tick = move |py: Python| {
@@ -78,6 +88,6 @@ pub(crate) fn scan(
             *latest.lock().unwrap_or_else(PoisonError::into_inner) = Some((stage.into(), done, total));
             if stop.load(Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         }));
-        Ok(lensfold::scan(file, out, &settings, &options)?.to_string())
+        work(&options)
     })
 }

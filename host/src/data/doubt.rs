@@ -71,6 +71,8 @@ pub enum Cause {
     Repair,
     /// One detector's data do not follow the signal that fits them all.
     DetectorsDisagree,
+    /// A glitch or an unrelated merger fits a search's trigger better than an image does.
+    OtherTransient,
 }
 
 impl Cause {
@@ -109,6 +111,7 @@ impl Cause {
             Self::ImpossibleTypes => "impossible types",
             Self::Repair => "repair",
             Self::DetectorsDisagree => "detectors disagree",
+            Self::OtherTransient => "other transient",
         }
     }
 }

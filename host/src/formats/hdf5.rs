@@ -194,7 +194,14 @@ impl Dataset {
     /// Part of a list of numbers.
     pub fn slice(&self, range: Range<usize>) -> Parsed<Vec<f64>> {
         self.expect(self.is_list() && is_real(self.0.dtype()), "a list of real numbers")?;
-        Ok(self.rows(range)?.into_iter().map(|Real(number)| number).collect())
+        // The reader copies floats in bulk, which long strain needs.
+        Ok(match self.0.dtype() {
+            Datatype::FloatingPoint { size: 8, .. } => self.rows(range)?,
+            Datatype::FloatingPoint { size: 4, .. } => {
+                self.rows::<f32>(range)?.into_iter().map(f64::from).collect()
+            }
+            _ => self.rows(range)?.into_iter().map(|Real(number)| number).collect(),
+        })
     }
 
     /// All of one, to be kept.

@@ -55,11 +55,14 @@ impl Fft for ScalarFft {
     }
 }
 
-/// Transforms `values`, whose length is a power of two, with any `scratch`.
-pub(crate) fn forward(instructions: InstructionSet, values: &mut [Complex32], scratch: &mut Vec<Complex32>) {
+/// Transforms `values`, whose length is a power of two.
+pub(crate) fn forward(instructions: InstructionSet, values: &mut [Complex32]) {
+    thread_local!(static SCRATCH: RefCell<Vec<Complex32>> = const { RefCell::new(Vec::new()) });
     let plan = plan(values.len(), is_scalar(instructions));
-    scratch.resize(scratch.len().max(plan.get_inplace_scratch_len()), Complex32::ZERO);
-    plan.process_with_scratch(values, scratch);
+    SCRATCH.with_borrow_mut(|scratch| {
+        scratch.resize(scratch.len().max(plan.get_inplace_scratch_len()), Complex32::ZERO);
+        plan.process_with_scratch(values, scratch);
+    });
 }
 
 /// For the data themselves, in double precision. It has no vector code, so every processor gets the same numbers.

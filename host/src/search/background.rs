@@ -143,6 +143,7 @@ mod tests {
             detectors,
             ln_bayes_factor: ranking,
             ranking,
+            is_explained: false,
             snr: 8.0,
             relative_magnification: 1.0,
             delta_n_probability,

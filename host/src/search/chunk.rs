@@ -1,5 +1,6 @@
 //! One chunk of strain, read once and searched for every target.
 
+use std::cell::LazyCell;
 use std::collections::BTreeMap;
 
 use lensfold_kernel::Arena;
@@ -23,31 +24,31 @@ const TYPICAL: usize = 32;
 const FOUND: f64 = 0.1;
 
 impl Search<'_> {
-    /// Each detector's data in a chunk, without their glitches; and the files that could not be read.
-    pub(super) fn cleaned(
+    /// Each detector's data in a chunk, without their glitches. Each file that cannot be read is added to those that have `failed`.
+    fn cleaned(
         &self,
         archive: &Archive,
         chunk: Chunk,
-    ) -> Result<(Vec<Conditioned<'_>>, Vec<(String, String)>)> {
-        let mut failed = Vec::new();
+        failed: &mut Vec<(String, String)>,
+    ) -> Result<Vec<Conditioned<'_>>> {
         let mut detectors = Vec::from_iter(
-            (0..self.table.feeds.len()).map(|place| self.condition(archive, chunk, place, &mut failed)),
+            (0..self.table.feeds.len()).map(|place| self.condition(archive, chunk, place, failed)),
         );
         let bursts = detectors.iter_mut().map(Conditioned::survey).collect::<Result<Vec<_>>>()?;
         glitches::judge(&mut detectors, &bursts)?;
-        Ok((detectors, failed))
+        Ok(detectors)
     }
 
-    /// Adds the population's part to the ranking of a target's `triggers` in a block, if there is one.
-    fn weigh(&self, target: &Target, layout: &Layout, triggers: &mut [Trigger]) {
-        if let Some((rough, profile)) =
-            self.rough.as_ref().zip(target.profile.as_ref()).filter(|_| !triggers.is_empty())
-        {
-            let ln_weight =
-                rough.of_images(profile, [target.time(), 0.5 * (layout.times[0] + layout.times[1])]);
-            triggers
-                .iter_mut()
-                .for_each(|each| each.ranking_statistic += ln_weight(each.relative_magnification, each.snr));
+    /// The population's part in the ranking of a target's triggers in a block. It is zero without one.
+    fn shift<'s>(&'s self, target: &'s Target, layout: &'s Layout) -> impl Fn(&Trigger) -> f64 {
+        let of_images = LazyCell::new(move || {
+            let both = self.rough.as_ref().zip(target.profile.as_ref());
+            both.map(|(rough, profile)| {
+                rough.of_images(profile, [target.time(), 0.5 * (layout.times[0] + layout.times[1])])
+            })
+        });
+        move |trigger| {
+            of_images.as_ref().map_or(0.0, |shift| shift(trigger.relative_magnification, trigger.snr))
         }
     }
 
@@ -57,7 +58,8 @@ impl Search<'_> {
         chunk: Chunk,
         targets: &[(&Target, Basis)],
     ) -> Result<Searched> {
-        let (detectors, failed) = self.cleaned(archive, chunk)?;
+        let mut failed = Vec::new();
+        let detectors = self.cleaned(archive, chunk, &mut failed)?;
         let known = Vec::from_iter(
             self.catalogue
                 .events
@@ -121,8 +123,12 @@ impl Search<'_> {
             let mut triggers = Vec::new();
             findings.slid_seconds +=
                 layout.seconds() * filter.search(block, &mut |trigger| triggers.push(*trigger))? as f64;
-            self.weigh(target, layout, &mut triggers);
-            findings.add(triggers, &layout.detectors, layout.start);
+            findings.add(
+                triggers,
+                (&layout.detectors, layout.start),
+                self.settings.lowest(),
+                self.shift(target, layout),
+            );
             let snrs = Vec::from_iter(filter.optimal_snrs().take(if layout.detectors.len() > 1 {
                 TYPICAL
             } else {
@@ -166,11 +172,11 @@ impl Search<'_> {
             let (parts, injected) = self.inject(target, (detectors, blocks, layout), &mut snrs, rng)?;
             blocks.fill(block, layout, parts.iter())?;
             filter.search_unslid(block, &mut |trigger| triggers.push(*trigger))?;
-            self.weigh(target, layout, &mut triggers);
+            let shift = self.shift(target, layout);
             found.extend(injected.iter().map(|each| {
                 let trigger =
                     triggers.iter().find(|trigger| (layout.start + trigger.time - each.time).abs() < FOUND);
-                (each.snr, trigger.map(|trigger| trigger.ranking_statistic as f32))
+                (each.snr, trigger.map(|trigger| (trigger.ranking_statistic + shift(trigger)) as f32))
             }));
         }
         Ok(found)

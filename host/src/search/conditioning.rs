@@ -51,11 +51,19 @@ pub(super) struct Conditioned<'a> {
 
 /// The runs of samples that are neither missing nor in a row of zeros.
 fn runs(values: &[f64]) -> Vec<Range<usize>> {
+    let is_odd = |value: &f64| !((value.abs() < WILD) & (*value != 0.0));
+    let first_odd = |values: &[f64]| {
+        // Whole blocks are passed over by a loop that can be vectorised.
+        let passed = 64
+            * values
+                .chunks(64)
+                .position(|block| block.iter().fold(false, |any, value| any | is_odd(value)))?;
+        Some(passed + values[passed..].iter().position(is_odd)?)
+    };
     let (mut runs, mut start, mut place) = (Vec::new(), 0, 0);
-    while let Some(skipped) = values[place..].iter().position(|value| !(value.abs() < WILD && *value != 0.0))
-    {
+    while let Some(skipped) = first_odd(&values[place..]) {
         let first = place + skipped;
-        let odd = values[first..].iter().take_while(|value| !(value.abs() < WILD && **value != 0.0));
+        let odd = values[first..].iter().take_while(|value| is_odd(value));
         let (count, zeros) =
             odd.fold((0, 0), |(count, zeros), value| (count + 1, zeros + usize::from(*value == 0.0)));
         place = first + count;

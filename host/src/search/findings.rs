@@ -29,6 +29,8 @@ pub(crate) struct Found {
     /// By the filter.
     pub ln_bayes_factor: f64,
     pub ranking: f64,
+    /// Whether the allowance for glitches has taken it well below the threshold.
+    pub is_explained: bool,
     pub snr: f64,
     pub relative_magnification: f64,
     pub delta_n_probability: [f64; 4],
@@ -76,9 +78,19 @@ fn group(mut triggers: Vec<Trigger>) -> Vec<Slid> {
 }
 
 impl Findings {
-    /// Adds the `triggers` of a block, which has some `detectors` and begins at a GPS `start`.
-    pub fn add(&mut self, triggers: Vec<Trigger>, detectors: &[usize], start: f64) {
-        let (own, slid): (Vec<_>, Vec<_>) = triggers.into_iter().partition(|trigger| trigger.slide == 0);
+    /// Adds the `triggers` of a block, which has some `detectors` and begins at a GPS `start`. They were kept down to the `lowest` ln B, and a
+    /// population may `shift` their ranking.
+    pub fn add(
+        &mut self,
+        triggers: Vec<Trigger>,
+        (detectors, start): (&[usize], f64),
+        lowest: f64,
+        shift: impl Fn(&Trigger) -> f64,
+    ) {
+        let (mut own, mut slid): (Vec<_>, Vec<_>) =
+            triggers.into_iter().partition(|trigger| trigger.slide == 0);
+        let explained = Vec::from_iter(own.iter().map(|trigger| trigger.ranking_statistic < lowest - 1.0));
+        own.iter_mut().chain(&mut slid).for_each(|trigger| trigger.ranking_statistic += shift(trigger));
         let mut groups = vec![Vec::new(); own.len() + 1];
         for trigger in slid {
             let shares = |place: &usize| {
@@ -91,15 +103,18 @@ impl Findings {
             groups[owner.unwrap_or(own.len())].push(trigger);
         }
         self.slid.extend(groups.pop().map(group).unwrap_or_default());
-        self.found.extend(own.into_iter().zip(groups).map(|(trigger, slid)| Found {
-            time: start + trigger.time,
-            detectors: detectors.to_vec(),
-            ln_bayes_factor: trigger.ln_bayes_factor,
-            ranking: trigger.ranking_statistic,
-            snr: trigger.snr,
-            relative_magnification: trigger.relative_magnification,
-            delta_n_probability: trigger.delta_n_probability,
-            slid: group(slid),
-        }));
+        self.found.extend(own.into_iter().zip(groups).zip(explained).map(
+            |((trigger, slid), is_explained)| Found {
+                is_explained,
+                time: start + trigger.time,
+                detectors: detectors.to_vec(),
+                ln_bayes_factor: trigger.ln_bayes_factor,
+                ranking: trigger.ranking_statistic,
+                snr: trigger.snr,
+                relative_magnification: trigger.relative_magnification,
+                delta_n_probability: trigger.delta_n_probability,
+                slid: group(slid),
+            },
+        ));
     }
 }

@@ -133,7 +133,7 @@ impl Search<'_> {
         &self,
         archive: &Archive,
         targets: &[Target],
-        candidates: &mut [Candidate],
+        candidates: &mut [&mut Candidate],
     ) -> Result<()> {
         for each in candidates.iter_mut() {
             let target = &targets[each.target];
@@ -163,7 +163,7 @@ impl Search<'_> {
             ["noise", "converged"].map(|kind| Shelf::open(&self.store, kind, self.key)),
         );
         curves.fill(sharing, "Candidates' noise", (&keys, 1), |task| {
-            self.noise_at(archive, &candidates[task])
+            self.noise_at(archive, candidates[task])
         })?;
         for (each, &key) in candidates.iter().zip(&keys) {
             self.write_files(

@@ -27,8 +27,8 @@ const MERGERS: Bank = Bank { chirp_masses: [14.0, 200.0], tracks: 3 };
 const RARER: f64 = 12.0;
 /// A wavelet must fit better than them by that, and by this share, which the best of them may miss of a true merger.
 const MISSED: f64 = 0.05;
-/// The log of how many wavelets fit in a second, with all their times, shapes and phases.
-const LN_WAVELETS: f64 = 12.0;
+/// The log of how many wavelets fit in a second, with all their times, shapes, phases and sizes.
+const LN_WAVELETS: f64 = 13.5;
 /// A chunk is taken to have so many more glitches than it shows.
 const UNSEEN: f64 = 0.5;
 

@@ -198,8 +198,12 @@ impl<'a> Search<'a> {
             self.catalogue.files.iter().chain(self.table.feeds.iter().flat_map(|feed| &feed.veto_file));
         inputs.extend(settings.filter_map(|path| InputFile::of(path).ok()).chain(archive.inputs()));
         let mut results = self.results(&targets, merged, failed, inputs)?;
-        let best = self.settings.converge.min(results.candidates.len());
-        self.follow_up(&archive, &targets, &mut results.candidates[..best])?;
+        let best = results
+            .candidates
+            .iter_mut()
+            .filter(|each| !each.found.is_explained)
+            .take(self.settings.converge);
+        self.follow_up(&archive, &targets, &mut Vec::from_iter(best))?;
         let _lock = self.store.lock(&self.workers, Key::of(&"files"))?;
         Ok(Ending { summary: publish(&results)?, complete: true, failed: results.failed })
     }

@@ -229,6 +229,12 @@ impl Search<'_> {
                     .about(&targets[each.target].listed.name),
             );
         }
+        for each in candidates.iter_mut().filter(|each| each.found.is_explained) {
+            each.doubts.push(Doubt::grave(
+                Cause::OtherTransient,
+                "a glitch or an unrelated merger fits its data better than an image does",
+            ));
+        }
         let (exposure, least, seconds) =
             (exposures(&merged.coverage)[1], merged.least(), merged.coverage.seconds());
         let sought = Vec::from_iter(targets.iter().zip(merged.targets).map(

@@ -13,7 +13,7 @@ const MARGIN: f64 = 1.5;
 #[cfg_attr(feature = "command", derive(clap::Args))]
 #[non_exhaustive]
 pub struct SearchSettings {
-    /// List every trigger whose ln B, less the allowance for glitches, could be above this
+    /// List every trigger whose ln B could be above this
     #[cfg_attr(feature = "command", arg(long, value_name = "LN", default_value_t = Self::default().threshold, allow_negative_numbers = true))]
     pub threshold: f64,
     /// The most time slides for the background; a block of strain holds about 600
@@ -34,7 +34,7 @@ impl Default for SearchSettings {
 }
 
 impl SearchSettings {
-    /// The lowest ranking statistic that the filter keeps.
+    /// The lowest ln B that the filter keeps.
     pub(super) fn lowest(&self) -> f64 {
         self.threshold - MARGIN
     }

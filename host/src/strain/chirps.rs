@@ -109,7 +109,7 @@ pub(crate) fn search(detectors: &[Whitened], bank: Bank) -> Result<Vec<Chirp>> {
     let len = (2 * count).max((band.duration() / BLOCK) as usize).next_power_of_two();
     let mut filters: Vec<_> = detectors.iter().map(|data| Filter::new(data, len)).collect();
 
-    let (mut chirps, mut scratch) = (Vec::new(), Vec::new());
+    let mut chirps = Vec::new();
     let masses: Vec<f64> = chirp_masses(detectors, count, bank.chirp_masses).collect();
     let threshold = threshold(detectors.len(), band.duration(), &masses);
     for chirp_mass in masses {
@@ -123,7 +123,7 @@ pub(crate) fn search(detectors: &[Whitened], bank: Bank) -> Result<Vec<Chirp>> {
                 &mut polarizations,
             )?;
             let template: Vec<_> = polarizations.iter().map(|[plus, _]| plus).collect();
-            filters.iter_mut().for_each(|filter| filter.apply(&template, &mut scratch));
+            filters.iter_mut().for_each(|filter| filter.apply(&template));
             chirps.extend(candidates(&filters, chirp_mass, threshold));
         }
     }
@@ -206,7 +206,7 @@ impl<'w> Filter<'w> {
         if self.norm > 0.0 { 2.0 / (self.norm * self.data.variance) } else { 0.0 }
     }
 
-    fn apply(&mut self, template: &[Complex64], scratch: &mut Vec<Complex32>) {
+    fn apply(&mut self, template: &[Complex64]) {
         let white = template
             .iter()
             .zip(&self.data.gains)
@@ -218,7 +218,7 @@ impl<'w> Filter<'w> {
         let products =
             self.data.values.iter().zip(&self.template).map(|(data, template)| data.conj() * template);
         self.series.iter_mut().zip(products).for_each(|(term, product)| *term = product);
-        fft::forward(self.data.instructions, &mut self.series, scratch);
+        fft::forward(self.data.instructions, &mut self.series);
         let scale = self.scale() as f32;
         let highest = |block: &[Complex32]| block.iter().map(Complex32::norm_sqr).fold(0.0, larger);
         self.peaks.clear();

@@ -97,6 +97,27 @@ fn rise(share: f64) -> f64 {
     if share >= 1.0 { 1.0 } else { 0.5 - 0.5 * (PI * share.max(0.0)).cos() }
 }
 
+/// Writes a `piece` of some recorded samples from a `start`. It is zero outside a `run`, which fades in and out by some factors.
+fn fill_piece(
+    piece: &mut [f64],
+    recorded: &Recorded,
+    (run, fade): (&Range<usize>, &[f64]),
+    start: Option<f64>,
+) {
+    let first = start.map_or(run.end as isize, |start| recorded.place(start));
+    let [from, to] =
+        [run.start, run.end].map(|end| (end as isize - first).clamp(0, piece.len() as isize) as usize);
+    piece[..from].fill(0.0);
+    piece[to..].fill(0.0);
+    piece[from..to].copy_from_slice(
+        &recorded.values[((first + from as isize).max(0) as usize).min(run.end)..][..to - from],
+    );
+    let ends = (run.start..).zip(fade).chain((0..run.end).rev().zip(fade));
+    for (index, factor) in ends {
+        piece.get_mut((index as isize - first) as usize).into_iter().for_each(|value| *value *= factor);
+    }
+}
+
 /// `Σ d(f) exp(2πift) Δf` over the positive frequencies.
 #[derive(Clone)]
 pub(crate) struct Stream {
@@ -127,31 +148,37 @@ impl Stream {
 
     /// So many `seconds` from a `start`. What it lacks of those is zero.
     pub fn part(&self, start: f64, seconds: usize) -> Self {
-        let (mut part, own) =
-            (Self::silent(start, seconds, self.instructions), self.between([start, start + seconds as f64]));
-        if !own.is_empty() {
-            part.samples[(own.start as isize - self.place(start)) as usize..][..own.len()]
-                .copy_from_slice(&self.samples[own]);
-        }
-        part
+        let (own, mut samples) =
+            (self.between([start, start + seconds as f64]), Vec::with_capacity(seconds * RATE));
+        samples.resize(
+            (own.start as isize - self.place(start)).clamp(0, (seconds * RATE) as isize) as usize,
+            Complex32::ZERO,
+        );
+        samples.extend_from_slice(&self.samples[own]);
+        samples.resize(seconds * RATE, Complex32::ZERO);
+        Self { start, samples, ..*self }
     }
 
     /// Its `d(f)`, from 0 Hz. Its seconds are a power of two.
     pub fn spectrum(mut self) -> Vec<Complex32> {
-        fft::forward(self.instructions, &mut self.samples, &mut Vec::new());
+        fft::forward(self.instructions, &mut self.samples);
         self.samples.iter_mut().for_each(|value| *value *= (RATE as f32).recip());
         self.samples
     }
 
     /// Adds the strain that has a `spectrum` and begins at a `start`, but for some seconds that are `spoilt` at each of its ends.
     pub fn add(&mut self, start: f64, mut spectrum: Vec<Complex32>, spoilt: usize) {
-        let (len, seconds) = (spectrum.len(), (spectrum.len() / RATE) as f64);
-        fft::forward(self.instructions, &mut spectrum, &mut Vec::new());
+        let seconds = (spectrum.len() / RATE) as f64;
+        fft::forward(self.instructions, &mut spectrum);
         let own = self.between([start + spoilt as f64, start + seconds - spoilt as f64]);
         // The forward transform gives it backwards in time.
-        let (first, scale) = ((own.start as isize - self.place(start)) as usize, seconds.recip() as f32);
-        for (place, sample) in self.samples[own].iter_mut().enumerate() {
-            *sample += spectrum[(first + place).wrapping_neg() & (len - 1)] * scale;
+        let (first, scale) =
+            ((own.start as isize - self.place(start)).max(0) as usize, seconds.recip() as f32);
+        spectrum.rotate_left(1);
+        for (sample, value) in
+            self.samples[own].iter_mut().zip(spectrum[..spectrum.len().saturating_sub(first)].iter().rev())
+        {
+            *sample += value * scale;
         }
     }
 
@@ -187,20 +214,17 @@ impl Stream {
 
         let (plan, mut both) = (fft::plan_of_stream(count, self.instructions), vec![Complex64::ZERO; count]);
         let mut scratch = vec![Complex64::ZERO; plan.get_inplace_scratch_len()];
+        let mut parts = [vec![0.0; count], vec![0.0; count]];
         // One transform takes two pieces, as its real and its imaginary part.
         for starts in
             Vec::from_iter(self.pieces([recorded.time(run.start), recorded.time(run.end)])).chunks(2)
         {
-            both.fill(Complex64::ZERO);
-            for (&start, unit) in starts.iter().zip([Complex64::ONE, Complex64::I]) {
-                let first = recorded.place(start);
-                for index in run.start.max(first.max(0) as usize)
-                    ..run.end.min((first + count as isize).max(0) as usize)
-                {
-                    let faded = of_run.get((index - run.start).min(run.end - 1 - index)).unwrap_or(&1.0);
-                    both[(index as isize - first) as usize] += unit * (recorded.values[index] * faded);
-                }
-            }
+            [0, 1].into_iter().for_each(|part| {
+                fill_piece(&mut parts[part], recorded, (&run, &of_run), starts.get(part).copied())
+            });
+            both.iter_mut()
+                .zip(parts[0].iter().zip(&parts[1]))
+                .for_each(|(value, (&re, &im))| *value = Complex64::new(re, im));
             for (place, factor) in of_piece.iter().enumerate() {
                 both[place] *= factor;
                 both[count - 1 - place] *= factor;

@@ -105,8 +105,9 @@ impl Whitened {
 
     /// The tiles whose window is (1 − x²)² within `half_width` Hz of a `frequency`; `None` if it holds next to no data.
     pub fn tiles(&self, frequency: f64, half_width: f64) -> Option<Row> {
-        let window =
-            |place: usize| (1.0 - ((self.frequency(place) - frequency) / half_width).powi(2)).powi(2) as f32;
+        let (first, step) =
+            ((self.frequency(0) - frequency) / half_width, (half_width * self.band.duration()).recip());
+        let window = |place: usize| (1.0 - (first + f64::from(place as u32) * step).powi(2)).powi(2) as f32;
         let row = self.row(self.between([frequency - half_width, frequency + half_width]), 2, window);
         Some(Row { frequency, ..row }).filter(|row| row.bandwidth > 0.25 * half_width)
     }
@@ -120,14 +121,13 @@ impl Whitened {
         let mut series = vec![Complex32::ZERO; (oversampling * places.len()).next_power_of_two()];
         let (mut squares, mut fourth_powers) = (0.0, 0.0);
         // The conjugate turns the forward transform into the inverse.
-        for (term, place) in
-            series.iter_mut().zip(places.clone()).filter(|&(_, place)| self.gains[place] > 0.0)
-        {
-            let weight = window(place);
-            *term = self.values[place].conj() * weight;
+        let each = self.values[places.clone()].iter().zip(&self.gains[places.clone()]).zip(places.clone());
+        for (term, ((value, &gain), place)) in series.iter_mut().zip(each) {
+            let weight = if gain > 0.0 { window(place) } else { 0.0 };
+            *term = value.conj() * weight;
             (squares, fourth_powers) = (squares + weight.powi(2), fourth_powers + weight.powi(4));
         }
-        fft::forward(self.instructions, &mut series, &mut Vec::new());
+        fft::forward(self.instructions, &mut series);
         let scale = squares.max(f32::MIN_POSITIVE).recip();
         Row {
             frequency: self.frequency((places.start + places.end) / 2),

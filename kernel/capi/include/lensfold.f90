@@ -120,6 +120,45 @@ module lensfold
     real(c_double) :: ln_bayes_factor = 0, error = 0, effective_samples = 0, delta_n_probability(4) = 0
   end type
 
+  type, bind(c) :: lensfold_target
+    integer(c_int64_t) :: size = 64
+    type(c_ptr) :: samples = c_null_ptr
+    integer(c_size_t) :: sample_count = 0
+    real(c_double) :: duration = 0, minimum_frequency = 0, maximum_frequency = 0
+    type(c_ptr) :: psd = c_null_ptr
+    integer(c_size_t) :: count = 0
+  end type
+
+  type, bind(c) :: lensfold_search_settings
+    integer(c_int64_t) :: size = 72
+    real(c_double) :: duration = 0, minimum_frequency = 0, maximum_frequency = 0
+    integer(c_size_t) :: channel_count = 0
+    type(c_ptr) :: priors = c_null_ptr
+    integer(c_size_t) :: prior_count = 0
+    real(c_double) :: threshold = 0
+    integer(c_size_t) :: slides = 0
+  end type
+
+  type, bind(c) :: lensfold_burst
+    integer(c_int64_t) :: size = 32
+    integer(c_size_t) :: channel = 0
+    real(c_double) :: time = 0, ln_odds = 0
+  end type
+
+  type, bind(c) :: lensfold_block
+    integer(c_int64_t) :: size = 56
+    type(c_ptr) :: observation = c_null_ptr
+    real(c_double) :: times(2) = 0
+    type(c_ptr) :: levels = c_null_ptr, bursts = c_null_ptr
+    integer(c_size_t) :: burst_count = 0
+  end type
+
+  type, bind(c) :: lensfold_trigger
+    integer(c_int64_t) :: size = 160, slide = 0
+    real(c_double) :: weight = 0, time = 0, arrivals(8) = 0, ln_bayes_factor = 0, ranking_statistic = 0, snr = 0, &
+        relative_magnification = 0, delta_n_probability(4) = 0
+  end type
+
   type, bind(c) :: lensfold_lensing
     integer(c_int64_t) :: size = 32
     real(c_double) :: relative_magnification = 0, delay_offset = 0, delta_n = 0
@@ -469,6 +508,50 @@ module lensfold
       real(c_double), intent(in) :: times(*)
       complex(c_double_complex), intent(out) :: values(*)
       integer(c_size_t), value :: count
+      type(lensfold_error), intent(inout) :: error
+    end function
+
+    integer(c_int32_t) function lensfold_basis_size(model, target, bytes, error) bind(c)
+      import
+      type(lensfold_model), intent(in) :: model
+      type(lensfold_target), intent(in) :: target
+      integer(c_size_t), intent(out) :: bytes
+      type(lensfold_error), intent(inout) :: error
+    end function
+
+    integer(c_int32_t) function lensfold_basis_init(basis, bytes, model, target, error) bind(c)
+      import
+      integer(c_int64_t), intent(inout), target :: basis(*)
+      integer(c_size_t), value :: bytes
+      type(lensfold_model), intent(in) :: model
+      type(lensfold_target), intent(in) :: target
+      type(lensfold_error), intent(inout) :: error
+    end function
+
+    integer(c_int32_t) function lensfold_search_size(basis, settings, bytes, error) bind(c)
+      import
+      integer(c_int64_t), intent(in), target :: basis(*)
+      type(lensfold_search_settings), intent(in) :: settings
+      integer(c_size_t), intent(out) :: bytes
+      type(lensfold_error), intent(inout) :: error
+    end function
+
+    integer(c_int32_t) function lensfold_search_init(search, bytes, basis, settings, error) bind(c)
+      import
+      integer(c_int64_t), intent(inout), target :: search(*)
+      integer(c_size_t), value :: bytes
+      integer(c_int64_t), intent(in), target :: basis(*)
+      type(lensfold_search_settings), intent(in) :: settings
+      type(lensfold_error), intent(inout) :: error
+    end function
+
+    integer(c_int32_t) function lensfold_search_block(search, block, found, context, slides, error) bind(c)
+      import
+      integer(c_int64_t), intent(inout), target :: search(*)
+      type(lensfold_block), intent(in) :: block
+      type(c_funptr), value :: found
+      type(c_ptr), value :: context
+      integer(c_size_t), intent(out) :: slides
       type(lensfold_error), intent(inout) :: error
     end function
 

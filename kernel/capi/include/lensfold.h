@@ -212,6 +212,9 @@ typedef int32_t lensfold_status;
 #endif // __STDC_VERSION__ >= 202311L
 #endif // __cplusplus
 
+// The few waveforms that span a target's posterior, which any number of searches and threads can share.
+typedef struct lensfold_basis lensfold_basis;
+
 // A model on a few hundred frequencies, which any number of images and threads can share. Inner products
 // on them are within about 1e-5 of the full ones, relative to the square of the SNR.
 typedef struct lensfold_compression lensfold_compression;
@@ -228,6 +231,9 @@ typedef struct lensfold_image lensfold_image;
 
 // One image's likelihood, without any approximation.
 typedef struct lensfold_likelihood lensfold_likelihood;
+
+// One thread's search for one target, a block at a time. Its memory does not grow with their number.
+typedef struct lensfold_search lensfold_search;
 
 // `rho(t) = <d|h exp(-2 pi i f t)> / sigma` of one source in an image, summed over the detectors, where
 // `sigma` is the optimal SNR. With the signal scaled by `a` and a further Morse phase `n`, the log likelihood
@@ -532,6 +538,101 @@ typedef struct lensfold_integral {
     int64_t well_mixed;
 } lensfold_integral;
 
+// A known event whose images are sought.
+typedef struct lensfold_target {
+    // `sizeof` this struct.
+    uint64_t size;
+    // Its posterior: equally weighted, and in a random order. A thousand serve well.
+    const struct lensfold_source *samples;
+    // Their number.
+    size_t sample_count;
+    // A power of two of seconds, at least one more than the signal lasts.
+    double duration;
+    // The bottom of the filter's band, in Hz. It fades in over 2 Hz.
+    double minimum_frequency;
+    // Its top. The filter takes 256 samples a second for a band under 200 Hz wide, 512 for 400 Hz, and so on.
+    double maximum_frequency;
+    // A typical noise curve, at the frequencies that `lensfold_band` gives for those three.
+    const double *psd;
+    // Its length.
+    size_t count;
+} lensfold_target;
+
+// The blocks that a search takes, and the triggers that it keeps.
+typedef struct lensfold_search_settings {
+    // `sizeof` this struct.
+    uint64_t size;
+    // A power of two of seconds. Times the filter's samples in a second, it is at most 16,384.
+    double duration;
+    // The bottom of the blocks' band, in Hz.
+    double minimum_frequency;
+    // Its top.
+    double maximum_frequency;
+    // The most detectors in a block.
+    size_t channel_count;
+    // The priors that replace the default ones. Only those of the magnification and the delay count.
+    const struct lensfold_prior *priors;
+    // Their number.
+    size_t prior_count;
+    // The lowest ln B of a trigger. Noise reaches 6 every few minutes.
+    double threshold;
+    // The most time slides of a block.
+    size_t slides;
+} lensfold_search_settings;
+
+// A burst in one detector. A trigger at its time must fit better than it, or is ranked down.
+typedef struct lensfold_burst {
+    // `sizeof` this struct.
+    uint64_t size;
+    // The place of its channel, from 0.
+    size_t channel;
+    // In seconds from the block's start.
+    double time;
+    // The log of its odds against Gaussian noise.
+    double ln_odds;
+} lensfold_burst;
+
+// A stretch of strain. Its transform wraps round, so blocks must overlap: by the target's duration before the times
+// that are searched, and by the length of the whitening filter on both sides.
+typedef struct lensfold_block {
+    // `sizeof` this struct.
+    uint64_t size;
+    // The data, on the band of the search's settings. Its trigger may be any time within it.
+    const struct lensfold_observation *observation;
+    // The first and the last time to search, in seconds from the start of the first channel.
+    double times[2];
+    // NULL, or for one channel after another, the variance of its noise over that of its curve in each second.
+    const double *levels;
+    // The bursts that are in it.
+    const struct lensfold_burst *bursts;
+    // Their number.
+    size_t burst_count;
+} lensfold_block;
+
+// A moment that may hold an image.
+typedef struct lensfold_trigger {
+    // `sizeof` this struct.
+    uint64_t size;
+    // 0 for the data as they are. Any other is a time slide.
+    uint64_t slide;
+    // What a slide's trigger adds to the number that noise should give in its block.
+    double weight;
+    // Of the merger at the Earth's centre, in seconds from the block's start.
+    double time;
+    // Of the peak in each channel, in the same way.
+    double arrivals[8];
+    // The log of the conditioned evidence. It is good to about 1.
+    double ln_bayes_factor;
+    // The same, less what glitches could explain.
+    double ranking_statistic;
+    // The matched SNR over the network.
+    double snr;
+    // Above 1 the image is fainter than the target.
+    double relative_magnification;
+    // For `delta_n` = 0, 0.5, 1 and 1.5.
+    double delta_n_probability[4];
+} lensfold_trigger;
+
 // What a verification did.
 typedef struct lensfold_verification {
     // `sizeof` this struct.
@@ -716,6 +817,41 @@ lensfold_status lensfold_nested_run(void *memory,
                                     void *context,
                                     struct lensfold_integral *integral,
                                     struct lensfold_error *error);
+
+// The bytes of a basis.
+lensfold_status lensfold_basis_size(const struct lensfold_model *model,
+                                    const struct lensfold_target *target,
+                                    size_t *bytes,
+                                    struct lensfold_error *error);
+
+// Computes each sample's waveform, and finds the basis.
+lensfold_status lensfold_basis_init(struct lensfold_basis *basis,
+                                    size_t bytes,
+                                    const struct lensfold_model *model,
+                                    const struct lensfold_target *target,
+                                    struct lensfold_error *error);
+
+// The bytes of a search.
+lensfold_status lensfold_search_size(const struct lensfold_basis *basis,
+                                     const struct lensfold_search_settings *settings,
+                                     size_t *bytes,
+                                     struct lensfold_error *error);
+
+// Prepares a search with a basis, which must outlive it.
+lensfold_status lensfold_search_init(struct lensfold_search *search,
+                                     size_t bytes,
+                                     const struct lensfold_basis *basis,
+                                     const struct lensfold_search_settings *settings,
+                                     struct lensfold_error *error);
+
+// Searches one block, and calls `found` with each trigger and the `context`. A trigger lasts only for that call.
+// Writes how many time slides the block had.
+lensfold_status lensfold_search_block(struct lensfold_search *search,
+                                      const struct lensfold_block *block,
+                                      void (*found)(const struct lensfold_trigger *trigger, void *context),
+                                      void *context,
+                                      size_t *slides,
+                                      struct lensfold_error *error);
 
 // The bytes of an SNR table.
 lensfold_status lensfold_snr_size(const struct lensfold_image *image,

@@ -22,6 +22,7 @@ pub mod nested;
 mod object;
 mod pointers;
 pub mod prior;
+pub mod search;
 pub mod snr;
 pub mod status;
 pub mod verify;

@@ -393,6 +393,58 @@ static void engines(void) {
     free(engine);
 }
 
+static void keep_unslid(const lensfold_trigger *trigger, void *context) {
+    if (trigger->slide == 0) {
+        *(lensfold_trigger *)context = *trigger;
+    }
+}
+
+/* The case's four seconds are one block, with the second image two seconds in. */
+static void searches(void) {
+    static lensfold_source samples[SAMPLES];
+    for (int k = 0; k < SAMPLES; k++) {
+        samples[k] = case_sample(&data, k);
+    }
+    lensfold_target target = {sizeof target, samples, 0, 4.0, 20.0, 400.0, data.psd[0], 1521};
+    lensfold_basis *basis;
+    size_t bytes, slides;
+    REFUSES(PARAMETER, "sample_count", lensfold_basis_size, &MODEL, &target, &bytes);
+    target.sample_count = SAMPLES, target.count--;
+    REFUSES(SIZE, "needs 1521", lensfold_basis_size, &MODEL, &target, &bytes);
+    target.count++;
+    TRY(lensfold_basis_size, &MODEL, &target, &bytes);
+    MAKE(lensfold_basis_init, basis, bytes, &MODEL, &target);
+
+    lensfold_search_settings settings = {sizeof settings, 6.0, 20.0, 1024.0, DETECTORS, NULL, 0, 6.0, 5};
+    lensfold_search *search;
+    REFUSES(PARAMETER, "power of two", lensfold_search_size, basis, &settings, &bytes);
+    settings.duration = 4.0;
+    TRY(lensfold_search_size, basis, &settings, &bytes);
+    MAKE(lensfold_search_init, search, bytes, basis, &settings);
+
+    lensfold_block block = {.size = sizeof block, .observation = &observation, .times = {1.0, 3.9}};
+    lensfold_trigger plain = {0}, rivalled = {0}, noisier = {0};
+    REFUSES(PARAMETER, "last time", lensfold_search_block, search, &block, keep_unslid, &plain, &slides);
+    block.times[1] = 3.0;
+    REFUSES(NULL, "found", lensfold_search_block, search, &block, NULL, &plain, &slides);
+    TRY(lensfold_search_block, search, &block, keep_unslid, &plain, &slides);
+    CHECK(slides == 5 && plain.size == sizeof plain && plain.snr > 10.0);
+    CHECK(fabs(data.start + plain.time - data.trigger_time) < 0.01 && plain.ranking_statistic > 12.0);
+
+    /* A burst that fits far better ranks it down, and twice the noise halves its squared SNR. */
+    lensfold_burst burst = {sizeof burst, DETECTORS, plain.arrivals[0], 1000.0};
+    block.bursts = &burst, block.burst_count = 1;
+    REFUSES(PARAMETER, "detector", lensfold_search_block, search, &block, keep_unslid, &rivalled, &slides);
+    burst.channel = 0;
+    TRY(lensfold_search_block, search, &block, keep_unslid, &rivalled, &slides);
+    const double levels[4 * DETECTORS] = {2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2};
+    block.levels = levels, block.burst_count = 0;
+    TRY(lensfold_search_block, search, &block, keep_unslid, &noisier, &slides);
+    CHECK(rivalled.ranking_statistic < -900.0 && fabs(pow(plain.snr / noisier.snr, 2) - 2.0) < 0.02);
+    free(search);
+    free(basis);
+}
+
 int main(int argc, char **argv) {
     case_read(argc, argv, &data);
     observation = case_observation(&data, channels);
@@ -408,6 +460,7 @@ int main(int argc, char **argv) {
     compressions(LENSFOLD_IMRPHENOMXPHM);
     sampler();
     engines();
+    searches();
     verification();
     printf("%d of %d checks hold\n", checks - failures, checks);
     return failures ? EXIT_FAILURE : EXIT_SUCCESS;

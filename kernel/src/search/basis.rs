@@ -19,8 +19,8 @@ use crate::{Arena, Band, Error, InstructionSet};
 
 /// The most waveforms in a basis.
 pub(super) const MAX_RANK: usize = 24;
-/// It has enough to hold this share of the samples' squared SNR. That lowers a faint image's ln B by about 0.3.
-const WANTED: f32 = 0.985;
+/// It has enough to hold this share of the samples' squared SNR. That lowers a faint image's ln B by about 0.15.
+const WANTED: f32 = 0.993;
 /// The squared SNR of an image at the edge of detection, for which the power is weighted.
 const FAINT: f32 = 32.0;
 /// The surplus is measured on so many simulated images, each against so many samples.
@@ -109,7 +109,7 @@ impl<'a> Basis<'a> {
         self.rank
     }
 
-    /// The share of the samples' squared SNR that they hold, in the target's noise curve. It is about 0.99, unless the
+    /// The share of the samples' squared SNR that they hold, in the target's noise curve. It is over 0.99, unless the
     /// posterior is too wide for 24 waveforms.
     pub const fn captured(&self) -> f64 {
         self.captured

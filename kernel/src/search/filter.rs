@@ -16,8 +16,9 @@ use crate::math::simd::PADDING;
 use crate::prior::Priors;
 use crate::{Arena, Band, Error};
 
-/// So many slides keep all the triggers above the threshold. Each further factor e in slides raises their threshold by 1.
-const FULL_SLIDES: f32 = 4.0;
+/// So many slides keep every trigger whose ln B is above the threshold, as the data themselves do. The others keep only those whose
+/// ranking statistic is, and each factor e in their number raises their threshold by 1.
+const FULL_SLIDES: usize = 4;
 const MOST_SLIDES: usize = 100_000;
 /// The seconds from one slide to the next. It is twice the longest delay between detectors.
 const SLIDE: f64 = 3.0 / 32.0;
@@ -44,7 +45,7 @@ const EARLIER: [f32; 2] = [0.3, 12.0];
 pub struct Settings {
     /// Only those of `relative_magnification` and `delta_t` count. The second is taken to be flat.
     pub priors: Priors,
-    /// The lowest ranking statistic of a trigger. The default is 6, which noise reaches every few minutes.
+    /// The lowest ln B of a trigger. The default is 6, which noise reaches every few minutes.
     pub threshold: f64,
     /// The most time slides of a block, which holds ten for each second. The default is 500.
     pub slides: usize,
@@ -231,9 +232,19 @@ impl<'a> Filter<'a> {
         )
     }
 
-    /// The lowest ranking statistic that a `slide` keeps.
+    /// That of a `slide`.
     fn threshold_of(&self, slide: usize) -> f32 {
-        self.threshold + (slide as f32 / FULL_SLIDES).max(1.0).ln()
+        self.threshold + (slide as f32 / FULL_SLIDES as f32).max(1.0).ln()
+    }
+
+    /// How many slides keep a trigger with this `ranking` statistic, if any does.
+    fn keeping(&self, ranking: f32) -> usize {
+        (FULL_SLIDES as f32 * (ranking - self.threshold).clamp(0.0, 20.0).exp()) as usize
+    }
+
+    /// The lowest ln B with which a `slide` can keep a trigger whose anchor has some `penalty`.
+    fn least_for(&self, slide: usize, penalty: f32) -> f32 {
+        self.threshold_of(slide) + if slide > FULL_SLIDES { penalty } else { 0.0 }
     }
 
     /// Tries an anchor against every slide.
@@ -242,11 +253,11 @@ impl<'a> Filter<'a> {
         let (own, others) =
             (self.worth(power, f32::MAX.sqrt()), (0..self.detectors).filter(|&other| other != anchor.0));
         // The weights of the power are for a faint image, so a loud one is better judged by its own evidence.
-        let lead = (own - pass.needed).max(alone + 1.0 - self.threshold) - penalty;
-        // The slides that keep a trigger which is so far above the threshold.
-        let keeping =
-            |above: f32| if above < 0.0 { 0 } else { 1 + (FULL_SLIDES * above.min(20.0).exp()) as usize };
-        let count = keeping(lead + (self.detectors - 1) as f32 * own).min(pass.slides + 1);
+        let lead = (self.threshold + own - pass.needed).max(alone + 1.0);
+        let at_best = lead + (self.detectors - 1) as f32 * own;
+        if at_best < self.threshold {
+            return;
+        }
 
         let mut sweeps = heapless::Vec::<Sweep, MAX_DETECTORS>::new();
         sweeps.extend(others.map(|detector| {
@@ -262,11 +273,11 @@ impl<'a> Filter<'a> {
                     / self.network.loudness[anchor.0],
             }
         }));
-        // The logarithm is taken only now and then, since a lower threshold loses nothing.
-        let mut lacking = -lead;
-        for slide in 0..count {
+        let mut lacking = self.threshold - lead;
+        for slide in 0..=self.keeping(at_best - penalty).min(pass.slides) {
+            // The logarithm is taken only now and then, since a lower threshold loses nothing.
             if slide.is_power_of_two() {
-                lacking = self.threshold_of(slide) - self.threshold - lead;
+                lacking = self.least_for(slide, penalty) - lead;
             }
             let at_most = sweeps.iter().map(|sweep| {
                 let [first, last] = sweep.samples(pass);
@@ -300,7 +311,7 @@ impl<'a> Filter<'a> {
     ) -> Option<Trigger> {
         let (mut places, mut peaks) =
             (heapless::Vec::<Place, MAX_DETECTORS>::new(), heapless::Vec::<Place, MAX_DETECTORS>::new());
-        let (threshold, mut bound) = (self.threshold_of(slide), self.threshold + lead);
+        let (least, mut bound) = (self.least_for(slide, penalty), lead);
         places.push(anchor).ok()?;
         for sweep in sweeps {
             let ([first, last], powers) = (sweep.samples(pass), self.series.powers(sweep.detector));
@@ -312,15 +323,16 @@ impl<'a> Filter<'a> {
             places.push((sweep.detector, pass.first + sweep.offset)).ok()?;
             peaks.push((sweep.detector, best)).ok()?;
         }
-        if bound < threshold {
+        if bound < least {
             return None;
         }
-        let evidence = self.network.evidence((&self.series, pass.block), &places, threshold + penalty)?;
-        let mut ranking = evidence.ln_value - penalty;
-        for &peak in peaks.iter().filter(|_| evidence.ln_value - penalty >= threshold) {
-            ranking -= self.penalty(pass.block, peak).0;
-        }
-        let bound = bound.min(evidence.bound - penalty);
+        let evidence = self
+            .network
+            .evidence((&self.series, pass.block), &places, least)
+            .filter(|it| it.ln_value >= least)?;
+        let others: f32 = peaks.iter().map(|&peak| self.penalty(pass.block, peak).0).sum();
+        let (mut ranking, bound) =
+            (evidence.ln_value - penalty - others, bound.min(evidence.bound) - penalty);
         if bound < self.threshold_of(self.pending.len() - 1) {
             ranking = ranking.min(bound);
         }
@@ -329,10 +341,10 @@ impl<'a> Filter<'a> {
         for &(detector, position) in peaks.iter().chain([&anchor]) {
             arrivals[detector] = position as f64 / self.series.rate as f64;
         }
-        let keeping = (FULL_SLIDES * (ranking - self.threshold).exp()).floor().min(pass.slides as f32);
-        (ranking >= threshold).then(|| Trigger {
+        let keeping = self.keeping(ranking).min(pass.slides);
+        (slide <= keeping).then(|| Trigger {
             slide: slide as u64,
-            weight: if slide == 0 { 1.0 } else { f64::from(keeping).recip() },
+            weight: if slide == 0 { 1.0 } else { (keeping as f64).recip() },
             time,
             arrivals,
             ln_bayes_factor: ln_value.into(),

@@ -126,7 +126,7 @@ impl RoughOdds {
             let (ln_amplitude, width) = (-0.5 * magnification.ln(), snr.recip().max(3.0 * SPREAD));
             let density: f64 =
                 shares.iter().map(|(own, share)| share * gaussian(own - ln_amplitude, width)).sum();
-            ((density / self.prior(ln_amplitude)).ln() + self.weight.ln_delay_widths(1)).max(NONE[0]).min(0.0)
+            ((density / self.prior(ln_amplitude)).ln() + self.weight.ln_delay_widths(1)).max(NONE[0])
         }
     }
 

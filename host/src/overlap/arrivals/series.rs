@@ -127,7 +127,6 @@ impl Series {
         let width = (TAU * (second - first * first / power).sqrt()).recip();
         let stride = ((width * rate).round() as usize).min(length / (16 * REACH)).max(1);
 
-        let mut scratch = Vec::new();
         let channel = |data: &DetectorData| {
             let mut values = vec![Complex32::ZERO; length];
             let bins = image.band.frequencies().zip(&strain).zip(data.strain.iter().zip(&data.psd));
@@ -138,7 +137,7 @@ impl Series {
                 let term = datum * template.conj() * shift * (4.0 / duration / psd);
                 *value = Complex32::new(term.re as f32, term.im as f32);
             }
-            fft::forward(instructions, &mut values, &mut scratch);
+            fft::forward(instructions, &mut values);
             let geometry = data.detector.geometry();
             let baseline = (0..3).map(|k| (geometry[0][k] - loudest.detector.geometry()[0][k]).powi(2));
             let half = ((baseline.sum::<f64>().sqrt() / SPEED_OF_LIGHT * rate) as usize + 2 + REACH * stride)
