@@ -28,7 +28,8 @@ DETECTORS = "H1", "L1"
 
 TARGETS = {
     "plain": "--seed 11",
-    "heavy": "--seed 12 --snr 14 --source chirp_mass=75,mass_ratio=0.7,ra=3,dec=0.4 --prior chirp_mass=30:150",
+    "heavy": "--seed 12 --snr 14 --source chirp_mass=75,mass_ratio=0.7,ra=3,dec=0.4 "
+    "--prior chirp_mass=30:150",
     "light": "--seed 13 --snr 14 --source chirp_mass=9,mass_ratio=0.6,ra=5,dec=-0.3 --prior chirp_mass=7:12",
     "precessing": "--seed 14 --snr 18 --approximant IMRPhenomXPHM "
     "--source chirp_mass=25,mass_ratio=0.3,a_1=0.9,tilt_1=1.5,theta_jn=1.2,ra=2,dec=0.8",

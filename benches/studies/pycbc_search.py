@@ -96,7 +96,7 @@ def pycbc(folder: Path, template: FrequencySeries, slides: int) -> Array:
 
 
 def volume(images: list[Injected], found: list[bool]) -> Array:
-    """Each image's part of the volume, for sources that fill space evenly. Those beyond the loudest go with them."""
+    """Each image's part of the volume, if sources fill space evenly. The loudest stand for any beyond."""
     snrs, unmagnified = np.array([[image.snr, image.unmagnified] for image in images]).T
     beyond = (snrs > SNRS[1] - 1) / SNRS[1] ** 3
     return np.asarray(np.array(found) * unmagnified**3 * (3 / snrs**4 + beyond))

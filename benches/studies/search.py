@@ -92,7 +92,7 @@ def case(folder: Path) -> None:
 
 
 def losses(kinds: list[str]) -> None:
-    """For images of SNR 5 to 9. The exact evidence averages over 2,000 other samples, with the true noise curve."""
+    """For images of SNR 5 to 9. The exact evidence has 2,000 other samples, and the true noise curve."""
     lensfold = importlib.import_module("lensfold")
     warnings.simplefilter("ignore", lensfold.LensfoldWarning)
     header(

@@ -1,7 +1,7 @@
 //! The search's filter: against the conditioned evidence, and against its own time slides.
 
 use lensfold::kernel::likelihood::FullLikelihood;
-use lensfold::kernel::prior::Priors;
+use lensfold::kernel::prior::{Parameter, Prior, Priors};
 use lensfold::kernel::search::{Basis, Block, Filter, Settings, Target, Trigger};
 use lensfold::kernel::{Band, Channel, Complex64, InstructionSet, Observation, Source};
 use lensfold::{FastFft, Injection};
@@ -123,34 +123,58 @@ fn block_of_noise(
                 .for_each(|(strain, signal)| *strain += signal);
         }
     }
-    block.fill(&observe(strains), [4.0, band.duration() - 1.0]).unwrap();
+    block.fill(&observe(strains), [3.0, band.duration() - 1.0]).unwrap();
 }
 
+/// B is how much likelier some data are with an image than without. So noise gives any kind of trigger as often as images do, if
+/// each of theirs counts for 1/B. That fails if B has a wrong factor, or if it is wrong for faint images.
 #[test]
-fn the_slides_foretell_the_triggers_of_noise_and_no_more_than_the_evidence_allows() {
+fn the_slides_and_the_evidence_of_images_both_foretell_the_triggers_of_noise() {
+    const BLOCKS: u64 = 60;
     let case = Case::of(&Injection::paper_pair().unwrap(), InstructionSet::detect());
-    let (band, mut settings) = (Band::new(64.0, 20.0, 420.0).unwrap(), Settings::default());
-    (settings.threshold, settings.slides) = (3.0, 40);
-    let (mut block, mut filter) = prepare(basis(&case, &cloud(case.truth, 256)), band, 3, &settings);
+    let (band, samples) = (Band::new(64.0, 20.0, 420.0).unwrap(), cloud(case.truth, 256));
+    let (basis, short) = (basis(&case, &samples), Band::new(8.0, 20.0, 420.0).unwrap());
     for count in [2, 3] {
-        let mut all = Vec::new();
-        for seed in 0..40 {
+        let mut settings = Settings::default();
+        let (mut block, mut filter) = prepare(basis, band, count, &settings);
+        block_of_noise(&case, &mut block, (band, count), 0, None);
+        triggers(&mut filter, &block);
+        let magnification = (filter.optimal_snrs().sum::<f64>() / samples.len() as f64 / 5.0).powi(2);
+        let prior = Prior::uniform(0.95 * magnification, 1.05 * magnification).unwrap();
+        settings.priors.set(Parameter::RelativeMagnification, prior).unwrap();
+        (settings.threshold, settings.slides) = (2.0, 40);
+
+        let (mut filter, mut of_noise) = (prepare(basis, band, count, &settings).1, Vec::new());
+        for seed in 0..BLOCKS {
             block_of_noise(&case, &mut block, (band, count), seed, None);
-            all.extend(triggers(&mut filter, &block));
+            of_noise.extend(triggers(&mut filter, &block));
         }
-        let reaching = |least: f64, is_slid: bool| {
-            let each = all.iter().filter(|it| it.ranking_statistic >= least && (it.slide > 0) == is_slid);
-            each.map(|trigger| trigger.weight).sum::<f64>()
-        };
+        settings.slides = 0;
+        let ((mut block, mut filter), mut of_images) = (prepare(basis, short, count, &settings), Vec::new());
+        for (seed, mut image) in (BLOCKS..).zip(samples.repeat(2)) {
+            image.binary.luminosity_distance *= magnification.sqrt();
+            block_of_noise(&case, &mut block, (short, count), seed, Some(image));
+            of_images
+                .extend(triggers(&mut filter, &block).into_iter().find(|it| (it.time - 4.0).abs() < 0.05));
+        }
         for least in [3.0, 4.0, 5.0] {
-            let (found, expected) = (reaching(least, false), reaching(least, true));
+            let reaches = |trigger: &&Trigger| trigger.ranking_statistic >= least;
+            let [found, expected] = [false, true].map(|is_slid| {
+                of_noise
+                    .iter()
+                    .filter(reaches)
+                    .filter(|it| (it.slide > 0) == is_slid)
+                    .map(|it| it.weight)
+                    .sum::<f64>()
+            });
             assert!(
                 (found - expected).abs() < 3.5 * expected.sqrt(),
                 "{count} at {least}: {found} for {expected}"
             );
-            // The mean of B is 1 in each window of 0.2 s, and its tail is spread over many factors of e.
-            let share = expected * least.exp() / (40.0 * 59.0 / 0.2);
-            assert!((0.01..0.3).contains(&share), "{count} at {least}: {share}");
+            let chance: f64 = of_images.iter().filter(reaches).map(|it| (-it.ln_bayes_factor).exp()).sum();
+            let windows = BLOCKS as f64 * 60.0 / 0.2;
+            let ratio = expected / (windows * chance / (2 * samples.len()) as f64);
+            assert!(ratio.ln().abs() < 0.4, "{count} at {least}: {ratio}");
         }
     }
 }

@@ -9,6 +9,8 @@ use crate::search::{Candidate, Results, Sought, Use};
 
 /// How many candidates, targets and warnings the terminal shows.
 const SHOWN: usize = 15;
+pub(super) const CAVEAT: &str = "A low false-alarm probability says that a candidate is no noise. It may still be an unrelated \
+                                 merger: ln C, and better the odds, tell that from an image.";
 
 /// Some `seconds`, in the unit that suits them.
 pub(super) fn duration(seconds: f64) -> String {
@@ -94,14 +96,14 @@ impl Results<'_> {
 
 impl Display for Results<'_> {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
-        writeln!(out, "{}\n\n{}", self.time_in_words(), self.verdict())?;
+        writeln!(out, "{}\n\n{}\n{CAVEAT}", self.time_in_words(), self.verdict())?;
         let shown = &self.candidates[..self.candidates.len().min(SHOWN)];
         let width = shown.iter().map(|each| self.name_of(each).chars().count()).fold(6, usize::max);
         if !shown.is_empty() {
             writeln!(
                 out,
-                "\n  {:width$}  {:>14}  {:>6}  {:>7}  {:>12}  {:>10}  {:>5}  detectors",
-                "target", "GPS time", "ln B", "ranking", "FAR per year", "FAP", "μ"
+                "\n  {:width$}  {:>14}  {:>6}  {:>7}  {:>12}  {:>10}  {:>6}  {:>5}  detectors",
+                "target", "GPS time", "ln B", "ranking", "FAR per year", "FAP", "ln C", "μ"
             )?;
         }
         for each in shown {
@@ -109,10 +111,12 @@ impl Display for Results<'_> {
                 (Self::false_alarm_texts(each), self.name_of(each), Doubt::labels(&each.doubts).join("; "));
             let (time, ln_b, ranking, magnification) =
                 (each.found.time, each.ln_bayes_factor(), each.found.ranking, each.relative_magnification());
+            let ln_c =
+                each.converged.as_ref().map_or(String::new(), |own| format!("{:.1}", own.ln_ratio.value));
             let rest = format!("{}  {doubts}", self.detectors_of(each));
             writeln!(
                 out,
-                "  {name:width$}  {time:14.3}  {ln_b:6.1}  {ranking:7.1}  {rate:>12}  {chance:>10}  {magnification:5.1}  {}",
+                "  {name:width$}  {time:14.3}  {ln_b:6.1}  {ranking:7.1}  {rate:>12}  {chance:>10}  {ln_c:>6}  {magnification:5.1}  {}",
                 rest.trim_end()
             )?;
         }

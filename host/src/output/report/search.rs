@@ -5,7 +5,7 @@ use super::plot::{Axis, GREY, Point, colour, svg};
 use super::scan::{provenance, shortened, tail_figure};
 use crate::data::{Doubt, NOTABLE};
 use crate::output::report_files::SEARCH_FIGURES;
-use crate::output::search_text::duration;
+use crate::output::search_text::{CAVEAT, duration};
 use crate::search::{Results, Use};
 
 /// The rows of the ranked table.
@@ -21,9 +21,7 @@ pub(crate) fn of_search(results: &Results) -> Vec<(String, String)> {
     });
     let is_sound = results.failed.is_empty()
         && results.candidates.first().is_none_or(|best| best.is_reliable() != Some(false));
-    let caveat = "A low false-alarm probability says that a candidate is no noise. It may still be an unrelated merger: ln C, and \
-                  better the odds, tell that from an image.";
-    page.verdict(&results.verdict(), caveat, is_sound);
+    page.verdict(&results.verdict(), CAVEAT, is_sound);
     let failed = results.failed.iter().map(|(name, cause)| format!("{name} was left out: {cause}"));
     page.warnings(&Vec::from_iter(failed.chain(results.warnings.iter().cloned()).take(2 * RANKED)));
     candidates(&mut page, results);
@@ -51,7 +49,8 @@ pub(crate) fn of_search(results: &Results) -> Vec<(String, String)> {
 fn candidates(page: &mut Page, results: &Results) {
     page.heading("The best candidates");
     page.paragraph(
-        "B is the evidence for an image of the target over Gaussian noise. One without an error is the filter's, and good to about 1. \
+        "B is the evidence for an image of the target over Gaussian noise. One without an error is the filter's, which is \
+         good to about 1 for a faint image and often low for a loud one. \
          The ranking allows for glitches, and with a population for the delay and the magnification. FAR is how often noise ranks as \
          high for this target, and FAP the probability that it does so in this search. A magnification μ above 1 means that the \
          candidate is fainter than its target; hanabi uses the reciprocal. candidates.csv has them all.",
