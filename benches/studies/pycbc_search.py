@@ -2,6 +2,7 @@
 
 Both take their threshold from their own time slides, in strain that has glitches and no images. Both then
 search other such strain, with images. PyCBC's template is the target's likeliest sample.
+It needs `pip install pycbc`.
 """
 
 import csv
@@ -50,9 +51,7 @@ def triggers(file: Path, name: str, template: FrequencySeries) -> tuple[Array, A
         given = opened[f"{name}:STRAIN"]
         strain = TimeSeries(given[:], delta_t=given.attrs["dx"], epoch=given.attrs["x0"])
     strain = (resample_to_delta_t(highpass(strain, 15), 1 / RATE, method="ldas") * 1e21).astype(np.float32)
-    loud = detect_loud_glitches(
-        strain, threshold=25, cluster_window=0.5, low_freq_cutoff=20, high_freq_cutoff=480
-    )
+    loud = detect_loud_glitches(strain, threshold=25, cluster_window=0.5, low_freq_cutoff=20)
     strain = gate_data(strain, [(moment, 0.125, 0.25) for moment in loud])
     psd = interpolate(welch(strain, 4 * RATE, 2 * RATE), 1 / SEGMENT)
     psd = inverse_spectrum_truncation(psd, 4 * RATE, 20, trunc_method="hann").astype(np.float32)

@@ -179,8 +179,9 @@ def null(days: float) -> None:
     for stretch in stretches(math.ceil(days * 86_400 / (FILE_SECONDS - 5)), 1024, 2403, 100):
         stretch.write(folder)
     found = search(folder / "analysis.toml", folder / "search", *QUICK, "--injections", 0)
-    per_day = {"1 in 10 days": 0.1, "1 a day": 1, "3 a day": 3, "10 a day": 10, "30 a day": 30}
+    per_day = {"1 in 10 days": 0.1, "1 a day": 1, "3 a day": 3, "10 a day": 10}
     false_alarms(found, {name: 365.25 * rate for name, rate in per_day.items()})
+    print(f"Each target has {[each['candidates'] for each in found.summary['targets']]} candidates")
     print(f"Peak {found.peak_mebibytes:.0f} MiB")
     for name in found.summary["time"]["detectors"]:
         shutil.rmtree(folder / name)

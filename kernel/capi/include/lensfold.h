@@ -574,7 +574,7 @@ typedef struct lensfold_search_settings {
     const struct lensfold_prior *priors;
     // Their number.
     size_t prior_count;
-    // The lowest ln B of a trigger. Noise reaches 6 every few minutes.
+    // The lowest ln B of a trigger. Gaussian noise reaches 6 at most once in 80 s.
     double threshold;
     // The most time slides of a block.
     size_t slides;
@@ -621,7 +621,7 @@ typedef struct lensfold_trigger {
     double time;
     // Of the peak in each channel, in the same way.
     double arrivals[8];
-    // The log of the conditioned evidence. It is good to about 1.
+    // The log of the conditioned evidence. For a faint image it is good to about 1.
     double ln_bayes_factor;
     // The same, less what glitches could explain.
     double ranking_statistic;

@@ -51,7 +51,7 @@ pub struct lensfold_search_settings {
     pub priors: *const lensfold_prior,
     /// Their number.
     pub prior_count: usize,
-    /// The lowest ln B of a trigger. Noise reaches 6 every few minutes.
+    /// The lowest ln B of a trigger. Gaussian noise reaches 6 at most once in 80 s.
     pub threshold: f64,
     /// The most time slides of a block.
     pub slides: usize,
@@ -101,7 +101,7 @@ pub struct lensfold_trigger {
     pub time: f64,
     /// Of the peak in each channel, in the same way.
     pub arrivals: [f64; 8],
-    /// The log of the conditioned evidence. It is good to about 1.
+    /// The log of the conditioned evidence. For a faint image it is good to about 1.
     pub ln_bayes_factor: f64,
     /// The same, less what glitches could explain.
     pub ranking_statistic: f64,

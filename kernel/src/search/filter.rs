@@ -45,7 +45,7 @@ const EARLIER: [f32; 2] = [0.3, 12.0];
 pub struct Settings {
     /// Only those of `relative_magnification` and `delta_t` count. The second is taken to be flat.
     pub priors: Priors,
-    /// The lowest ln B of a trigger. The default is 6, which noise reaches every few minutes.
+    /// The lowest ln B of a trigger. The default is 6, which Gaussian noise reaches at most once in 80 s.
     pub threshold: f64,
     /// The most time slides of a block, which holds ten for each second. The default is 500.
     pub slides: usize,

@@ -15,7 +15,7 @@ pub struct Trigger {
     pub time: f64,
     /// Of the peak in each of the block's detectors, in the same way.
     pub arrivals: [f64; MAX_DETECTORS],
-    /// The log of the conditioned evidence, over the likelihood of noise. It is good to about 1.
+    /// The log of the conditioned evidence, over the likelihood of noise. For a faint image it is good to about 1.
     pub ln_bayes_factor: f64,
     /// The same, less what glitches could explain.
     pub ranking_statistic: f64,
