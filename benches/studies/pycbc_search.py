@@ -29,6 +29,8 @@ from .search import QUICK, search, search_again
 RATE, SEGMENT, PADS = 1024, 256, (24, 8)
 """PyCBC's samples a second, the seconds of its segments, and those that it leaves out at their ends."""
 LEAST_SNR, BINS, WINDOW, SLIDE = 3.5, 8, 0.012, 0.1
+TESTED_SNR = 5.0
+"""A fainter trigger is nearly always Gaussian noise, so the χ² test would only cost time and signals."""
 SNRS = 4.0, 12.0
 DAY = 86_400
 
@@ -51,10 +53,12 @@ def triggers(file: Path, name: str, template: FrequencySeries) -> tuple[Array, A
         given = opened[f"{name}:STRAIN"]
         strain = TimeSeries(given[:], delta_t=given.attrs["dx"], epoch=given.attrs["x0"])
     strain = (resample_to_delta_t(highpass(strain, 15), 1 / RATE, method="ldas") * 1e21).astype(np.float32)
-    loud = detect_loud_glitches(strain, threshold=25, cluster_window=0.5, low_freq_cutoff=20)
-    strain = gate_data(strain, [(moment, 0.125, 0.25) for moment in loud])
+    glitches = detect_loud_glitches(strain, threshold=25, cluster_window=0.5, low_freq_cutoff=20)
+    strain = gate_data(strain, [(moment, 0.125, 0.25) for moment in glitches])
     psd = interpolate(welch(strain, 4 * RATE, 2 * RATE), 1 / SEGMENT)
-    psd = inverse_spectrum_truncation(psd, 4 * RATE, 20, trunc_method="hann").astype(np.float32)
+    psd = inverse_spectrum_truncation(psd, 4 * RATE, low_frequency_cutoff=20, trunc_method="hann").astype(
+        np.float32
+    )
     bins, found = power_chisq_bins(template, BINS, psd, 20, 480), []
     starts = [*range(0, len(strain) // RATE - SEGMENT, SEGMENT - sum(PADS)), len(strain) // RATE - SEGMENT]
     for start, following in zip(starts, [*starts[1:], starts[-1] + SEGMENT - sum(PADS)], strict=True):
@@ -64,8 +68,11 @@ def triggers(file: Path, name: str, template: FrequencySeries) -> tuple[Array, A
         places = np.flatnonzero(np.abs(own) * norm > LEAST_SNR)
         places = places[findchirp_cluster_over_window(places, own[places], RATE // 32)]
         indices = (places + PADS[0] * RATE).astype(np.uint32)
-        chi_squared = power_chisq_at_points_from_precomputed(correlation, own[places], norm, bins, indices)
-        reweighted = ranking.newsnr(np.abs(own[places]) * norm, chi_squared / (2 * BINS - 2))
+        reweighted = np.abs(own[places]) * norm
+        if (loud := reweighted > TESTED_SNR).any():
+            tested = own[places][loud], norm, bins, indices[loud]
+            chi_squared = power_chisq_at_points_from_precomputed(correlation, *tested)
+            reweighted[loud] = ranking.newsnr(reweighted[loud], chi_squared / (2 * BINS - 2))
         found.append([float(strain.start_time) + start + indices / RATE, reweighted])
     times, values = np.concatenate(found, axis=1)
     return times, values
