@@ -75,7 +75,8 @@ def case(folder: Path) -> None:
     )
     images = [found.at(image["time"]) for image in truth["images"]]
     header("Rank", "Injected SNR", "Filter's ln B", "Converged", "By `run`", "Ranking", "FAP", "Warning")
-    for rank, each in enumerate(found.rows, 1):
+    converged = [each for each in found.rows if each["analysis_file"]]
+    for rank, each in enumerate(converged, 1):
         snr = f"{truth['images'][images.index(each)]['snr']:.1f}" if each in images else "none"
         again = run(folder / "search" / each["analysis_file"], "--seed", 2).result["steps"][0]
         keys = "ranking_statistic", "false_alarm_probability", "warning"
@@ -85,10 +86,11 @@ def case(folder: Path) -> None:
             f"{again['log_conditioned_bayes_factor']:.3f}",
         )
         row(rank, snr, *numbers, *(each[key] for key in keys))
-    print(
-        "\nImages that are not listed:",
-        [image["snr"] for image, each in zip(truth["images"], images, strict=True) if not each],
-    )
+    rest = [(each["log_filter"], each["warning"]) for each in found.rows if each not in converged]
+    missed = [
+        image["snr"] for image, each in zip(truth["images"], images, strict=True) if each not in converged
+    ]
+    print(f"\nOther rows: {rest}\nThe SNRs of the images that are not in the table: {missed}")
 
 
 def losses(kinds: list[str]) -> None:
@@ -251,7 +253,8 @@ def kills(folder: Path) -> None:
         child = subprocess.Popen(
             [*command, killed], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
         )
-        time.sleep(draws.uniform(0, 0.25) * seconds)
+        # The chunks are soon done, so most kills come early.
+        time.sleep(seconds * 10 ** draws.uniform(-2, -0.7))
         child.kill()
         stages = child.communicate()[1].splitlines()
         print(f"Status {child.returncode} after: {stages[-1] if stages else 'no stage'}", flush=True)

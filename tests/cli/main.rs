@@ -6,6 +6,7 @@ mod defaults;
 mod init;
 mod microlensing;
 mod odds;
+mod odds_tables;
 mod outputs;
 mod real;
 mod reference;

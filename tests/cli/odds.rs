@@ -10,25 +10,25 @@ use crate::fixture;
 use crate::outputs::{causes, columns, json, level, number, refuse, rows, succeed, value, warns};
 use crate::reference::reference;
 
-const YEAR: &str = "observing = [[1126051217, 1157608817]]";
+pub const YEAR: &str = "observing = [[1126051217, 1157608817]]";
 /// Heavy events without spins, in a narrow band.
 const SIMPLE: &str = "--approximant IMRPhenomD --snr-threshold 12 --maximum-frequency 300 --odds --prior chirp_mass=25:100 \
     --prior a_1=0:0 --prior a_2=0:0 --prior tilt_1=0:0 --prior tilt_2=0:0";
 
 /// The paper's source, with all but its masses, phase and distance known.
-fn quick(flags: &str) -> TempDir {
+pub fn quick(flags: &str) -> TempDir {
     crate::run::quick(&format!(
         "--prior theta_jn=0.4:0.4 --prior psi=2.659:2.659 --maximum-frequency 300 {flags}"
     ))
 }
 
 /// A minimum and then a saddle.
-fn physical_pair() -> TempDir {
+pub fn physical_pair() -> TempDir {
     quick("--image 2,50400,1.5")
 }
 
 /// Writes the folder's analysis with a `[population]`, after a `change` to the rest of it.
-fn write(folder: &Path, population: &str, change: impl FnOnce(&mut toml::Table)) {
+pub fn write(folder: &Path, population: &str, change: impl FnOnce(&mut toml::Table)) {
     let mut file: toml::Table = fs::read_to_string(folder.join("analysis.toml")).unwrap().parse().unwrap();
     file.insert("population".into(), population.parse::<toml::Table>().unwrap().into());
     change(&mut file);
@@ -41,11 +41,11 @@ fn odds_after(folder: &Path, population: &str, change: impl FnOnce(&mut toml::Ta
     json(folder.join("out/result.json"))
 }
 
-fn odds(folder: &Path, population: &str) -> Value {
+pub fn odds(folder: &Path, population: &str) -> Value {
     odds_after(folder, population, |_| {})
 }
 
-fn gap(first: &Value, second: &Value, key: &str) -> f64 {
+pub fn gap(first: &Value, second: &Value, key: &str) -> f64 {
     number(first, key) - number(second, key)
 }
 
@@ -54,7 +54,7 @@ fn assert_same_odds(first: &Value, second: &Value) {
     assert!(gap(first, second, "/log_odds").abs() < 3.5 * error && error < 0.1, "{first:#}\n{second:#}");
 }
 
-fn has_cause(result: &Value, cause: &str) -> bool {
+pub fn has_cause(result: &Value, cause: &str) -> bool {
     causes(result).iter().any(|(found, _)| found == cause)
 }
 

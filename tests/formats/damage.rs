@@ -137,6 +137,27 @@ fn populations_and_their_injections() {
 }
 
 #[test]
+fn lens_catalogues_and_hyperparameters() {
+    let file =
+        |key: &str| one_image(DATA) + &format!("[population]\nobserving = [[1e9, 1.03e9]]\n{key} = 'input'");
+    let header =
+        "source_redshift,weight,magnification_1,morse_1,magnification_2,morse_2,delay_2\n".to_owned();
+    let table = (1..=110).fold(header, |text, row| text + &format!("{row}e-2,1e-5,3,0,1,0.5,1e5\n"));
+    let lists = ["1.5", "[3, -1, NaN]", "[0, 1e5, NaN]", "[1, 2, 0]"].map(|cell| [cell; 110].join(", "));
+    let [zs, sizes, delays, types] = lists;
+    let of_ler = format!(
+        r#"{{"zs": [{zs}], "magnifications": [{sizes}], "time_delays": [{delays}], "image_type": [{types}]}}"#
+    );
+    for clean in [table, of_ler] {
+        survives(clean.as_bytes(), Some(&file("lens_catalogue")));
+    }
+    let saved = r#"{"posterior": {"content": {"alpha": [3.4, 3.1], "rate": [20, 30], "lamb": [2.5, 3]}}}"#;
+    for clean in ["alpha,mmin,rate,mu_chi,sigma_chi\n3.4,5,20,0.25,0.03\n3.1,4.5,30,0.3,0.02\n", saved] {
+        survives(clean.as_bytes(), Some(&file("hyperparameters")));
+    }
+}
+
+#[test]
 fn prior_files() {
     survives(&bytes_of("bilby.prior"), Some(&format!("prior_file = 'input'\n{}", one_image(DATA))));
 }

@@ -62,7 +62,7 @@ fn each_event(catalogue: &Catalogue) -> Result<Vec<Doubt>> {
     };
     print(describe_settings(&analysis(Vec::new()), true))?;
     if let Some(population) = &settings.population {
-        let (lens, most) = (population.lens, population.lens.most_images());
+        let (lens, most) = (&population.lens, population.lens.most_images());
         print(format_args!(
             "An {lens} gives odds for at most {most} images, so this file is checked as a scan's.\n"
         ))?;

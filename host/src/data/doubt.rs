@@ -73,6 +73,10 @@ pub enum Cause {
     DetectorsDisagree,
     /// A glitch or an unrelated merger fits a search's trigger better than an image does.
     OtherTransient,
+    /// A catalogue of lenses has next to none that are like these images, so the odds are an upper bound.
+    OutsideCatalogue,
+    /// It has so few that the odds' error is above its target.
+    FewLenses,
 }
 
 impl Cause {
@@ -112,6 +116,8 @@ impl Cause {
             Self::Repair => "repair",
             Self::DetectorsDisagree => "detectors disagree",
             Self::OtherTransient => "other transient",
+            Self::OutsideCatalogue => "outside catalogue",
+            Self::FewLenses => "few lenses",
         }
     }
 }

@@ -10,7 +10,7 @@ use super::Interval;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct OddsSummary {
-    /// The lens model: `SIS` or `SIE`.
+    /// The lens model: `SIS`, `SIE`, or `catalogue` for the user's own lenses.
     pub lens: String,
     /// Whether the odds are only a bound. A warning then says which kind.
     pub is_bound: bool,
@@ -20,13 +20,16 @@ pub struct OddsSummary {
     pub expected_lensed_sets: f64,
     /// The standard error of `log_prior_odds`.
     pub log_prior_odds_err: Option<f64>,
+    /// The part of `log_odds_err` that comes from the finite size of a catalogue of lenses. No sampling lessens it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lens_catalogue_err: Option<f64>,
     /// The log of the population's intensity over the prior, averaged over the joint posterior.
     pub log_mean_weight_lensed: f64,
     /// The same for each event alone. ln O is ln C, plus the lensed one, less these.
     pub log_mean_weights_alone: Vec<f64>,
     /// What speaks for lensing and against it; `None` if no lensed set is expected at all.
     pub factors: Option<OddsFactors>,
-    /// The likeliest type of each image, given lensing: `minimum` or `saddle`.
+    /// The likeliest type of each image, given lensing: `minimum`, `saddle` or `maximum`.
     pub image_types: Vec<String>,
     /// The source and the lens, given lensing. It is empty if no lens can have made the events.
     pub parameters: BTreeMap<String, Interval>,

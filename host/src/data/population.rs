@@ -2,16 +2,19 @@
 
 use std::fmt::{self, Display};
 use std::path::PathBuf;
+use std::sync::Arc;
 
-use super::LnEvidence;
+use super::evidence::LnEvidence;
+use super::lens_catalogue::LensCatalogue;
+use super::sources::{Hyperparameters, Sources};
 
 /// The settings of a `[population]` table, which `docs/odds.md` describes.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Population {
-    /// Nearby, in mergers per Gpc³ and year.
-    pub(crate) merger_rate: f64,
-    pub(crate) sources: PowerLawPeak,
-    pub(crate) lens: LensModel,
+    pub(crate) sources: Sources,
+    /// What those are uncertain by, if anything.
+    pub(crate) hyperparameters: Option<Arc<Hyperparameters>>,
+    pub(crate) lens: Deflectors,
     /// φ*, in galaxies per comoving Mpc³.
     pub(crate) galaxy_density: f64,
     pub(crate) selection: Selection,
@@ -22,14 +25,56 @@ impl Population {
     /// The defaults, for some observing times.
     pub(crate) const fn new(observing: Observing) -> Self {
         Self {
-            merger_rate: 20.0,
-            sources: PowerLawPeak::DEFAULT,
-            lens: LensModel::Sphere,
+            sources: Sources::DEFAULT,
+            hyperparameters: None,
+            lens: Deflectors::Isothermal(LensModel::Sphere),
             // 0.008 h³ (Choi, Park and Vogeley 2007, astro-ph/0611607), with h = 0.6774.
             galaxy_density: 0.002_486_8,
             selection: Selection::Threshold(8.0),
             observing,
         }
+    }
+
+    /// Whether its lenses or its mergers come from a user's table, whose finite size gives the odds an error.
+    pub(crate) const fn has_tables(&self) -> bool {
+        self.hyperparameters.is_some() || matches!(self.lens, Deflectors::Listed(_))
+    }
+
+    /// The equally likely populations of mergers.
+    pub(crate) fn members(&self) -> &[Sources] {
+        self.hyperparameters.as_ref().map_or(std::slice::from_ref(&self.sources), |table| &table.members)
+    }
+}
+
+/// What does the lensing.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Deflectors {
+    Isothermal(LensModel),
+    Listed(Arc<LensCatalogue>),
+}
+
+impl Deflectors {
+    pub const fn name(&self) -> &'static str {
+        match self {
+            Self::Isothermal(model) => model.name(),
+            Self::Listed(_) => "catalogue",
+        }
+    }
+
+    /// The most images that the odds can be given for.
+    pub const fn most_images(&self) -> usize {
+        if matches!(self, Self::Isothermal(LensModel::Sphere)) { 2 } else { 4 }
+    }
+}
+
+/// In words that can follow "an".
+impl Display for Deflectors {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str(match self {
+            Self::Isothermal(LensModel::Sphere) => "isothermal sphere",
+            Self::Isothermal(LensModel::Ellipsoid) => "isothermal ellipsoid with shear",
+            Self::Listed(_) => "entry of the lens catalogue",
+        })
     }
 }
 
@@ -49,67 +94,6 @@ impl LensModel {
     pub const fn name(self) -> &'static str {
         ["SIS", "SIE"][self as usize]
     }
-
-    /// The most images that the odds can be given for.
-    pub const fn most_images(self) -> usize {
-        [2, 4][self as usize]
-    }
-}
-
-impl Display for LensModel {
-    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        out.write_str(["isothermal sphere", "isothermal ellipsoid with shear"][*self as usize])
-    }
-}
-
-/// The distribution of the mergers, under gwpopulation's names. Masses are in the source's frame.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct PowerLawPeak {
-    /// The heavier mass falls as `m^-alpha` from `mmin` to `mmax`.
-    pub alpha: f64,
-    pub mmin: f64,
-    pub mmax: f64,
-    /// A share `lam` is in a Gaussian peak at `mpp`, of width `sigpp`.
-    pub lam: f64,
-    pub mpp: f64,
-    pub sigpp: f64,
-    /// The lighter mass rises as `m^beta`.
-    pub beta: f64,
-    /// Both masses fade in over this range above `mmin`.
-    pub delta_m: f64,
-    /// A spin's size has this beta distribution, up to `amax`.
-    pub alpha_chi: f64,
-    pub beta_chi: f64,
-    pub amax: f64,
-    /// The cosine of a tilt is Gaussian about 1, with this width.
-    pub sigma_spin: f64,
-    /// The rate goes as `(1+z)^gamma / (1 + ((1+z)/(1+z_peak))^kappa)`, up to `z_max`.
-    pub gamma: f64,
-    pub kappa: f64,
-    pub z_peak: f64,
-    pub z_max: f64,
-}
-
-impl PowerLawPeak {
-    /// Round numbers near those of GWTC-3 (arXiv:2111.03634), with the star formation of Madau and Dickinson 2014.
-    pub const DEFAULT: Self = Self {
-        alpha: 3.4,
-        mmin: 5.0,
-        mmax: 87.0,
-        lam: 0.04,
-        mpp: 34.0,
-        sigpp: 3.6,
-        beta: 1.1,
-        delta_m: 5.0,
-        alpha_chi: 1.6,
-        beta_chi: 4.1,
-        amax: 0.99,
-        sigma_spin: 1.5,
-        gamma: 2.7,
-        kappa: 5.6,
-        z_peak: 1.9,
-        z_max: 5.0,
-    };
 }
 
 /// Which mergers are detected.

@@ -1,10 +1,12 @@
 //! What was understood of an analysis, in words.
 
+use lensfold_kernel::lensing::MorsePhase;
 use lensfold_kernel::prior::{Parameter, Prior, Priors, Shape};
 
 use super::noise::{median, whitened_variance};
 use super::prior::table::{shape_name, shape_numbers};
-use crate::data::{Analysis, BoundedMass, Image, ImportedPosterior};
+use super::sources::numbers;
+use crate::data::{Analysis, BoundedMass, Deflectors, Image, ImportedPosterior, Population, quantiles};
 
 /// The settings, each image's data and posterior, and the files. The warnings are left to the caller.
 pub(crate) fn describe(analysis: &Analysis) -> String {
@@ -61,8 +63,46 @@ pub(crate) fn describe_settings(analysis: &Analysis, several: bool) -> String {
         );
         let (days, spans) = (population.observing.duration() / 86_400.0, population.observing.spans().len());
         lines.push(format!("  {:<24}{days:.1} days in all; spans: {spans}", "observing"));
+        lines.extend(describe_tables(population));
     }
     lines.join("\n") + "\n"
+}
+
+/// What a population's own tables hold.
+fn describe_tables(population: &Population) -> impl Iterator<Item = String> {
+    let of_lenses = if let Deflectors::Listed(own) = &population.lens { Some(&own.sources) } else { None };
+    let of_lenses = of_lenses.filter(|sources| !sources.is_empty()).map(|sources| {
+        let images = || sources.iter().flat_map(|source| &source.images);
+        let [magnification] = quantiles(images().map(|image| image.magnification), [0.5]);
+        let [days] = quantiles(sources.iter().map(|source| source.images[1].delay / 86_400.0), [0.5]);
+        format!(
+            "  The catalogue has {} sources with {} images, of which {} are saddles. Their redshifts are {:.2} to {:.2}, and their \
+             weights sum to {:.3e}.\n  The median magnification is {magnification:.2}, and the median second image is {days:.2} days late.",
+            sources.len(),
+            images().count(),
+            images().filter(|image| image.morse_phase == MorsePhase::ThreeHalves).count(),
+            sources[0].redshift,
+            sources[sources.len() - 1].redshift,
+            sources.iter().map(|source| source.weight).sum::<f64>(),
+        )
+    });
+    let of_sources = population.hyperparameters.as_ref().filter(|own| !own.members.is_empty()).map(|own| {
+        let mut members = own.members.clone();
+        let all = Vec::from_iter(members.iter_mut().map(numbers));
+        let stated = population.table();
+        let means = all[0].iter().enumerate().filter_map(|(place, (key, ..))| {
+            let is_stated = all.iter().all(|own| stated[*key].as_float() == Some(*own[place].1));
+            (!is_stated).then(|| {
+                format!("{key} {:.3}", all.iter().map(|own| *own[place].1).sum::<f64>() / all.len() as f64)
+            })
+        });
+        format!(
+            "  The odds are averaged over {} populations. On average they have: {}.",
+            all.len(),
+            Vec::from_iter(means).join(", ")
+        )
+    });
+    of_lenses.into_iter().chain(of_sources)
 }
 
 /// One image's data and posterior, with its `delay` from the first if it is a later one.

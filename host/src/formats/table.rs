@@ -287,6 +287,15 @@ impl Table {
         Ok(value)
     }
 
+    /// The same for a column whose cells may be missing: empty, NaN, or one of the words that programs write for that.
+    pub fn number_if_any(&mut self, column: usize) -> Parsed<Option<f64>> {
+        let cell = bare(&self.line[self.cells[column].clone()]);
+        let is_missing = ["", "-", "--", "NA", "N/A", "#N/A", "None", "null"]
+            .iter()
+            .any(|it| cell.eq_ignore_ascii_case(it));
+        if is_missing { Ok(None) } else { Ok(Some(self.number(column)?).filter(|value| !value.is_nan())) }
+    }
+
     /// A message about the current row.
     pub fn at_line(&self, cause: impl std::fmt::Display) -> String {
         format!("line {}: {cause}", self.text.line_number())

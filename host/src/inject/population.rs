@@ -9,7 +9,9 @@ use lensfold_kernel::{Band, Complex64, InstructionSet, Source};
 use rand_core::Rng;
 
 use super::{InjectedEvent, Injection};
-use crate::data::{DetectorData, Error, Image, LensModel, Observing, Population, Result, Selection};
+use crate::data::{
+    Deflectors, DetectorData, Error, Image, LensModel, Observing, Population, Result, Selection,
+};
 use crate::population::{Choices, Lenses, Mergers};
 use crate::runtime::seeds::{generator, uniform};
 use crate::strain::full_likelihood::{ExactLikelihood, with_full_likelihood};
@@ -41,7 +43,11 @@ impl CatalogueRequest {
     /// What the odds should assume for it.
     pub fn population(&self) -> Population {
         let defaults = Population::new(Observing::new(vec![[EPOCH, EPOCH + SPAN]]));
-        Population { lens: self.lens, selection: Selection::Threshold(self.threshold), ..defaults }
+        Population {
+            lens: Deflectors::Isothermal(self.lens),
+            selection: Selection::Threshold(self.threshold),
+            ..defaults
+        }
     }
 }
 

@@ -41,7 +41,7 @@ impl Summary {
         let meaning = match value {
             _ if !self.reliable => "not to be relied on; see the warnings".into(),
             _ if odds.is_bound => {
-                format!("only a bound, since an {} lens does not fit; see the warnings", odds.lens)
+                format!("only a bound, since no {} lens fits; see the warnings", odds.lens)
             }
             _ if value.abs() < (2.0 * error).max(0.4) => "lensing and chance are about equally likely".into(),
             0.0.. => format!("one lensed merger is {} times as likely as unrelated ones", times(value)),

@@ -4,14 +4,15 @@
 //! put only at distances from which it would be detected, so no draw is wasted on the silent majority.
 
 use bumpalo::Bump;
-use lensfold_kernel::Source;
 use lensfold_kernel::lensing::MorsePhase;
+use lensfold_kernel::{Binary, Source};
 use rand_core::Rng;
 use rayon::prelude::*;
 
 use super::arrangements::Model;
+use super::averaging::Gains;
 use super::choices::Choices;
-use super::lenses::Lenses;
+use super::densities::Merger;
 use super::mergers::anywhere;
 use super::networks::{Loudness, Networks, nearest};
 use super::system::{BATCHES, MOST_SEEN};
@@ -32,7 +33,9 @@ const KEPT: usize = 256;
 /// What is seen of an event, or of a lensed set in the order of arrival.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Detected {
-    pub ln_chirp_mass: f64,
+    pub binary: Binary,
+    /// `ln(1 + z)`.
+    ln_stretch: f64,
     /// The log of an event's distance over the farthest at which it would be found; or of the last image's apparent
     /// distance over the first's.
     pub ln_distance_ratio: f64,
@@ -101,6 +104,12 @@ impl Found {
     fn mean(&self) -> f64 {
         mean_and_error(&self.totals).0
     }
+
+    /// Some of its examples, evenly spread.
+    fn mergers(&self) -> Vec<Merger> {
+        let each = self.examples.iter().step_by(self.examples.len().div_ceil(KEPT * BATCHES / 2).max(1));
+        each.map(|own| Merger::of(&own.binary, own.ln_stretch)).collect()
+    }
 }
 
 impl<'a> Census<'a> {
@@ -150,9 +159,8 @@ impl<'a> Census<'a> {
                 if let Some((rate, detected)) =
                     detect(drawn, &source, [time, share], rng).filter(|found| found.0 > 0.0)
                 {
-                    let ln_chirp_mass = source.binary.chirp_mass.ln();
                     numbers.push(rate * drawn.area * observing.duration() / COPIES as f64);
-                    all.push(Detected { ln_chirp_mass, ..detected });
+                    all.push(Detected { binary: source.binary, ..detected });
                 }
             }
             Found::new(&numbers, &all, rng)
@@ -173,10 +181,11 @@ impl<'a> Census<'a> {
         self.survey("events", |drawn, source, [time, share], _| {
             let horizon = self.networks.snr(network, &drawn.loudness, source, time) / threshold;
             let (ln_distance, range) = self.within(horizon, drawn, share)?;
-            let rate = self.model.mergers.with_masses(self.model.mergers.shell(ln_distance), drawn.ln_masses);
+            let (shell, ln_distance_ratio) =
+                (self.model.mergers.shell(ln_distance), ln_distance - horizon.ln());
             Some((
-                rate * range,
-                Detected { ln_distance_ratio: ln_distance - horizon.ln(), ..Detected::default() },
+                self.model.mergers.with_masses(shell, drawn.ln_masses) * range,
+                Detected { ln_stretch: shell.ln_stretch, ln_distance_ratio, ..Detected::default() },
             ))
         })
     }
@@ -192,7 +201,7 @@ impl<'a> Census<'a> {
     /// The earliest image meets the network of the earliest event, and so on. The others meet that of the nearest.
     fn sets(&self, thresholds: &[f64]) -> Found {
         let (count, population, mergers) = (thresholds.len(), &self.model.population, &self.model.mergers);
-        let lenses = &Lenses::fine(population.lens, self.seed);
+        let lenses = &*self.model.lenses(None, self.seed);
         let mut networks: Vec<usize> = (0..count).collect();
         networks.sort_by(|&a, &b| self.networks.time(a).total_cmp(&self.networks.time(b)));
         // Favoured about as they are detected: the volume grows with the magnification, until the universe ends.
@@ -211,7 +220,8 @@ impl<'a> Census<'a> {
             let (ln_distance, range) =
                 self.within(horizon(networks[0], first.magnification, start), drawn, share)?;
             let shell = mergers.lensed_shell(ln_distance);
-            let scale = system.delay_scale((ln_distance - shell.ln_stretch).exp(), uniform(rng));
+            let [optical_depth, scale] =
+                self.model.draw(system, ln_distance - shell.ln_stretch, uniform(rng));
             let time = |fermat: f64| start + scale * (fermat - first.fermat);
             let is_found = |network: usize, magnification: f64, time: f64| {
                 population.observing.contains(time)
@@ -227,12 +237,13 @@ impl<'a> Census<'a> {
             let (last, mut phases) =
                 (seen.of(images).last()?, seen.of(images).map(|image| image.morse_phase()));
             let detected = Detected {
+                ln_stretch: shell.ln_stretch,
                 ln_distance_ratio: 0.5 * (first.magnification / last.magnification).abs().ln(),
                 delay: time(last.fermat) - start,
                 morse_phases: std::array::from_fn(|_| phases.next().unwrap_or_default()),
                 ..Detected::default()
             };
-            let rate = mergers.with_masses(shell, drawn.ln_masses) * self.model.optical_depth;
+            let rate = mergers.with_masses(shell, drawn.ln_masses) * optical_depth;
             is_exact.then_some((rate * range * depth * BATCHES as f64, detected))
         })
     }
@@ -264,9 +275,14 @@ impl Counts {
                 let relative = |found: &Found| found.totals[batch] / found.mean();
                 relative(&lensed) - alone.iter().map(relative).sum::<f64>()
             };
-            let (_, reached) = mean_and_error(&(0..lensed.totals.len()).map(shift).collect::<Vec<_>>());
+            let shifts = Vec::from_iter((0..lensed.totals.len()).map(shift));
+            let (_, reached) = mean_and_error(&shifts);
             if reached <= error || rounds == MOST_ROUNDS {
-                break reached;
+                // A batch of a catalogue is the same in every round.
+                let pooled =
+                    |batch: usize| shifts[batch..].iter().step_by(BATCHES).sum::<f64>() / rounds as f64;
+                let (_, of_rows) = mean_and_error(&Vec::from_iter((0..BATCHES).map(pooled)));
+                break if model.is_listed() { reached.max(of_rows) } else { reached };
             }
             current = census(rounds)?;
         };
@@ -277,10 +293,17 @@ impl Counts {
         // A file's number of events sets the threshold, and with it the number of sets, so one factor of it cancels.
         let ln_prior_odds = LnEvidence { value: (lensed.mean() / unrelated).ln(), error: reached }
             .widened(stated.map_or(0.0, |stated| stated.error * (events.len() - 1) as f64));
+        let gains = model.population.hyperparameters.as_ref().map(|table| {
+            let each = [&lensed].into_iter().chain(&alone).map(Found::mergers);
+            Gains::new(table, &model.mergers, &Vec::from_iter(each))
+        });
+        let gain = |integral: usize| gains.as_ref().map_or(1.0, |gains| gains.of(integral));
+        let ln_prior_odds =
+            gains.iter().fold(ln_prior_odds, |odds, own| odds.times(own.ln_ratio(1..=events.len())));
         Ok(Self {
             thresholds,
-            events,
-            sets: lensed.mean(),
+            events: (1..).zip(events).map(|(integral, events)| events * gain(integral)).collect(),
+            sets: lensed.mean() * gain(0),
             ln_prior_odds: Some(ln_prior_odds).filter(|odds| (odds.value + odds.error).is_finite()),
             examples: [alone.swap_remove(0).examples, lensed.examples],
         })

@@ -165,6 +165,7 @@ impl Ellipsoid {
             position,
             fermat: 0.5 * (position - source).norm_sqr() - potential,
             magnification: radius / ((1.0 - self.shear.norm_sqr()) * (radius - self.critical_radius(ray))),
+            is_maximum: false,
         })
     }
 }

@@ -37,11 +37,6 @@ fn of_ellipsoids<T: Send>(
 }
 
 impl Lenses {
-    /// Enough for a sum over them to be good to about a per cent.
-    pub fn fine(model: LensModel, seed: u64) -> Self {
-        Self::new(model, if model == LensModel::Sphere { 1 << 13 } else { 1 << 16 }, seed)
-    }
-
     /// From `size` sources. Bright systems are more often among them than in nature, and weigh less for it.
     pub fn new(model: LensModel, size: usize, seed: u64) -> Self {
         let systems = match model {
@@ -60,6 +55,7 @@ impl Lenses {
                         (is_whole && images.len() > 1).then_some(System {
                             images,
                             axis_ratio: Some(lens.axis_ratio),
+                            row: None,
                             weight,
                             batch,
                         })
@@ -78,7 +74,7 @@ pub(super) fn with_ratios(ratios: &[f64], size: usize, seed: u64) -> Vec<(System
     of_ellipsoids(size, seed, |lens, batch, share, rng| {
         let system = |found: delay_ratios::Match| {
             let (axis_ratio, weight) = (Some(lens.axis_ratio), found.area * share / PI);
-            (System { images: found.images, axis_ratio, weight, batch }, found.seen)
+            (System { images: found.images, axis_ratio, row: None, weight, batch }, found.seen)
         };
         delay_ratios::matches(lens, ratios, rng).into_iter().map(system).collect()
     })
@@ -92,9 +88,16 @@ fn sphere(node: usize, count: usize) -> System {
         position: (offset + side).into(),
         fermat: -side * offset - 0.5,
         magnification: 1.0 + side / offset,
+        is_maximum: false,
     };
     let weight = 4.0 * offset * root / count as f64;
-    System { images: vec![image(1.0), image(-1.0)], axis_ratio: None, weight, batch: node % BATCHES }
+    System {
+        images: vec![image(1.0), image(-1.0)],
+        axis_ratio: None,
+        row: None,
+        weight,
+        batch: node % BATCHES,
+    }
 }
 
 impl System {

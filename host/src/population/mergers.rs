@@ -1,23 +1,29 @@
 //! How often black holes merge, by their distance, masses and spins.
 
-use std::f64::consts::{FRAC_PI_2, PI, TAU};
+use std::f64::consts::{PI, TAU};
 
 use lensfold_kernel::prior::FlatCosmology;
 use lensfold_kernel::{Binary, Source};
 use rand_core::Rng;
 
+use super::densities::{Densities, Merger};
 use super::tabulated::Tabulated;
-use crate::data::{Population, PowerLawPeak};
+use crate::data::Population;
 use crate::runtime::seeds::uniform;
 
 /// In seconds.
 pub(crate) const YEAR: f64 = 365.25 * 86_400.0;
 /// The nearest merger, in Mpc. Any nearer would come once in 10¹⁰ years.
-const NEAREST: f64 = 0.1;
+pub(super) const NEAREST: f64 = 0.1;
 
 /// `dχ/dz` in Mpc, where χ is the comoving distance.
 fn comoving_step(redshift: f64) -> f64 {
     FlatCosmology::PLANCK_2015.comoving_step(redshift)
+}
+
+/// A table by `ln(1 + z)`, up to a redshift. Its integral is the comoving distance.
+pub(super) fn comoving_distances(z_max: f64) -> Tabulated {
+    Tabulated::new([0.0, z_max.ln_1p()], |x| x.exp() * comoving_step(x.exp_m1()))
 }
 
 /// The mergers at one true distance.
@@ -29,45 +35,27 @@ pub(crate) struct Shell {
     pub rate: f64,
 }
 
-/// The population of mergers. Masses are in the detector frame unless they are said not to be.
+/// The population of mergers, or the mean of many. Masses are in the detector frame unless they are said not to be.
 pub(crate) struct Mergers {
-    settings: PowerLawPeak,
+    z_max: f64,
     /// By `ln(1 + z)`. Its integral is the comoving distance.
     comoving: Tabulated,
     /// By the log of the luminosity distance: the two fields of a [`Shell`], and the rate of the lensed ones.
     ln_stretch: Tabulated,
     rate: Tabulated,
     lensed_rate: Tabulated,
-    /// The densities of the source's log masses. The lighter's still has to be cut at the heavier mass.
-    heavier: Tabulated,
-    lighter: Tabulated,
-    /// The heavier's density, over the share of the lighter's that lies below it.
-    heavier_over_cut: Tabulated,
-    spin: Tabulated,
-    cos_tilt: Tabulated,
+    /// By `ln(1 + z)`: the mergers per Gpc³ and year of their own time.
+    local_rate: Tabulated,
+    densities: Densities,
 }
 
 impl Mergers {
     pub fn new(population: &Population) -> Self {
-        let settings = population.sources;
-        let PowerLawPeak { alpha, mmin, mmax, lam, mpp, sigpp, beta, delta_m, .. } = settings;
-        let gaussian = |x: f64, width: f64| (-0.5 * (x / width).powi(2)).exp() / (width * TAU.sqrt());
-        let onset = |mass: f64| (FRAC_PI_2 * ((mass - mmin) / delta_m).abs().min(1.0)).sin().powi(2);
-        let of_masses = |density: &dyn Fn(f64) -> f64| {
-            let of_log = |mass: f64| mass * onset(mass) * density(mass);
-            Tabulated::new([mmin.ln(), mmax.ln()], |ln_mass| of_log(ln_mass.exp())).normalised()
-        };
-        let power_law = |mass: f64| (alpha - 1.0) / mmin * (mass / mmin).powf(-alpha);
-        let heavier = of_masses(&|mass| (1.0 - lam) * power_law(mass) + lam * gaussian(mass - mpp, sigpp));
-        let lighter = of_masses(&|mass| mass.powf(beta));
-        // Both vanish at the lowest mass, so the ratio there is taken a cell above it.
-        let least = mmin.ln() + (mmax / mmin).ln() / Tabulated::CELLS as f64;
-        let over_cut = |ln_mass: f64| heavier.at(ln_mass) / lighter.below(ln_mass);
-        let heavier_over_cut =
-            Tabulated::new([mmin.ln(), mmax.ln()], |x| over_cut(x.clamp(least, mmax.ln() - 1e-12)));
-
-        let PowerLawPeak { gamma, kappa, z_peak, z_max, .. } = settings;
-        let comoving = Tabulated::new([0.0, z_max.ln_1p()], |x| x.exp() * comoving_step(x.exp_m1()));
+        let (members, z_max) = (population.members(), population.sources.z_max);
+        let local_rate = Tabulated::new([0.0, z_max.ln_1p() + 1e-9], |ln_stretch| {
+            members.iter().map(|own| own.rate(ln_stretch.exp())).sum::<f64>() / members.len() as f64
+        });
+        let comoving = comoving_distances(z_max);
         let distance = |ln_stretch: f64| ln_stretch.exp() * comoving.below(ln_stretch);
         let range = [NEAREST.ln(), distance(z_max.ln_1p()).ln()];
         let solve = |ln_distance: f64| {
@@ -78,31 +66,30 @@ impl Mergers {
             (0..44).fold([0.0, z_max.ln_1p()], halve)[1]
         };
         let ln_stretch = Tabulated::new(range, solve);
-        let formation = |stretch: f64| stretch.powf(gamma) / (1.0 + (stretch / (1.0 + z_peak)).powf(kappa));
         let rate_times = |power: i32| {
             Tabulated::new(range, |ln_distance| {
                 let stretch = solve(ln_distance).exp();
                 let (chi, step) = (ln_distance.exp() / stretch, comoving_step(stretch - 1.0));
-                let density = population.merger_rate / (1e9 * YEAR) * formation(stretch) / formation(1.0);
+                let density = local_rate.at(stretch.ln()) / (1e9 * YEAR);
                 let by_redshift = density * 4.0 * PI * chi * chi * step / stretch;
                 by_redshift * ln_distance.exp() / (chi + stretch * step) * chi.powi(power)
             })
         };
-
-        let PowerLawPeak { alpha_chi, beta_chi, amax, sigma_spin, .. } = settings;
-        let spin = Tabulated::new([0.0, amax], |a| a.powf(alpha_chi - 1.0) * (1.0 - a).powf(beta_chi - 1.0));
+        let (rate, lensed_rate) = (rate_times(0), rate_times(3));
         Self {
-            settings,
-            rate: rate_times(0),
-            lensed_rate: rate_times(3),
+            z_max,
+            rate,
+            lensed_rate,
             ln_stretch,
             comoving,
-            heavier,
-            lighter,
-            heavier_over_cut,
-            spin: spin.normalised(),
-            cos_tilt: Tabulated::new([-1.0, 1.0], |cosine| gaussian(cosine - 1.0, sigma_spin)).normalised(),
+            local_rate,
+            densities: Densities::mean(members),
         }
+    }
+
+    /// The mergers per Gpc³ and year of their own time, in each unit of the masses and spins of one.
+    pub(super) fn at(&self, merger: &Merger) -> f64 {
+        self.local_rate.at(merger.ln_stretch) * self.densities.at(merger)
     }
 
     /// The mergers at a luminosity distance, given by its log in Mpc. Their rate is zero beyond the farthest.
@@ -117,7 +104,7 @@ impl Mergers {
 
     /// The luminosity distance in Mpc at `ln(1 + z)`, which is kept within the population's redshifts.
     pub fn distance(&self, ln_stretch: f64) -> f64 {
-        ln_stretch.clamp(0.0, self.settings.z_max.ln_1p()).exp() * self.comoving.below(ln_stretch)
+        ln_stretch.clamp(0.0, self.z_max.ln_1p()).exp() * self.comoving.below(ln_stretch)
     }
 
     /// The redshift at a comoving distance in Mpc.
@@ -127,29 +114,28 @@ impl Mergers {
 
     /// The nearest and the farthest distance at which the population has a binary with these log masses.
     pub(super) fn distances(&self, [heavier, lighter]: [f64; 2]) -> [f64; 2] {
-        [heavier - self.settings.mmax.ln(), lighter - self.settings.mmin.ln()].map(|x| self.distance(x))
+        [heavier - self.densities.masses[1].ln(), lighter - self.densities.masses[0].ln()]
+            .map(|x| self.distance(x))
     }
 
     /// The lowest and the highest mass that a detector can see.
     pub(super) fn mass_range(&self) -> [f64; 2] {
-        [self.settings.mmin, self.settings.mmax * (1.0 + self.settings.z_max)]
+        [self.densities.masses[0], self.densities.masses[1] * (1.0 + self.z_max)]
     }
 
     /// The mergers of a shell, in each unit of the two log masses.
     pub fn with_masses(&self, shell: Shell, [heavier, lighter]: [f64; 2]) -> f64 {
-        shell.rate
-            * self.heavier_over_cut.at(heavier - shell.ln_stretch)
-            * self.lighter.at(lighter - shell.ln_stretch)
+        shell.rate * self.densities.of_masses([heavier - shell.ln_stretch, lighter - shell.ln_stretch])
     }
 
     /// The density of one spin's size.
     pub fn spin_density(&self, size: f64) -> f64 {
-        self.spin.at(size)
+        self.densities.spin.at(size)
     }
 
     /// The density of the cosine of one spin's tilt.
     pub fn tilt_density(&self, cosine: f64) -> f64 {
-        self.cos_tilt.at(cosine)
+        self.densities.cos_tilt.at(cosine)
     }
 
     /// The mergers in each second, in each unit of the source's two masses and of the redshift.
@@ -157,7 +143,7 @@ impl Mergers {
         let (ln_stretch, distance) = (redshift.ln_1p(), self.distance(redshift.ln_1p()));
         let shell = Shell { ln_stretch: 0.0, ..self.shell(distance.ln()) };
         let ln_distance_step = (-ln_stretch).exp() + ln_stretch.exp() * comoving_step(redshift) / distance;
-        let is_held = lighter <= heavier && redshift <= self.settings.z_max && shell.rate > 0.0;
+        let is_held = lighter <= heavier && redshift <= self.z_max && shell.rate > 0.0;
         if is_held {
             self.with_masses(shell, [heavier.ln(), lighter.ln()]) * ln_distance_step / (heavier * lighter)
         } else {
@@ -170,10 +156,10 @@ impl Mergers {
         let binary = Binary {
             chirp_mass: Binary::chirp_mass_of(heavier, lighter),
             mass_ratio: (lighter / heavier).min(1.0),
-            a_1: self.spin.quantile(uniform(rng)),
-            a_2: self.spin.quantile(uniform(rng)),
-            tilt_1: self.cos_tilt.quantile(uniform(rng)).acos(),
-            tilt_2: self.cos_tilt.quantile(uniform(rng)).acos(),
+            a_1: self.densities.spin.quantile(uniform(rng)),
+            a_2: self.densities.spin.quantile(uniform(rng)),
+            tilt_1: self.densities.cos_tilt.quantile(uniform(rng)).acos(),
+            tilt_2: self.densities.cos_tilt.quantile(uniform(rng)).acos(),
             phi_12: TAU * uniform(rng),
             phi_jl: TAU * uniform(rng),
             theta_jn: (2.0 * uniform(rng) - 1.0).acos(),
@@ -186,8 +172,8 @@ impl Mergers {
     /// A source at its true distance: any of the population, or any that is `lensed`.
     pub fn draw(&self, lensed: bool, rng: &mut impl Rng) -> Source {
         let ln_distance = if lensed { &self.lensed_rate } else { &self.rate }.quantile(uniform(rng));
-        let heavier = self.heavier.quantile(uniform(rng));
-        let lighter = self.lighter.quantile(uniform(rng) * self.lighter.below(heavier));
+        let heavier = self.densities.heavier.quantile(uniform(rng));
+        let lighter = self.densities.lighter.quantile(uniform(rng) * self.densities.lighter.below(heavier));
         let masses = [heavier, lighter].map(|ln_mass| (ln_mass + self.ln_stretch.at(ln_distance)).exp());
         let mut source = self.draw_angles(masses, rng);
         source.binary.luminosity_distance = ln_distance.exp();

@@ -3,12 +3,15 @@
 //! `docs/odds.md` has the models. The odds and `inject --population` both take them from here.
 
 mod arrangements;
+mod averaging;
 mod choices;
 mod counts;
 mod delay_ratios;
+mod densities;
 mod ellipsoid;
 mod galaxies;
 mod lenses;
+mod listed;
 mod mergers;
 mod networks;
 mod system;
@@ -17,8 +20,10 @@ mod tabulated;
 mod tests;
 
 pub(crate) use self::arrangements::{Apparent, Arrangement, Located, Model, Unseen};
+pub(crate) use self::averaging::Gains;
 pub(crate) use self::choices::Choices;
 pub(crate) use self::counts::{Counts, Detected};
+pub(crate) use self::densities::Merger;
 pub(crate) use self::lenses::Lenses;
 pub(crate) use self::mergers::{Mergers, YEAR};
 pub(crate) use self::networks::Networks;

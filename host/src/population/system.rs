@@ -16,15 +16,32 @@ pub(crate) struct LensImage {
     pub position: Complex64,
     /// The Fermat potential, to which the time of arrival is proportional.
     pub fermat: f64,
-    /// Negative for a saddle. A singular lens has no maximum.
+    /// Negative for a saddle.
     pub magnification: f64,
+    /// A singular lens has no maximum.
+    pub is_maximum: bool,
 }
 
 impl LensImage {
     /// Its `n_phase`. A real saddle carries `exp(+iπ/2)`, which that convention calls 3/2: see `docs/odds.md`.
     pub fn morse_phase(&self) -> MorsePhase {
-        if self.magnification > 0.0 { MorsePhase::Zero } else { MorsePhase::ThreeHalves }
+        match self.magnification {
+            _ if self.is_maximum => MorsePhase::One,
+            0.0.. => MorsePhase::Zero,
+            _ => MorsePhase::ThreeHalves,
+        }
     }
+}
+
+/// The sources that a row of a user's catalogue stands for.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Row {
+    /// Those near its own distance. This share of the rows lies nearer.
+    Near(f64),
+    /// Those at any distance, with a wide range of delays. It is one of a few that stand for all.
+    Rough,
+    /// Those at any distance and delay. It is a lens that the catalogue may have missed.
+    Unlisted,
 }
 
 /// A lens and a source behind it, as one of many that stand for them all.
@@ -34,6 +51,8 @@ pub(crate) struct System {
     pub images: Vec<LensImage>,
     /// `None` for a sphere.
     pub axis_ratio: Option<f64>,
+    /// `None` for an isothermal galaxy.
+    pub row: Option<Row>,
     /// The optical depth that it stands for, over the sphere's.
     pub weight: f64,
     pub batch: usize,

@@ -36,6 +36,13 @@ impl Tabulated {
         self
     }
 
+    /// Adds another that has the same nodes.
+    pub fn add(&mut self, other: &Self) {
+        let (own, more) =
+            (self.values.iter_mut().chain(&mut self.sums), other.values.iter().chain(&other.sums));
+        own.zip(more).for_each(|(own, more)| *own += more);
+    }
+
     pub fn total(&self) -> f64 {
         self.sums[self.sums.len() - 1]
     }

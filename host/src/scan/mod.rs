@@ -147,7 +147,7 @@ impl<'a> Scan<'a> {
         let (population, precesses) = (shared.population.as_ref(), shared.waveform.model()?.precesses());
         let rough =
             population.map(|it| RoughOdds::new(it, &shared.priors, precesses, shared.seed)).transpose()?;
-        let key_of_pairs = Key::of(&(key, population.map(Population::identity)));
+        let key_of_pairs = Key::of(&(key, population.map(Population::identity).transpose()?));
         let (store, instructions) = (Store::open(folder)?, instructions.unwrap_or(options.instructions));
         let analyses = shelf(&store, "samples", key, shared.origins);
         Ok(Self {

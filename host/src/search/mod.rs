@@ -104,8 +104,12 @@ impl<'a> Search<'a> {
         let feeds = table.feeds.iter().map(|feed| {
             (&feed.name, table.wanted(feed).channel, table.wanted(feed).flags, feed.band, &feed.notches)
         });
-        let key_of_strain =
-            Key::of(&(key, Vec::from_iter(feeds), &vetoes, population.map(Population::identity)));
+        let key_of_strain = Key::of(&(
+            key,
+            Vec::from_iter(feeds),
+            &vetoes,
+            population.map(Population::identity).transpose()?,
+        ));
         let instructions = instructions.unwrap_or(options.instructions);
         let workers = Workers::new(Options {
             instructions,

@@ -8,7 +8,7 @@ use lensfold_kernel::prior::{Parameter, Prior, Priors, Shape};
 use super::case::{Case, LONGEST, LOUDEST, Later};
 use super::scope::{Networks, Scope};
 use super::twin::Twin;
-use crate::data::{Approximant, LensModel, Observing, Origins, Population, Result, Waveform};
+use crate::data::{Approximant, Deflectors, LensModel, Observing, Origins, Population, Result, Waveform};
 use crate::inject::Instrument;
 use crate::runtime::seeds::{Generator, generator, uniform};
 
@@ -224,6 +224,9 @@ impl Case {
         }
         if case.population.is_some() && dice.chance(0.6) {
             case.twin = Twin::Order;
+        } else if case.population.is_some() && matches!(case.twin, Twin::Prior | Twin::Day | Twin::Scale) {
+            // Those would leave the odds out.
+            case.twin = Twin::Tables;
         }
         Ok(case)
     }
@@ -260,7 +263,8 @@ impl Case {
         }
         if has_odds {
             let mut population = Population::new(Observing::new(vec![[YEAR[0], YEAR[0] + YEAR[1]]]));
-            population.lens = dice.pick(&[(2, LensModel::Sphere), (1, LensModel::Ellipsoid)]);
+            population.lens =
+                Deflectors::Isothermal(dice.pick(&[(2, LensModel::Sphere), (1, LensModel::Ellipsoid)]));
             self.population = Some(population);
             // The order of the events can then be turned round within the same bounds.
             self.priors.set(Parameter::RelativeMagnification, Prior::uniform(0.02, 50.0)?)?;

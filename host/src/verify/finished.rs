@@ -25,6 +25,10 @@ impl Finished {
         self.outcome.adjusted.as_deref().unwrap_or(&self.given)
     }
 
+    pub fn has_bounded_odds(&self) -> bool {
+        self.outcome.summary.odds.as_ref().is_some_and(|odds| odds.is_bound)
+    }
+
     pub fn grave(&self) -> impl Iterator<Item = &Doubt> {
         self.outcome.summary.doubts.iter().filter(|doubt| doubt.unreliable)
     }

@@ -7,6 +7,7 @@ mod draw;
 mod finished;
 mod properties;
 mod scope;
+mod tables;
 #[cfg(test)]
 mod tests;
 mod trial;

@@ -6,7 +6,7 @@ use lensfold_kernel::{InstructionSet, Source};
 
 use super::case::{Case, Later, Simulated};
 use super::finished::{Breach, Finished, has_types};
-use crate::data::{Cause, Result};
+use crate::data::{Cause, Population, Result};
 use crate::inference::{Posterior, check_noise, residual};
 use crate::inject::Injection;
 use crate::log_likelihood_ratios;
@@ -134,7 +134,11 @@ impl<'a> Truth<'a> {
     fn errors(&self, run: &Finished) -> Option<String> {
         let (summary, target) = (&run.outcome.summary, run.given.target_error);
         let alone = summary.images.iter().map(|image| ("a ln B", Some(image.log_bayes_factor_err)));
-        let all = alone.chain([("ln C", summary.log_coherence_ratio_err), ("ln O", summary.log_odds_err)]);
+        // No sampling lessens the errors that come from a user's tables.
+        let of_odds = summary
+            .log_odds_err
+            .filter(|_| !run.given.population.as_ref().is_some_and(Population::has_tables));
+        let all = alone.chain([("ln C", summary.log_coherence_ratio_err), ("ln O", of_odds)]);
         let (name, error) = all
             .filter_map(|(name, error)| Some((name, error?)))
             .find(|(_, error)| error.is_nan() || *error > target)?;

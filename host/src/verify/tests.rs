@@ -1,5 +1,6 @@
 //! The whole analyses' properties hold, and each of them can fail.
 
+use lensfold_kernel::lensing::MorsePhase;
 use lensfold_kernel::prior::{Parameter, Prior};
 use proptest::prelude::*;
 
@@ -8,7 +9,7 @@ use super::finished::Finished;
 use super::properties::Truth;
 use super::twin::Twin;
 use super::{Scope, Verification, chance_of_so_few};
-use crate::data::{Analysis, Approximant, Options};
+use crate::data::{Analysis, Approximant, Observing, Options, Population};
 
 /// A drawn case, made cheap in what no property depends on.
 fn cheap(seed: u64) -> Case {
@@ -50,6 +51,16 @@ proptest! {
         let trial = case.try_out().unwrap();
         prop_assert!(trial.breach.is_none(), "{case}: {trial:?}");
     }
+}
+
+#[test]
+fn a_users_tables_give_the_odds_of_the_models_that_they_state() {
+    let mut case = Case { twin: Twin::Tables, target_error: 0.15, ..pair() };
+    let Later::Image(delay, lensing) = &mut case.later[0] else { panic!("{case}") };
+    (*delay, lensing.relative_magnification, lensing.delta_n) = (4e5, 1.8, MorsePhase::ThreeHalves);
+    case.population = Some(Population::new(Observing::new(vec![[0.0, 2e9]])));
+    let trial = case.try_out().unwrap();
+    assert!(trial.breach.is_none() && trial.compared == Some(Twin::Tables.statement()), "{case}: {trial:?}");
 }
 
 /// The default bound drives this pair's joint posterior to a place on the sky from which the faint image is hidden.

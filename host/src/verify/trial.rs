@@ -62,7 +62,10 @@ impl Case {
             (_, true) => &[self.twin, Twin::Seed],
             _ => &[],
         };
-        let twin = kinds.iter().find_map(|&kind| Some((kind, kind.of(first.used(), truth.is_clear())?)));
+        let mut twin = kinds.iter().find_map(|&kind| Some((kind, kind.of(first.used(), truth.is_clear())?)));
+        if let Some((Twin::Tables, Analysis { population: Some(population), seed, .. })) = &mut twin {
+            population.restate(folder, *seed)?;
+        }
         if let Some((kind, twin)) = twin.filter(|_| trial.breach.is_none())
             && let Ok(twin) = run(&twin, &folder.join(TWIN))?
         {

@@ -34,6 +34,8 @@ pub(super) enum Twin {
     Scale,
     Turn,
     Glitch,
+    /// Its population is then [stated by tables](crate::data::Population::restate).
+    Tables,
     /// The priors are left to their defaults. It is for an analysis that one of their edges made unreliable.
     Defaults,
 }
@@ -53,6 +55,7 @@ impl Twin {
             Self::Scale => "a common scale changes nothing",
             Self::Turn => "a quarter turn of an image changes only its Morse phase",
             Self::Glitch => "a glitch after the merger, and a gate, change nothing",
+            Self::Tables => "tables of the same lenses and mergers give the same odds",
             Self::Defaults => "an edge that is blamed holds part of the posterior back",
         }
     }
@@ -71,6 +74,7 @@ impl Twin {
             .state(stated.filter(|&it| self != Self::Defaults || priors[it] != Priors::default()[it]));
         match self {
             Self::Seed | Self::Defaults => {}
+            Self::Tables => (last == 1 && !used.population.as_ref()?.has_tables()).then_some(())?,
             Self::Trigger if are_times_free => twin.images[last].move_trigger(SHIFT),
             // Noise, and a faint signal, are the same only in the same window.
             Self::Trigger => {
@@ -135,6 +139,7 @@ impl Twin {
         let (expected, mut found) = (Numbers::of(first), Numbers::of(twin));
         match self {
             Self::Order => (found.alone, found.together) = (found.alone.into_iter().rev().collect(), None),
+            Self::Tables if [first, twin].iter().any(|run| run.has_bounded_odds()) => found.odds = None,
             Self::Turn if has_types(first.used()) => drop(found.alone.pop()),
             Self::Prior => {
                 let [narrow, wide] = [first, twin].map(|run| run.used().priors);

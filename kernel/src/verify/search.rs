@@ -1,7 +1,5 @@
 //! The search's filter against the conditioned evidence.
 
-use num_traits::Float;
-
 use super::case::{Case, noise_curve};
 use super::likelihoods::conditioned_likelihood;
 use crate::prior::Parameter;

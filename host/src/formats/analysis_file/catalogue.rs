@@ -63,7 +63,7 @@ impl Catalogue {
             text.and_then(|text| Self::parse(&text, path)).map_err(|cause| Error::file(path, cause))?;
         if let Some(population) = &mut catalogue.settings.population {
             population.load(&mut catalogue.settings.warnings)?;
-            catalogue.files.extend(population.file().map(Path::to_owned));
+            catalogue.files.extend(population.files().map(Path::to_owned));
         }
         catalogue
             .files

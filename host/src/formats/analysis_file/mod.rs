@@ -255,7 +255,7 @@ impl AnalysisFile {
         let settings =
             [self.path.as_path()].into_iter().chain(self.prior_file.as_deref()).filter(|path| path.is_file());
         let files: Vec<_> = settings
-            .chain(self.population.iter().filter_map(Population::file))
+            .chain(self.population.iter().flat_map(Population::files))
             .chain(self.microlensing.iter().filter_map(|lens| Some(lens.file()?.as_path())))
             .chain(self.images.iter().flat_map(ImageEntry::files))
             .filter(|path| seen.insert(*path))
@@ -363,7 +363,7 @@ mod tests {
         let again = parse(&file.table().to_string());
         assert_eq!((again.seed, again.priors, again.table()), (u64::MAX, file.priors, file.table()));
         assert_eq!(
-            again.population.map(|it| (it.sources.mpp, it.observing.spans()[0])),
+            again.population.map(|it| (it.table()["mpp"].as_float().unwrap(), it.observing.spans()[0])),
             Some((30.0, [1.0, 2.0]))
         );
         assert_eq!(again.waveform.arguments(), [("PhenomXPrecVersion", 102)]);

@@ -1,76 +1,64 @@
 //! The `[population]` table.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use toml::{Table, Value};
 
 use super::paths::read_path;
-use crate::data::{Error, LensModel, LnEvidence, Observing, Population, PowerLawPeak, Result, Selection};
+use crate::data::{
+    Deflectors, Error, Hyperparameters, InputFile, LensCatalogue, LensModel, LnEvidence, Observing,
+    Population, Result, Selection, Sources,
+};
 use crate::formats::section::{self, Item, Section};
-use crate::formats::{Parsed, sensitivity};
+use crate::formats::{Parsed, sensitivity, sources};
 
-const SOURCES: &str = "power-law+peak";
 const INJECTIONS: &str = "sensitivity_injections";
+const CATALOGUE: &str = "lens_catalogue";
+const HYPERPARAMETERS: &str = "hyperparameters";
 
-/// Each number of the sources: its key, its place, and its lowest and highest values.
-fn numbers(sources: &mut PowerLawPeak) -> [(&'static str, &mut f64, [f64; 2]); 16] {
-    [
-        ("alpha", &mut sources.alpha, [1.01, 12.0]),
-        ("mmin", &mut sources.mmin, [0.5, 100.0]),
-        ("mmax", &mut sources.mmax, [2.0, 1000.0]),
-        ("lam", &mut sources.lam, [0.0, 1.0]),
-        ("mpp", &mut sources.mpp, [0.5, 1000.0]),
-        ("sigpp", &mut sources.sigpp, [0.2, 100.0]),
-        ("beta", &mut sources.beta, [-4.0, 12.0]),
-        ("delta_m", &mut sources.delta_m, [0.0, 50.0]),
-        ("alpha_chi", &mut sources.alpha_chi, [1.0, 50.0]),
-        ("beta_chi", &mut sources.beta_chi, [1.0, 50.0]),
-        ("amax", &mut sources.amax, [0.01, 0.999]),
-        ("sigma_spin", &mut sources.sigma_spin, [0.05, 1000.0]),
-        ("gamma", &mut sources.gamma, [-10.0, 10.0]),
-        ("kappa", &mut sources.kappa, [0.0, 20.0]),
-        ("z_peak", &mut sources.z_peak, [0.0, 20.0]),
-        ("z_max", &mut sources.z_max, [0.1, 30.0]),
-    ]
+fn within(item: &Item, range: [f64; 2]) -> Parsed<f64> {
+    sources::within(item.number()?, range).map_err(|cause| item.refuse(cause))
 }
 
-fn within(item: &Item, [low, high]: [f64; 2]) -> Parsed<f64> {
-    let value = item.number()?;
-    let refusal = || item.refuse(format!("is {value}, but must be between {low:?} and {high:?}"));
-    (low..=high).contains(&value).then_some(value).ok_or_else(refusal)
+fn model_of_sources(item: &Item) -> Parsed<Sources> {
+    let (name, known) = (item.text()?.trim(), [Sources::DEFAULT, Sources::BROKEN]);
+    known.into_iter().find(|own| own.heavier.name().eq_ignore_ascii_case(name)).ok_or_else(|| {
+        let [first, second] = known.map(|own| own.heavier.name());
+        item.refuse(format!("the only models of the sources are {first:?} and {second:?}"))
+    })
 }
 
-/// Reads the table. A file of injections is only named: [`Population::load`] reads it.
+fn model_of_lenses(item: &Item) -> Parsed<LensModel> {
+    let name = item.text()?.trim();
+    let known =
+        [LensModel::Sphere, LensModel::Ellipsoid].into_iter().find(|it| it.name().eq_ignore_ascii_case(name));
+    known.ok_or_else(|| item.refuse("must be \"SIS\", the sphere, or \"SIE\", the ellipsoid with shear"))
+}
+
+/// Reads the table. Its files are only named: [`Population::load`] reads them.
 pub(super) fn read(mut section: Section, folder: &Path) -> Parsed<Population> {
-    let [sources, rate, lens, density, threshold, injections] =
-        ["sources", "merger_rate", "lens", "galaxy_density", "snr_threshold", INJECTIONS]
+    let [model, table, lens, catalogue, density, threshold, injections] =
+        ["sources", HYPERPARAMETERS, "lens", CATALOGUE, "galaxy_density", "snr_threshold", INJECTIONS]
             .map(|key| section.get(key));
     let mut population = Population::new(observing(&section.require("observing")?)?);
-    for (key, place, range) in numbers(&mut population.sources) {
+    population.sources = model.map_or(Ok(population.sources), |item| model_of_sources(&item))?;
+    for (key, place, range) in sources::numbers(&mut population.sources) {
         *place = section.get(key).map_or(Ok(*place), |item| within(&item, range))?;
     }
     section.finish()?;
-    let PowerLawPeak { mmin, mmax, mpp, lam, .. } = population.sources;
-    if mmax < 1.1 * mmin || lam > 0.0 && !(mmin..=mmax).contains(&mpp) {
-        return Err(section.refuse(format!(
-            "mmin is {mmin}, mpp {mpp} and mmax {mmax}, but they must rise in that order, by at least a tenth in all"
-        )));
-    }
-    if let Some(item) = sources
-        && !item.text()?.trim().eq_ignore_ascii_case(SOURCES)
-    {
-        return Err(item.refuse(format!("the only model of the sources is {SOURCES:?}")));
-    }
-    if let Some(item) = lens {
-        let name = item.text()?.trim();
-        let known = [LensModel::Sphere, LensModel::Ellipsoid]
-            .into_iter()
-            .find(|it| it.name().eq_ignore_ascii_case(name));
-        population.lens = known.ok_or_else(|| {
-            item.refuse("must be \"SIS\", the sphere, or \"SIE\", the ellipsoid with shear")
-        })?;
-    }
-    population.merger_rate = rate.map_or(Ok(population.merger_rate), |item| within(&item, [1e-6, 1e9]))?;
+    sources::check(&population.sources).map_err(|cause| section.refuse(cause))?;
+    let path = table.map(|item| read_path(&item, folder)).transpose()?;
+    population.hyperparameters = path.map(|path| Arc::new(Hyperparameters { path, ..Default::default() }));
+    population.lens = match (lens, catalogue) {
+        (Some(_), Some(item)) => return Err(item.refuse("replaces lens, so give only one of the two")),
+        (Some(item), None) => Deflectors::Isothermal(model_of_lenses(&item)?),
+        (None, Some(item)) => Deflectors::Listed(Arc::new(LensCatalogue {
+            path: read_path(&item, folder)?,
+            ..Default::default()
+        })),
+        (None, None) => population.lens,
+    };
     population.galaxy_density =
         density.map_or(Ok(population.galaxy_density), |item| within(&item, [1e-9, 1.0]))?;
     population.selection = match (threshold, injections) {
@@ -128,13 +116,32 @@ impl Population {
         read(Section::root(text, section::parse(text)?.get_ref()), Path::new(""))
     }
 
-    /// The file of sensitivity injections, if it has one.
-    pub(crate) fn file(&self) -> Option<&Path> {
-        if let Selection::Injections { path, .. } = &self.selection { Some(path) } else { None }
+    /// Each key that names a file, and that file.
+    fn named(&self) -> impl Iterator<Item = (&'static str, &Path)> {
+        let lenses = if let Deflectors::Listed(own) = &self.lens { Some(&own.path) } else { None };
+        let injections =
+            if let Selection::Injections { path, .. } = &self.selection { Some(path) } else { None };
+        let table = self.hyperparameters.as_ref().map(|own| &own.path);
+        let each = [(HYPERPARAMETERS, table), (CATALOGUE, lenses), (INJECTIONS, injections)];
+        each.into_iter().filter_map(|(key, path)| Some((key, path?.as_path())))
     }
 
-    /// Reads that file, unless it has been read.
+    pub(crate) fn files(&self) -> impl Iterator<Item = &Path> {
+        self.named().map(|(_, path)| path)
+    }
+
+    /// Reads those that have not been read.
     pub(crate) fn load(&mut self, warnings: &mut Vec<String>) -> Result<()> {
+        if let Some(table) = self.hyperparameters.as_mut().filter(|own| own.members.is_empty()) {
+            let read = Hyperparameters::read(&table.path, self.sources, warnings);
+            *table = Arc::new(read.map_err(|cause| Error::file(&table.path, cause))?);
+        }
+        if let Deflectors::Listed(own) = &mut self.lens
+            && own.sources.is_empty()
+        {
+            let read = LensCatalogue::read(&own.path, self.sources.z_max, warnings);
+            *own = Arc::new(read.map_err(|cause| Error::file(&own.path, cause))?);
+        }
         if let Selection::Injections { path, ln_events } = self.selection.clone()
             && ln_events == LnEvidence::default()
         {
@@ -145,33 +152,42 @@ impl Population {
         Ok(())
     }
 
-    /// All that the odds depend on, with a file's number of events in place of its path.
-    pub(crate) fn identity(&self) -> String {
+    /// All that the odds depend on. A table's checksum, or a file's number of events, takes the place of its path.
+    pub(crate) fn identity(&self) -> Result<String> {
         let mut table = self.table();
-        if let Selection::Injections { ln_events, .. } = self.selection {
-            table.insert(INJECTIONS.into(), vec![ln_events.value, ln_events.error].into());
+        for (key, path) in self.named() {
+            let contents = match self.selection {
+                Selection::Injections { ln_events, .. } if key == INJECTIONS => {
+                    vec![ln_events.value, ln_events.error].into()
+                }
+                _ => InputFile::of(path)?.sha256.into(),
+            };
+            table.insert(key.into(), contents);
         }
-        table.to_string()
+        Ok(table.to_string())
     }
 
     /// The table that states it in full.
     pub(crate) fn table(&self) -> Table {
-        let selection = match &self.selection {
-            Selection::Threshold(threshold) => ("snr_threshold", Value::from(*threshold)),
-            Selection::Injections { path, .. } => (
-                INJECTIONS,
-                std::path::absolute(path).unwrap_or(path.clone()).to_string_lossy().as_ref().into(),
-            ),
-        };
-        let entries = [
-            ("merger_rate", self.merger_rate.into()),
-            ("lens", self.lens.name().into()),
-            ("galaxy_density", self.galaxy_density.into()),
-            selection,
+        let mut entries = vec![
+            ("galaxy_density", Value::from(self.galaxy_density)),
             ("observing", self.observing.spans().iter().map(|span| span.to_vec()).collect::<Vec<_>>().into()),
-            ("sources", SOURCES.into()),
+            ("sources", self.sources.heavier.name().into()),
         ];
-        let sources = numbers(&mut self.sources.clone()).map(|(key, value, _)| (key, Value::from(*value)));
-        entries.into_iter().chain(sources).map(|(key, value)| (key.to_owned(), value)).collect()
+        if let Deflectors::Isothermal(model) = self.lens {
+            entries.push(("lens", model.name().into()));
+        }
+        if let Selection::Threshold(threshold) = self.selection {
+            entries.push(("snr_threshold", threshold.into()));
+        }
+        let absolute =
+            |path: &Path| std::path::absolute(path).unwrap_or(path.into()).to_string_lossy().as_ref().into();
+        entries.extend(self.named().map(|(key, path)| (key, absolute(path))));
+        entries.extend(
+            sources::numbers(&mut self.sources.clone())
+                .into_iter()
+                .map(|(key, value, _)| (key, (*value).into())),
+        );
+        entries.into_iter().map(|(key, value)| (key.to_owned(), value)).collect()
     }
 }

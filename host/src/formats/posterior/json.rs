@@ -130,7 +130,7 @@ fn read_columns<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Columns, D
 }
 
 /// A list of numbers, refused as soon as it passes the limit.
-struct Column(Vec<f64>);
+pub(in crate::formats) struct Column(pub Vec<f64>);
 
 impl<'de> Visitor<'de> for Column {
     type Value = Self;
@@ -156,7 +156,7 @@ impl<'de> Deserialize<'de> for Column {
 
 /// Turns Python's `NaN` and `Infinity`, which JSON lacks, into strings of the same length, so that
 /// positions in messages hold.
-fn quote_non_finite(json: &mut [u8]) {
+pub(in crate::formats) fn quote_non_finite(json: &mut [u8]) {
     let (mut next, mut in_string) = (0, false);
     while let Some(rest) = json.get(next..) {
         let found = if in_string {

@@ -4,8 +4,8 @@
 //! sample takes one batch of the arrangements, so the scatter between batches is the error of both.
 
 use bumpalo::Bump;
-use lensfold_kernel::Source;
 use lensfold_kernel::lensing::MorsePhase;
+use lensfold_kernel::{Binary, Source};
 use rayon::prelude::*;
 
 use super::intensities::{Fit, Lensed, NEGLIGIBLE, Pattern, ln_likelihood};
@@ -157,31 +157,46 @@ impl LensPosterior {
         add("chi_eff", &|draw| Some(draw.source.binary.chi_eff()));
         add("ra", &|draw| Some(draw.source.ra));
         add("dec", &|draw| Some(draw.source.dec));
-        add("velocity_dispersion", &|draw| Some(draw.located.galaxy.velocity_dispersion));
-        add("lens_redshift", &|draw| Some(draw.located.lens_redshift));
-        add("einstein_radius", &|draw| Some(draw.located.galaxy.einstein_radius()));
+        add("velocity_dispersion", &|draw| Some(draw.located.galaxy?.0.velocity_dispersion));
+        add("lens_redshift", &|draw| Some(draw.located.galaxy?.1));
+        add("einstein_radius", &|draw| Some(draw.located.galaxy?.0.einstein_radius()));
         add("axis_ratio", &|draw| draw.axis_ratio);
         for image in 0..self.images {
             add(&format!("magnification_{}", image + 1), &|draw| Some(draw.magnifications[image]));
-            let is_saddle = |draw: &Draw| draw.morse_phases[image] != MorsePhase::Zero;
+            let is_saddle = |draw: &Draw| draw.morse_phases[image] == MorsePhase::ThreeHalves;
             add(&format!("is_saddle_{}", image + 1), &|draw| Some(is_saddle(draw).into()));
+        }
+        for image in 0..self.images {
+            let is_maximum = |draw: &Draw| draw.morse_phases[image] == MorsePhase::One;
+            if self.draws.iter().any(is_maximum) {
+                add(&format!("is_maximum_{}", image + 1), &|draw| Some(is_maximum(draw).into()));
+            }
         }
         columns
     }
 
     /// The intervals of all but the image types.
     pub fn intervals(&self) -> std::collections::BTreeMap<String, Interval> {
-        let continuous = self.columns().into_iter().filter(|(name, _)| !name.starts_with("is_saddle"));
+        let continuous = self.columns().into_iter().filter(|(name, _)| !name.starts_with("is_"));
         continuous.map(|(name, values)| (name, Interval::of(values.into_iter()))).collect()
     }
 
     /// The likeliest types of the images together.
     pub fn image_types(&self) -> Vec<String> {
-        let mut patterns: Vec<_> =
-            self.draws.iter().map(|draw| draw.morse_phases.map(|n| n != MorsePhase::Zero)).collect();
+        let name = |phase: MorsePhase| match phase {
+            MorsePhase::Zero => "minimum",
+            MorsePhase::One => "maximum",
+            _ => "saddle",
+        };
+        let mut patterns: Vec<_> = self.draws.iter().map(|draw| draw.morse_phases.map(name)).collect();
         patterns.sort_unstable();
         let commonest = patterns.chunk_by(|a, b| a == b).max_by_key(|copies| copies.len());
         let types = commonest.into_iter().flat_map(|copies| copies[0]).take(self.images);
-        types.map(|is_saddle| if is_saddle { "saddle" } else { "minimum" }.into()).collect()
+        types.map(String::from).collect()
+    }
+
+    /// Each draw's binary, and its `ln(1 + z)`.
+    pub(super) fn binaries(&self) -> impl ExactSizeIterator<Item = (&Binary, f64)> {
+        self.draws.iter().map(|draw| (&draw.source.binary, draw.located.redshift.ln_1p()))
     }
 }

@@ -1,10 +1,12 @@
 //! What is doubtful in the odds.
 
 use super::evidences::{Alone, Obstacle, Together};
-use crate::data::{Cause, Doubt, Image, LensModel, Population};
+use crate::data::{Cause, Deflectors, Doubt, Image, Population};
 
 /// An event lies outside the population if less than this share of its posterior is within it.
 const LEAST_SHARE_HELD: f64 = 0.01;
+/// A catalogue's error above this rests on a handful of rows, and cannot be trusted itself.
+const ROUGHEST: f64 = 0.45;
 
 pub(super) fn before_sampling(image: &Image, population: &Population) -> Option<Doubt> {
     let doubt = if image.detectors.is_empty() {
@@ -35,11 +37,25 @@ pub(super) fn of_event(found: &Alone) -> Vec<Doubt> {
     faint.into_iter().chain(found.fault.clone()).collect()
 }
 
-pub(super) fn of_lens(found: &Together, lens: LensModel) -> impl Iterator<Item = Doubt> {
-    bound(found, lens).into_iter().chain(found.fault.clone())
+pub(super) fn of_lens(found: &Together, lens: &Deflectors, target_error: f64) -> impl Iterator<Item = Doubt> {
+    [bound(found, lens), few_lenses(found, target_error), found.fault.clone()].into_iter().flatten()
 }
 
-fn bound(found: &Together, lens: LensModel) -> Option<Doubt> {
+fn few_lenses(found: &Together, target_error: f64) -> Option<Doubt> {
+    let error =
+        found.of_catalogue.filter(|&error| !found.is_outside && error > target_error.min(ROUGHEST))?;
+    let message = format!(
+        "so few rows of the lens catalogue are like these images that they give ln O an error of {error:.2}; four times as many \
+         would halve it"
+    );
+    Some(if error > ROUGHEST {
+        Doubt::grave(Cause::FewLenses, message)
+    } else {
+        Doubt::remark(Cause::FewLenses, message)
+    })
+}
+
+fn bound(found: &Together, lens: &Deflectors) -> Option<Doubt> {
     let forbids = |what: &str| format!("an {lens} forbids {what} of every sample of the joint posterior");
     let cause = match (found.evidence, found.obstacle) {
         (None, _) => {
@@ -48,6 +64,11 @@ fn bound(found: &Together, lens: LensModel) -> Option<Doubt> {
                  other images missed. The odds are zero, and ln O is an upper bound that stands for that"
             );
             return Some(Doubt::remark(Cause::ForbiddenByLens, message));
+        }
+        _ if found.is_outside => {
+            let message = "next to no row of the lens catalogue has these delays, magnifications and Morse phases at this distance. \
+                           So ln O is an upper bound: it is what three more rows would give that fit perfectly";
+            return Some(Doubt::remark(Cause::OutsideCatalogue, message));
         }
         (_, None) => return None,
         (_, Some(Obstacle::MorsePhases)) => forbids("the Morse phases, in their order of arrival,"),

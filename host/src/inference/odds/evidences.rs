@@ -4,18 +4,19 @@ use lensfold_kernel::Source;
 use lensfold_kernel::likelihood::Overlap;
 use lensfold_kernel::prior::{Parameter, Prior, Priors, Shape};
 use rand_core::Rng;
+use rayon::prelude::*;
 
 use super::correction::{Correction, LensPosterior, Weighted};
 use super::intensities::{Fit, Lensed, PILOTS, Pattern, Unlensed, pattern};
 use super::source_weight::SourceWeight;
-use crate::data::{Doubt, LensModel, LnEvidence, Result, union};
+use crate::data::{Doubt, LnEvidence, Result, union};
 use crate::inference::audit::Checked;
 use crate::inference::estimate::Estimate;
 use crate::inference::sampling::{self, Request, Search};
 use crate::inference::stage::Stage;
 use crate::inference::target::Target;
 use crate::inference::{Combination, Engine};
-use crate::population::{Apparent, Arrangement, Counts, Lenses, Model, Networks};
+use crate::population::{Apparent, Arrangement, Counts, Gains, Model, Networks};
 
 /// The shares of the target error that go to the lenses' correction and to the prior odds. With the evidences' 0.9
 /// they leave 0.2, in quadrature, for the correction to the full grid.
@@ -29,6 +30,11 @@ const MOST_DRAWS: usize = 32;
 const ASKED: usize = 1000;
 /// It can if it fits their brightness to within this log likelihood: three standard deviations.
 const FITS: f64 = 4.5;
+/// Images lie outside a catalogue if the rows that fit them count for less than the first of these, which takes about six typical ones.
+/// It is then taken to have missed the second number, which fit perfectly.
+const ROWS: [f64; 2] = [2.0, 3.0];
+/// The samples of each evidence that tell what it gains in each of many populations.
+const REWEIGHTED: usize = 1024;
 
 /// What all the integrals share.
 pub(super) struct Assumptions<'a> {
@@ -65,13 +71,19 @@ pub(super) struct Together {
     pub fault: Option<Doubt>,
     pub obstacle: Option<Obstacle>,
     pub posterior: LensPosterior,
+    /// Whether the images lie outside a catalogue of lenses, so that the evidence is an upper bound.
+    pub is_outside: bool,
+    /// If there is such a catalogue, the error that its finite size gives the evidence.
+    pub of_catalogue: Option<f64>,
 }
 
 /// The evidences of the odds.
 pub(super) struct Evidences {
     pub alone: Vec<Alone>,
     pub together: Together,
-    /// That of the log of their ratio.
+    /// The log of the factor on their ratio that averages it over any hyperparameters.
+    pub averaging: LnEvidence,
+    /// That of the log of their ratio, from the sampling.
     pub error: f64,
 }
 
@@ -88,8 +100,12 @@ impl Assumptions<'_> {
     pub fn evidences(&self, found: &Combination) -> Result<Evidences> {
         let (engine, count) = (self.engine, found.events.len());
         let (stage, joint) = (engine.stage("the odds".into()), &found.steps[count - 2].estimate);
-        let (all, fits) = (self.arrangements(&stage, 0), Fit::of(&joint.few(ASKED), engine));
-        let pilots = &fits[..PILOTS.min(fits.len())];
+        let (mut all, fits) = (self.arrangements(&stage, 0), Fit::of(&joint.few(ASKED), engine));
+        let (pilots, is_listed) = (&fits[..PILOTS.min(fits.len())], self.sampled.model.is_listed());
+        let is_outside = is_listed && self.rows_that_fit(&all, pilots) < ROWS[0];
+        if is_outside {
+            self.unlisted(pilots).into_iter().for_each(|each| self.add(&mut all, each));
+        }
         let short =
             Lensed::new(&self.sampled, &all, pilots, self.thresholds[0], &mut stage.generator("short list"));
 
@@ -133,10 +149,72 @@ impl Assumptions<'_> {
                 fault: self.audit(&requests[count].target, estimate, ln_weight)?,
                 obstacle: obstacle(&short, &fits),
                 posterior,
+                is_outside,
+                of_catalogue: is_listed.then_some(factor.error),
             };
-            error = error.hypot(factor.error);
+            error = if is_listed { error } else { error.hypot(factor.error) };
         }
-        Ok(Evidences { alone, together, error })
+        let averaging = self.averaging(&together.posterior, &sampled.estimates[..count]);
+        Ok(Evidences { alone, together, averaging, error })
+    }
+
+    /// From the posterior of the `lensed` merger, and those of the events `alone`.
+    fn averaging(&self, lensed: &LensPosterior, alone: &[Option<Estimate>]) -> LnEvidence {
+        let (model, precess) = (&self.sampled.model, self.engine.model.precesses());
+        let Some(table) = &model.population.hyperparameters else { return LnEvidence::default() };
+        let merger = |(binary, ln_stretch)| self.sampled.merger(binary, ln_stretch, precess);
+        let mut draws = vec![Vec::from_iter(lensed.binaries().take(REWEIGHTED).map(merger))];
+        draws.extend(alone.iter().map(|estimate| {
+            let binaries =
+                estimate.iter().flat_map(|it| it.samples.spread(REWEIGHTED)).map(|it| &it[0].binary);
+            binaries
+                .map(|it| merger((it, model.mergers.shell(it.luminosity_distance.ln()).ln_stretch)))
+                .collect()
+        }));
+        Gains::new(table, &model.mergers, &draws).ln_ratio(1..=alone.len())
+    }
+
+    /// What `all` the arrangements of a catalogue count for, on average over some `pilots`. One that fits perfectly counts for 1.
+    fn rows_that_fit(&self, all: &[(Pattern, Vec<Arrangement>)], pilots: &[Fit]) -> f64 {
+        let of_pilot = |fit: &Fit| {
+            let own = all.iter().filter(|(pattern, _)| *pattern == fit.pattern).flat_map(|(_, list)| list);
+            let near = own.map(|each| (each, fit.deficit(each))).filter(|(_, deficit)| *deficit < 2.0 * FITS);
+            near.map(|(each, deficit)| self.sampled.model.nearness(each, fit.seen) * (-deficit).exp())
+                .sum::<f64>()
+        };
+        pilots.par_iter().map(of_pilot).collect::<Vec<_>>().iter().sum::<f64>() / pilots.len() as f64
+    }
+
+    /// The lenses that a catalogue may have missed, which fit some `pilots`.
+    fn unlisted(&self, pilots: &[Fit]) -> Vec<Arrangement> {
+        let [most, least] =
+            self.sampled.priors[Parameter::RelativeMagnification].bounds().map(|it| it.powf(-0.5));
+        let best = |fit: &Fit, event: usize| {
+            let own = fit.later.get(event.wrapping_sub(1));
+            own.map_or(1.0, |it| {
+                (it.data.re / it.template).min(most * (1.0 - 1e-9)).max(least * (1.0 + 1e-9))
+            })
+        };
+        let samples = pilots.iter().map(|fit| (std::array::from_fn(|event| best(fit, event)), fit.pattern));
+        self.sampled.model.unlisted(&self.times(), &Vec::from_iter(samples), ROWS[1])
+    }
+
+    fn times(&self) -> Vec<f64> {
+        self.engine.analysis.images.iter().map(|image| image.trigger_time.seconds()).collect()
+    }
+
+    /// Adds an arrangement to the list of its pattern, if the priors' bounds allow it.
+    fn add(&self, lists: &mut Vec<(Pattern, Vec<Arrangement>)>, each: Arrangement) {
+        let (bounds, count) =
+            (self.sampled.priors[Parameter::RelativeMagnification], self.engine.analysis.images.len());
+        if each.amplitudes[1..count].iter().all(|amplitude| bounds.contains(amplitude.powi(-2))) {
+            let pattern =
+                pattern(each.morse_phases.into_iter().take(count), self.engine.distinguishes_image_types());
+            match lists.iter_mut().find(|(listed, _)| *listed == pattern) {
+                Some((_, list)) => list.push(each),
+                None => lists.push((pattern, vec![each])),
+            }
+        }
     }
 
     /// The priors, with magnifications that span those of the `short` list. Those only guide the engine's draws.
@@ -173,25 +251,8 @@ impl Assumptions<'_> {
     /// One draw of all the arrangements that the priors' bounds allow, by pattern.
     fn arrangements(&self, stage: &Stage, draw: usize) -> Vec<(Pattern, Vec<Arrangement>)> {
         let (model, seed) = (&self.sampled.model, stage.generator(&format!("lenses {draw}")).next_u64());
-        let times: Vec<f64> =
-            self.engine.analysis.images.iter().map(|image| image.trigger_time.seconds()).collect();
-        let (bounds, has_types) =
-            (self.sampled.priors[Parameter::RelativeMagnification], self.engine.distinguishes_image_types());
-        let mut lists = Vec::<(Pattern, Vec<Arrangement>)>::new();
-        let add = |each: Arrangement| {
-            if each.amplitudes[1..times.len()].iter().all(|amplitude| bounds.contains(amplitude.powi(-2))) {
-                let pattern = pattern(each.morse_phases.into_iter().take(times.len()), has_types);
-                match lists.iter_mut().find(|(listed, _)| *listed == pattern) {
-                    Some((_, list)) => list.push(each),
-                    None => lists.push((pattern, vec![each])),
-                }
-            }
-        };
-        match (model.population.lens, &times[..]) {
-            (lens, &[first, second]) => model.pairs([first, second], &Lenses::fine(lens, seed)).for_each(add),
-            (LensModel::Ellipsoid, _) => model.sets(&times, SOLVED, seed).into_iter().for_each(add),
-            (LensModel::Sphere, _) => {}
-        }
+        let mut lists = Vec::new();
+        model.each(&self.times(), SOLVED, seed, |each| self.add(&mut lists, each));
         // In this order a short list covers the magnifications evenly.
         for (_, list) in &mut lists {
             list.sort_unstable_by(|a, b| a.amplitudes[1].total_cmp(&b.amplitudes[1]));
@@ -216,7 +277,8 @@ impl Assumptions<'_> {
         let mut weighted = Weighted::default();
         for draw in 1..=MOST_DRAWS {
             correction.add(&all, stage, &mut weighted)?;
-            if weighted.ln_factor().is_none_or(|factor| factor.error <= allowed) || draw == MOST_DRAWS {
+            let is_last = draw == MOST_DRAWS || model.is_listed();
+            if weighted.ln_factor().is_none_or(|factor| factor.error <= allowed) || is_last {
                 break;
             }
             stage.report(0)?;

@@ -56,7 +56,7 @@ pub(super) fn of(
     });
     let masses = ln_ratio(&|sample| {
         let x = sample[0].binary.chirp_mass.ln();
-        [sets, events].map(|all| density(all.iter().map(|each| each.ln_chirp_mass), x, 0.05))
+        [sets, events].map(|all| density(all.iter().map(|each| each.binary.chirp_mass.ln()), x, 0.05))
     });
 
     let of_set = |set: &Detected| pattern(set.morse_phases.into_iter().take(times.len()), false);

@@ -44,7 +44,7 @@ impl Odds {
 /// before any sampling.
 pub(crate) fn check(analysis: &Analysis, images: usize) -> Result<Vec<Doubt>> {
     let Some(population) = analysis.population.as_ref().filter(|_| images > 1) else { return Ok(Vec::new()) };
-    let (lens, most) = (population.lens, population.lens.most_images());
+    let (lens, most) = (&population.lens, population.lens.most_images());
     if images > most {
         let advice = if images <= 4 { "set lens = \"SIE\"" } else { "leave the table out" };
         return Err(Error::Invalid(format!(
@@ -70,7 +70,7 @@ impl Engine<'_> {
             networks: &networks,
             thresholds: &counts.thresholds,
         };
-        let Evidences { alone, together: lensed, error } = assumptions.evidences(found)?;
+        let Evidences { alone, together: lensed, averaging, error } = assumptions.evidences(found)?;
         self.tracker.advance();
 
         let mut doubts = check(analysis, count)?;
@@ -86,11 +86,16 @@ impl Engine<'_> {
             Some(evidence) => LnEvidence { error, ..evidence.over(unrelated_total) },
             None => LnEvidence { value: ratio.value.min(0.0) + NOTHING, ..ratio },
         };
-        doubts.extend(doubts::of_lens(&lensed, population.lens));
+        let of_tables =
+            LnEvidence { error: averaging.error.hypot(lensed.of_catalogue.unwrap_or(0.0)), ..averaging };
+        doubts.extend(doubts::of_lens(&lensed, &population.lens, self.target_error));
         doubts.extend(counts.ln_prior_odds.is_none().then(doubts::nothing_expected));
-        let error = ln_odds.error.hypot(counts.ln_prior_odds.map_or(0.0, |prior| prior.error));
-        doubts.extend(self.missed_target("the odds", error));
-        let is_bound = lensed.evidence.is_none();
+        // No sampling lessens the errors that come from the user's tables.
+        let of_counts =
+            counts.ln_prior_odds.filter(|_| !population.has_tables()).map_or(0.0, |prior| prior.error);
+        doubts.extend(self.missed_target("the odds", ln_odds.error.hypot(of_counts)));
+        let ln_odds = ln_odds.times(of_tables);
+        let is_bound = lensed.evidence.is_none() || lensed.is_outside;
         let is_excluded = counts.ln_prior_odds.is_some_and(|prior| ln_odds.value - prior.value < EXCLUDED);
         let posterior = if is_bound || is_excluded { LensPosterior::default() } else { lensed.posterior };
 
@@ -101,6 +106,7 @@ impl Engine<'_> {
             lens: population.lens.name().into(),
             is_bound,
             log_prior_odds_err: counts.ln_prior_odds.map(|prior| prior.error),
+            lens_catalogue_err: lensed.of_catalogue,
             log_mean_weight_lensed: ln_odds.value - ratio.value + weights.clone().sum::<f64>(),
             log_mean_weights_alone: weights.collect(),
             factors: factors::of(&joint.estimate.samples, &times, &counts, &population.observing),

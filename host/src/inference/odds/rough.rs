@@ -15,8 +15,8 @@ use crate::data::Result;
 use crate::data::{Population, Samples, Selection, mean_and_error};
 use crate::population::{Apparent, Arrangement, Lenses, Model};
 
-/// The lens systems for the posteriors' overlap, and for a first pass: spheres, and then ellipsoids.
-const SYSTEMS: [[usize; 2]; 2] = [[48, 256], [192, 4096]];
+/// The lens systems for the posteriors' overlap, and for a first pass. Each has so many spheres, or so many others.
+const SYSTEMS: [[usize; 2]; 2] = [[48, 192], [256, 4096]];
 /// In a first pass, each system's amplitude ratio is spread by this much in its logarithm.
 const SPREAD: f64 = 0.05;
 /// The samples that stand for an event in tier 1.
@@ -45,7 +45,7 @@ pub(crate) struct Profile {
 /// A population, and few enough lenses to be quick.
 pub(crate) struct RoughOdds {
     weight: SourceWeight,
-    lenses: [Lenses; 2],
+    lenses: [Arc<Lenses>; 2],
     precesses: bool,
 }
 
@@ -53,8 +53,9 @@ impl RoughOdds {
     /// For a waveform model that `precesses`, or does not.
     pub fn new(population: &Population, priors: &Priors, precesses: bool, seed: u64) -> Result<Self> {
         plain(priors)?;
-        let lenses = SYSTEMS[population.lens as usize].map(|size| Lenses::new(population.lens, size, seed));
-        Ok(Self { weight: SourceWeight::new(&Arc::new(Model::new(population)), priors)?, lenses, precesses })
+        let model = Arc::new(Model::new(population));
+        let lenses = SYSTEMS.map(|sizes| model.lenses(Some(sizes), seed));
+        Ok(Self { weight: SourceWeight::new(&model, priors)?, lenses, precesses })
     }
 
     /// From an event's posterior, and its evidence if that is known.
@@ -80,7 +81,7 @@ impl RoughOdds {
     /// The arrangements of two events, each with the log of its amplitude ratio and weighted by its chance.
     fn arrangements(&self, fine: bool, times: [f64; 2], first: &Profile) -> Vec<(f64, Arrangement)> {
         let bounds = self.weight.priors[Parameter::RelativeMagnification];
-        let all = self.weight.model.pairs(times, &self.lenses[usize::from(fine)]);
+        let all = self.weight.model.among(&times, &self.lenses[usize::from(fine)]);
         let weighted = |mut each: Arrangement| {
             each.weight *= chance_unseen(&each, first.excess);
             (each.amplitudes[1].ln(), each)

@@ -6,7 +6,7 @@ use lensfold_kernel::Binary;
 use lensfold_kernel::prior::{Parameter, Prior, Priors};
 
 use crate::data::{Error, Result, Samples};
-use crate::population::{Apparent, Model};
+use crate::population::{Apparent, Merger, Model};
 
 /// The odds need a range for these, since the population has a density in them.
 const VARIED: [Parameter; 4] = [
@@ -80,15 +80,42 @@ impl SourceWeight {
             return self.ln_factor(binary);
         }
         let aligned = |spin: usize, part: f64| {
-            let (least, most) =
-                (part.abs().max(1e-6), self.priors[[Parameter::A1, Parameter::A2][spin]].maximum());
-            let sizes =
-                (0..SIZES).map(|node| least * (most / least).powf((node as f64 + 0.5) / SIZES as f64));
-            sizes.map(|size| self.spin(spin, size, (part / size).clamp(-1.0, 1.0))).sum::<f64>()
+            self.with_part(spin, part).map(|[size, cosine]| self.spin(spin, size, cosine)).sum::<f64>()
                 / SIZES as f64
         };
         let [first, second] = binary.aligned_spins();
         self.ln_without_spins(binary) + (aligned(0, first) * aligned(1, second)).ln()
+    }
+
+    /// The sizes and the cosines of the tilt that stand for all with which a `spin` has an aligned `part`.
+    fn with_part(&self, spin: usize, part: f64) -> impl Iterator<Item = [f64; 2]> {
+        let (least, most) =
+            (part.abs().max(1e-6), self.priors[[Parameter::A1, Parameter::A2][spin]].maximum());
+        let sizes =
+            (0..SIZES).map(move |node| least * (most / least).powf((node as f64 + 0.5) / SIZES as f64));
+        sizes.map(move |size| [size, (part / size).clamp(-1.0, 1.0)])
+    }
+
+    /// What a population's density depends on, for a posterior's sample at `ln(1 + z)`.
+    pub fn merger(&self, binary: &Binary, ln_stretch: f64, precess: bool) -> Merger {
+        let mut merger = Merger::of(binary, ln_stretch);
+        for (spin, (nodes, part)) in merger.spins.iter_mut().zip(binary.aligned_spins()).enumerate() {
+            if !precess {
+                *nodes = self.with_part(spin, part).map(|node| node.map(Some)).collect();
+            }
+            let ([sizes, _], has_tilt) = self.priors_of(spin);
+            for [size, cosine] in nodes {
+                (*size, *cosine) = (size.filter(|_| !sizes.is_fixed()), cosine.filter(|_| has_tilt));
+            }
+        }
+        merger
+    }
+
+    /// The priors of a `spin`'s size and tilt, and whether the tilt has a range that matters.
+    fn priors_of(&self, spin: usize) -> ([&Prior; 2], bool) {
+        let [sizes, tilts] = [[Parameter::A1, Parameter::Tilt1], [Parameter::A2, Parameter::Tilt2]][spin]
+            .map(|parameter| &self.priors[parameter]);
+        ([sizes, tilts], !tilts.is_fixed() && sizes.maximum() > 0.0)
     }
 
     /// Each sample's unlensed intensity over the prior.
@@ -122,14 +149,13 @@ impl SourceWeight {
 
     /// The population's density over the prior's, for one spin.
     fn spin(&self, spin: usize, size: f64, cos_tilt: f64) -> f64 {
-        let [sizes, tilts] = [[Parameter::A1, Parameter::Tilt1], [Parameter::A2, Parameter::Tilt2]][spin]
-            .map(|parameter| &self.priors[parameter]);
+        let ([sizes, tilts], has_tilt) = self.priors_of(spin);
         let (mergers, mut ratio) = (&self.model.mergers, 1.0);
         if !sizes.is_fixed() {
             ratio *= mergers.spin_density(size)
                 / sizes.ln_density(size.clamp(sizes.minimum(), sizes.maximum())).exp();
         }
-        if !tilts.is_fixed() && sizes.maximum() > 0.0 {
+        if has_tilt {
             ratio *= mergers.tilt_density(cos_tilt) * (tilts.minimum().cos() - tilts.maximum().cos());
         }
         ratio

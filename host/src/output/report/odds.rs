@@ -2,16 +2,18 @@
 
 use super::page::{Html, Page, with_error};
 use crate::data::{Analysis, Summary};
+use crate::output::odds_text::two_figures;
 
 /// Nothing, if there are no odds.
 pub(super) fn section(page: &mut Page, analysis: &Analysis, summary: &Summary) {
     let (Some(odds), Some(population)) = (&summary.odds, &analysis.population) else { return };
+    let members = population.members();
     page.heading("The odds of lensing");
     page.paragraph(&format!(
         "The odds O say how much likelier one lensed merger is than unrelated ones, once it is counted how rare lensing \
          is. They assume {} mergers per Gpc³ and year nearby, and that each lens is an {}. They are the Bayes factor B \
          times the prior odds. Within the observing times, {} are expected.",
-        population.merger_rate,
+        two_figures(members.iter().map(|own| own.merger_rate).sum::<f64>() / members.len() as f64),
         population.lens,
         odds.expectation()
     ));

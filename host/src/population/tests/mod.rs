@@ -1,5 +1,7 @@
 //! The population against independent values, and each short cut against the plain way.
 
+mod tables;
+
 use std::f64::consts::{PI, TAU};
 use std::sync::LazyLock;
 
@@ -11,7 +13,7 @@ use super::ellipsoid::Ellipsoid;
 use super::lenses::with_ratios;
 use super::system::{Subset, System};
 use super::*;
-use crate::data::{LensModel, Observing, Population, Selection, mean_and_error};
+use crate::data::{Deflectors, LensModel, Observing, Population, Selection, mean_and_error};
 use crate::inject::Injection;
 use crate::runtime::seeds::{generator, uniform};
 
@@ -46,7 +48,7 @@ fn the_intensities_at_a_point_are_the_references() {
         (-0.5 * ((each.amplitudes[1].powi(-2) - 2.0) / 0.01).powi(2)).exp() / (0.01 * TAU.sqrt())
     };
     let all: Vec<_> =
-        model.pairs([START, START + 50_400.0], &Lenses::new(LensModel::Sphere, 8192, 0)).collect();
+        model.among(&[START, START + 50_400.0], &Lenses::new(LensModel::Sphere, 8192, 0)).collect();
     let lensed: f64 = all.iter().map(|each| window(each) * model.lensed(each, seen)).sum();
     assert!(((lensed * rest).ln() + 48.553).abs() < 3e-3, "{}", (lensed * rest).ln());
 }
@@ -206,7 +208,7 @@ fn the_counts_are_those_of_a_plain_simulation() {
     {
         let lens =
             if lenses.systems[0].axis_ratio.is_some() { LensModel::Ellipsoid } else { LensModel::Sphere };
-        let model = Model::new(&Population { lens, ..population.clone() });
+        let model = Model::new(&Population { lens: Deflectors::Isothermal(lens), ..population.clone() });
         let networks =
             Networks::new(&vec![images[0].clone(); count.max(2)], &*waveform, InstructionSet::detect());
         let (mut meter, choices) =
