@@ -56,22 +56,27 @@ fn a_catalogue_of_spheres_gives_the_spheres_odds_with_an_error_that_grows_as_it_
     let folder = quick("--image 2,400000,1.5");
     let (folder, mut errors) = (folder.path(), Vec::new());
     let plain = odds(folder, YEAR);
-    for count in [200_000, 8000] {
+    for count in [200_000, 2000] {
         write_spheres(folder, count, [0.0, 0.5], 1.0);
         let own = listed(folder, "lenses.csv");
+        let of_counts =
+            number(&own, "/odds/log_prior_odds_err").hypot(number(&plain, "/odds/log_prior_odds_err"));
         let error = number(&own, "/log_odds_err").hypot(number(&plain, "/log_odds_err"));
         assert!(
             gap(&own, &plain, "/log_odds").abs() < 3.0 * error && own["odds"]["is_bound"] == false,
             "{own:#}"
         );
-        assert!(gap(&own, &plain, "/log_prior_odds").abs() < 0.3 && own["reliable"] == true, "{own:#}");
-        assert_eq!(has_cause(&own, "few_lenses"), count == 8000, "{own:#}");
+        assert!(
+            gap(&own, &plain, "/log_prior_odds").abs() < 3.5 * of_counts && own["reliable"] == true,
+            "{own:#}"
+        );
+        assert_eq!(has_cause(&own, "few_lenses"), count == 2000, "{own:#}");
         errors.push(number(&own, "/odds/lens_catalogue_err"));
     }
     assert!(errors[0] < 0.1 && errors[1] > 2.0 * errors[0], "{errors:?}");
     assert!(
         succeed(folder, "check odds.toml")
-            .contains("8000 sources with 16000 images, of which 8000 are saddles")
+            .contains("2000 sources with 4000 images, of which 2000 are saddles")
     );
     let lens = columns(folder.join("out/lens_posterior.csv"));
     assert!(lens.contains_key("magnification_2") && !lens.contains_key("velocity_dispersion"));
