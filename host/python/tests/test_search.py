@@ -35,10 +35,9 @@ def test_a_search_gives_the_commands_table_and_warns_of_a_file_that_cannot_be_re
     assert (result.folder / "candidates.csv").read_text() == (tmp_path / "command/candidates.csv").read_text()
     assert heard and result.summary["time"]["searched"] == 95.75 and "Reach" in str(result)
     candidates = result.candidates()
-    assert (
-        set(candidates["target"]) == {"image1", "image2"}
-        and (np.diff(candidates["ranking_statistic"]) <= 0).all()
-    )
+    listed = {name: list(candidates["target"]).count(name) for name in ("image1", "image2")}
+    assert listed == {each["name"]: each["candidates"] for each in result.summary["targets"]}
+    assert sum(listed.values()) > 0 and (np.diff(candidates["ranking_statistic"]) <= 0).all()
     assert (result.background()["false_alarm_rate"] > 0).all()
     with pytest.raises(lensfold.Error, match="must not be negative"):
         lensfold.search(file, tmp_path / "python", slides=-1)
