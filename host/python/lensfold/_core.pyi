@@ -24,6 +24,7 @@ __all__ = [
     "read_samples",
     "reads_column",
     "scan",
+    "search",
 ]
 
 _Posterior: TypeAlias = tuple[Path, str | None] | tuple[Table, str]
