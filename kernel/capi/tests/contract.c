@@ -353,7 +353,7 @@ static void verification(void) {
     size_t bytes;
     TRY(lensfold_verify_size, &MODEL, &bytes);
     MAKE(lensfold_verify, memory, bytes, &MODEL, 1, 1, &found);
-    CHECK(found.cases == 1 && found.checks == 16 * (1 + found.vector_sets));
+    CHECK(found.cases == 1 && found.checks == 17 * (1 + found.vector_sets));
     REFUSES(NULL, "verification", lensfold_verify, memory, bytes, &MODEL, 1, 1, NULL);
     free(memory);
 }
@@ -440,7 +440,8 @@ static void searches(void) {
     const double levels[4 * DETECTORS] = {2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2};
     block.levels = levels, block.burst_count = 0;
     TRY(lensfold_search_block, search, &block, keep_unslid, &noisier, &slides);
-    CHECK(rivalled.ranking_statistic < -900.0 && fabs(pow(plain.snr / noisier.snr, 2) - 2.0) < 0.02);
+    CHECK(rivalled.ranking_statistic <= plain.ln_bayes_factor - burst.ln_odds);
+    CHECK(fabs(pow(plain.snr / noisier.snr, 2) - 2.0) < 0.02);
     free(search);
     free(basis);
 }
