@@ -63,10 +63,10 @@ pub use catalogue::{ScanOutcome, ScanRow, scan};
 #[cfg(feature = "command")]
 pub use cli::command_line;
 pub use data::{
-    Analysis, Approximant, BayesFactor, Cause, DetectorData, Doubt, Error, Image, ImageSummary,
+    Analysis, Approximant, BayesFactor, Calibration, Cause, DetectorData, Doubt, Error, Image, ImageSummary,
     ImportedPosterior, InputFile, Interval, Method, Microlensing, MicrolensingBackground,
-    MicrolensingSummary, OddsFactors, OddsSummary, Options, Population, Progress, Provenance, Result,
-    StepSummary, Summary, TypeTwo, Waveform,
+    MicrolensingSummary, OddsFactors, OddsSummary, Options, OutsideSummary, Population, Progress, Provenance,
+    Result, StepSummary, Summary, TypeTwo, Waveform,
 };
 #[doc(hidden)]
 pub use formats::in_memory;

@@ -63,6 +63,13 @@ impl Binary {
         [self.a_1 * self.tilt_1.cos(), self.a_2 * self.tilt_2.cos()]
     }
 
+    /// The same without the spins' components in the orbital plane. Each tilt is then 0 or π.
+    pub fn aligned(&self) -> Self {
+        let [(a_1, tilt_1), (a_2, tilt_2)] =
+            self.aligned_spins().map(|spin| (spin.abs(), if spin < 0.0 { PI } else { 0.0 }));
+        Self { a_1, tilt_1, a_2, tilt_2, phi_12: 0.0, phi_jl: 0.0, ..*self }
+    }
+
     /// The mass-weighted aligned spin.
     pub fn chi_eff(&self) -> f64 {
         let [chi_1, chi_2] = self.aligned_spins();

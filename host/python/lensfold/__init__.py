@@ -11,6 +11,7 @@ from ._core import VERSION, Error
 from ._data import Channel, Image
 from ._doubts import LensfoldWarning
 from ._likelihood import Likelihood
+from ._outside import OutsideWaveform
 from ._result import Doubt, ImageResult, Interval, Microlensing, Odds, Result, StepResult, TypeTwo
 from ._scan import ScanResult, scan
 from ._search import SearchResult, search
@@ -31,6 +32,7 @@ __all__ = [
     "Likelihood",
     "Microlensing",
     "Odds",
+    "OutsideWaveform",
     "Result",
     "ScanResult",
     "SearchResult",

@@ -3,21 +3,36 @@
 import json
 import tomllib
 from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
 from typing import Any, Literal
 
+import numpy as np
+
 from . import _core, _inputs
-from ._data import Channel, Image
+from ._data import Channel, Image, calibrated
 from ._doubts import warn
 from ._inputs import Path, Priors
+from ._outside import OutsideWaveform, Prepared, is_built_in
 from ._result import Result, assemble
 from ._waveform import Waveform, as_waveform
+
+
+def _as_outside(given: OutsideWaveform | str | Any) -> OutsideWaveform:
+    return given if isinstance(given, OutsideWaveform) else OutsideWaveform(given)
+
+
+def _channel(fields: Mapping[str, Any]) -> Channel:
+    """From the compiled part's, whose calibration is in TOML."""
+    table = fields["calibration"]
+    return Channel(**{**fields, "calibration": table and tomllib.loads(table)})
 
 
 class Analysis:
     """Events, a waveform model and priors, checked and ready to run.
 
     The first of the `images` carries the priors of the source, and the lensing parameters are relative to it.
-    `waveform` may be a bilby `WaveformGenerator`. Each of the `priors` is a bilby prior, or what an analysis
+    `waveform` may be any bilby `WaveformGenerator`, the name of any of LALSuite's approximants, or an
+    `OutsideWaveform`. Each of the `priors` is a bilby prior, or what an analysis
     file's `[prior]` table takes: `(low, high)`, a number, or a dictionary with a `type`.
     `population` has the keys of a `[population]` table, and gives the odds of lensing.
     `microlensing` has those of a `[microlensing]` table, and tests each event for a lens within it.
@@ -26,12 +41,16 @@ class Analysis:
     def __init__(
         self,
         images: Iterable[Image],
-        waveform: Waveform | Any,
+        waveform: Waveform | OutsideWaveform | str | Any,
         priors: Priors | None = None,
         population: Mapping[str, Any] | None = None,
         microlensing: Mapping[str, Any] | None = None,
     ) -> None:
-        self._images = tuple(images)
+        of_calibration = {
+            name: prior for name, prior in (priors or {}).items() if name.startswith("recalib_")
+        }
+        priors = {name: prior for name, prior in (priors or {}).items() if name not in of_calibration}
+        self._images = tuple(calibrated(image, of_calibration) for image in images)
         names = [image.name for image in self._images]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise _core.Error(f"the name {repeated[0]!r} is used twice")
@@ -45,12 +64,33 @@ class Analysis:
             for image in self._images
         ]
         tables = _inputs.section("population", population), _inputs.section("microlensing", microlensing)
-        self._analysis = _core.Analysis(events, as_waveform(waveform), _inputs.priors(priors), *tables)
+        outside = None if is_built_in(waveform) else _as_outside(waveform)
+        if outside is not None:
+            tops = [channel.frequencies[-1] for image in self._images for channel in image.channels]
+            waveform = outside.frequencies(Waveform(maximum_frequency=min([1024.0, *tops])))
+        built_in = Waveform(waveform) if isinstance(waveform, str) else as_waveform(waveform)
+        self._analysis = _core.Analysis(events, built_in, _inputs.priors(priors), *tables)
+        self._outside = None if outside is None else self._prepare(outside)
 
     @classmethod
-    def from_file(cls, path: Path) -> "Analysis":
-        """Reads an analysis file and all the data that it names."""
-        return cls._around(_core.Analysis.from_file(path))
+    def from_file(cls, path: Path, waveform: OutsideWaveform | str | Any | None = None) -> "Analysis":
+        """Reads an analysis file and all the data that it names.
+
+        A `waveform` is computed by bilby, in place of the file's model. The band stays the file's.
+        """
+        self = cls._around(_core.Analysis.from_file(path))
+        self._outside = None if waveform is None else self._prepare(_as_outside(waveform))
+        return self
+
+    def _prepare(self, given: OutsideWaveform) -> Prepared:
+        built_in, prior = Waveform(**self._settings()["waveform"]), self.priors["chirp_mass"]
+        bounds = [prior["minimum"], prior["maximum"]] if isinstance(prior, Mapping) else prior
+        images = [
+            Image(name, map(_channel, channels), time)
+            for name, time, channels in self._analysis.images()
+            if channels
+        ]
+        return Prepared(given, built_in, images, float(np.mean(bounds)))
 
     @classmethod
     def demo(cls) -> "Analysis":
@@ -60,12 +100,12 @@ class Analysis:
     @classmethod
     def _around(cls, analysis: _core.Analysis) -> "Analysis":
         self = cls.__new__(cls)
-        self._analysis = analysis
+        self._analysis, self._outside = analysis, None
         entries = {entry["name"]: entry for entry in self._settings().get("image", [])}
         self._images = tuple(
             Image(
                 name,
-                [Channel(**channel) for channel in channels],
+                map(_channel, channels),
                 trigger_time,
                 entries.get(name, {}).get("posterior"),
                 entries.get(name, {}).get("posterior_label"),
@@ -84,8 +124,8 @@ class Analysis:
 
     @property
     def waveform(self) -> Waveform:
-        """The model and the band."""
-        return Waveform(**self._settings()["waveform"])
+        """The model and the band. Beside an outside model, it is the built-in one that is learnt with."""
+        return Waveform(**self._settings()["waveform"]) if self._outside is None else self._outside.proxy
 
     @property
     def priors(self) -> dict[str, Any]:
@@ -118,13 +158,15 @@ class Analysis:
         """Runs the analysis, and writes the files of `lensfold run` if there is a folder `out`.
 
         The arguments are that command's flags. One seed gives one result, on any number of threads.
+        An outside model is computed in as many processes.
         """
         counts = {"seed": seed, "samples": samples, "threads": threads}
         for name, count in counts.items():
             if count is not None and count < 0:
                 raise _core.Error(f"{name} is {count}, but must not be negative")
         settings = {"out": out, "method": method, "target_error": target_error, "force": force, **counts}
-        summary, text, alone, together, lens, microlensed = self._analysis.run(settings)
+        with nullcontext() if self._outside is None else self._outside.running(threads) as model:
+            summary, text, alone, together, lens, microlensed = self._analysis.run(settings, model)
         result = assemble(json.loads(summary), text, alone, together, lens, microlensed)
         warn(result.warnings)
         return result

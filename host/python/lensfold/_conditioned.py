@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core, _inputs
+from ._calibration import has_errors
 from ._data import Image, strain_only
 from ._doubts import warn
 from ._inputs import Floats, Frame, Posterior, Priors, Table
@@ -65,16 +66,14 @@ def epoch(samples: Columns) -> float:
 def _pair(image: Image, samples: Columns, origin: float, waveform: Waveform, priors: Priors | None) -> Pair:
     # The samples carry the priors of the source.
     wanted = {name: prior for name, prior in (priors or {}).items() if name in LENSING}
-    unknown = [name for name in priors or {} if name not in LENSING and not _describes_the_source(name)]
+    unknown = [name for name in priors or {} if name not in LENSING and not _core.reads_column(name)]
     if unknown:
         raise _core.Error(
             f"the priors: {unknown[0]} is no parameter; the lensing ones are {', '.join(LENSING)}"
         )
+    if any(has_errors(channel.calibration) for channel in image.channels):
+        warn([f"{image.name}: its errors of calibration are left out; an Analysis allows for them"])
     return strain_only(image), list(samples.items()), origin, waveform, _inputs.priors(wanted)
-
-
-def _describes_the_source(name: str) -> bool:
-    return _core.reads_column(name) or name.startswith("recalib_")
 
 
 def average(image: Image, samples: Columns, waveform: Waveform, priors: Priors | None) -> ConditionedEvidence:

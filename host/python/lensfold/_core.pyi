@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from ._conditioned import Pair
 from ._data import Image
 from ._inputs import Complexes, Floats, Path, Table
+from ._outside import Described
 from ._waveform import Waveform
 
 __all__ = [
@@ -50,7 +51,7 @@ class Analysis:
     def settings(self) -> str: ...
     def images(self) -> list[tuple[str, float, list[dict[str, Any]]]]: ...
     def run(
-        self, settings: dict[str, Any]
+        self, settings: dict[str, Any], model: Described | None
     ) -> tuple[str, str, list[Table], list[Table], Table, list[Table]]: ...
 
 @final

@@ -1,14 +1,16 @@
 """The data of an event."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _core
-from ._inputs import Complexes, Floats, Posterior
+from . import _calibration, _core
+from ._calibration import Calibration
+from ._doubts import warn
+from ._inputs import Complexes, Floats, Posterior, Priors
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -26,6 +28,9 @@ class Channel:
     """One-sided, in 1/Hz. An infinite value leaves its frequency out."""
     geometry: list[list[float]] | None
     """The vertex in metres and the two arms' directions, in Earth-fixed axes. H1, L1, V1 and K1 need none."""
+    calibration: dict[str, Any] | None = field(repr=False)
+    """Its errors of calibration, as an analysis file's keys. They may be given as those, as an envelope's
+    file or rows, or as bilby's `recalib_` priors."""
 
     def __init__(
         self,
@@ -35,6 +40,7 @@ class Channel:
         strain: ArrayLike,
         psd: ArrayLike,
         geometry: ArrayLike | None = None,
+        calibration: Calibration | None = None,
     ) -> None:
         strain, psd = np.array(strain, dtype=np.complex128), np.array(psd, dtype=np.float64)
         if strain.ndim != 1 or strain.shape != psd.shape:
@@ -50,11 +56,19 @@ class Channel:
             strain=strain,
             psd=psd,
             geometry=None if geometry is None else np.asarray(geometry, dtype=np.float64).tolist(),
+            calibration=_calibration.as_keys(name, calibration) or None,
         )
 
+    @property
+    def _calibration_table(self) -> str | None:
+        return _calibration.table(self.name, getattr(self, "calibration", None))
+
     @classmethod
-    def from_bilby(cls, interferometer: Any) -> "Channel":
-        """A copy of a bilby `Interferometer`'s data, with its geometry, its own band and its notches."""
+    def from_bilby(cls, interferometer: Any, calibration: Calibration | None = None) -> "Channel":
+        """A copy of a bilby `Interferometer`'s data, with its geometry, its own band and its notches.
+
+        Its `calibration_model` places the nodes of the `calibration`, or of an analysis' `recalib_` priors.
+        """
         mask, geometry = interferometer.frequency_mask, interferometer.geometry
         return cls(
             interferometer.name,
@@ -63,6 +77,7 @@ class Channel:
             np.where(mask, interferometer.frequency_domain_strain, 0.0),
             np.where(mask, interferometer.power_spectral_density_array, np.inf),
             [geometry.vertex, geometry.x, geometry.y],
+            _calibration.layout(interferometer) | _calibration.as_keys(interferometer.name, calibration),
         )
 
     @property
@@ -113,6 +128,21 @@ def _as_channel(given: Channel | Any) -> Channel:
     if hasattr(given, "strain_data"):
         return Channel.from_bilby(given)
     raise TypeError(f"a channel is a lensfold.Channel or a bilby Interferometer, not {type(given)}")
+
+
+def calibrated(image: Image, priors: Priors) -> Image:
+    """The image with bilby's `recalib_` `priors`, for each channel that has no errors of its own."""
+    channels = []
+    for channel in image.channels:
+        keys = channel.calibration or {}
+        if not _calibration.has_errors(keys):
+            keys = keys | _calibration.as_keys(channel.name, priors or None)
+        if keys and not _calibration.has_errors(keys) and image.posterior is None:
+            warn([f"{image.name}, {channel.name}: it has a calibration_model, but no recalib_ priors"])
+        channels.append(
+            channel if keys == (channel.calibration or {}) else replace(channel, calibration=keys)
+        )
+    return image if tuple(channels) == image.channels else replace(image, channels=tuple(channels))
 
 
 def strain_only(image: Image) -> Image:

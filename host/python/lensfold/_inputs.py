@@ -116,13 +116,13 @@ def _plain(value: Any) -> Any:
     return str(getattr(value, "name", type(value).__name__))
 
 
-def _toml(value: Any) -> str:
+def toml(value: Any) -> str:
     if isinstance(value, str):
         return json.dumps(value)
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{json.dumps(key)} = {_toml(item)}" for key, item in value.items()) + "}"
+        return "{" + ", ".join(f"{json.dumps(key)} = {toml(item)}" for key, item in value.items()) + "}"
     if np.ndim(value):
-        return "[" + ", ".join(map(_toml, value)) + "]"
+        return "[" + ", ".join(map(toml, value)) + "]"
     return repr(float(value))
 
 
@@ -135,7 +135,7 @@ def section(title: str, given: Mapping[str, Any] | None) -> str | None:
         try:
             plain = os.fspath(value) if isinstance(value, os.PathLike) else value
             is_whole = isinstance(plain, int | np.integer) and not isinstance(plain, bool)
-            lines.append(f"{json.dumps(name)} = {plain if is_whole else _toml(plain)}")
+            lines.append(f"{json.dumps(name)} = {plain if is_whole else toml(plain)}")
         except (TypeError, ValueError):
             raise _core.Error(f"the {title}: {name} must be a number, a text or a list of pairs") from None
     return "\n".join(lines)
@@ -169,12 +169,12 @@ def priors(given: Priors | None) -> tuple[str, str]:
         if name in MORSE_PHASES:
             _check_morse_prior(name, prior)
         elif hasattr(prior, "get_instantiation_dict") and OF_LENS.fullmatch(name):
-            lines.append(f"{name} = {_toml(_lens_prior(name, prior))}")
+            lines.append(f"{name} = {toml(_lens_prior(name, prior))}")
         elif hasattr(prior, "get_instantiation_dict"):
             of_bilby[name] = prior
         else:
             try:
-                lines.append(f"{json.dumps(name)} = {_toml(prior)}")
+                lines.append(f"{json.dumps(name)} = {toml(prior)}")
             except TypeError:
                 cause = "must be a bilby prior, (low, high), a number or a dictionary with a type"
                 raise _core.Error(f"the priors: {name} {cause}") from None

@@ -14,7 +14,8 @@ class Likelihood:
 
     Samples have bilby's names, and hold numbers or arrays, which are broadcast; the answer has their shape.
     Other names are ignored, and a missing `n_phase` is 0. The parameters of a point mass, or of overlapping
-    images, put each source behind that lens. Threads that share one object take turns.
+    images, put each source behind that lens. bilby's `recalib_` parameters give its errors of calibration;
+    without them, a channel's own are integrated over. Threads that share one object take turns.
     """
 
     def __init__(self, image: Image, waveform: Waveform | Any) -> None:

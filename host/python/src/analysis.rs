@@ -1,13 +1,14 @@
 //! A whole analysis.
 
+use std::borrow::Cow;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
+use lensfold::kernel::Complex64;
 use lensfold::kernel::detector::Detector;
 use lensfold::kernel::prior::Parameter;
-use lensfold::kernel::{Band, Complex64};
 use lensfold::{Destination, DetectorData, Injection, Options, Progress, in_memory};
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
@@ -15,6 +16,7 @@ use pyo3::prelude::*;
 use crate::error::{Result, refuse};
 use crate::inputs::{Array, Arrays, Image, Posterior, Priors, Waveform, to_python};
 use crate::interrupt::on_threads;
+use crate::outside::{Described, Outside};
 
 #[pyclass(frozen, module = "lensfold._core")]
 pub(crate) struct Analysis(lensfold::Analysis);
@@ -40,11 +42,14 @@ struct Channel<'py> {
     strain: Array<'py, Complex64>,
     psd: Array<'py>,
     geometry: Option<[[f64; 3]; 3]>,
+    /// In TOML.
+    calibration: Option<String>,
 }
 
 impl<'py> Channel<'py> {
     /// The arrays reach at least to the `top` frequency, with no weight where the detector has no data.
-    fn new(py: Python<'py>, data: &DetectorData, band: Band, top: f64) -> Self {
+    fn new(py: Python<'py>, image: &lensfold::Image, data: &DetectorData, top: f64) -> Self {
+        let band = image.band;
         let above = ((top * band.duration()) as usize + 1).saturating_sub(band.bins().end);
         let (below, built_in) = (band.bins().start, Detector::named(&data.name) == Some(data.detector));
         Self {
@@ -58,6 +63,7 @@ impl<'py> Channel<'py> {
                 .concat()
                 .into_pyarray(py),
             geometry: (!built_in).then(|| data.detector.geometry()),
+            calibration: image.calibrations.get(&data.name).map(in_memory::calibration_table),
         }
     }
 }
@@ -123,13 +129,19 @@ impl Analysis {
             let channels = image
                 .detectors
                 .iter()
-                .map(|data| Channel::new(py, data, image.band, self.0.waveform.maximum_frequency));
+                .map(|data| Channel::new(py, image, data, self.0.waveform.maximum_frequency));
             (image.name.clone(), image.trigger_time.seconds(), channels.collect())
         };
         self.0.images.iter().map(describe).collect()
     }
 
-    fn run<'py>(&self, py: Python<'py>, settings: Settings) -> Result<Outcome<'py>> {
+    #[pyo3(signature = (settings, model))]
+    fn run<'py>(
+        &self,
+        py: Python<'py>,
+        settings: Settings,
+        model: Option<Described>,
+    ) -> Result<Outcome<'py>> {
         let Settings { method, seed, target_error, samples, threads, out, force } = settings;
         let mut options = Options::default();
         options.method =
@@ -137,13 +149,27 @@ impl Analysis {
         (options.seed, options.target_error, options.samples, options.threads) =
             (seed, target_error, samples, threads);
         let outcome = on_threads(py, |stop| {
+            let mut analysis = Cow::Borrowed(&self.0);
+            let outside = model.map(|model| {
+                let mut waveform = model.proxy.read()?;
+                let outside = Arc::new(Outside::new(model, stop.clone()));
+                waveform.set_outside_model(Some(outside.clone()));
+                in_memory::set_waveform(analysis.to_mut(), waveform);
+                Result::Ok(outside)
+            });
+            let outside = outside.transpose()?;
             options.monitor = Some(Arc::new(move |_: Progress| {
                 if stop.load(Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
             }));
-            let destination = out.map(|out| Destination::claim(out, &self.0, force)).transpose()?;
-            let outcome = lensfold::run(&self.0, &options)?;
-            destination.map(|destination| destination.write(&outcome)).transpose()?;
-            Ok(outcome)
+            let destination = out.map(|out| Destination::claim(out, &analysis, force)).transpose()?;
+            let outcome = lensfold::run(&analysis, &options).and_then(|outcome| {
+                destination.map(|destination| destination.write(&outcome)).transpose()?;
+                Ok(outcome)
+            });
+            match outside.and_then(|outside| outside.raised()) {
+                Some(exception) => Err(exception.into()),
+                None => Ok(outcome?),
+            }
         })?;
         let tables = |posteriors: &[lensfold::Posterior]| {
             posteriors.iter().map(|posterior| to_python(py, posterior.columns())).collect()

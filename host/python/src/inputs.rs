@@ -27,7 +27,11 @@ pub(crate) fn copy<T: numpy::Element + Copy>(array: &PyReadonlyArray1<T>) -> Vec
 pub(crate) struct Table<'py>(Vec<(String, PyReadonlyArray1<'py, f64>)>);
 
 impl Table<'_> {
-    fn columns(&self) -> Columns {
+    pub fn has_calibration(&self) -> bool {
+        self.0.iter().any(|(name, _)| in_memory::is_of_calibration(name))
+    }
+
+    pub fn columns(&self) -> Columns {
         self.0.iter().map(|(name, values)| (name.clone(), copy(values))).collect()
     }
 
@@ -118,6 +122,9 @@ struct Channel<'py> {
     strain: PyReadonlyArray1<'py, Complex64>,
     psd: PyReadonlyArray1<'py, f64>,
     geometry: Option<[[f64; 3]; 3]>,
+    /// In TOML.
+    #[pyo3(attribute("_calibration_table"))]
+    calibration: Option<String>,
 }
 
 impl Channel<'_> {
@@ -184,8 +191,14 @@ impl Image<'_> {
                 .map_err(|cause| refuse(format_args!("image {name}, {}: {cause}", channel.name)))
         });
         let trigger_time = GpsTime::new(self.trigger_time).map_err(in_image)?;
-        let image = lensfold::Image::new(name, trigger_time, band, detectors.collect::<Result<_>>()?);
+        let mut image = lensfold::Image::new(name, trigger_time, band, detectors.collect::<Result<_>>()?);
         in_memory::check_data(&image)?;
+        for (place, channel) in self.channels.iter().enumerate() {
+            channel
+                .calibration
+                .iter()
+                .try_for_each(|table| in_memory::calibrate(&mut image, place, table))?;
+        }
         Ok(image)
     }
 }

@@ -7,6 +7,7 @@ mod error;
 mod inputs;
 mod interrupt;
 mod likelihood;
+mod outside;
 mod scan;
 mod search;
 mod waveform;

@@ -5,9 +5,9 @@ use std::path::PathBuf;
 
 use super::print;
 use crate::data::{Doubt, Error, Result};
-use crate::formats::{AnalysisFile, LensValues, LoadedImage, read_samples_for};
+use crate::formats::{AnalysisFile, LensValues, LoadedImage, Rows, read_samples_for};
 use crate::inference::check_noise;
-use crate::strain::full_likelihood::ratios_behind_lenses;
+use crate::strain::full_likelihood::overlaps;
 
 /// Print the full-grid log likelihood ratio of each row of a table
 #[derive(clap::Args)]
@@ -18,7 +18,8 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "NAME")]
     image: String,
     /// Sources under bilby's or PyCBC's names; extra columns are ignored, and a missing n_phase is 0. The columns
-    /// of a point mass or of overlapping images put each behind that lens
+    /// of a point mass or of overlapping images put each behind that lens. bilby's recalib_ columns give each its
+    /// errors of calibration
     #[arg(long, value_name = "TABLE")]
     samples: PathBuf,
 }
@@ -36,10 +37,15 @@ impl Arguments {
         let LoadedImage { image, mut warnings, .. } = file.load_image(&file.images[index])?;
         warnings.extend(Doubt::warnings(&check_noise(&image)));
         let settings = (&file.waveform, file.microlensing.as_ref());
-        let (sources, lenses, waveform) = read_samples_for(&self.samples, image.trigger_time, settings)?;
+        let Rows { sources, lenses, errors, waveform } =
+            read_samples_for(&self.samples, image.trigger_time, settings)?;
         let [own, stated] = [&file.waveform, &waveform].map(|waveform| waveform.reference_frequency);
         warnings.extend((stated != own).then(|| {
             format!("the samples' reference frequency of {stated} Hz is used, and not the analysis' {own} Hz")
+        }));
+        let integrated = image.calibrations.keys().filter(|name| errors.iter().all(|(own, _)| own != *name));
+        warnings.extend(integrated.map(|name| {
+            format!("the samples have no recalib_{name} columns, so those errors are integrated over")
         }));
         for warning in file.warnings.iter().chain(&warnings) {
             let _ = writeln!(std::io::stderr(), "warning: {warning}");
@@ -58,7 +64,7 @@ impl Arguments {
                 row + 1
             );
         }
-        let values = ratios_behind_lenses(&image, &waveform, &sources, &lenses).map_err(in_table)?;
-        values.into_iter().try_for_each(print)
+        let values = overlaps(&image, &waveform, &sources, (&lenses, &errors)).map_err(in_table)?;
+        values.iter().try_for_each(|overlap| print(overlap.ln_likelihood_ratio()))
     }
 }

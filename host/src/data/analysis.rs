@@ -1,6 +1,6 @@
 //! An analysis, read and checked: the images' data, the waveform model and the priors.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -12,7 +12,8 @@ use rand_core::Rng;
 use rand_distr::{Distribution, StandardNormal};
 
 use super::{
-    Doubt, Excisions, Microlensing, Origins, Placement, Population, Repair, Result, Spectra, Waveform,
+    Calibration, Doubt, Excisions, Microlensing, Origins, Placement, Population, Repair, Result, Spectra,
+    Waveform,
 };
 
 /// Everything that a run needs.
@@ -103,6 +104,8 @@ pub struct Image {
     pub detectors: Vec<DetectorData>,
     /// A finished analysis of this event alone, which saves running one.
     pub posterior: Option<ImportedPosterior>,
+    /// The errors of calibration of some of its detectors, by name. The likelihood is integrated over them.
+    pub calibrations: BTreeMap<String, Calibration>,
     /// What its files showed that makes it unreliable, and then what its repair has to say.
     pub(crate) flaws: Vec<Doubt>,
     /// Whether its trigger has been moved to its signal.
@@ -133,6 +136,7 @@ impl Image {
             band,
             detectors,
             posterior: None,
+            calibrations: BTreeMap::new(),
             flaws: Vec::new(),
             is_moved: false,
             may_lengthen: false,
@@ -168,7 +172,14 @@ impl Image {
         [self.band.bins().start, self.band.bins().end - 1].map(|bin| bin as f64 / self.band.duration())
     }
 
-    /// The same with only the detector at a `place`.
+    /// The same for the detector at a `place`, whose band may be narrower.
+    pub(crate) fn band_of(&self, place: usize) -> [f64; 2] {
+        let bins = self.band.frequencies().zip(&self.detectors[place].psd);
+        let used = bins.filter(|(_, psd)| psd.is_finite()).map(|(frequency, _)| [frequency; 2]);
+        super::union(used).unwrap_or(self.frequency_range())
+    }
+
+    /// The image with only the detector at a `place`.
     pub(crate) fn of_detector(&self, place: usize) -> Self {
         fn only<T: Clone>(each: &[T], place: usize) -> Vec<T> {
             each.get(place).cloned().into_iter().collect()
@@ -210,7 +221,8 @@ impl Image {
         self.observation_with(self.repair.as_ref().map_or(&[], |repair| &repair.stand_ins))
     }
 
-    fn observation_with<'a>(&'a self, stand_ins: &'a [Spectra]) -> Result<Observation<'a>> {
+    /// The data, with some `stand_ins` for the first detectors' spectra.
+    pub(crate) fn observation_with<'a>(&'a self, stand_ins: &'a [Spectra]) -> Result<Observation<'a>> {
         let channels = self.detectors.iter().enumerate().map(|(place, data)| {
             let (strain, psd) =
                 stand_ins.get(place).map_or((&data.strain, &data.psd), |(strain, psd)| (strain, psd));

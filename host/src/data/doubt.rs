@@ -77,6 +77,10 @@ pub enum Cause {
     OutsideCatalogue,
     /// It has so few that the odds' error is above its target.
     FewLenses,
+    /// The user's own waveform model failed for some sources, or is far from the built-in one or from its harmonics.
+    OutsideModel,
+    /// The errors of calibration are so large that too few samples allow for them.
+    Calibration,
 }
 
 impl Cause {
@@ -118,6 +122,8 @@ impl Cause {
             Self::OtherTransient => "other transient",
             Self::OutsideCatalogue => "outside catalogue",
             Self::FewLenses => "few lenses",
+            Self::OutsideModel => "outside model",
+            Self::Calibration => "calibration",
         }
     }
 }

@@ -1,6 +1,7 @@
 //! What the other layers hand to each other: an analysis, samples, results, doubts and errors.
 
 mod analysis;
+mod calibration;
 mod doubt;
 mod error;
 mod evidence;
@@ -11,6 +12,7 @@ mod microlensing;
 mod morse;
 mod odds;
 mod options;
+mod outside;
 mod population;
 mod remedy;
 mod repair;
@@ -22,6 +24,8 @@ pub(crate) mod units;
 mod waveform;
 
 pub use self::analysis::{Analysis, DetectorData, Image, ImportedPosterior, InputFile};
+pub use self::calibration::Calibration;
+pub(crate) use self::calibration::{NODES, Recalibration};
 pub use self::doubt::{Cause, Doubt};
 pub use self::error::{Error, Result};
 pub(crate) use self::evidence::LnEvidence;
@@ -33,6 +37,8 @@ pub(crate) use self::microlensing::{LensKind, LensTable};
 pub(crate) use self::morse::{image_types, likeliest_phase, physical};
 pub use self::odds::{OddsFactors, OddsSummary};
 pub use self::options::{Method, Options, Progress};
+pub(crate) use self::outside::Outside;
+pub use self::outside::OutsideSummary;
 pub use self::population::Population;
 pub(crate) use self::population::{Deflectors, LensModel, Observing, Selection};
 pub(crate) use self::remedy::{Adjust, Origins, Placement, Remedy, arrivals, changes, settle, with_bounds};

@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Analysis, Doubt, InputFile, Interval, Method, MicrolensingSummary, OddsSummary, Options};
+use super::{
+    Analysis, Doubt, InputFile, Interval, Method, MicrolensingSummary, OddsSummary, Options, OutsideSummary,
+};
 
 const FORMAT_VERSION: u32 = 1;
 
@@ -79,9 +81,10 @@ impl Summary {
         }
     }
 
-    /// Puts some `remarks` before its other doubts.
-    pub(crate) fn put_first(&mut self, remarks: Vec<Doubt>) {
-        self.doubts.splice(..0, remarks);
+    /// Puts some `doubts` before its others.
+    pub(crate) fn put_first(&mut self, doubts: Vec<Doubt>) {
+        self.reliable &= Doubt::allow_trust(&doubts);
+        self.doubts.splice(..0, doubts);
         self.warnings = Doubt::warnings(&self.doubts);
     }
 }
@@ -187,6 +190,9 @@ pub struct Provenance {
     pub settings: String,
     /// The files read.
     pub inputs: Vec<InputFile>,
+    /// The user's own waveform model, if there was one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub outside_model: Option<OutsideSummary>,
 }
 
 impl Provenance {
@@ -201,6 +207,7 @@ impl Provenance {
             likelihood_calls,
             settings: analysis.settings.to_string(),
             inputs: analysis.inputs.clone(),
+            outside_model: None,
         }
     }
 }

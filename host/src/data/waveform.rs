@@ -2,12 +2,13 @@
 
 use std::fmt;
 use std::str::FromStr;
+use std::sync::Arc;
 
 use lensfold_kernel::waveform::{
     ImrPhenomD, ImrPhenomPv2, ImrPhenomX, ModeRelease, Modes, PrecessionAngles, WaveformModel,
 };
 
-use super::{Error, Result};
+use super::{Error, Outside, Result};
 
 /// The reference frequencies that an analysis may have, in Hz.
 pub(crate) const REFERENCE_FREQUENCIES: std::ops::RangeInclusive<f64> = 1.0..=8192.0;
@@ -87,7 +88,7 @@ impl FromStr for Approximant {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Waveform {
-    /// The model.
+    /// The model. Beside an [outside one](Self::set_outside_model), it is the one that the engine learns with.
     pub approximant: Approximant,
     /// The bottom of the analysed band, unless an image has its own.
     pub minimum_frequency: f64,
@@ -100,6 +101,7 @@ pub struct Waveform {
     /// What its [`arguments`](Self::arguments) choose; `None` if they do not say.
     pub(crate) release: Option<ModeRelease>,
     pub(crate) angles: Option<PrecessionAngles>,
+    pub(crate) outside: Option<Outside>,
 }
 
 impl Waveform {
@@ -170,7 +172,35 @@ impl Waveform {
         Ok(())
     }
 
-    /// The kernel's model for these settings.
+    /// Has [`run`](crate::run), [`log_likelihood_ratios`](crate::log_likelihood_ratios) and an injection use the caller's own
+    /// `model`, or none again. A run learns with the `approximant`, which should be like it, and must precess if it does.
+    ///
+    /// ```
+    /// use lensfold::kernel::waveform::ImrPhenomX;
+    ///
+    /// let mut injection = lensfold::Injection::paper_pair()?;
+    /// let (analysis, truth) = (injection.simulate()?, [injection.events[0].source]);
+    /// let mut waveform = analysis.waveform.clone();
+    /// waveform.set_outside_model(Some(std::sync::Arc::new(ImrPhenomX::xp(waveform.reference_frequency)?)));
+    /// let ratio = |waveform| lensfold::log_likelihood_ratios(&analysis.images[0], waveform, &truth);
+    /// assert!(ratio(&waveform)? < ratio(&analysis.waveform)?);
+    /// # Ok::<(), lensfold::Error>(())
+    /// ```
+    pub fn set_outside_model(&mut self, model: Option<Arc<dyn WaveformModel>>) {
+        self.outside = model.map(Outside::new);
+    }
+
+    /// The model that the results are of: the outside one, or else the built-in one.
+    pub(crate) fn exact_model(&self) -> Result<Box<dyn WaveformModel>> {
+        self.outside.clone().map_or_else(|| self.model(), |outside| Ok(Box::new(outside)))
+    }
+
+    /// The name of that.
+    pub(crate) fn name(&self) -> &'static str {
+        self.outside.as_ref().map_or(self.approximant.name(), Outside::name)
+    }
+
+    /// The kernel's built-in model for these settings.
     pub fn model(&self) -> Result<Box<dyn WaveformModel>> {
         let Self { approximant, reference_frequency: reference, .. } = *self;
         let (release, angles) = (self.release.unwrap_or_default(), self.angles.unwrap_or_default());
@@ -210,6 +240,7 @@ impl Default for Waveform {
             modes: None,
             release: None,
             angles: None,
+            outside: None,
         }
     }
 }

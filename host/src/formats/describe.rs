@@ -6,7 +6,9 @@ use lensfold_kernel::prior::{Parameter, Prior, Priors, Shape};
 use super::noise::{median, whitened_variance};
 use super::prior::table::{shape_name, shape_numbers};
 use super::sources::numbers;
-use crate::data::{Analysis, BoundedMass, Deflectors, Image, ImportedPosterior, Population, quantiles};
+use crate::data::{
+    Analysis, BoundedMass, Calibration, Deflectors, Image, ImportedPosterior, Population, quantiles,
+};
 
 /// The settings, each image's data and posterior, and the files. The warnings are left to the caller.
 pub(crate) fn describe(analysis: &Analysis) -> String {
@@ -111,8 +113,21 @@ pub(crate) fn describe_event(image: &Image, delay: Option<f64>, priors: &Priors)
     let mut lines =
         vec![format!("Image {}: trigger at GPS {}{delay}", image.name, image.trigger_time.seconds())];
     lines.extend(data(image));
+    lines.extend(image.calibrations.iter().map(|(name, own)| calibration(name, own)));
     lines.extend(image.posterior.iter().flat_map(|imported| posterior(imported, priors)));
     lines.join("\n") + "\n"
+}
+
+fn calibration(detector: &str, own: &Calibration) -> String {
+    let [amplitude, phase] = own.priors.each_ref().map(|priors| {
+        let sizes =
+            [0, 1].map(|part| priors.iter().map(|prior| prior[part]).sum::<f64>() / priors.len() as f64);
+        format!("{:+.4} ± {:.4}", sizes[0], sizes[1])
+    });
+    let ([low, high], nodes) = (own.band.map(short), own.nodes());
+    format!(
+        "  {detector} calibration: {nodes} nodes from {low} to {high} Hz; on average {amplitude} in amplitude, {phase} rad in phase"
+    )
 }
 
 /// A number to six decimals at most.

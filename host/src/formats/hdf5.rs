@@ -210,14 +210,15 @@ impl Dataset {
         self.slice(0..self.len())
     }
 
-    /// The rows of an array of two columns.
-    pub fn pairs(&self) -> Parsed<Vec<[f64; 2]>> {
-        let fits =
-            matches!(self.0.shape(), [_, 2]) && self.len() <= limits::SERIES && is_real(self.0.dtype());
-        self.expect(fits, "two columns of numbers")?;
-        self.1.spend(2 * self.len(), self.0.name())?;
+    /// The rows of an array of `N` columns.
+    pub fn matrix<const N: usize>(&self) -> Parsed<Vec<[f64; N]>> {
+        let fits = matches!(self.0.shape(), [_, width] if *width == N as u64)
+            && self.len() <= limits::SERIES
+            && is_real(self.0.dtype());
+        self.expect(fits, &format!("{N} columns of numbers"))?;
+        self.1.spend(N * self.len(), self.0.name())?;
         let (numbers, _) = self.0.read_array::<Real>().map_err(damaged)?.into_raw_vec_and_offset();
-        Ok(numbers.chunks_exact(2).map(|pair| [pair[0].0, pair[1].0]).collect())
+        Ok(numbers.chunks_exact(N).map(|row| std::array::from_fn(|column| row[column].0)).collect())
     }
 
     /// The `wanted` numerical fields of a table of records.

@@ -6,18 +6,23 @@ use std::path::{Path, PathBuf};
 
 use lensfold_kernel::Source;
 use lensfold_kernel::detector::GpsTime;
+use lensfold_kernel::likelihood::Overlap;
 use lensfold_kernel::microlensing::{Lens, Model};
 use lensfold_kernel::prior::{Parameter, Priors};
 use toml::Table;
 
-use super::analysis_file::waveform_table;
+use super::analysis_file::{adopt, waveform_table};
+use super::calibration::StatedCalibration;
 use super::noise::{check_units, median};
 use super::posterior::{Context, Label, PosteriorFile, Run, columns, json};
 use super::prior::bilby::Converted;
 use super::section::{self, Section};
 use super::{Parsed, prior};
 use crate::data::units::EARTH_RADIUS;
-use crate::data::{Analysis, Error, Image, LensKind, Microlensing, Origins, Population, Result, Waveform};
+use crate::data::{
+    Analysis, Calibration, Error, Image, LensKind, Microlensing, Origins, Population, Result, Waveform,
+};
+use crate::strain::full_likelihood::overlaps;
 
 /// Each column's name and values.
 pub type Columns = Vec<(String, Vec<f64>)>;
@@ -90,6 +95,7 @@ impl Posterior {
             .read(|run| PosteriorFile::of_run(run, image.trigger_time, waveform))
             .map_err(|cause| Error::Invalid(format!("image {}: {cause}", image.name)))?;
         warnings.extend(file.warnings.iter().map(|doubt| format!("{}: {doubt}", image.name)));
+        adopt(image, &file.calibrations, warnings);
         image.posterior = Some(file.posterior);
         Ok(())
     }
@@ -167,11 +173,11 @@ pub fn priors(
         lens.map_err(|cause| Error::Invalid(format!("microlensing: {}", without_line(cause))))?;
     let mut read = || {
         let dict = json::metadata(bilby).as_object().cloned().ok_or("bilby's priors cannot be read")?;
-        let Converted { mut priors, stated, unsupported, calibration, .. } =
+        let Converted { mut priors, stated, unsupported, calibrations, .. } =
             Converted::new(&dict, first, delay);
         if let Some((name, cause)) = unsupported.first() {
             return Err(format!("{name}: {cause}"));
-        } else if calibration {
+        } else if !calibrations.is_empty() {
             warnings.push("the priors on calibration are ignored".into());
         }
         let document = section::parse(table).map_err(without_line)?;
@@ -191,6 +197,49 @@ pub fn population(table: &str, warnings: &mut Vec<String>) -> Result<Population>
         .map_err(|cause| Error::Invalid(format!("the population: {}", without_line(cause))))?;
     population.load(warnings)?;
     Ok(population)
+}
+
+/// Gives the detector at a `place` of an image the errors of calibration in the TOML of a `table`.
+pub fn calibrate(image: &mut Image, place: usize, table: &str) -> Result<()> {
+    let (text, name) = (format!("calibration = {table}"), image.detectors[place].name.clone());
+    let read = || {
+        let document = section::parse(&text)?;
+        let item = Section::root(&text, document.get_ref()).require("calibration")?;
+        StatedCalibration::read(&item, |path| path.text().map(PathBuf::from))
+    };
+    let stated = read().map_err(|cause| Error::Invalid(without_line(cause)));
+    let found = stated.and_then(|stated| stated.on(image.band_of(place)));
+    let found = found.map_err(|cause| Error::Invalid(format!("image {}, {name}: {cause}", image.name)))?;
+    image.calibrations.insert(name, found);
+    Ok(())
+}
+
+/// The TOML that gives a `calibration` again.
+pub fn calibration_table(calibration: &Calibration) -> String {
+    StatedCalibration::of(calibration).table(|_| "".into()).to_string()
+}
+
+/// Whether a column of this name is one of bilby's errors of calibration.
+pub fn is_of_calibration(name: &str) -> bool {
+    super::calibration::parts_of(name).is_some()
+}
+
+/// The overlaps of some `sources` behind any `lenses`, with the errors of calibration among the `columns` or else with the image's.
+pub fn calibrated_overlaps(
+    (image, waveform): (&Image, &Waveform),
+    (sources, lenses): (&[Source], &[Lens]),
+    columns: Columns,
+) -> Result<Vec<Overlap>> {
+    let errors = recognised(columns).and_then(|it| it.recalibrations()).map_err(Error::Invalid)?;
+    overlaps(image, waveform, sources, (lenses, &errors))
+}
+
+/// Gives an analysis another `waveform`, in its settings too.
+pub fn set_waveform(analysis: &mut Analysis, waveform: Waveform) {
+    if let Some(table) = analysis.settings.get_mut("waveform") {
+        *table = waveform_table(&waveform).into();
+    }
+    analysis.waveform = waveform;
 }
 
 /// The caller never sees a table's lines.

@@ -2,8 +2,10 @@
 
 mod analysis_file;
 mod bands;
+mod calibration;
 mod contents;
 mod describe;
+mod envelope;
 mod hdf5;
 pub mod in_memory;
 mod input;
@@ -29,13 +31,14 @@ pub(crate) use self::analysis_file::{
     utc_name, waveform_table,
 };
 pub(crate) use self::bands::Bands;
+pub(crate) use self::calibration::StatedCalibrations;
 pub(crate) use self::contents::{Contents, PosteriorFacts};
 pub(crate) use self::describe::{describe, describe_event, describe_settings};
 pub(crate) use self::noise::{Density, NoiseCurve};
 pub(crate) use self::pair_list::{as_text, from_text, place_of, read_named_pairs};
 pub(crate) use self::pipe_settings::PipeSettings;
 pub use self::posterior::read_samples;
-pub(crate) use self::posterior::{LensValues, read_samples_for};
+pub(crate) use self::posterior::{LensValues, Rows, read_samples_for};
 pub(crate) use self::prior::table::{prior_table, priors_of};
 pub(crate) use self::strain::{Extent, Reading, ZERO_RUN, detector_of, span_in_name};
 

@@ -7,6 +7,7 @@ use lensfold_kernel::prior::Priors;
 use lensfold_kernel::waveform::Modes;
 
 use super::bands::{Bands, ENDS};
+use super::calibration::StatedCalibrations;
 use super::input::Text;
 use super::posterior::arguments;
 use super::tree::{entries, number};
@@ -113,6 +114,23 @@ impl PipeSettings {
         each.map(Option::unwrap_or_default)
     }
 
+    /// A number for each of some detectors.
+    pub fn numbers_by_detector(&mut self, key: &str) -> Parsed<Vec<(String, f64)>> {
+        let each = self.take(key, |text| {
+            let each = entries(&text.into())
+                .into_iter()
+                .map(|(name, value)| Some((name.to_uppercase(), number(&value)?)));
+            let each = each.collect::<Option<Vec<_>>>().filter(|each| !each.is_empty());
+            each.ok_or(format!("{} is no dictionary such as {{H1: 0.1, L1: 0.1}}", excerpt(text)))
+        });
+        each.map(Option::unwrap_or_default)
+    }
+
+    /// Whether a setting is there, and is a dictionary.
+    pub fn is_dictionary(&self, key: &str) -> bool {
+        self.0.iter().rfind(|setting| setting.key == key).is_some_and(|setting| setting.value.contains(':'))
+    }
+
     pub fn bands(&mut self) -> Parsed<Bands> {
         let mut bands = Bands::default();
         for (end, key) in ENDS.into_iter().enumerate() {
@@ -147,12 +165,12 @@ impl PipeSettings {
             .is_some_and(|text| prior::has_time(&text))
     }
 
-    /// Those of `prior-dict`, and whether it has any on calibration.
-    pub fn priors(&mut self, trigger_time: GpsTime) -> Parsed<Option<(Priors, bool)>> {
+    /// Those of `prior-dict`, and what it has on calibration.
+    pub fn priors(&mut self, trigger_time: GpsTime) -> Parsed<Option<(Priors, StatedCalibrations)>> {
         self.take("prior-dict", |text| {
             // The lines of that text are not the file's.
             let read = prior::read_text(&prior::python::dictionary_as_file(text), &[], trigger_time, 0.0);
-            read.map(|read| (read.priors, read.calibration)).map_err(|cause| {
+            read.map(|read| (read.priors, read.calibrations)).map_err(|cause| {
                 let parts = cause.split("; ").map(|part| {
                     part.strip_prefix("line ")
                         .and_then(|rest| rest.split_once(": "))

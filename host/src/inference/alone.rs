@@ -47,13 +47,13 @@ impl Engine<'_> {
     pub(super) fn analyse_known(&self, index: usize, known: Known) -> Result<EventAnalysis> {
         let target = Target::event(self, index);
         let request = Request::kept(target.clone(), known.starts(), -1.0);
-        let found = sampling::sample(&target.stage, &[request], Search::AsNeeded)?.all()?;
+        let found = sampling::sample(&target.stage, &[request], Search::AsNeeded)?.heeded_by(self).all()?;
         Ok(self.complete(std::iter::once(known).zip(found).map(|both| (index, both)).collect())?.remove(0))
     }
 
     /// The checks before sampling, of an image at a place in the analysis.
     pub(super) fn check_data(&self, image: (usize, &Image), thorough: bool) -> Result<Verdict> {
-        checks::before_sampling(self.analysis, image, (&*self.model, self.options.instructions), thorough)
+        checks::before_sampling(self.analysis, image, (&*self.built_in, self.options.instructions), thorough)
     }
 
     /// Checks an event's data and its imported posterior.

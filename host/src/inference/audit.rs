@@ -80,6 +80,8 @@ impl Checked {
             let message = match cause {
                 Cause::SlowMixing => "the sampler mixed too slowly for its error to be trusted",
                 Cause::Repair => "so much of the signal lies in what was left out that too few samples fit the rest",
+                Cause::Calibration => "the errors of calibration are so large beside the noise that too few samples allow for them",
+                Cause::OutsideModel => "the model's harmonics miss so much of this signal that too few samples fit the whole of it",
                 _ => "much of the posterior was found by only one of the searches, so a mode may be missing; try another seed",
             };
             Doubt::grave(cause, message)

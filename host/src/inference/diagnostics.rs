@@ -44,8 +44,11 @@ pub(super) fn examine(posterior: &Bounded, is_sound: bool) -> Result<Diagnostics
     doubts.extend(cut_off);
     let compression_error = checked.compression_error;
     if compression_error > COMPRESSION_TOLERANCE {
-        let has_holes = target.images.iter().any(Image::has_holes);
-        let fast = if has_holes { "that was sampled beside the repair" } else { "on the compressed grid" };
+        let fast = match target.approximation(0) {
+            Some(Cause::Repair) => "that was sampled beside the repair",
+            Some(_) => "that was sampled",
+            None => "on the compressed grid",
+        };
         let message = format!(
             "the log likelihood {fast} is up to {compression_error:.2} from the full one; the evidence is corrected for that"
         );

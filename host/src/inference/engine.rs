@@ -1,10 +1,14 @@
 //! What all the stages of one analysis share: its settings, how hard to work, and the progress.
 
+use std::sync::OnceLock;
+
+use lensfold_kernel::Observation;
 use lensfold_kernel::inference::Problem;
 use lensfold_kernel::waveform::WaveformModel;
 
 use super::stage::{Stage, Tracker};
-use crate::data::{Analysis, Cause, Doubt, Method, Options, Result};
+use crate::data::{Analysis, Cause, Doubt, Error, Method, Options, Result, Spectra};
+use crate::strain::calibration;
 
 /// The share of the target error that goes to the evidences. The rest, 0.44 in quadrature, is for their correction to the
 /// full grid, and to spare.
@@ -35,6 +39,8 @@ impl Effort {
     pub const PAIR: Self = Self { samples: 1024, effective_samples: 0.0, nests_events: false };
     /// For an event behind a lens.
     pub(super) const LENS: Self = Self { samples: 2000, effective_samples: 400.0, nests_events: false };
+    /// With an outside model, each of whose calls is dear.
+    const DEAR: Self = Self { samples: 1500, effective_samples: 300.0, nests_events: false };
     /// For the events that the paper's average is taken over.
     const PAPER: Self = Self { samples: 1500, effective_samples: 400.0, nests_events: false };
 }
@@ -45,6 +51,10 @@ pub(crate) struct Engine<'a> {
     pub(super) options: &'a Options,
     pub(super) effort: Effort,
     pub(super) model: Box<dyn WaveformModel>,
+    /// The same, unless that is an outside one. It serves whatever needs many waveforms and no exact ones.
+    pub(super) built_in: Box<dyn WaveformModel>,
+    /// For each image with errors of calibration, the data that are sampled in its place.
+    stand_ins: Vec<OnceLock<Vec<Spectra>>>,
     /// For ln C.
     pub(super) target_error: f64,
     pub(super) tracker: Tracker<'a>,
@@ -55,13 +65,37 @@ impl<'a> Engine<'a> {
         let target_error = options.target_error.unwrap_or(analysis.target_error);
         options.check(target_error)?;
         analysis.priors.mass_fraction()?;
-        // The paper's average adds an error several times that of the events' own evidences.
-        let effort = if options.method == Method::Paper { Effort::PAPER } else { effort };
+        let effort = match (options.method, &analysis.waveform.outside) {
+            (Method::Converged, Some(_)) => Effort::DEAR,
+            (method, Some(outside)) => {
+                let name = outside.name();
+                return Err(Error::Invalid(format!(
+                    "the method {method} takes only a built-in model, and not {name}"
+                )));
+            }
+            // The paper's average adds an error several times that of the events' own evidences.
+            (Method::Paper, None) => Effort::PAPER,
+            _ => effort,
+        };
         // The sampling, the checks, the odds, and the tests for a lens.
         let optional =
             usize::from(analysis.population.is_some()) + usize::from(analysis.microlensing.is_some());
         let tracker = Tracker::new(options, 2 + optional);
-        Ok(Self { analysis, options, effort, model: analysis.waveform.model()?, target_error, tracker })
+        let (model, built_in) = (analysis.waveform.exact_model()?, analysis.waveform.model()?);
+        let stand_ins = vec![OnceLock::new(); analysis.images.len()];
+        Ok(Self { analysis, options, effort, model, built_in, stand_ins, target_error, tracker })
+    }
+
+    /// The data that the kernel's engine samples for the image at a `place`.
+    pub(super) fn sampled_data(&self, place: usize) -> Result<Observation<'_>> {
+        let image = &self.analysis.images[place];
+        let tabulated = image.tabulated()?;
+        if image.calibrations.is_empty() {
+            return Ok(tabulated);
+        }
+        let make =
+            || calibration::stand_ins(image, &tabulated, &self.analysis.priors, self.options.instructions);
+        image.observation_with(self.stand_ins[place].get_or_init(make))
     }
 
     pub(super) fn seed(&self) -> u64 {

@@ -3,20 +3,26 @@
 //! The tables' error grows as the squared SNR. It is a few thousandths at an SNR of 20, and near 1 at 1,000. So each
 //! evidence is multiplied by the mean, over its posterior, of the full likelihood over the tabulated one.
 //!
-//! The tables of repaired data know no holes, and can differ by more. The samples are then weighted by that ratio too.
+//! The tables can differ by more. They know no holes in repaired data, only mimic errors of calibration, and have only an outside
+//! model's harmonics. The samples are then weighted by that ratio too.
+
+use std::collections::HashMap;
 
 use bumpalo::Bump;
 use lensfold_kernel::likelihood::Overlap;
+use rayon::prelude::*;
 
 use super::estimate::Estimate;
 use super::target::Target;
-use crate::data::{Cause, Image, LnEvidence, Result, effective_number, mean_and_error, resample};
+use crate::data::{Cause, Image, LnEvidence, Result, effective_number, identity, mean_and_error, resample};
 use crate::strain::full_likelihood::{ExactLikelihood, Signals, signals_behind};
 
 /// The correction takes more and more samples, until its error is small enough.
 const COUNTS: [usize; 4] = [8, 32, 128, 512];
 /// Its error is this share of the evidence's own, which adds 3% to that.
 const SHARE: f64 = 0.25;
+/// So many samples are one thread's task.
+const TASK: usize = 64;
 /// Ratios whose logs are within about this of zero leave a posterior as it is.
 const EVEN: f64 = 0.15;
 /// Weights that leave less than this share of the samples effective have a tail that the samples do not show.
@@ -29,19 +35,45 @@ pub(super) fn ln_likelihood_ratio(overlaps: &[Overlap]) -> f64 {
 
 impl Target<'_> {
     /// The overlaps of an estimate's samples on the full grid, one image after another.
-    pub fn full_overlaps(&self, Estimate { samples, lenses, .. }: &Estimate) -> Result<Vec<Overlap>> {
-        let memory = Bump::new();
-        let exact =
-            |image| ExactLikelihood::new(image, &*self.engine.model, self.stage.instructions(), &memory);
-        let mut likelihoods = self.images.iter().map(exact).collect::<Result<Vec<_>>>()?;
-        let mut overlaps = Vec::new();
-        for (place, sample) in samples.iter().enumerate() {
-            likelihoods[0].set_lens(self.lens_with(lenses.get(place))?)?;
-            for (likelihood, source) in likelihoods.iter_mut().zip(sample) {
-                overlaps.push(likelihood.overlap(source)?);
+    pub fn full_overlaps(&self, estimate: &Estimate) -> Result<Vec<Overlap>> {
+        let Estimate { samples, lenses, .. } = estimate;
+        // Copies of a sample are computed once.
+        let (mut distinct, mut known) = (Vec::new(), HashMap::new());
+        let rows = estimate.ln_likelihoods().enumerate().map(|(place, value)| {
+            *known.entry((identity(&samples.get(place)[0]), value.to_bits())).or_insert_with(|| {
+                distinct.push(place);
+                distinct.len() - 1
+            })
+        });
+        let rows = Vec::from_iter(rows);
+        let of_some = |places: &[usize]| {
+            let memory = Bump::new();
+            let exact =
+                |image| ExactLikelihood::new(image, &*self.engine.model, self.stage.instructions(), &memory);
+            let mut likelihoods = self.images.iter().map(exact).collect::<Result<Vec<_>>>()?;
+            let mut overlaps = Vec::new();
+            for &place in places {
+                likelihoods[0].set_lens(self.lens_with(lenses.get(place))?)?;
+                for (likelihood, source) in likelihoods.iter_mut().zip(samples.get(place)) {
+                    overlaps.push(likelihood.overlap(source)?);
+                }
             }
-        }
-        Ok(overlaps)
+            Ok(overlaps)
+        };
+        let each = distinct.par_chunks(TASK).map(of_some).collect::<Vec<_>>();
+        let (overlaps, count) = (each.into_iter().collect::<Result<Vec<_>>>()?.concat(), self.images.len());
+        Ok(rows.into_iter().flat_map(|row| &overlaps[row * count..][..count]).copied().collect())
+    }
+
+    /// Why the tables of its images from `first` on may be far from the full likelihood, if they may.
+    pub fn approximation(&self, first: usize) -> Option<Cause> {
+        let images = &self.images[first..];
+        let causes = [
+            (images.iter().any(Image::has_holes), Cause::Repair),
+            (images.iter().any(|image| !image.calibrations.is_empty()), Cause::Calibration),
+            (self.engine.analysis.waveform.outside.is_some(), Cause::OutsideModel),
+        ];
+        causes.into_iter().find_map(|(holds, cause)| holds.then_some(cause))
     }
 
     /// The signals of an estimate's likeliest sample in its first image.
@@ -67,13 +99,12 @@ impl Target<'_> {
     /// Takes an `estimate` to the full grid, and returns the log of the factor on its evidence. Only the images from `first`
     /// on were integrated for it.
     pub fn correct(&self, estimate: &mut Estimate, first: usize) -> Result<LnEvidence> {
-        let (mut factor, has_holes) =
-            (LnEvidence::default(), self.images[first..].iter().any(Image::has_holes));
-        for count in COUNTS.into_iter().skip(usize::from(has_holes)) {
+        let (mut factor, is_rough) = (LnEvidence::default(), self.approximation(first).is_some());
+        for count in COUNTS.into_iter().skip(usize::from(is_rough)) {
             let (_, ratios, highest) = self.ratios(&estimate.few(count), first)?;
             let (mean, error) = mean_and_error(&ratios);
             factor = LnEvidence { value: highest + mean.ln(), error: error / mean };
-            if has_holes && factor.value.abs().max(factor.error * (ratios.len() as f64).sqrt()) > EVEN {
+            if is_rough && factor.value.abs().max(factor.error * (ratios.len() as f64).sqrt()) > EVEN {
                 factor = self.reweight(estimate, first)?;
                 break;
             } else if factor.error <= SHARE * estimate.evidence.error {
@@ -95,7 +126,7 @@ impl Target<'_> {
         });
         let mut drawn = Estimate::new(estimate.evidence, images, each);
         drawn.effective_samples = drawn.effective_samples.min(effective * estimate.effective_samples);
-        drawn.flaw = estimate.flaw.or((effective < LEAST_EFFECTIVE).then_some(Cause::Repair));
+        drawn.flaw = estimate.flaw.or(self.approximation(first).filter(|_| effective < LEAST_EFFECTIVE));
         (drawn.was_searched, drawn.lenses) = (estimate.was_searched, estimate.lenses_at(&chosen));
         let error = ((effective.recip() - 1.0).max(0.0) / estimate.effective_samples).sqrt();
         *estimate = drawn;

@@ -19,6 +19,7 @@ mod microlensing;
 mod nested;
 pub(crate) mod odds;
 mod outcome;
+mod outside;
 pub(crate) mod overlap_only;
 mod paper;
 mod parameters;

@@ -10,11 +10,11 @@ use super::alone::Known;
 use super::checks::{self, Verdict, remedy_of_imported};
 use super::target::Target;
 use super::{
-    Effort, Engine, EventAnalysis, Outcome, Trusted, analyse_repaired, odds, overlap_only, sampling,
+    Effort, Engine, EventAnalysis, Outcome, Trusted, analyse_repaired, odds, outside, overlap_only, sampling,
     summarise,
 };
 use crate::data;
-use crate::data::{Analysis, Doubt, Error, Image, Options, Result, Samples};
+use crate::data::{Analysis, Doubt, Error, Image, Options, Outside, Result, Samples};
 use crate::overlap::Overlaps;
 
 type Adjust<'a> = data::Adjust<'a, Analysis>;
@@ -39,6 +39,19 @@ fn engine<'a>(analysis: &'a Analysis, options: &'a Options) -> Result<Engine<'a>
 }
 
 pub(super) fn run(given: &Analysis, options: &Options) -> Result<Outcome> {
+    let Some(model) = given.waveform.outside.as_ref().map(Outside::uncounted) else {
+        return run_rounds(given, options);
+    };
+    let mut analysis = given.clone();
+    analysis.waveform.outside = Some(model.clone());
+    let outcome = outside::check(&analysis).and_then(|()| run_rounds(&analysis, options));
+    let mut outcome = outcome.map_err(|error| model.explain(error))?;
+    outcome.summary.put_first(model.doubts(given.waveform.approximant));
+    outcome.summary.provenance.outside_model = Some(model.summary());
+    Ok(outcome)
+}
+
+fn run_rounds(given: &Analysis, options: &Options) -> Result<Outcome> {
     let mut calls = 0;
     let (outcome, adjusted) = settle(given, |analysis, adjust| {
         let engine = engine(analysis, options)?;
@@ -83,6 +96,9 @@ fn run_once(engine: &Engine, adjust: Adjust) -> Result<ControlFlow<Outcome, Anal
         let events = Vec::from_iter(each);
         let outcome = overlap_only::outcome(engine, &events, of_odds)?;
         return with_lens_tests(engine, outcome, &events).map(Break);
+    }
+    if let Some(next) = outside::rehearse(analysis, engine.options)?.iter().find_map(|it| adjust(it)) {
+        return Ok(Continue(next));
     }
     let sampled = engine.sample(known)?;
     if let Some(next) = revised(&sampled.events)? {
@@ -172,6 +188,7 @@ pub(crate) fn posterior_as_image(
 }
 
 pub(super) fn check(given: &Analysis) -> Result<Vec<Doubt>> {
+    outside::check(given)?;
     let (doubts, adjusted) = settle(given, check_once)?;
     Ok(adjusted.into_iter().flat_map(|used| used.changes_from(given)).chain(doubts).collect())
 }

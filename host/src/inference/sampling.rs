@@ -7,10 +7,11 @@ use lensfold_kernel::engine::{self, MAX_THREADS, Plan, Threads};
 use rand_core::Rng;
 use rayon::prelude::*;
 
+use super::Engine;
 use super::estimate::{Estimate, Starts};
 use super::stage::Stage;
 use super::target::Target;
-use crate::data::{Cause, Error, LnEvidence, Result, shuffled};
+use crate::data::{Cause, Error, LnEvidence, Outside, Result, shuffled};
 
 /// The effective samples of an evidence that enters no ratio, and whose posterior is not kept.
 const ROUGH: f64 = 100.0;
@@ -61,9 +62,23 @@ pub(super) struct Found {
     pub estimates: Vec<Option<Estimate>>,
     /// That of the log of their ratio.
     pub error: f64,
+    has_left_proxy: bool,
 }
 
 impl Found {
+    /// Has an `engine`'s later work do without a proxy that proved too far here. Only work that runs by itself may call this, or
+    /// a result would depend on the threads.
+    pub fn heeded_by(self, engine: &Engine) -> Self {
+        engine
+            .analysis
+            .waveform
+            .outside
+            .iter()
+            .filter(|_| self.has_left_proxy)
+            .for_each(Outside::leave_proxy);
+        self
+    }
+
     /// The estimates of targets that are likelihoods, which cannot all be zero.
     pub fn all(self) -> Result<Vec<Estimate>> {
         let message = "the waveform model gives no likelihood anywhere in the prior";
@@ -84,7 +99,7 @@ fn with_plan<T>(requests: &[Request], work: impl FnOnce(Plan) -> Result<T>) -> R
     let (shared, range) = (&requests[0].target, |it: &Target| it.first..it.first + it.images.len());
     let ranges = requests.iter().map(|request| range(&request.target));
     let used = ranges.fold(range(shared), |all, own| all.start.min(own.start)..all.end.max(own.end));
-    let observations = shared.engine.analysis.images[used.clone()].iter().map(|image| image.tabulated());
+    let observations = used.clone().map(|place| shared.engine.sampled_data(place));
     let observations = observations.collect::<Result<Vec<_>>>()?;
     let lenses = requests.iter().map(|Request { target, lenses, .. }| {
         lenses
@@ -107,6 +122,9 @@ fn with_plan<T>(requests: &[Request], work: impl FnOnce(Plan) -> Result<T>) -> R
     let targets: Vec<_> = targets.collect();
     let mut plan = Plan::new(&observations, &*shared.engine.model, &targets);
     (plan.priors, plan.error) = (shared.priors, shared.engine.sampling_error());
+    // A proxy that has proved too far would only lead away from the starts.
+    let outside = shared.engine.analysis.waveform.outside.as_ref();
+    plan.proxy = outside.filter(|outside| !outside.has_left_proxy()).map(|_| &*shared.engine.built_in);
     plan.lens = requests.iter().find_map(|request| request.target.lens);
     plan.instructions = shared.engine.options.instructions;
     plan.threads = rayon::current_num_threads().min(MAX_THREADS);
@@ -120,7 +138,7 @@ pub(super) fn check(target: Target) -> Result<()> {
 
 /// Samples one or more targets with the same waveforms.
 pub(super) fn sample(stage: &Stage, requests: &[Request], search: Search) -> Result<Found> {
-    let (estimates, error) = with_plan(requests, |mut plan| {
+    let (estimates, error, has_left_proxy) = with_plan(requests, |mut plan| {
         (plan.seed, plan.searches) = (stage.generator("engine").next_u64(), search == Search::AsNeeded);
         let (mut memory, mut reported) = (vec![0; engine::Engine::size(&plan)?], 0);
         let mut engine = engine::Engine::new(&plan, &mut Arena::new(&mut memory))?;
@@ -143,7 +161,8 @@ pub(super) fn sample(stage: &Stage, requests: &[Request], search: Search) -> Res
             estimate.flaw = (plan.searches && !found.is_confirmed).then_some(Cause::UnconfirmedMode);
             Some(estimate.at(shuffled(estimate.samples.len(), &mut stage.generator("order"))))
         };
-        Ok((Vec::from_iter(requests.iter().enumerate().map(estimate)), engine.ratio().map(|it| it.error)))
+        let estimates = Vec::from_iter(requests.iter().enumerate().map(estimate));
+        Ok((estimates, engine.ratio().map(|it| it.error), engine.has_left_proxy()))
     })?;
     let corrected =
         estimates.into_par_iter().zip(requests).map(|(estimate, Request { target, power, .. })| {
@@ -157,5 +176,5 @@ pub(super) fn sample(stage: &Stage, requests: &[Request], search: Search) -> Res
         estimates.iter().flatten().fold(0.0, |error, it| it.evidence.error.hypot(error))
     };
     let error = error.map_or_else(|| apart(&estimates), |error| errors.into_iter().fold(error, f64::hypot));
-    Ok(Found { estimates, error })
+    Ok(Found { estimates, error, has_left_proxy })
 }

@@ -47,7 +47,7 @@ impl Target<'_> {
                 .map(|[earliest, latest]| 0.5 * (latest - earliest))
                 .fold(delay, f64::max),
             lightest_chirp_mass: lightest,
-            ..Coverage::of_priors(&self.priors, &*self.engine.model, band)
+            ..Coverage::of_priors(&self.priors, &*self.engine.built_in, band)
         };
         let (mut nodes, instructions) =
             (arena(memory, Compression::size(&coverage)?), self.stage.instructions());

@@ -74,7 +74,8 @@ impl Engine<'_> {
             )
         });
         let requests: Vec<Request> = alone.chain(together).collect();
-        let found = sampling::sample(&self.stage("sampling".into()), &requests, Search::AsNeeded)?;
+        let found =
+            sampling::sample(&self.stage("sampling".into()), &requests, Search::AsNeeded)?.heeded_by(self);
         let (error, mut alone) = (found.error, found.all()?);
         let joints = alone.split_off(count);
         self.tracker.advance();

@@ -33,7 +33,7 @@ impl Injection {
     /// An event's optimal SNR over the network.
     pub fn optimal_snr(&self, event: &InjectedEvent) -> Result<f64> {
         let image = self.background(self.host_of(event))?;
-        let (model, memory) = (self.waveform.model()?, Bump::new());
+        let (model, memory) = (self.waveform.exact_model()?, Bump::new());
         let mut likelihood = ExactLikelihood::new(&image, &*model, InstructionSet::detect(), &memory)?;
         likelihood.set_lens(self.lens_of(event)?)?;
         Ok(likelihood.overlap(&event.seen_in(&image))?.optimal_snr())

@@ -99,7 +99,7 @@ fn ln_noise_evidence(image: &Image) -> f64 {
 fn likelihood(analysis: &Analysis) -> Value {
     let waveform = &analysis.waveform;
     let mut arguments = json!({
-        "waveform_approximant": waveform.approximant.name(),
+        "waveform_approximant": waveform.name(),
         "reference_frequency": waveform.reference_frequency,
         "minimum_frequency": waveform.minimum_frequency,
         "maximum_frequency": waveform.maximum_frequency,

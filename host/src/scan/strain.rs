@@ -1,12 +1,13 @@
 //! An event's data as the store keeps them, so that its pairs read no file and repeat no repair.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use lensfold_kernel::detector::GpsTime;
 use lensfold_kernel::{Band, Complex64};
 use serde::{Deserialize, Serialize};
 
-use crate::data::{DetectorData, Excisions, Image, Repair, Result, Spectra};
+use crate::data::{Calibration, DetectorData, Excisions, Image, Repair, Result, Spectra};
 use crate::formats::ImageEntry;
 use crate::store::Key;
 
@@ -29,6 +30,7 @@ pub(super) struct StoredStrain {
     channels: Vec<(f64, Rows)>,
     excisions: Excisions,
     stand_ins: Vec<Rows>,
+    calibrations: BTreeMap<String, Calibration>,
 }
 
 impl StoredStrain {
@@ -44,6 +46,7 @@ impl StoredStrain {
                 .collect(),
             excisions: image.excisions.clone(),
             stand_ins: stand_ins.map(|(strain, psd)| rows(strain, psd)).collect(),
+            calibrations: image.calibrations.clone(),
         }
     }
 
@@ -71,7 +74,7 @@ impl StoredStrain {
         });
         let mut image =
             Image::new(&entry.name, entry.trigger_time + delay, band, detectors.collect::<Result<_>>()?);
-        image.excisions = self.excisions;
+        (image.excisions, image.calibrations) = (self.excisions, self.calibrations);
         if image.has_holes() {
             let (holes, stand_ins) =
                 (image.holes().into_owned(), self.stand_ins.iter().map(spectra).collect());

@@ -7,8 +7,8 @@
 use std::f64::consts::{PI, TAU};
 
 use bumpalo::Bump;
-use lensfold_kernel::Binary;
 use lensfold_kernel::waveform::{FrequencyGrid, ImrPhenomD, Polarizations, WaveformModel};
+use lensfold_kernel::{Band, Binary, InstructionSet};
 use num_complex::{Complex32, Complex64};
 
 use super::whitened::Whitened;
@@ -73,6 +73,18 @@ pub(crate) struct Chirp {
 impl Chirp {
     pub fn power(&self) -> f64 {
         self.powers.iter().sum()
+    }
+
+    /// Roughly its `|h|²` across a `band`, up to a factor.
+    pub fn spectrum(&self, band: Band, instructions: InstructionSet) -> Result<Vec<f64>> {
+        let (count, memory) = (band.bins().len(), Bump::new());
+        let mut arena = arena(&memory, FrequencyGrid::size(count) + Polarizations::size(count));
+        let grid = FrequencyGrid::new(band.frequencies(), instructions, &mut arena)?;
+        let (chirp_mass, mass_ratio, mut signal) =
+            (self.chirp_mass, TRACKS[0][0], Polarizations::new(count, &mut arena)?);
+        let binary = Binary { chirp_mass, mass_ratio, luminosity_distance: DISTANCE, ..Binary::default() };
+        ImrPhenomD::new(50.0)?.polarizations(&binary, &grid, &mut signal)?;
+        Ok(signal.iter().map(|[plus, _]| plus.norm_sqr()).collect())
     }
 
     /// Whether it stands out. In Gaussian noise some template does so about once in 500 searches.

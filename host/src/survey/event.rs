@@ -3,7 +3,7 @@
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
-use toml::Value;
+use toml::{Table, Value};
 
 use crate::formats::{Density, PosteriorFacts};
 
@@ -29,6 +29,8 @@ pub(super) struct Recording {
     pub span: [f64; 2],
     pub band: [f64; 2],
     pub noise: Option<(Density, PathBuf)>,
+    /// The keys of its errors of calibration, and any envelope.
+    pub calibration: Option<(Table, Option<PathBuf>)>,
     /// The GPS time in the middle of each file, which is where a release has its event.
     pub middles: Vec<f64>,
 }
@@ -43,6 +45,7 @@ impl Recording {
             span: [f64::MIN, f64::MAX],
             band: [20.0, 1024.0],
             noise: None,
+            calibration: None,
             middles: Vec::new(),
         }
     }
@@ -119,7 +122,7 @@ impl Event {
         }
         line("trigger_time", self.trigger_time.into());
         self.settings.iter().for_each(|(key, value)| line(key, value.clone()));
-        for Recording { detector, kind, files, channel, noise, .. } in &self.recordings {
+        for Recording { detector, kind, files, channel, noise, calibration, .. } in &self.recordings {
             let key = if matches!(kind, Kind::Spectrum(_)) { "frequency_domain_strain" } else { "strain" };
             let mut paths: Vec<Value> = files.iter().map(|path| path_text(path).into()).collect();
             line(&format!("{key}.{detector}"), if paths.len() == 1 { paths.remove(0) } else { paths.into() });
@@ -129,6 +132,10 @@ impl Event {
                     &format!("{}.{detector}", if *density == Density::Power { "psd" } else { "asd" }),
                     path_text(path).into(),
                 );
+            }
+            if let Some((mut keys, envelope)) = calibration.clone() {
+                keys.extend(envelope.map(|path| ("envelope".into(), path_text(&path).into())));
+                line(&format!("calibration.{detector}"), keys.into());
             }
         }
         if let Some((path, facts)) = &self.posterior {

@@ -4,11 +4,12 @@ use std::path::{Path, PathBuf};
 
 use lensfold_kernel::detector::{Detector, GpsTime};
 use lensfold_kernel::prior::{Parameter, Prior};
+use toml::Table;
 
 use super::event::{Event, Kind, Recording};
 use super::names::time_of_name;
 use super::{Draft, find_events};
-use crate::formats::{AnalysisFile, Contents, PipeSettings, time_from_text};
+use crate::formats::{AnalysisFile, Contents, PipeSettings, StatedCalibrations, time_from_text};
 
 /// The GPS times of the first catalogue's events, whose names give only the day (GWTC-1: Abbott et al. 2019,
 /// arXiv:1811.12907, as the Gravitational Wave Open Science Center lists them).
@@ -51,6 +52,7 @@ pub(super) fn convert(path: &Path) -> Result<Draft, String> {
             bands.setting(end, event.recordings.iter().map(|recording| recording.detector.as_str()));
         setting.into_iter().for_each(|setting| event.set(key, setting));
     }
+    add_calibration(&mut ini, &mut event, folder)?;
     draft.events.push(event);
     set_waveform(&mut ini, &mut draft)?;
     set_priors(&mut ini, &mut draft, folder, time)?;
@@ -173,6 +175,60 @@ fn files_of(setting: &str, folder: &Path) -> Result<Vec<PathBuf>, String> {
     if paths.is_empty() { Err("the list of files is empty".into()) } else { Ok(paths) }
 }
 
+/// The envelopes of the model `CubicSpline`, or its constant uncertainties.
+fn add_calibration(ini: &mut PipeSettings, event: &mut Event, folder: &Path) -> Result<(), String> {
+    let (model, nodes) = (ini.text("calibration-model")?, ini.number("spline-calibration-nodes")?);
+    let files = ini.by_detector("spline-calibration-envelope-dict")?;
+    let amplitudes = ini.numbers_by_detector("spline-calibration-amplitude-uncertainty-dict")?;
+    let phases = ini.numbers_by_detector("spline-calibration-phase-uncertainty-dict")?;
+    let key = "calibration-correction-type";
+    let (each, all) =
+        if ini.is_dictionary(key) { (ini.by_detector(key)?, None) } else { (Vec::new(), ini.text(key)?) };
+    ini.text("calibration-prior-boundary")?;
+    ini.text("calibration-marginalization")?;
+    match model {
+        None => return Ok(()),
+        Some(model) if model.eq_ignore_ascii_case("CubicSpline") => {}
+        Some(model) => event.notes.push(format!("the calibration-model {model} is replaced by splines")),
+    }
+    for Recording { detector, calibration, .. } in &mut event.recordings {
+        fn of<'e, T>(each: &'e [(String, T)], detector: &str) -> Option<&'e T> {
+            each.iter().find(|(name, _)| name == detector).map(|(_, value)| value)
+        }
+        let mut table = Table::from_iter(nodes.map(|count| ("nodes".into(), (count as i64).into())));
+        let file = of(&files, detector).map(|file| folder.join(file));
+        if let Some(file) = file.as_ref().filter(|file| !file.is_file()) {
+            event.notes.push(format!(
+                "{detector}'s envelope {} is missing; put its path under `calibration`",
+                file.display()
+            ));
+        } else if file.is_some() {
+            // bilby_pipe's default, which is right for Virgo's later envelopes.
+            let usual = if detector == "V1" { "template" } else { "data" };
+            table.insert(
+                "corrects".into(),
+                of(&each, detector).or(all.as_ref()).map_or(usual, String::as_str).into(),
+            );
+            *calibration = Some((table, file));
+        } else if let Some((&amplitude, &phase)) = of(&amplitudes, detector).zip(of(&phases, detector)) {
+            table.extend([("amplitude".into(), amplitude.into()), ("phase".into(), phase.into())]);
+            *calibration = Some((table, None));
+        }
+    }
+    Ok(())
+}
+
+/// Gives the detectors that have no envelope their priors on calibration.
+fn add_calibration_priors(mut stated: StatedCalibrations, draft: &mut Draft) {
+    for recording in draft.events.iter_mut().flat_map(|event| &mut event.recordings) {
+        match stated.remove(&recording.detector) {
+            Some(Ok(own)) => drop(recording.calibration.get_or_insert((own.table(|_| "".into()), None))),
+            Some(Err(cause)) => draft.left_out.push(format!("some priors on calibration: {cause}")),
+            None => {}
+        }
+    }
+}
+
 fn set_waveform(ini: &mut PipeSettings, draft: &mut Draft) -> Result<(), String> {
     draft.waveform.reference_frequency = ini.number("reference-frequency")?.unwrap_or(20.0);
     draft.states_reference_frequency = true;
@@ -197,11 +253,9 @@ fn set_priors(ini: &mut PipeSettings, draft: &mut Draft, folder: &Path, time: Gp
     let file = ini.text("prior-file")?;
     let path = file.as_ref().map(|file| folder.join(file)).filter(|path| path.is_file());
     let has_time_prior = ini.has_time_prior(path.as_deref());
-    if let Some((priors, calibration)) = ini.priors(time)? {
+    if let Some((priors, calibrations)) = ini.priors(time)? {
         draft.priors = priors;
-        draft
-            .left_out
-            .extend(calibration.then(|| "the priors on calibration, which lensfold does not model".into()));
+        add_calibration_priors(calibrations, draft);
     } else if path.is_some() {
         draft.prior_file = path;
     } else {

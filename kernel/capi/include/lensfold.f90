@@ -78,12 +78,15 @@ module lensfold
   end type
 
   type, bind(c) :: lensfold_model
-    integer(c_int64_t) :: size = 48
+    integer(c_int64_t) :: size = 80
     integer(c_int64_t) :: approximant = 0
     real(c_double) :: reference_frequency = 0
     integer(c_int64_t) :: modes = 0
     integer(c_int64_t) :: release_version = 0
     integer(c_int64_t) :: precession_version = 0
+    type(c_funptr) :: polarizations = c_null_funptr
+    type(c_ptr) :: context = c_null_ptr
+    integer(c_int64_t) :: harmonics = 0, precesses = 0
   end type
 
   type, bind(c) :: lensfold_coverage
@@ -218,9 +221,9 @@ module lensfold
   end type
 
   type, bind(c) :: lensfold_estimate
-    integer(c_int64_t) :: size = 48
+    integer(c_int64_t) :: size = 56
     real(c_double) :: ln_value = 0, error = 0, effective_samples = 0
-    integer(c_int64_t) :: is_confirmed = 0, calls = 0
+    integer(c_int64_t) :: is_confirmed = 0, calls = 0, has_left_proxy = 0
   end type
 
   abstract interface
@@ -240,6 +243,15 @@ module lensfold
     integer(c_int64_t) function lensfold_progress(calls, context) bind(c)
       import
       integer(c_int64_t), value :: calls
+      type(c_ptr), value :: context
+    end function
+
+    integer(c_int64_t) function lensfold_polarizations(source, frequencies, count, strain, context) bind(c)
+      import
+      type(lensfold_source), intent(in) :: source
+      integer(c_size_t), value :: count
+      real(c_double), intent(in) :: frequencies(count)
+      complex(c_double_complex), intent(inout) :: strain(2, count)
       type(c_ptr), value :: context
     end function
 

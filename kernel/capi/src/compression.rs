@@ -1,9 +1,9 @@
 //! The few hundred frequencies that stand for the band, and an image's data on them.
 
-use lensfold_kernel::InstructionSet;
 use lensfold_kernel::likelihood::{CompressedImage, Compression, Coverage, MicroFft};
 use lensfold_kernel::prior::{Parameter, Prior, Priors, Shape};
 use lensfold_kernel::waveform::WaveformModel;
+use lensfold_kernel::{Band, InstructionSet};
 
 use crate::data::{lensfold_observation, read_observation};
 use crate::object::{Object, tell_size};
@@ -104,6 +104,8 @@ pub unsafe extern "C" fn lensfold_compression_init(
         let model = Model::read(model)?;
         let (coverage, priors) = read_coverage(coverage, &model)?;
         Object::init(compression, bytes, Model::size() + Compression::size(&coverage)?, |arena| {
+            let band = Band::new(1.0, coverage.minimum_frequency, coverage.maximum_frequency);
+            band.map_or(Ok(()), |band| model.check(band, coverage.lightest_chirp_mass))?;
             let nodes = Compression::new(&coverage, InstructionSet::detect(), &MicroFft, arena)?;
             Ok(lensfold_compression { nodes, model: model.keep(arena)?, priors })
         })

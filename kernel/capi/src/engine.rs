@@ -4,12 +4,12 @@ use core::ffi::c_void;
 use core::ops::ControlFlow;
 
 use lensfold_kernel::engine::{Engine, MAX_IMAGES, OneThread, Plan, Target, Threads};
-use lensfold_kernel::waveform::WaveformModel;
+use lensfold_kernel::prior::Parameter;
 use lensfold_kernel::{Arena, Error, Observation};
 
 use crate::data::{copy, lensfold_observation, read_observation, size_of_copy};
 use crate::lensing::lensfold_source;
-use crate::object::{Object, keep_all, tell_size};
+use crate::object::{Object, keep, keep_all, tell_size};
 use crate::pointers::{Growable, each};
 use crate::prior::{lensfold_prior, read_priors};
 use crate::status::{Result, check_length, lensfold_error, lensfold_status, refuse, report};
@@ -61,10 +61,14 @@ pub struct lensfold_estimate {
     pub is_confirmed: i64,
     /// The waveforms that the engine has computed in all.
     pub calls: u64,
+    /// 1 if the caller's model was too far from the approximant beside it, so that the engine went on learning with the former.
+    pub has_left_proxy: i64,
 }
 
 unsafe impl Growable for lensfold_analysis {}
-unsafe impl Growable for lensfold_estimate {}
+unsafe impl Growable for lensfold_estimate {
+    const FIRST_SIZE: usize = 48;
+}
 
 /// One of the engine's tasks.
 pub type lensfold_task = Option<unsafe extern "C" fn(index: usize, tasks: *mut c_void)>;
@@ -131,10 +135,11 @@ impl lensfold_analysis {
     unsafe fn plan<'a>(
         &self,
         observations: &'a [Observation<'a>],
-        model: &'a dyn WaveformModel,
+        model: &'a Model,
         targets: &'a [Target<'a>],
     ) -> Result<Plan<'a>> {
-        let mut plan = Plan::new(observations, model, targets);
+        let mut plan = Plan::new(observations, model.get(), targets);
+        plan.proxy = model.proxy();
         (plan.priors, plan.seed) = (read_priors(self.priors, self.prior_count)?, self.seed);
         plan.threads = self.threads.max(1);
         plan.error = if self.target_error == 0.0 { plan.error } else { self.target_error };
@@ -147,7 +152,7 @@ impl lensfold_analysis {
             + Model::size()
             + Arena::size_of::<Observation>(observations.len())
             + Arena::size_of::<Target>(targets.len());
-        Ok(Engine::size(&self.plan(&observations, model.get(), &targets)?)?.saturating_add(copies))
+        Ok(Engine::size(&self.plan(&observations, model, &targets)?)?.saturating_add(copies))
     }
 }
 
@@ -181,7 +186,8 @@ pub unsafe extern "C" fn lensfold_engine_init(
                 analysis.observations()?.iter().map(|it| copy(it, arena)).collect::<Result<_>>()?;
             let observations = keep_all(copies.iter().cloned(), arena)?;
             let targets = keep_all(analysis.targets().iter().cloned(), arena)?;
-            let plan = analysis.plan(observations, model.keep(arena)?, targets)?;
+            let plan = analysis.plan(observations, keep(model, arena)?, targets)?;
+            model.check(observations[0].band(), plan.priors[Parameter::ChirpMass].quantile(0.5))?;
             let (events, samples) = (observations.len(), analysis.samples);
             Ok(lensfold_engine { engine: Engine::new(&plan, arena)?, events, samples })
         })
@@ -250,6 +256,7 @@ pub unsafe extern "C" fn lensfold_engine_estimate(
                 effective_samples: found.effective_samples,
                 is_confirmed: found.is_confirmed.into(),
                 calls: this.engine.calls(),
+                has_left_proxy: this.engine.has_left_proxy().into(),
             };
             written.write("estimate", estimate)
         })

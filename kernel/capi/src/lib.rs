@@ -11,7 +11,8 @@
 #![allow(unsafe_op_in_unsafe_fn, clippy::missing_safety_doc, reason = "all share the contract above")]
 #![allow(non_camel_case_types, reason = "these are the names in C")]
 
-pub mod compression;
+pub mod callback;
+mod compression;
 pub mod data;
 pub mod engine;
 pub mod evidence;

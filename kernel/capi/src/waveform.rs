@@ -1,10 +1,13 @@
 //! The waveform models.
 
+use core::ffi::c_void;
+
 use lensfold_kernel::waveform::{FrequencyGrid, ImrPhenomD, ImrPhenomPv2, Polarizations, WaveformModel};
 #[cfg(feature = "phenom-x")]
 use lensfold_kernel::waveform::{ImrPhenomX, ModeRelease, Modes, PrecessionAngles};
-use lensfold_kernel::{Arena, InstructionSet};
+use lensfold_kernel::{Arena, Band, InstructionSet};
 
+use crate::callback::{Callback, lensfold_polarizations};
 use crate::data::lensfold_complex;
 use crate::lensing::{lensfold_source, read_source};
 use crate::object::{Object, keep, tell_size};
@@ -40,7 +43,8 @@ pub const LENSFOLD_MODE_44: i64 = 16;
 pub struct lensfold_model {
     /// `sizeof` this struct.
     pub size: u64,
-    /// One of `LENSFOLD_IMRPHENOM...`.
+    /// One of `LENSFOLD_IMRPHENOM...`. With `polarizations` it may be 0. If it is not, an engine learns with this model, and
+    /// spends the caller's function on its last step.
     pub approximant: i64,
     /// Where the spins and the phase are defined, in Hz.
     pub reference_frequency: f64,
@@ -51,6 +55,15 @@ pub struct lensfold_model {
     /// LALSuite's `PhenomXPrecVersion`: 0 for its default, 223. IMRPhenomXP and IMRPhenomXPHM also take 102, and 320,
     /// which comes with `PhenomXPFinalSpinMod` 2.
     pub precession_version: i64,
+    /// The caller's own model; NULL for none. It and its `context` must outlive every object that is made from this struct.
+    pub polarizations: lensfold_polarizations,
+    /// What that function is given.
+    pub context: *mut c_void,
+    /// Its factors `exp(i m phase)`, as the sum of `1 << m`, for `m` from 1 to 4; 0 for `m` = 2 alone. An engine calls
+    /// the function once for each, for every waveform.
+    pub harmonics: i64,
+    /// 1 if the spins in the orbital plane matter to it. If it is 0, `tilt_1` and `tilt_2` are 0 or π.
+    pub precesses: i64,
 }
 
 unsafe impl Growable for lensfold_model {
@@ -79,15 +92,15 @@ fn read_modes(sum: i64) -> Result<Modes> {
 
 /// Any of the kernel's models, by value.
 #[derive(Clone, Copy)]
-pub(crate) enum Model {
+enum BuiltIn {
     D(ImrPhenomD),
     Pv2(ImrPhenomPv2),
     #[cfg(feature = "phenom-x")]
     X(ImrPhenomX),
 }
 
-impl Model {
-    pub unsafe fn read(model: *const lensfold_model) -> Result<Self> {
+impl BuiltIn {
+    fn read(model: &lensfold_model) -> Result<Self> {
         let lensfold_model {
             approximant,
             reference_frequency,
@@ -95,7 +108,7 @@ impl Model {
             release_version,
             precession_version,
             ..
-        } = Growable::read("model", model)?;
+        } = *model;
         let has_modes = matches!(approximant, LENSFOLD_IMRPHENOMXHM | LENSFOLD_IMRPHENOMXPHM);
         let has_angles = matches!(approximant, LENSFOLD_IMRPHENOMXP | LENSFOLD_IMRPHENOMXPHM);
         if modes != 0 && !has_modes {
@@ -134,12 +147,58 @@ impl Model {
         })
     }
 
-    pub fn get(&self) -> &dyn WaveformModel {
+    fn get(&self) -> &dyn WaveformModel {
         match self {
             Self::D(model) => model,
             Self::Pv2(model) => model,
             #[cfg(feature = "phenom-x")]
             Self::X(model) => model,
+        }
+    }
+}
+
+/// One of the kernel's models, or the caller's with any proxy.
+#[derive(Clone, Copy)]
+pub(crate) struct Model(Choice);
+
+#[derive(Clone, Copy)]
+enum Choice {
+    BuiltIn(BuiltIn),
+    Callers(Callback, Option<BuiltIn>),
+}
+
+impl Model {
+    pub unsafe fn read(model: *const lensfold_model) -> Result<Self> {
+        let model = Growable::read("model", model)?;
+        let Some(function) = model.polarizations else {
+            return Ok(Self(Choice::BuiltIn(BuiltIn::read(&model)?)));
+        };
+        let proxy = (model.approximant != 0).then(|| BuiltIn::read(&model)).transpose()?;
+        Ok(Self(Choice::Callers(
+            Callback::new(function, model.context, model.harmonics, model.precesses)?,
+            proxy,
+        )))
+    }
+
+    pub fn get(&self) -> &dyn WaveformModel {
+        match &self.0 {
+            Choice::BuiltIn(model) => model.get(),
+            Choice::Callers(model, _) => model,
+        }
+    }
+
+    pub fn proxy(&self) -> Option<&dyn WaveformModel> {
+        match &self.0 {
+            Choice::BuiltIn(_) => None,
+            Choice::Callers(_, proxy) => proxy.as_ref().map(BuiltIn::get),
+        }
+    }
+
+    /// Refuses a caller's model that is not as it says, for sources of a `chirp_mass` in a `band`.
+    pub fn check(&self, band: Band, chirp_mass: f64) -> Result {
+        match &self.0 {
+            Choice::BuiltIn(_) => Ok(()),
+            Choice::Callers(model, _) => model.check(band, chirp_mass),
         }
     }
 

@@ -190,7 +190,18 @@ impl<'a> Learner<'a> {
         self.fits.copy_within(..rows, rows * if search { SEARCHES + self.searches } else { POSTERIOR });
         self.searches += usize::from(search);
         self.fits[..rows * POSTERIOR].fill(bytemuck::Zeroable::zeroed());
+        self.forget_calls();
+    }
+
+    /// Forgets its calls, and keeps its fits.
+    pub const fn forget_calls(&mut self) {
         (self.count, self.drawn, self.reached) = (0, [0.0; SLOTS], 0.0);
+    }
+
+    /// Forgets every search, and keeps its guesses.
+    pub fn forget_searches(&mut self) {
+        self.searches = self.guesses;
+        self.fits[self.shape.rows() * (SEARCHES + self.guesses)..].fill(bytemuck::Zeroable::zeroed());
     }
 
     /// Takes up the posterior where it was left for a climb, if it was, with the last search beside it.
@@ -217,7 +228,7 @@ impl<'a> Learner<'a> {
         self.shares = shares.map(|share| share / shares.iter().sum::<f32>().max(f32::MIN_POSITIVE));
     }
 
-    /// Takes in a round of calls, of which the fits drew so many, and the prior so many. A [`refit`](Self::refit) must follow.
+    /// Takes in a round of calls, of which the fits drew so many, and the prior so many.
     pub fn absorb<'r>(
         &mut self,
         instructions: InstructionSet,
@@ -225,6 +236,7 @@ impl<'a> Learner<'a> {
         [fitted, flat]: [f32; 2],
         is_climbing: bool,
     ) {
+        self.count = self.count.min(KEPT);
         let most = if !is_climbing && self.reached > CLIMBED { FADING } else { f32::MAX };
         for index in 0..self.count {
             let (point, ln_cover) = (padded(self.point(&self.calls[index])), self.calls[index].ln_cover);

@@ -11,12 +11,15 @@
 //! 1. A *climb* searches from the prior, and learns a tempered likelihood. Samples that the caller has can take its place.
 //! 2. The posteriors are learnt from all that two searches found. If only one found a good part of any, another is made.
 //! 3. New calls are counted, until the ratio has its error and each target its effective samples.
+//!
+//! A dear model can have a cheap *proxy*. That takes all three steps, and the dear one then repeats only the last.
 
 mod amplitude;
 mod arrival;
 mod conditional;
 mod fit;
 mod guide;
+mod handover;
 mod inner;
 mod learner;
 mod lens;
@@ -40,6 +43,7 @@ use rand_core::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use self::guide::Guide;
+use self::handover::Handover;
 use self::lens::LensAxes;
 use self::part::Part;
 use self::rounds::{Rounds, Stage};
@@ -55,7 +59,7 @@ use crate::likelihood::ladder::{Data, Ladder, Sampling};
 use crate::likelihood::{Compression, Coverage, Overlap};
 use crate::microlensing::{Lens, LensPriors};
 use crate::prior::{Parameter, Priors};
-use crate::waveform::WaveformModel;
+use crate::waveform::{WaveformModel, check_harmonics};
 use crate::{Arena, Error, InstructionSet, Observation, Source};
 
 /// The most targets of one engine.
@@ -73,6 +77,9 @@ pub struct Plan<'a> {
     pub observations: &'a [Observation<'a>],
     /// The waveform model.
     pub model: &'a dyn WaveformModel,
+    /// A cheaper model that is like it, and precesses if it does. The posteriors are learnt with that. They are then counted
+    /// with the model itself, which learns on if the two are [too far apart](Engine::has_left_proxy).
+    pub proxy: Option<&'a dyn WaveformModel>,
     /// The priors.
     pub priors: Priors,
     /// The lens of the [microlensed](Target::microlensed) targets. Its last image must not wrap round their segments.
@@ -102,6 +109,7 @@ impl<'a> Plan<'a> {
         Self {
             observations,
             model,
+            proxy: None,
             priors,
             lens: None,
             targets,
@@ -124,11 +132,21 @@ impl<'a> Plan<'a> {
         )?;
         let data = Data {
             observations,
-            model,
+            model: self.proxy.unwrap_or(model),
             chirp_masses: self.priors[Parameter::ChirpMass].bounds(),
             longest_delay: self.lens.map_or(0.0, |lens| lens.delays()[1]),
             instructions,
         };
+        let both = [data, Data { model, ..data }];
+        for data in both {
+            check_harmonics(data.model.harmonics())?;
+            if !data.model.is_smooth() {
+                data.common_band(f64::MAX)?;
+            }
+        }
+        if data.model.precesses() != model.precesses() {
+            return Err(Error::Undefined("a model and its proxy must both precess, or neither"));
+        }
         // The ladder can hold whatever a compression can.
         let [first, later] = [Parameter::GeocentTime, Parameter::DeltaT].map(|it| self.priors[it].bounds());
         let half_window =
@@ -154,8 +172,9 @@ impl<'a> Plan<'a> {
         let whole = windows::union(integrals.iter().map(|integral| windows::whole(&setting, integral)));
         let (planner, sampling) = Planner::new(&setting, &whole);
         let of_series =
-            Ladder::size(&data, &planner.largest) + threads * Worker::size(&data, &planner.largest);
-        let of_series = of_series.max(self.guiding().map_or(0, |(_, image)| Guide::scratch(image)));
+            |data| Ladder::size(&data, &planner.largest) + threads * Worker::size(&data, &planner.largest);
+        let of_guide = self.guiding().map_or(0, |(_, image)| Guide::scratch(image));
+        let of_series = both.map(of_series).into_iter().fold(of_guide, usize::max);
         Ok(Prepared { setting, integrals, planner, sampling, of_series })
     }
 
@@ -248,7 +267,9 @@ impl<'a> Engine<'a> {
             seed: plan.seed,
             error: plan.error,
             stage: Stage::Learning,
+            searches: plan.searches,
             climbs_left: if plan.searches { MAX_CLIMBS } else { 0 },
+            handover: if plan.proxy.is_some() { Handover::Awaited(plan.model) } else { Handover::Done },
             calls: 0,
             begun: 0,
             flat_drawn: 0.0,
@@ -260,7 +281,8 @@ impl<'a> Engine<'a> {
     /// Works until the ratio has its error, and every target its effective samples.
     ///
     /// Before each round, `progress` hears the number of calls so far. If it breaks, this returns
-    /// [`Error::Interrupted`]. Another `run` then goes on from there, and ends with the same result.
+    /// [`Error::Interrupted`]. Another `run` then goes on from there, and ends with the same result. The model can
+    /// stop it in the same way.
     pub fn run(
         &mut self,
         threads: &dyn Threads,
@@ -273,7 +295,11 @@ impl<'a> Engine<'a> {
                 (Ladder::new(data, sampling, &mut Arena::new(shared))?, &mut Arena::new(own));
             let workers = (0..self.threads).map(|_| Worker::new(&ladder, arena));
             let mut workers = workers.collect::<Result<heapless::Vec<_, MAX_THREADS>, _>>()?;
-            while self.rounds.sampling == sampling && self.rounds.stage != Stage::Done {
+            let is_awaited = self.rounds.handover.is_awaited();
+            while self.rounds.sampling == sampling
+                && self.rounds.handover.is_awaited() == is_awaited
+                && self.rounds.stage != Stage::Done
+            {
                 if progress(self.rounds.calls).is_break() {
                     return Err(Error::Interrupted);
                 }
@@ -286,6 +312,11 @@ impl<'a> Engine<'a> {
     /// How many waveforms have been drawn.
     pub const fn calls(&self) -> u64 {
         self.rounds.calls
+    }
+
+    /// Whether the model proved to be too far from its [proxy](Plan::proxy), so that it learnt the posteriors anew.
+    pub const fn has_left_proxy(&self) -> bool {
+        matches!(self.rounds.handover, Handover::Relearning | Handover::Relearnt)
     }
 
     /// The target at an `index`, if the work is done and it has an evidence.

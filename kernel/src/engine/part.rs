@@ -44,6 +44,8 @@ pub(super) struct Part<'a> {
     /// The share of its posterior that only one search found.
     pub found_once: f32,
     pub climbs: usize,
+    /// What a round was worth under a proxy, once the model has taken over from one.
+    pub proxys_worth: Option<f64>,
     /// The rounds that it has learnt from.
     lessons: usize,
     /// The times that the series must span for it, and those that they should.
@@ -86,6 +88,7 @@ impl<'a> Part<'a> {
             stale: 0,
             found_once: 1.0,
             climbs: 0,
+            proxys_worth: None,
             lessons: 0,
             windows: [windows::whole(setting, &integral); 2],
             integral,
@@ -129,14 +132,8 @@ impl<'a> Part<'a> {
         Total::of(self.ln_weights(records)).effective_samples(squares)
     }
 
-    /// Learns from a round's `records`, of which the prior drew a `flat_share`.
-    pub fn learn(
-        &mut self,
-        setting: &Setting,
-        records: &[f32],
-        (flat_share, is_climbing): (f32, bool),
-        rng: &mut impl Rng,
-    ) {
+    /// Takes in a round's `records`, of which the prior drew a `flat_share`.
+    pub fn absorb(&mut self, setting: &Setting, records: &[f32], (flat_share, is_climbing): (f32, bool)) {
         let (shape, instructions) = (self.integral.shape, setting.data.instructions);
         let each = self.records(records).map(|record| record::read(record, shape));
         let each = each.filter(|(head, ..)| head.ln_value > NOTHING);
@@ -146,6 +143,11 @@ impl<'a> Part<'a> {
             if best > self.best + 1.0 { (best, 0) } else { (self.best, self.stale + 1) };
         let drawn = [self.share, flat_share].map(|share| share * ROUND as f32);
         self.learner.absorb(instructions, each, drawn, is_climbing);
+    }
+
+    /// Learns from the calls that it has taken in.
+    pub fn learn(&mut self, setting: &Setting, is_climbing: bool, rng: &mut impl Rng) {
+        let instructions = setting.data.instructions;
         let wanted = ((self.learner.noise / CHOSEN_SHARE).round() as usize).min(self.blocks + 1);
         self.blocks = if is_climbing { FEWEST_BLOCKS } else { wanted.clamp(FEWEST_BLOCKS, MOST_BLOCKS) };
         self.learner.refit(instructions, is_climbing, rng);

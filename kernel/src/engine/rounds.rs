@@ -2,6 +2,7 @@
 
 use num_traits::Float;
 
+use super::handover::Handover;
 use super::inner::Powers;
 use super::learner::CLIMBED;
 use super::mixture::NOTHING;
@@ -11,9 +12,10 @@ use super::tally::Total;
 use super::threads::{Threads, spread};
 use super::windows::{self, Planner};
 use super::worker::{Proposal, Worker};
-use super::{MAX_TARGETS, ROUND, generator, record};
+use super::{MAX_CLIMBS, MAX_TARGETS, ROUND, generator, record};
 use crate::Error;
 use crate::likelihood::ladder::Sampling;
+use crate::waveform::WaveformModel;
 
 /// The prior's share of the calls, which bounds every weight.
 const FLAT: f32 = 0.02;
@@ -26,6 +28,8 @@ const CLEAR: f32 = 80.0;
 const EFFICIENT: f64 = 0.15;
 /// A counted round that is worth this many effective samples has too little to teach.
 const FRUITFUL: f64 = 90.0;
+/// So has one that is worth this share of what a proxy's rounds were.
+const AS_GOOD: f64 = 0.6;
 /// While the ratio lacks its error, a target goes on if its part of the variance is this share of the largest.
 const WORTH_REDUCING: f64 = 0.3;
 /// A count from before a climb is kept, unless the climb has added this share to the posterior.
@@ -61,7 +65,10 @@ pub(super) struct Rounds<'a> {
     /// That of the log of the ratio.
     pub error: f64,
     pub stage: Stage,
+    /// Whether it may climb at all, and how many more times.
+    pub searches: bool,
     pub climbs_left: usize,
+    pub handover: Handover<'a>,
     /// The calls so far, and those before this stage.
     pub calls: u64,
     pub begun: u64,
@@ -69,7 +76,7 @@ pub(super) struct Rounds<'a> {
     pub flat_drawn: f32,
 }
 
-impl Rounds<'_> {
+impl<'a> Rounds<'a> {
     fn place(&self, one: usize, other: usize) -> usize {
         one.max(other) * self.parts.len() + one.min(other)
     }
@@ -124,9 +131,19 @@ impl Rounds<'_> {
             workers.iter_mut().zip(self.records.chunks_mut(each * len)).zip((self.calls..).step_by(each));
         spread(threads, shares, &|((worker, records), first)| {
             for (records, number) in records.chunks_exact_mut(len).zip(*first..) {
-                worker.call(&proposal, records, &mut generator(seed, 0, number));
+                if !worker.is_interrupted {
+                    worker.call(&proposal, records, &mut generator(seed, 0, number));
+                }
             }
         });
+        if workers.iter().any(|worker| worker.is_interrupted) {
+            return Err(Error::Interrupted);
+        }
+        if matches!(self.handover, Handover::OnTrial) {
+            self.handover = Handover::after_trial(&self.parts, self.records);
+            self.stage =
+                if matches!(self.handover, Handover::Done) { Stage::Counting } else { Stage::Learning };
+        }
         self.calls += ROUND as u64;
         self.flat_drawn += flat_share * ROUND as f32;
 
@@ -139,8 +156,14 @@ impl Rounds<'_> {
                 let calls = part.ln_weights(records).zip(part.records(records));
                 part.tally.add(calls, part.integral.record.len(), rng);
             }
-            if !is_counting || part.worth(records) < FRUITFUL {
-                part.learn(setting, records, (flat_share, is_climbing), rng);
+            let enough = part.proxys_worth.map_or(FRUITFUL, |worth| FRUITFUL.min(AS_GOOD * worth));
+            let is_poor = !is_counting || part.worth(records) < enough;
+            // A proxy has left no calls, and the searches are judged by some.
+            if is_poor || part.proxys_worth.is_some() {
+                part.absorb(setting, records, (flat_share, is_climbing));
+            }
+            if is_poor {
+                part.learn(setting, is_climbing, rng);
             }
             // A later climb keeps to the times that the first search has left.
             if !is_climbing || part.learner.searches() == 0 {
@@ -158,6 +181,9 @@ impl Rounds<'_> {
         }
         let rate = self.rate(&mut workers[0])?;
         self.decide();
+        if let (Stage::Done, Handover::Awaited(model)) = (self.stage, self.handover) {
+            self.hand_over(model);
+        }
         let active = self.parts.iter().filter(|part| part.is_active);
         let spans = [0, 1].map(|kind| windows::union(active.clone().map(|part| part.windows[kind])));
         self.sampling = self
@@ -275,6 +301,13 @@ impl Rounds<'_> {
         if self.stage == Stage::Climbing {
             self.parts.iter_mut().filter(|part| part.is_active).for_each(|part| part.learner.conclude(true));
             return self.begin();
+        } else if self.searches && matches!(self.handover, Handover::Relearning) {
+            (self.handover, self.climbs_left) = (Handover::Relearnt, MAX_CLIMBS - 1);
+            for part in &mut self.parts {
+                part.learner.forget_searches();
+                part.learner.conclude(true);
+            }
+            return self.begin();
         }
         self.parts.iter_mut().for_each(|part| part.found_once = part.learner.found_once(instructions));
         self.begun = self.calls;
@@ -291,6 +324,20 @@ impl Rounds<'_> {
             self.stage = if is_learning { Stage::Counting } else { Stage::Done };
             self.parts.iter_mut().for_each(|part| part.is_active |= is_learning);
         }
+    }
+
+    /// Counts again with the `model` that the proxy stood for. Only the fits are kept.
+    fn hand_over(&mut self, model: &'a dyn WaveformModel) {
+        self.setting.take_up(model);
+        for index in 0..self.parts.len() {
+            let worth = self.effective_samples(index) * ROUND as f64 / self.parts[index].tally.total.calls;
+            let part = &mut self.parts[index];
+            (part.proxys_worth, part.is_active) = (Some(worth), true);
+            part.learner.forget_calls();
+            self.forget_count(index);
+        }
+        (self.handover, self.stage) = (Handover::OnTrial, Stage::Counting);
+        (self.begun, self.flat_drawn) = (self.calls, 0.0);
     }
 
     /// Begins to learn, unless some targets have had fewer than two searches.

@@ -8,9 +8,9 @@ use rand_core::Rng;
 use super::amplitude::Dimming;
 use super::lens::{Drawn, LENS_KINDS, LensAxes};
 use crate::inference::{Coordinates, REFERENCE_DISTANCE};
-use crate::likelihood::MAX_HARMONICS;
 use crate::likelihood::ladder::{Data, MAX_IMAGES};
 use crate::prior::{self, Parameter, Prior, Priors};
+use crate::waveform::WaveformModel;
 use crate::{Binary, Error, Source};
 
 /// See [`Setting::kind`].
@@ -35,15 +35,15 @@ pub(super) struct Setting<'a> {
     first_channels: [usize; MAX_IMAGES + 1],
 }
 
+fn lone_harmonic(model: &dyn WaveformModel) -> Option<f32> {
+    (model.harmonics().len() == 1).then(|| model.harmonics()[0].into())
+}
+
 impl<'a> Setting<'a> {
     /// A `weighted` integrand depends on the spins' sizes even if the waveform does not.
     pub fn new(data: Data<'a>, priors: &Priors, weighted: bool) -> Result<Self, Error> {
-        let (count, harmonics) = (data.observations.len(), data.model.harmonics());
+        let count = data.observations.len();
         Error::check("the number of images", count as f64, (1..=MAX_IMAGES).contains(&count), "1 to 16")?;
-        let is_known = |&harmonic: &u8| (1..=MAX_HARMONICS).contains(&harmonic.into());
-        if harmonics.is_empty() || !harmonics.iter().all(is_known) || !harmonics.is_sorted_by(|a, b| a < b) {
-            return Err(Error::Undefined("a model's harmonics must ascend, from 1 to 4"));
-        }
         let mut of_waveform = *priors;
         for parameter in [Parameter::Ra, Parameter::Dec, Parameter::Psi] {
             of_waveform.set(parameter, Prior::fixed(0.0)?)?;
@@ -67,9 +67,14 @@ impl<'a> Setting<'a> {
                 Dimming::new(priors[Parameter::LuminosityDistance], REFERENCE_DISTANCE, 1.0),
                 Dimming::new(priors[Parameter::RelativeMagnification], 1.0, 2.0),
             ],
-            lone_harmonic: (harmonics.len() == 1).then(|| harmonics[0].into()),
+            lone_harmonic: lone_harmonic(data.model),
             first_channels: core::array::from_fn(|image| data.first_channel(image.min(count))),
         })
+    }
+
+    /// Goes on with another `model`, which precesses if the present one does.
+    pub fn take_up(&mut self, model: &'a dyn WaveformModel) {
+        (self.data.model, self.lone_harmonic) = (model, lone_harmonic(model));
     }
 
     /// The prior of the dimming of a target's image at an `index`.

@@ -107,6 +107,8 @@ pub(super) struct Worker<'a> {
     arrivals: heapless::Vec<[Arrival<'a>; 2], MAX_IMAGES>,
     antennas: &'a [Antenna],
     deviates: &'a mut [Deviates],
+    /// Whether the model has asked to stop.
+    pub is_interrupted: bool,
 }
 
 impl<'a> Worker<'a> {
@@ -134,6 +136,7 @@ impl<'a> Worker<'a> {
                 .collect::<Result<_, Error>>()?,
             antennas,
             deviates: arena.take(MOST_BLOCKS)?,
+            is_interrupted: false,
         })
     }
 
@@ -149,7 +152,8 @@ impl<'a> Worker<'a> {
         let Some((binary, ln_prior)) = setting.binary(&point[..setting.outer_axes(false)]) else { return };
         let active = proposal.parts.iter().filter(|part| part.is_active);
         let drawn = active.clone().find_map(|part| part.integral.lens(setting, &point));
-        if self.series.compute(&binary, drawn.map_or(0.0, |it| it.lens.delay())).is_err() {
+        if let Err(cause) = self.series.compute(&binary, drawn.map_or(0.0, |it| it.lens.delay())) {
+            self.is_interrupted |= cause == Error::Interrupted;
             return;
         }
         let blocks = active.clone().map(|part| part.blocks).max().unwrap_or(0);

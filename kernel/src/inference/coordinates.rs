@@ -192,11 +192,7 @@ impl Coordinates {
     /// Gives a source of an aligned-spin model the spins that the model used.
     pub fn settle(&self, source: &mut Source) {
         if !self.precesses {
-            let binary = &mut source.binary;
-            let [first, second] =
-                binary.aligned_spins().map(|spin| (spin.abs(), if spin < 0.0 { PI } else { 0.0 }));
-            ((binary.a_1, binary.tilt_1), (binary.a_2, binary.tilt_2)) = (first, second);
-            (binary.phi_12, binary.phi_jl) = (0.0, 0.0);
+            source.binary = source.binary.aligned();
         }
     }
 

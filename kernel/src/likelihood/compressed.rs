@@ -5,6 +5,7 @@ use core::f64::consts::PI;
 use fearless_simd::f64x8;
 use fearless_simd::prelude::*;
 use num_complex::Complex64;
+use num_traits::Float;
 
 use super::nodes::{BELL, Nodes, REACH};
 use super::template::{STRAIN_UNIT, WeightBlock};
@@ -13,7 +14,7 @@ use crate::detector::{Detector, MAX_DETECTORS, Response, WaveFrame};
 use crate::math::elementary::{cis_pi, windowed_sinc};
 use crate::math::simd::{Complex64x8, PADDING, dispatch, load, store, wide_lane_numbers};
 use crate::waveform::FrequencyGrid;
-use crate::{Arena, Error, Observation, Source};
+use crate::{Arena, Band, Error, Observation, Source};
 
 /// An [`Observation`] on the nodes of a [`Compression`]: about 7 kB a detector, for 4 s of data.
 #[derive(Clone, Debug)]
@@ -111,6 +112,34 @@ pub(super) fn compress(
     (weights, stride): (&mut [WeightBlock], usize),
 ) -> Result<(), Error> {
     dispatch!(grid.instructions, simd => fold(simd, (nodes, grid), observation, centre, (weights, stride)));
+    check_scale(weights)
+}
+
+/// The same on the frequencies of a `band`, which has the observation's own up to its top. Nothing is interpolated.
+pub(super) fn weigh(
+    band: Band,
+    observation: &Observation,
+    centre: f64,
+    (weights, stride): (&mut [WeightBlock], usize),
+) -> Result<(), Error> {
+    for (detector, channel) in observation.channels().iter().enumerate() {
+        let lead = observation.trigger_time - channel.start + centre;
+        for ((frequency, strain), psd) in observation.band.frequencies().zip(channel.strain).zip(channel.psd)
+        {
+            let place = (frequency * band.duration()).round() as usize - band.bins().start;
+            if place < band.bins().len() {
+                let inverse_noise = 4.0 * STRAIN_UNIT / (observation.band.duration() * psd);
+                let data = strain * inverse_noise * Complex64::cis(2.0 * PI * frequency * lead);
+                let (block, lane) = (&mut weights[place / PADDING * stride + detector], place % PADDING);
+                (block.data.re[lane], block.data.im[lane]) = (data.re as f32, data.im as f32);
+                block.inverse_noise[lane] = (inverse_noise * STRAIN_UNIT) as f32;
+            }
+        }
+    }
+    check_scale(weights)
+}
+
+fn check_scale(weights: &[WeightBlock]) -> Result<(), Error> {
     if bytemuck::cast_slice::<_, f32>(weights).iter().all(|weight| weight.abs() < 1e15) {
         Ok(())
     } else {

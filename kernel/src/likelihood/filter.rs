@@ -7,11 +7,8 @@ use super::{CompressedImage, Compression, Overlap, SnrTable};
 use crate::detector::Response;
 use crate::math::simd::{Complex32x16, ComplexBlock, dispatch};
 use crate::microlensing::Lens;
-use crate::waveform::{Polarizations, WaveformModel};
+use crate::waveform::{MAX_HARMONICS, Polarizations, WaveformModel};
 use crate::{Arena, Binary, Error, Source};
-
-/// The most harmonics of the orbital phase that a waveform model may have.
-pub(crate) const MAX_HARMONICS: usize = 4;
 
 /// One thread's means of comparing waveforms with [`CompressedImage`]s.
 pub struct MatchedFilter<'a> {

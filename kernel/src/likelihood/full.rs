@@ -132,6 +132,36 @@ impl<'a> FullLikelihood<'a> {
         ))
     }
 
+    /// Writes the same for every detector, one after another, from one waveform.
+    pub fn signals(&mut self, source: &Source, out: &mut [Complex64]) -> Result<(), Error> {
+        Error::check_length("the signals", out.len(), self.grid.len() * self.observation.channels.len())?;
+        let wave = self.load(source)?;
+        out.fill(Complex64::ZERO);
+        for (out, channel) in out.chunks_exact_mut(self.grid.len()).zip(&self.observation.channels) {
+            let response = self.arrival(channel, &wave, source);
+            dispatch!(self.grid.instructions, simd => self.detect(simd, response, source.n_phase.factor(), out));
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn detect<S: Simd>(&self, simd: S, response: Response, morse: Complex64, out: &mut [Complex64]) {
+        let [plus, cross] = [response.plus, response.cross].map(|it| Complex64x8::splat(simd, morse * it));
+        for ((signal, frequency), out) in
+            self.polarizations.blocks().iter().zip(self.grid.blocks).zip(out.chunks_mut(PADDING))
+        {
+            for (lane, out) in [0, 8].into_iter().zip(out.chunks_mut(8)) {
+                let [h_plus, h_cross] = signal.load(simd, lane);
+                let delay =
+                    cis_pi(load::<S, f64x8<S>>(simd, &frequency.value, lane) * (-2.0 * response.delay));
+                let strain = h_plus.mul_add(plus, h_cross * cross) * delay;
+                for ((out, re), im) in out.iter_mut().zip(strain.re.to_array()).zip(strain.im.to_array()) {
+                    *out = Complex64::new(re, im);
+                }
+            }
+        }
+    }
+
     fn load(&mut self, source: &Source) -> Result<WaveFrame, Error> {
         source.validate()?;
         self.model.polarizations(&source.binary, &self.grid, &mut self.polarizations)?;

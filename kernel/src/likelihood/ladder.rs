@@ -2,14 +2,14 @@
 //!
 //! A light binary's chirp is long, and needs many nodes. So each half octave of chirp mass has its own *rung* of
 //! nodes, and a waveform is computed on the sparsest rung that holds it. A lens's delay needs nodes too, so with one there
-//! are such rungs for each of a few delays.
+//! are such rungs for each of a few delays. A model that is not smooth has one rung, of the data's own frequencies.
 
 use core::f64::consts::{PI, SQRT_2, TAU};
 use core::iter::successors;
 
 use num_traits::Float;
 
-use super::compressed::compress;
+use super::compressed::{compress, weigh};
 use super::nodes::{EARTH_RADIUS, Nodes};
 use super::template::WeightBlock;
 use super::{Coverage, MAX_HARMONICS};
@@ -18,7 +18,7 @@ use crate::math::random;
 use crate::math::simd::PADDING;
 use crate::math::transform::Transform;
 use crate::waveform::{FrequencyGrid, WaveformModel};
-use crate::{Arena, Error, InstructionSet, Observation};
+use crate::{Arena, Band, Error, InstructionSet, Observation};
 
 /// The most images of one analysis.
 pub const MAX_IMAGES: usize = 16;
@@ -27,6 +27,8 @@ const MAX_RUNGS: [usize; 2] = [48, 16];
 /// Each of the rungs' delays is this many times the next. The last is above the second, in seconds.
 const DELAY_STEP: f64 = 2.5;
 const SHORTEST_DELAY: f64 = 0.02;
+/// The frequencies that all images share are at most this many times as dense as the longest segment's.
+const MAX_MULTIPLE: u8 = 8;
 /// A rung is added only if it saves this share of the nodes.
 const SAVING: f64 = 0.05;
 /// Each node is spread over this many cells of an even grid of frequencies, by the bell `exp(β(√(1 − x²) − 1))`.
@@ -102,6 +104,22 @@ pub(super) struct Rung<'a> {
     pub bells: &'a [[f32; 2]],
 }
 
+/// Where a rung's waveforms are computed.
+#[derive(Clone, Copy)]
+pub(super) enum Frequencies {
+    Nodes(Nodes),
+    Bins(Band),
+}
+
+impl Frequencies {
+    pub const fn count(&self) -> usize {
+        match self {
+            Self::Nodes(nodes) => nodes.count,
+            Self::Bins(band) => band.bins().end - band.bins().start,
+        }
+    }
+}
+
 /// What a ladder is made of.
 #[derive(Clone, Copy)]
 pub(crate) struct Data<'a> {
@@ -143,6 +161,17 @@ impl Data<'_> {
         [low, high.max(low + 2.0)]
     }
 
+    /// A band that has every frequency of the data below a `ceiling`.
+    pub fn common_band(&self, ceiling: f64) -> Result<Band, Error> {
+        let (durations, [low, high]) = (self.observations.iter().map(|it| it.band.duration()), self.band());
+        let longest = durations.clone().fold(0.0, f64::max);
+        let holds_all =
+            |whole: &f64| durations.clone().all(|own| ((whole / own).round() * own - whole).abs() < 1e-9);
+        let duration = (1..=MAX_MULTIPLE).map(|times| f64::from(times) * longest).find(holds_all);
+        let cause = "this model needs segments whose durations have a small common multiple";
+        Band::new(duration.ok_or(Error::Undefined(cause))?, low, high.min(ceiling))
+    }
+
     /// The frequency below which every image has a `share` of the squared SNR of an endless inspiral.
     pub fn frequency_with(&self, share: f64) -> f64 {
         let of_image = |image: &Observation| {
@@ -156,7 +185,10 @@ impl Data<'_> {
     }
 
     /// Each rung's reach and its nodes. The first has the most.
-    pub(super) fn rungs(&self, sampling: &Sampling) -> impl Iterator<Item = (Reach, Nodes)> + Clone + use<> {
+    pub(super) fn rungs(
+        &self,
+        sampling: &Sampling,
+    ) -> impl Iterator<Item = (Reach, Frequencies)> + Clone + use<> {
         let Sampling { reach, ceiling, .. } = *sampling;
         let ([minimum_frequency, highest], [lightest, heaviest]) = (self.band(), self.chirp_masses);
         let highest_harmonic = self.model.harmonics().last().copied().unwrap_or(2);
@@ -179,11 +211,16 @@ impl Data<'_> {
         let shorter = |delay: &f64| Some(delay / DELAY_STEP).filter(|&next| next > SHORTEST_DELAY);
         let delays = successors(Some(self.longest_delay), shorter);
         let each = MAX_RUNGS[1].min(MAX_RUNGS[0] / delays.clone().count());
+        let bins = (!self.model.is_smooth()).then(|| self.common_band(ceiling).ok()).flatten();
         delays
             .flat_map(move |longest_delay| {
                 successors(Some(Reach { lightest, longest_delay }), heavier).take(each)
             })
-            .map(move |own| (own, nodes(own, reach - EARTH_RADIUS, highest.min(ceiling))))
+            .take(if bins.is_some() { 1 } else { usize::MAX })
+            .map(move |own| match bins {
+                Some(band) => (own, Frequencies::Bins(band)),
+                None => (own, Frequencies::Nodes(nodes(own, reach - EARTH_RADIUS, highest.min(ceiling)))),
+            })
     }
 }
 
@@ -205,7 +242,8 @@ fn bell(cells: f64) -> f64 {
 impl<'a> Ladder<'a> {
     /// The bytes that suffice for a `sampling`, and for any that is narrower and no longer.
     pub fn size(data: &Data, sampling: &Sampling) -> usize {
-        let rung = |(_, Nodes { count, .. }): (Reach, Nodes)| {
+        let rung = |(_, frequencies): (Reach, Frequencies)| {
+            let count = frequencies.count();
             FrequencyGrid::size(count)
                 + Arena::size_of::<WeightBlock>(count.div_ceil(PADDING) * data.channels())
                 + Arena::size_of::<Cells>(count + TWOS)
@@ -235,18 +273,20 @@ impl<'a> Rung<'a> {
     fn new(
         data: &Data,
         (sampling, transform): (&Sampling, &Transform),
-        (reach, nodes): (Reach, Nodes),
+        (reach, frequencies): (Reach, Frequencies),
         arena: &mut Arena<'a>,
     ) -> Result<Self, Error> {
-        let grid = FrequencyGrid::new(nodes.frequencies(), data.instructions, arena)?;
+        let grid = match frequencies {
+            Frequencies::Nodes(nodes) => FrequencyGrid::new(nodes.frequencies(), data.instructions, arena)?,
+            Frequencies::Bins(band) => FrequencyGrid::new(band.frequencies(), data.instructions, arena)?,
+        };
         let weights = arena.take::<WeightBlock>(grid.blocks.len() * data.channels())?;
         for (image, (observation, centre)) in data.observations.iter().zip(sampling.centres).enumerate() {
-            compress(
-                (&nodes, &grid),
-                observation,
-                centre,
-                (&mut weights[data.first_channel(image)..], data.channels()),
-            )?;
+            let own = (&mut weights[data.first_channel(image)..], data.channels());
+            match frequencies {
+                Frequencies::Nodes(nodes) => compress((&nodes, &grid), observation, centre, own)?,
+                Frequencies::Bins(band) => weigh(band, observation, centre, own)?,
+            }
         }
         let (cells, bells) = (arena.take::<Cells>(grid.len() + TWOS)?, arena.take(TWOS * grid.len())?);
         let (rate, len, half) = (sampling.rate(), sampling.len as f64, 0.5 * CELLS as f64);

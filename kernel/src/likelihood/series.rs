@@ -80,8 +80,10 @@ pub(crate) struct Series<'a> {
 impl<'a> Series<'a> {
     /// The bytes that suffice for a `sampling`, and for any that is narrower and no longer.
     pub fn size(data: &Data, sampling: &Sampling) -> usize {
-        let (counts, batches) =
-            (data.rungs(sampling).map(|(_, nodes)| nodes.count), data.channels() / data.per_batch());
+        let (counts, batches) = (
+            data.rungs(sampling).map(|(_, frequencies)| frequencies.count()),
+            data.channels() / data.per_batch(),
+        );
         let most = counts.max().unwrap_or(0) + PADDING;
         data.model.harmonics().len() * Polarizations::size(most)
             + Arena::size_of::<f32>(4 * data.harmonics() * most)

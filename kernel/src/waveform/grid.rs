@@ -27,7 +27,7 @@ pub(crate) struct FrequencyBlock {
 pub struct FrequencyGrid<'a> {
     /// The last block is filled up with copies of the last frequency.
     pub(crate) blocks: &'a [FrequencyBlock],
-    len: usize,
+    values: &'a [f64],
     ascending: bool,
     /// The lowest frequency; infinite if there is none.
     pub(crate) lowest: f64,
@@ -37,7 +37,7 @@ pub struct FrequencyGrid<'a> {
 impl<'a> FrequencyGrid<'a> {
     /// The bytes that a grid of `count` frequencies takes.
     pub const fn size(count: usize) -> usize {
-        Arena::size_of::<FrequencyBlock>(count.div_ceil(PADDING))
+        Arena::size_of::<FrequencyBlock>(count.div_ceil(PADDING)).saturating_add(Arena::size_of::<f64>(count))
     }
 
     /// A grid of `frequencies` in Hz. All work on it runs on the given `instructions`.
@@ -63,22 +63,28 @@ impl<'a> FrequencyGrid<'a> {
             block.ln[lane] = f.ln();
         }
         let lowest = blocks.iter().flat_map(|block| block.value).fold(f64::INFINITY, f64::min);
-        Ok(Self { blocks, len, ascending, lowest, instructions })
+        let values = arena.take::<f64>(len)?;
+        values.iter_mut().zip(blocks.iter().flat_map(|block| block.value)).for_each(|(value, f)| *value = f);
+        Ok(Self { blocks, values, ascending, lowest, instructions })
     }
 
     /// How many frequencies there are.
     pub const fn len(&self) -> usize {
-        self.len
+        self.values.len()
     }
 
     /// Whether there are none.
     pub const fn is_empty(&self) -> bool {
-        self.len == 0
+        self.values.is_empty()
     }
 
     /// The frequencies in Hz.
     pub fn frequencies(&self) -> impl Iterator<Item = f64> + Clone + use<'a> {
-        self.blocks.iter().flat_map(|block| block.value).take(self.len)
+        self.values.iter().copied()
+    }
+
+    pub(super) const fn values(&self) -> &'a [f64] {
+        self.values
     }
 
     /// The leading blocks, beyond which every frequency is above `cutoff`.

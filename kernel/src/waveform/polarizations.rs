@@ -19,6 +19,18 @@ pub(crate) struct PolarizationBlock {
 }
 
 impl PolarizationBlock {
+    pub fn get(&self, lane: usize) -> [Complex64; 2] {
+        [
+            Complex64::new(self.plus_re[lane], self.plus_im[lane]),
+            Complex64::new(self.cross_re[lane], self.cross_im[lane]),
+        ]
+    }
+
+    pub fn set(&mut self, lane: usize, [plus, cross]: [Complex64; 2]) {
+        (self.plus_re[lane], self.plus_im[lane]) = (plus.re, plus.im);
+        (self.cross_re[lane], self.cross_im[lane]) = (cross.re, cross.im);
+    }
+
     /// `[h₊, h×]` in the eight lanes from `lane`.
     #[inline(always)]
     pub fn load<S: Simd>(&self, simd: S, lane: usize) -> [Complex64x8<S>; 2] {
@@ -60,13 +72,43 @@ impl<'a> Polarizations<'a> {
 
     /// `[h₊, h×]` at each frequency.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = [Complex64; 2]> {
-        (0..self.len).map(|index| match (self.blocks().get(index / PADDING), index % PADDING) {
-            (Some(block), lane) => [
-                Complex64::new(block.plus_re[lane], block.plus_im[lane]),
-                Complex64::new(block.cross_re[lane], block.cross_im[lane]),
-            ],
-            (None, _) => [Complex64::ZERO; 2],
+        (0..self.len).map(|index| {
+            self.blocks()
+                .get(index / PADDING)
+                .map_or([Complex64::ZERO; 2], |block| block.get(index % PADDING))
         })
+    }
+
+    /// Lets `write` set the signal. It gets the grid's frequencies in Hz, and `[h₊, h×]` at each, which start as zero.
+    /// A value that is not finite is an error. [`WaveformModel`](super::WaveformModel) has an example.
+    pub fn fill(
+        &mut self,
+        grid: &FrequencyGrid,
+        write: impl FnOnce(&[f64], &mut [[Complex64; 2]]) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        Error::check_length("the polarisations", self.len, grid.len())?;
+        let blocks = &mut self.blocks[..self.len.div_ceil(PADDING)];
+        blocks.fill(bytemuck::Zeroable::zeroed());
+        self.support = 0;
+        let values = &mut bytemuck::cast_slice_mut::<_, [Complex64; 2]>(blocks)[..self.len];
+        write(grid.values(), values)?;
+        if !values.as_flattened().iter().all(|value| value.is_finite()) {
+            return Err(Error::Undefined("the model's strain is not finite"));
+        }
+        let last = values.iter().rposition(|value| *value != [Complex64::ZERO; 2]);
+        self.support = last.map_or(0, |last| last / PADDING + 1);
+        for block in &mut blocks[..self.support] {
+            let values: [[Complex64; 2]; PADDING] = bytemuck::cast(*block);
+            values.into_iter().enumerate().for_each(|(lane, value)| block.set(lane, value));
+        }
+        Ok(())
+    }
+
+    /// The first so many blocks, which are no fewer than the signal has.
+    pub(super) fn extended(&mut self, count: usize) -> &mut [PolarizationBlock] {
+        self.blocks[self.support..count].fill(bytemuck::Zeroable::zeroed());
+        self.support = count;
+        self.blocks_mut()
     }
 
     /// The leading blocks, beyond which the signal is zero.

@@ -7,6 +7,7 @@ use lensfold_kernel::detector::{Detector, GpsTime, MAX_DETECTORS};
 use lensfold_kernel::prior::Priors;
 use toml::{Table, Value};
 
+use super::calibrations::Calibrations;
 use super::channel::{ChannelEntry, Domain, LeftOut};
 use super::detectors::Detectors;
 use super::frequencies::{Frequencies, by_detector};
@@ -16,6 +17,7 @@ use super::time;
 use crate::data::{Error, Excision, Image, Placement, Result, Waveform, arrivals};
 use crate::formats::Parsed;
 use crate::formats::bands::Bands;
+use crate::formats::calibration::StatedCalibrations;
 use crate::formats::noise::Density;
 use crate::formats::posterior::{Label, PosteriorFile, Run};
 use crate::formats::section::{Item, Section};
@@ -42,6 +44,7 @@ pub(crate) struct ImageEntry {
     channels: Vec<ChannelEntry>,
     frequencies: Frequencies,
     gates: Gates,
+    calibrations: Calibrations,
     may_repair: bool,
     posterior: Option<PathBuf>,
     posterior_label: Option<String>,
@@ -78,7 +81,7 @@ impl ImageEntry {
         let tukey_roll_off = section.number_or("tukey_roll_off", 1f64.min(duration / 2.0))?;
         let welch_duration = section.get("welch_duration");
         let (frequencies, channel) = (Frequencies::keys(&mut section), section.get("channel"));
-        let (gates, repair) = (section.get("gates"), section.get("repair"));
+        let [gates, repair, calibration] = ["gates", "repair", "calibration"].map(|key| section.get(key));
         let strains = STRAIN_KEYS.map(|(key, domain)| (section.get(key), domain));
         let noises = NOISE_KEYS.map(|(key, density)| (section.get(key), density));
         let posterior = section.get("posterior").map(|item| read_path(&item, folder)).transpose()?;
@@ -153,6 +156,7 @@ impl ImageEntry {
             welch_duration: welch_duration.transpose()?,
             frequencies: Frequencies::read(frequencies, &names)?,
             gates: Gates::read(gates, &names, [post_trigger_duration - duration, post_trigger_duration])?,
+            calibrations: Calibrations::read(calibration, &names, folder)?,
             may_repair: repair.map_or(Ok(true), |item| item.flag())?,
             channels,
             posterior,
@@ -184,6 +188,11 @@ impl ImageEntry {
 
     pub(super) fn named(self, name: &str) -> Self {
         Self { name: name.into(), ..self }
+    }
+
+    /// Takes the errors of calibration that a file of priors has for all images, where it lacks its own.
+    pub(super) fn share_calibrations(&mut self, shared: &StatedCalibrations) {
+        self.calibrations.share(shared, &Vec::from_iter(self.channels.iter().map(|it| it.name.as_str())));
     }
 
     pub(super) fn placement(&self) -> Placement {
@@ -244,7 +253,7 @@ impl ImageEntry {
     pub fn files(&self) -> impl Iterator<Item = &Path> {
         let strains = self.channels.iter().flat_map(|channel| &channel.strain);
         let noises = self.channels.iter().filter_map(|channel| Some(&channel.noise.as_ref()?.1));
-        strains.chain(noises).chain(&self.posterior).map(PathBuf::as_path)
+        strains.chain(noises).chain(&self.posterior).map(PathBuf::as_path).chain(self.calibrations.files())
     }
 
     /// The `[[image]]` table with every default filled in, and absolute paths.
@@ -265,6 +274,7 @@ impl ImageEntry {
         table.extend(self.welch_duration.map(|seconds| ("welch_duration".into(), seconds.into())));
         self.frequencies.write(&mut table, &self.detector_names());
         self.gates.write(&mut table, &self.detector_names());
+        self.calibrations.write(&mut table, absolute);
         table.extend((!self.may_repair).then(|| ("repair".into(), false.into())));
         let mut add = |key: &str, value: &dyn Fn(&ChannelEntry) -> Option<Value>| {
             let files: Table = self
@@ -389,6 +399,8 @@ impl ImageEntry {
                 .extend(loaded.flaws.into_iter().map(|flaw| flaw.about_detector(&self.name, &channel.name)));
             image.detectors.push(loaded.data);
         }
+        let embedded = posterior.as_ref().map(|file| &file.calibrations);
+        self.calibrations.load(&mut image, &bands, embedded, &mut warnings)?;
         image.posterior = posterior.map(|file| file.posterior);
         (image.is_moved, image.may_lengthen, image.may_repair, image.roll_off) =
             (self.is_moved, self.may_lengthen, self.may_repair, self.roll_off());

@@ -1,6 +1,7 @@
 //! The analysis file, read in two steps: its settings, then each image's data.
 
 mod adjust;
+mod calibrations;
 mod catalogue;
 mod channel;
 mod detectors;
@@ -22,6 +23,7 @@ use lensfold_kernel::prior::{Parameter, Priors};
 use rayon::prelude::*;
 use toml::{Table, Value};
 
+pub(super) use self::calibrations::adopt;
 pub(crate) use self::catalogue::{Catalogue, Listed};
 pub(crate) use self::detectors::Detectors;
 pub(crate) use self::image::{ImageEntry, LoadedImage};
@@ -184,6 +186,7 @@ impl AnalysisFile {
             let converted = prior::read_file(path, &replaced, first, delay, &mut file.warnings)
                 .map_err(|cause| item.refuse(Error::file(path, cause)))?;
             file.priors = converted.priors;
+            file.images.iter_mut().for_each(|image| image.share_calibrations(&converted.calibrations));
             file.origins.state(converted.stated);
         }
         if let Some(section) = prior {

@@ -3,13 +3,14 @@
 use std::collections::BTreeMap;
 
 use super::names::{Meaning, looks_like_a_weight};
+use crate::data::Recalibration;
 use crate::formats::input::Text;
 use crate::formats::table::Table;
-use crate::formats::{Parsed, limits};
+use crate::formats::{Parsed, calibration, limits};
 
 /// Whether a column of this name is read, or has to be named in a warning.
 pub(in crate::formats) fn is_read(name: &str) -> bool {
-    Meaning::of(name).is_some() || looks_like_a_weight(name)
+    Meaning::of(name).is_some() || looks_like_a_weight(name) || calibration::parts_of(name).is_some()
 }
 
 /// One column, in lensfold's units.
@@ -26,6 +27,8 @@ pub(in crate::formats) struct Columns {
     by_name: BTreeMap<&'static str, Column>,
     /// The names of those that look like weights, and are not used.
     unused_weights: Vec<String>,
+    /// The `recalib_` columns, in the file's order of rows.
+    of_calibration: BTreeMap<String, Vec<f64>>,
 }
 
 impl Columns {
@@ -33,10 +36,14 @@ impl Columns {
     pub fn from_text(text: Text) -> Parsed<Self> {
         let (mut table, mut columns) = (Table::new(text)?, Self::default());
         let header = table.header(|name| Meaning::of(name).is_some(), "chirp_mass and mass_ratio")?;
-        let mut wanted = Vec::new();
+        let (mut wanted, mut of_calibration) = (Vec::new(), Vec::new());
         for (index, name) in header.iter().enumerate() {
             let Some(meaning) = Meaning::of(name) else {
-                columns.insert(name, Vec::new())?;
+                if calibration::parts_of(name).is_some() {
+                    of_calibration.push((index, name, Vec::new()));
+                } else {
+                    columns.insert(name, Vec::new())?;
+                }
                 continue;
             };
             let stated =
@@ -51,7 +58,12 @@ impl Columns {
                 values.push(table.number(*index)?);
                 check_count(values.len())?;
             }
+            // What is wrong with these matters only if they are used.
+            of_calibration
+                .iter_mut()
+                .for_each(|(index, _, values)| values.push(table.number(*index).unwrap_or(f64::NAN)));
         }
+        of_calibration.into_iter().try_for_each(|(_, name, values)| columns.insert(name, values))?;
         wanted.into_iter().try_for_each(|(_, name, values)| columns.insert(&name, values))?;
         Ok(columns)
     }
@@ -60,6 +72,7 @@ impl Columns {
     pub fn insert(&mut self, name: &str, mut values: Vec<f64>) -> Parsed<()> {
         let Some(meaning) = Meaning::of(name) else {
             self.unused_weights.extend(looks_like_a_weight(name).then(|| name.into()));
+            self.of_calibration.extend(calibration::parts_of(name).map(|_| (name.into(), values)));
             return Ok(());
         };
         check_count(values.len())?;
@@ -98,6 +111,16 @@ impl Columns {
     pub(super) fn count_times_from(&mut self, epoch: f64) {
         let times = self.by_name.get_mut("geocent_time").into_iter().flat_map(|column| &mut column.values);
         times.filter(|time| time.abs() < 0.5 * epoch).for_each(|time| *time += epoch);
+    }
+
+    /// For some detectors, each row's errors of calibration.
+    pub fn recalibrations(&self) -> Parsed<Vec<(String, Vec<Recalibration>)>> {
+        match self.of_calibration.iter().find(|(_, values)| values.len() != self.len()) {
+            Some((name, values)) => {
+                Err(format!("the column {name} has {} samples, and the others {}", values.len(), self.len()))
+            }
+            None => calibration::recalibrations(&self.of_calibration),
+        }
     }
 
     pub(super) fn len(&self) -> usize {

@@ -112,8 +112,13 @@ fn pesummary(file: &Hdf5, group: &str) -> Parsed<Run> {
     let mut run = Run::new(records(&file.require(&format!("{group}posterior_samples"))?)?);
     run.read_pesummary_settings(file, group.trim_end_matches('/'))?;
     for detector in file.members(&format!("{group}psds"))?.1 {
-        let rows = file.require(&format!("{group}psds/{detector}"))?.pairs();
+        let rows = file.require(&format!("{group}psds/{detector}"))?.matrix();
         run.add_noise_curve(detector, rows);
+    }
+    let raw = file.members(&format!("{group}priors/calibration_raw"))?.1;
+    for detector in file.members(&format!("{group}priors/calibration"))?.1 {
+        let rows = file.require(&format!("{group}priors/calibration/{detector}"))?.matrix();
+        run.add_envelope(&detector, rows, raw.contains(&detector));
     }
     Ok(run)
 }

@@ -261,13 +261,24 @@ fn pesummary(json: &[u8], label: Label) -> Parsed<Run> {
     });
     run.read_pesummary_settings(&json!({ "analysis": settings, "history": history }), "analysis")?;
     for (detector, raw) in members(analysis.psds) {
-        let rows = serde_json::from_str::<Vec<[Number; 2]>>(raw.get()).map_err(invalid);
-        run.add_noise_curve(
-            detector,
-            rows.map(|rows| rows.iter().map(|row| row.map(|Number(value)| value)).collect()),
-        );
+        run.add_noise_curve(detector, rows_of(raw));
+    }
+    let [envelopes, as_given] =
+        ["calibration", "calibration_raw"].map(|name| members(members(analysis.priors).remove(name)));
+    for (detector, raw) in envelopes {
+        run.add_envelope(&detector, rows_of(raw), as_given.contains_key(&detector));
     }
     Ok(run)
+}
+
+/// A list of lists of `N` numbers.
+fn rows_of<const N: usize>(raw: &RawValue) -> Parsed<Vec<[f64; N]>> {
+    let row = |row: Vec<Number>| {
+        let row = <[Number; N]>::try_from(row)
+            .map_err(|row| format!("a row has {} numbers, and not {N}", row.len()))?;
+        Ok(row.map(|Number(value)| value))
+    };
+    serde_json::from_str::<Vec<Vec<Number>>>(raw.get()).map_err(invalid)?.into_iter().map(row).collect()
 }
 
 impl Rows<'_> {

@@ -23,13 +23,14 @@ pub(super) use self::run::{Label, Run};
 pub(super) use self::sources::Context;
 use self::sources::Samples;
 use super::bands::Bands;
+use super::calibration::StatedCalibrations;
 use super::hdf5::Hdf5;
 use super::input::Input;
 use super::noise::{NoiseCurve, median};
 use super::prior::bilby::Converted;
 use super::prior::cosmology;
 use super::{Parsed, excerpt};
-use crate::data::{Error, ImportedPosterior, Microlensing, Result, Waveform};
+use crate::data::{Error, ImportedPosterior, Microlensing, Recalibration, Result, Waveform};
 
 impl Run {
     /// A release's mixture of analyses has only samples. What it lacks of the data is then taken from one of those.
@@ -38,11 +39,12 @@ impl Run {
         let is_bare = run.noise_curves.is_empty() && run.settings.bands == Bands::default();
         if let Some(own) = run.label.as_deref().filter(|_| is_bare && run.is_of_release) {
             match Self::read_one(path, Label::Beside(own)) {
-                Ok(Self { settings, noise_curves, .. }) => {
+                Ok(Self { settings, noise_curves, envelopes, .. }) => {
                     let own = &mut run.settings;
                     (own.bands, own.duration) = (settings.bands, own.duration.or(settings.duration));
                     own.reference_frequency = own.reference_frequency.or(settings.reference_frequency);
                     run.noise_curves = noise_curves;
+                    run.envelopes = if run.envelopes.is_empty() { envelopes } else { run.envelopes };
                 }
                 Err(cause) => run.warnings.push(format!(
                     "the posterior states no band and no PSDs, and those of the file's others cannot be read: {cause}"
@@ -122,6 +124,7 @@ pub(super) struct PosteriorFile {
     pub start_time: Option<f64>,
     pub warnings: Vec<String>,
     pub noise_curves: Vec<(String, Parsed<NoiseCurve>)>,
+    pub calibrations: StatedCalibrations,
 }
 
 impl PosteriorFile {
@@ -213,9 +216,12 @@ impl PosteriorFile {
                 unstated.join(", ")
             ));
         }
-        if converted.calibration {
-            warnings
-                .push("the posterior allows for calibration errors, which lensfold does not model".into());
+        // The priors that it ran with come before the envelopes that they were made from.
+        let mut calibrations = std::mem::take(&mut run.envelopes);
+        for (name, stated) in std::mem::take(&mut converted.calibrations) {
+            if stated.is_ok() || !calibrations.contains_key(&name) {
+                calibrations.insert(name, stated);
+            }
         }
 
         let log_bayes_factor =
@@ -248,6 +254,7 @@ impl PosteriorFile {
             start_time: run.settings.start_time,
             warnings,
             noise_curves: run.noise_curves,
+            calibrations,
         })
     }
 
@@ -269,17 +276,32 @@ pub fn read_samples(path: impl AsRef<Path>, trigger_time: GpsTime) -> Result<Vec
         .map_err(|cause| Error::file(path, cause))
 }
 
-/// The same, with the `waveform` that gives them their meaning: at the table's own reference frequency, if it states one.
-/// They come with any lenses, for an analysis that has its `own`.
+/// A table's sources, with all that their likelihood depends on.
+pub(crate) struct Rows {
+    pub sources: Vec<Source>,
+    pub lenses: Option<LensValues>,
+    /// For some detectors, each row's errors of calibration.
+    pub errors: Vec<(String, Vec<Recalibration>)>,
+    /// At the table's own reference frequency, if it states one.
+    pub waveform: Waveform,
+}
+
+/// Those of a file, for an analysis with a `waveform` and perhaps its `own` lens.
 pub(crate) fn read_samples_for(
     path: &Path,
     trigger_time: GpsTime,
     (waveform, own): (&Waveform, Option<&Microlensing>),
-) -> Result<(Vec<Source>, Option<LensValues>, Waveform)> {
+) -> Result<Rows> {
     let read = |run: Run| {
         let reference_frequency = run.reference_frequency().unwrap_or(waveform.reference_frequency);
         let sources = run.columns.whole_sources(run.context(trigger_time, Some(reference_frequency)), &[])?;
-        Ok((sources, run.columns.lenses(own)?, Waveform { reference_frequency, ..waveform.clone() }))
+        let waveform = Waveform { reference_frequency, ..waveform.clone() };
+        Ok(Rows {
+            sources,
+            lenses: run.columns.lenses(own)?,
+            errors: run.columns.recalibrations()?,
+            waveform,
+        })
     };
     Run::read(path, Label::Only).and_then(read).map_err(|cause| Error::file(path, cause))
 }

@@ -5,6 +5,8 @@ use serde_json::Value;
 
 use super::columns::Columns;
 use crate::formats::bands::{Bands, ENDS};
+use crate::formats::calibration::{StatedCalibration, StatedCalibrations};
+use crate::formats::envelope::{Corrects, Envelope, Row};
 use crate::formats::noise::{NoiseCurve, median};
 use crate::formats::prior::bilby::PriorDict;
 use crate::formats::prior::python;
@@ -99,6 +101,8 @@ pub(in crate::formats) struct Run {
     pub(super) settings: RunSettings,
     /// Each detector's PSD, or what is wrong with it, which matters only if it is used.
     pub(super) noise_curves: Vec<(String, Parsed<NoiseCurve>)>,
+    /// Each detector's envelope of its errors of calibration.
+    pub(super) envelopes: StatedCalibrations,
     pub(super) warnings: Vec<String>,
 }
 
@@ -205,6 +209,15 @@ impl Run {
             .and_then(|rows| rows.into_iter().try_for_each(|[frequency, psd]| curve.push(frequency, psd)));
         let curve = filled.map(|()| curve).map_err(|cause| format!("the PSD of {detector}: {cause}"));
         self.noise_curves.push((detector, curve));
+    }
+
+    /// Adds a detector's envelope from PESummary's `priors/calibration`. A file that also `has_raw` ones has turned it into one
+    /// that corrects the template.
+    pub(super) fn add_envelope(&mut self, detector: &str, rows: Parsed<Vec<Row>>, has_raw: bool) {
+        let corrects = if has_raw { Corrects::Template } else { Corrects::Data };
+        let stated =
+            rows.and_then(Envelope::of_rows).map(|rows| StatedCalibration::of_envelope(rows, corrects));
+        self.envelopes.insert(detector.to_uppercase(), stated);
     }
 
     /// Takes the priors in bilby's JSON, with or without its wrapper.

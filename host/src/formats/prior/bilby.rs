@@ -9,6 +9,7 @@ use serde_json::{Map, Value};
 use super::{cosmology, masses};
 use crate::data::BoundedMass;
 use crate::formats::Parsed;
+use crate::formats::calibration::{StatedCalibration, StatedCalibrations, parts_of};
 use crate::formats::tree::number;
 
 /// The parameters that a black-hole binary on a circular orbit has only at zero, and what they describe.
@@ -126,6 +127,18 @@ fn of_aligned_spin(prior: &Value, [size, tilt]: [Parameter; 2]) -> Parsed<Vec<(P
     Ok(vec![(size, convert(&size_prior, size)?), (tilt, of_angle(&cosine, tilt)?)])
 }
 
+/// The mean and the standard deviation of a node of calibration.
+fn of_node(prior: &Value) -> Parsed<[f64; 2]> {
+    if let Some(value) = number(prior) {
+        return Ok([value, 0.0]);
+    }
+    match Call::new(prior)? {
+        call @ Call { class: "Gaussian" | "Normal", .. } => Ok([call.number("mu")?, call.number("sigma")?]),
+        call @ Call { class: "DeltaFunction", .. } => Ok([call.number("peak")?, 0.0]),
+        _ => Err("only a Gaussian or a fixed value is supported here".into()),
+    }
+}
+
 /// bilby's priors, converted.
 #[derive(Debug, Default)]
 pub(in crate::formats) struct Converted {
@@ -137,15 +150,22 @@ pub(in crate::formats) struct Converted {
     pub fixed: Vec<(Parameter, f64)>,
     /// The name of each prior that is not supported, and why.
     pub unsupported: Vec<(String, String)>,
-    /// Whether there were priors on calibration, which lensfold does not model.
-    pub calibration: bool,
+    /// What the priors on calibration say.
+    pub calibrations: StatedCalibrations,
 }
 
 impl Converted {
     /// Times count from `trigger_time`, and `delta_t` from the `delay` between the triggers, unless they
     /// are offsets already.
     pub fn new(dict: &PriorDict, trigger_time: GpsTime, delay: f64) -> Self {
-        let mut converted = Self::default();
+        let nodes = dict
+            .iter()
+            .map(|(name, prior)| (name.as_str(), of_node(prior).map_err(|cause| format!("{name}: {cause}"))));
+        let mut converted = Self { calibrations: StatedCalibration::of_priors(nodes), ..Self::default() };
+        if let Some(name) = dict.keys().find(|name| name.starts_with("recalib_") && parts_of(name).is_none())
+        {
+            converted.calibrations.insert(name.clone(), Err("only splines are supported".into()));
+        }
         let components =
             ["mass_1", "mass_2"].map(|name| dict.get(name).filter(|prior| Call::constraint(prior).is_none()));
         let mut taken: &[&str] = &[];
@@ -215,9 +235,7 @@ impl Converted {
                 .ok_or(format!("this describes {what}, which lensfold does not model"));
         }
         let found = match name {
-            _ if name.starts_with("__") || name == "time_jitter" => Vec::new(),
-            _ if name.starts_with("recalib_") => {
-                self.calibration = true;
+            _ if name.starts_with("__") || name.starts_with("recalib_") || name == "time_jitter" => {
                 Vec::new()
             }
             // golum's priors, which make every Morse phase equally likely, as lensfold does.

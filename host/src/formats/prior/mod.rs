@@ -24,9 +24,10 @@ pub(super) fn read_file(
     warnings: &mut Vec<String>,
 ) -> Parsed<Converted> {
     let converted = read_text(&Text::open(path)?.into_string()?, replaced, trigger_time, delay)?;
-    if converted.calibration {
-        warnings.push(format!("{}: the priors on calibration are ignored", path.display()));
-    }
+    let faults = converted.calibrations.values().filter_map(|stated| stated.as_ref().err());
+    warnings.extend(
+        faults.map(|cause| format!("{}: some priors on calibration are ignored: {cause}", path.display())),
+    );
     Ok(converted)
 }
 

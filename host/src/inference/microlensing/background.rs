@@ -8,6 +8,7 @@ use super::trial::{Both, Trial};
 use crate::data::{Image, MicrolensingBackground, Result};
 use crate::inference::Engine;
 use crate::inference::sampling::Search;
+use crate::strain::calibration;
 use crate::strain::full_likelihood::{add, signals};
 
 /// An injection is first sampled from the event's two posteriors, which is quick and can miss a mode. If its ln B then comes
@@ -29,8 +30,11 @@ impl Engine<'_> {
                 (format!("injection {}", number + 1), &samples.get(number % samples.len())[0]);
             let rng = &mut self.stage(format!("{}, {purpose}", image.name)).generator("noise");
             let mut data = Image::new(&image.name, image.trigger_time, image.band, image.detectors.clone());
+            data.calibrations.clone_from(&image.calibrations);
             data.detectors.iter_mut().for_each(|own| own.draw_noise(image.band.duration(), rng));
-            add(&mut data, &signals(image, &self.analysis.waveform, instructions, source)?);
+            let mut signals = signals(image, &self.analysis.waveform, instructions, source)?;
+            calibration::miscalibrate(image, &mut signals, rng);
+            add(&mut data, &signals);
             let ratio = |known, search| {
                 trial.roughly(data.clone(), &purpose, known, search, |_, own| Ok(own.ratio.value))
             };

@@ -5,7 +5,7 @@ use lensfold_kernel::prior::Priors;
 
 use crate::data::{Analysis, Image, LnEvidence, Options, Origins, Result};
 use crate::inference::estimate::Estimate;
-use crate::inference::sampling::{self, Request, Search};
+use crate::inference::sampling::{self, Found, Request, Search};
 use crate::inference::target::Target;
 use crate::inference::{Effort, Engine};
 
@@ -39,7 +39,7 @@ impl Trial<'_> {
                 Request { power: -1.0, ..Request::rough(unlensed, self.event.starts()) },
                 Request::kept(lensed, [self.event.samples.first_images(), Vec::new()], 1.0),
             ];
-            work(targets, sample(&requests, Search::AsNeeded)?)
+            work(targets, Both::of(sample(&requests, Search::AsNeeded)?.heeded_by(self.engine))?)
         })
     }
 
@@ -62,7 +62,7 @@ impl Trial<'_> {
                 Request { power: -1.0, ..Request::rough(unlensed, self.event.starts()) },
                 Request { power: 1.0, lenses: [Vec::new(), lenses], ..lensed },
             ];
-            work(targets, sample(&requests, search)?)
+            work(targets, Both::of(sample(&requests, search)?)?)
         })
     }
 
@@ -85,13 +85,15 @@ impl Trial<'_> {
     }
 }
 
-fn sample(requests: &[Request; 2], search: Search) -> Result<Both> {
-    let found = sampling::sample(&requests[1].target.stage, requests, search)?;
-    let (error, mut both) = (found.error, found.all()?);
-    let (lensed, unlensed) = (both.remove(1), both.remove(0));
-    Ok(Both {
-        ratio: LnEvidence { value: lensed.evidence.value - unlensed.evidence.value, error },
-        unlensed,
-        lensed,
-    })
+fn sample(requests: &[Request; 2], search: Search) -> Result<Found> {
+    sampling::sample(&requests[1].target.stage, requests, search)
+}
+
+impl Both {
+    fn of(found: Found) -> Result<Self> {
+        let (error, mut both) = (found.error, found.all()?);
+        let (lensed, unlensed) = (both.remove(1), both.remove(0));
+        let ratio = LnEvidence { value: lensed.evidence.value - unlensed.evidence.value, error };
+        Ok(Self { ratio, unlensed, lensed })
+    }
 }

@@ -126,6 +126,6 @@ impl Engine<'_> {
     }
 
     fn networks(&self, images: &[Image]) -> Networks<'_> {
-        Networks::new(images, &*self.model, self.options.instructions)
+        Networks::new(images, &*self.built_in, self.options.instructions)
     }
 }

@@ -184,7 +184,7 @@ fn image_types(page: &mut Page, analysis: &Analysis, summary: &Summary) {
             "This waveform ({}) cannot tell image types apart: an image's Morse phase is degenerate with the orbital \
              phase, and only differences between images are measured. Telling type II from the others takes higher \
              modes, as in IMRPhenomXPHM. {degenerate}",
-            analysis.waveform.approximant
+            analysis.waveform.name()
         ));
     }
     page.paragraph(&format!(
@@ -246,9 +246,11 @@ fn settings(page: &mut Page, analysis: &Analysis, summary: &Summary) {
         ("Instruction set", made.instruction_set.clone()),
         (
             "Waveform",
-            waveform.arguments().iter().fold(waveform.approximant.to_string(), |text, (name, value)| {
-                format!("{text}, {name} = {value}")
-            }),
+            waveform
+                .arguments()
+                .iter()
+                .filter(|_| waveform.outside.is_none())
+                .fold(waveform.name().to_owned(), |text, (name, value)| format!("{text}, {name} = {value}")),
         ),
         ("Default band", format!("{} to {} Hz", waveform.minimum_frequency, waveform.maximum_frequency)),
         ("Reference frequency", format!("{} Hz", waveform.reference_frequency)),
