@@ -169,6 +169,22 @@ fn bilby_pipes_settings_are_carried_over() {
         [[25.0, 40.0], [-0.05, 0.05]]
     );
 
+    fs::copy(fixture("formats/envelope.txt"), folder.join("envelope.txt")).unwrap();
+    for (number, (settings, described)) in [
+        ("spline-calibration-envelope-dict = {H1:envelope.txt}", "10 nodes from 25 to 60 Hz; on average -0.05"),
+        ("spline-calibration-envelope-dict = {H1:envelope.txt}\ncalibration-correction-type = {H1: template}", "average +0.06"),
+        (
+            "spline-calibration-amplitude-uncertainty-dict = {H1: 0.1}\nspline-calibration-phase-uncertainty-dict = {H1: 0.05}\n\
+             spline-calibration-nodes = 5",
+            "5 nodes from 25 to 60 Hz; on average +0.0000 ± 0.1000 in amplitude, +0.0000 ± 0.0500 rad",
+        ),
+    ].into_iter().enumerate() {
+        fs::write(folder.join("calibrated.ini"), format!("{ini}calibration-model = CubicSpline\n{settings}")).unwrap();
+        succeed(folder, &format!("init --from calibrated.ini calibrated{number}.toml"));
+        let said = lensfold(folder, &["check", &format!("calibrated{number}.toml")]).stdout;
+        assert!(said.contains(described), "{said}");
+    }
+
     for (from, to, words) in [
         ("duration=2", "duration=two", "line 5: duration"),
         ("iota = Sine(),\n}", "", "never closed"),

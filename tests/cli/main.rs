@@ -1,5 +1,6 @@
 //! The `lensfold` command, run as a user runs it.
 
+mod calibration;
 mod check;
 mod completions;
 mod defaults;

@@ -250,6 +250,14 @@ fn a_scan_ranks_by_the_odds_and_keeps_its_events_when_the_population_changes() {
         (value(best, "log_odds") - value(best, "log_lensing_bayes_factor") - prior_odds.ln()).abs() < 0.3
     );
 
+    // The lensed pair is beyond the background, so the limit is that of one that was seen.
+    let limit = |key: &str| number(&summary, &format!("/upper_limit/{key}"));
+    assert!(
+        limit("candidates_above") == 1.0 && limit("share_found") > 0.5 && printed.contains("90% confidence"),
+        "{summary:#}"
+    );
+    assert!((limit("rate_factor") * limit("expected_above") - 3.8897).abs() < 1e-3);
+
     let text = fs::read_to_string(folder.join("analysis.toml")).unwrap();
     fs::write(folder.join("analysis.toml"), text.replace("merger_rate = 20.0", "merger_rate = 2000.0"))
         .unwrap();

@@ -160,6 +160,8 @@ fn the_odds_are_averaged_over_a_table_of_hyperparameters() {
     assert!((number(&own, "/log_prior_odds") - expected[1]).abs() < 0.1, "{expected:?} {own:#}");
     assert!(own["reliable"] == true && warns(&own, "not used: colour"), "{own:#}");
     assert!(succeed(folder.path(), "check odds.toml").contains("merger_rate 26.000, lam 0.060, mpp 30.000."));
+    fs::copy(crate::fixture("formats/hyperparameters.hdf5"), folder.path().join("result.json")).unwrap();
+    assert!(succeed(folder.path(), "check odds.toml").contains("merger_rate 26.000, lam 0.060, mpp 30.000."));
 }
 
 #[test]

@@ -75,8 +75,10 @@ fn the_likelihood_is_bilbys() {
         ("paper", "unrelated", "unrelated", "IMRPhenomPv2"),
         ("gwosc", "pair", "GW150914", "IMRPhenomPv2"),
         ("paper", "pair", "image1", "IMRPhenomXPHM"),
+        ("paper", "pair", "image1", "calibrated"),
     ] {
-        let (rows, mut worst) = (likelihoods(set, file, image, approximant, approximant), 0.0f64);
+        let model = approximant.replace("calibrated", "IMRPhenomPv2");
+        let (rows, mut worst) = (likelihoods(set, file, image, &model, approximant), 0.0f64);
         for [found, expected] in &rows {
             let gap = (found - expected).abs();
             assert!(

@@ -215,6 +215,12 @@ fn without_checksums(mut frames: Vec<u8>) -> Vec<u8> {
 }
 
 #[test]
+fn envelopes() {
+    survives(&bytes_of("envelope.txt"), Some(&one_image(&format!("{DATA}calibration.H1 = 'input'"))));
+    survives(&bytes_of("calibrated.h5"), Some(&one_image(&format!("{DATA}posterior = 'input'"))));
+}
+
+#[test]
 fn posteriors_in_text() {
     for name in ["bilby.json", "pesummary.json", "aligned.json.gz", "samples.csv", "lalinference.dat"] {
         survives(&bytes_of(name), Some(&one_image("posterior = 'input'")));

@@ -2,6 +2,7 @@
 
 mod analysis_file;
 mod bands;
+mod calibration;
 mod damage;
 mod posteriors;
 mod priors;

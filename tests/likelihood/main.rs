@@ -8,6 +8,7 @@ mod identities;
 mod joint;
 mod marginal;
 mod microlensing;
+mod outside;
 mod search;
 mod verification;
 mod weighted;

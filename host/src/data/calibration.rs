@@ -10,9 +10,8 @@ use super::{Error, Result};
 
 /// How many nodes a spline can have.
 pub(crate) const NODES: RangeInclusive<usize> = 4..=40;
-/// No mean and no standard deviation is larger. Beyond it the amplitude could change its sign, and the number is likely to be in
-/// percent or in degrees.
-const LARGEST: f64 = 0.5;
+/// Every mean and standard deviation is smaller. A larger one is likely to be in percent or in degrees.
+const LARGEST: f64 = 1.0;
 
 /// The priors of one detector's errors of calibration, in bilby's convention.
 ///
@@ -49,13 +48,12 @@ impl Calibration {
         for (name, unit, priors) in
             [("amplitude", "shares", &this.priors[0]), ("phase", "radians", &this.priors[1])]
         {
-            let is_wrong = |[mean, deviation]: &[f64; 2]| {
-                !(mean.abs() <= LARGEST && (0.0..=LARGEST).contains(deviation))
-            };
+            let is_wrong =
+                |[mean, deviation]: &[f64; 2]| !(mean.abs() < LARGEST && (0.0..LARGEST).contains(deviation));
             if let Some(node) = priors.iter().position(is_wrong) {
                 let ([mean, deviation], frequency) = (priors[node], this.frequency(node));
                 return refuse(format!(
-                    "at {frequency:.0} Hz the error of the {name} is {mean:.3} ± {deviation:.3}; both are {unit}, and at most {LARGEST}"
+                    "at {frequency:.0} Hz the error of the {name} is {mean:.3} ± {deviation:.3}; both are {unit}, and below {LARGEST}"
                 ));
             }
         }

@@ -80,14 +80,6 @@ impl StatedCalibration {
         Self { form: Form::Rows(envelope, corrects), nodes: USUAL_NODES, band: None }
     }
 
-    pub(super) fn of(calibration: &Calibration) -> Self {
-        Self {
-            form: Form::Nodes(calibration.priors.clone()),
-            nodes: calibration.nodes(),
-            band: Some(calibration.band),
-        }
-    }
-
     /// From the mean and the standard deviation of each of bilby's `recalib_` parameters, by name.
     pub(super) fn of_priors<'n>(
         priors: impl Iterator<Item = (&'n str, Parsed<[f64; 2]>)>,
@@ -148,6 +140,12 @@ impl StatedCalibration {
         ]);
         table
     }
+}
+
+/// The table that gives a `calibration` again.
+pub(crate) fn calibration_table(calibration: &Calibration) -> Table {
+    let (form, nodes) = (Form::Nodes(calibration.priors.clone()), calibration.nodes());
+    StatedCalibration { form, nodes, band: Some(calibration.band) }.table(|_| "".into())
 }
 
 /// Each key is one number for all the `nodes`, or a list.

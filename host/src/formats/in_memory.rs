@@ -216,7 +216,7 @@ pub fn calibrate(image: &mut Image, place: usize, table: &str) -> Result<()> {
 
 /// The TOML that gives a `calibration` again.
 pub fn calibration_table(calibration: &Calibration) -> String {
-    StatedCalibration::of(calibration).table(|_| "".into()).to_string()
+    super::calibration_table(calibration).to_string()
 }
 
 /// Whether a column of this name is one of bilby's errors of calibration.

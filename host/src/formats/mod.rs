@@ -31,7 +31,7 @@ pub(crate) use self::analysis_file::{
     utc_name, waveform_table,
 };
 pub(crate) use self::bands::Bands;
-pub(crate) use self::calibration::StatedCalibrations;
+pub(crate) use self::calibration::{StatedCalibrations, calibration_table};
 pub(crate) use self::contents::{Contents, PosteriorFacts};
 pub(crate) use self::describe::{describe, describe_event, describe_settings};
 pub(crate) use self::noise::{Density, NoiseCurve};

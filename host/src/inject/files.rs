@@ -12,7 +12,7 @@ use toml::Table;
 use super::{InjectedEvent, Injection};
 use crate::data::image_types;
 use crate::data::{Analysis, Error, Image, Result};
-use crate::formats::{priors_of, waveform_table};
+use crate::formats::{calibration_table, priors_of, waveform_table};
 use crate::runtime::folder::{Folder, file_stem};
 
 const ANALYSIS_FILE: &str = "analysis.toml";
@@ -191,5 +191,13 @@ fn stage_image(
     });
     let gates =
         Some(Table::from_iter(gated)).filter(|gates| !gates.is_empty()).map(|gates| ("gates", gates.into()));
-    Ok(entries.into_iter().chain(gates).map(|(key, value)| (key.to_owned(), value)).collect())
+    let stated = image.calibrations.iter().map(|(name, own)| (name.clone(), calibration_table(own).into()));
+    let calibration =
+        (!image.calibrations.is_empty()).then(|| ("calibration", Table::from_iter(stated).into()));
+    Ok(entries
+        .into_iter()
+        .chain(gates)
+        .chain(calibration)
+        .map(|(key, value)| (key.to_owned(), value))
+        .collect())
 }

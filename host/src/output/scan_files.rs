@@ -132,6 +132,7 @@ fn summary(results: &Results) -> Value {
         "ranked_by": if results.has_odds() { "log_odds" } else { "log_coherence_ratio" },
         "expected_events": results.expected.map(|expected| expected.events),
         "expected_lensed_pairs": results.expected.map(|expected| expected.lensed_pairs),
+        "upper_limit": results.upper_limit(),
         "background": background,
         "warnings": results.warnings,
         "failed": results.events.failed.iter().map(|(name, cause)| json!({ "name": name, "cause": cause })).collect::<Value>(),

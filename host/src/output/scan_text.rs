@@ -86,11 +86,28 @@ impl Results<'_> {
         [&self.warnings[..WARNINGS - SHOWN], &note, &self.warnings[self.warnings.len() - SHOWN..]].concat()
     }
 
-    /// What the population should give, in a sentence.
+    /// What the population should give, and the limit on it, in a few sentences.
     pub(super) fn expectation(&self) -> Option<String> {
         let [events, pairs] = self.expected.map(|it| [it.events, it.lensed_pairs].map(two_figures))?;
+        let limit = self.upper_limit().map(|limit| {
+            let [above, most, factor] = [limit.expected_above, limit.lensed_pairs, limit.rate_factor].map(two_figures);
+            let (threshold, count) = (limit.log_odds_threshold, limit.candidates_above);
+            let place = match count {
+                0 => "the best candidate".into(),
+                _ => format!("the background's highest ln O of {threshold:.1}, where this catalogue has {count}"),
+            };
+            format!(
+                "Of those, {above} should score above {place}. So at {:.0}% confidence the mean number of lensed pairs is below \
+                 {most}, which is {factor} times the population's.",
+                100.0 * limit.confidence
+            )
+        });
+        let limit = limit.unwrap_or(match self.background {
+            Some(_) => "The scan would have found too few of those to set an upper limit.".into(),
+            None => "Without a background there is no upper limit.".into(),
+        });
         Some(format!(
-            "The population should give {events} events within the observing times, and {pairs} lensed pairs."
+            "The population should give {events} events within the observing times, and {pairs} lensed pairs. {limit}"
         ))
     }
 

@@ -183,6 +183,11 @@ impl Background {
     pub fn sampled(&self) -> impl Iterator<Item = Score> {
         self.scores.iter().map(|&(score, _)| score).filter(|score| score.kind == Kind::Turned)
     }
+
+    /// The same and their corrections.
+    pub(super) fn corrected(&self) -> impl Iterator<Item = Score> {
+        self.scores.iter().map(|&(score, _)| score).filter(|score| score.kind != Kind::Observed)
+    }
 }
 
 #[cfg(test)]

@@ -7,6 +7,7 @@ use super::event::Event;
 use super::events::Events;
 use super::expected::Expected;
 use super::false_alarm::{Background, FalseAlarm};
+use super::limit::{Unrelated, UpperLimit};
 use super::microlensing::{LensTests, Tested};
 use super::pair::Turn;
 use super::ranking::{BETWEEN_REPORTS, LEADING, Ranking};
@@ -222,6 +223,24 @@ impl<'a> Results<'a> {
     /// Whether they are only upper bounds.
     pub fn false_alarm_is_bound(&self, candidate: &Candidate) -> bool {
         self.background.as_ref().is_some_and(|background| background.is_bound(candidate.pair.numbers()))
+    }
+
+    /// The limit on the lensed pairs of events. Triggers are left out. It needs a population and a background.
+    pub fn upper_limit(&self) -> Option<UpperLimit> {
+        let (background, expected, events) =
+            (self.background.as_ref()?, self.expected?, &self.events.analysed);
+        let are_events = |pair: [u32; 2]| pair.iter().all(|&number| !events[number as usize].is_trigger());
+        let count = events.iter().filter(|event| !event.is_trigger()).count() as f64;
+        let turned = 0.5 * count * (count - 1.0) * f64::from(background.turns);
+        let scores =
+            background.corrected().filter(|it| are_events(it.pair)).map(|it| [it.value, it.weight / turned]);
+        let ln_prior_odds = (2.0 * expected.lensed_pairs / expected.events.powi(2)).ln();
+        let candidates = self.best.iter().filter(|it| are_events(it.pair.numbers())).map(Candidate::score);
+        // Tier 1 loses at most the share of lensed pairs that its cut is, by the same argument.
+        let tested =
+            (count / (count + self.events.failed.len() as f64)).powi(2) * -self.settings.cut.exp_m1();
+        let unrelated = Unrelated { scores: scores.collect(), ln_prior_odds };
+        UpperLimit::new(&Vec::from_iter(candidates), &unrelated, expected.lensed_pairs, tested)
     }
 
     /// The unlensed posterior of an event that has strain.

@@ -271,3 +271,47 @@ fn rough_signals(image: &Image, priors: &Priors, instructions: InstructionSet) -
     });
     Some(each.collect())
 }
+
+#[cfg(test)]
+mod tests {
+    use rand_distr::{Distribution, StandardNormal};
+
+    use super::*;
+    use crate::data::mean_and_error;
+    use crate::runtime::seeds::generator;
+
+    /// The plain twin draws the errors from their priors, and sums every frequency.
+    #[test]
+    fn the_integral_is_the_mean_over_the_priors() {
+        let (band, rng) = (Band::new(1.0, 20.0, 260.0).unwrap(), &mut generator(1, "calibration"));
+        let psd = vec![4.0; band.bins().len()];
+        for (snr, [mean, deviation], nodes) in
+            [(25.0, [0.02, 0.03], 10), (15.0, [-0.05, 0.1], 10), (7.0, [0.0, 0.3], 5)]
+        {
+            let own = Calibration::new(
+                [20.0, 260.0],
+                vec![[mean, deviation]; nodes],
+                vec![[-mean, deviation]; nodes],
+            )
+            .unwrap();
+            let size = snr / band.frequencies().map(f64::recip).sum::<f64>().sqrt();
+            let signal =
+                Vec::from_iter(band.frequencies().map(|f| Complex64::from_polar(size / f.sqrt(), 900.0 / f)));
+            let mut noise = || Complex64::new(StandardNormal.sample(rng), StandardNormal.sample(rng));
+            let data = Vec::from_iter(signal.iter().map(|h| h + noise()));
+            let gains = (0..40_000).map(|_| {
+                let errors = own.draw(rng);
+                let each = data.iter().zip(&signal).zip(factors(&errors, own.band, band.frequencies()));
+                each.map(|((d, h), factor)| 0.5 * ((d - h).norm_sqr() - (d - h * factor).norm_sqr()))
+                    .sum::<f64>()
+                    .exp()
+            });
+            let (plain, error) = mean_and_error(&Vec::from_iter(gains));
+            let found = Integral::new(&own, band, &psd).ln_gain(&data, &signal);
+            assert!(
+                error < 0.04 * plain && (found - plain.ln()).abs() < 0.03 + 3.0 * error / plain,
+                "{found} for {plain} ± {error}"
+            );
+        }
+    }
+}

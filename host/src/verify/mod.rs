@@ -3,8 +3,10 @@
 //! The kernel's identities come first, and then whole analyses of drawn cases.
 
 mod case;
+mod changes;
 mod draw;
 mod finished;
+mod limit;
 mod properties;
 mod scope;
 mod tables;
@@ -56,6 +58,7 @@ impl Verification<'_> {
     /// It is an error if a property fails.
     pub fn run(&self) -> Result<()> {
         self.identities()?;
+        self.upper_limit()?;
         let (mut sound, mut reliable, mut failed) = (0, 0, Vec::new());
         for number in self.cases.clone() {
             let case = Case::draw(&self.scope, self.seed, number)?;
@@ -134,6 +137,16 @@ impl Verification<'_> {
             "The kernel's identities hold in {checks} checks, on {}.",
             Vec::from_iter(sets).join(", ")
         ))
+    }
+
+    /// Checks a scan's upper limit. Its confidence is the same share as that of reliable cases.
+    fn upper_limit(&self) -> Result<()> {
+        let (covered, all) = (limit::covered(self.seed, 0.0), limit::CATALOGUES);
+        let words = format!("upper limit on the rate holds in {covered} of {all} drawn catalogues");
+        if chance_of_so_few(covered, all) < UNLIKELY {
+            return Err(Error::Invalid(format!("the {words}, which is too few")));
+        }
+        (self.say)(&format!("The {words}."))
     }
 
     /// Writes a `case` that fails into a new folder, and returns the error that points to it.

@@ -8,7 +8,7 @@ use super::case::{Case, Later};
 use super::finished::Finished;
 use super::properties::Truth;
 use super::twin::Twin;
-use super::{Scope, Verification, chance_of_so_few};
+use super::{Scope, UNLIKELY, Verification, chance_of_so_few, limit};
 use crate::data::{Analysis, Approximant, Observing, Options, Population};
 
 /// A drawn case, made cheap in what no property depends on.
@@ -134,6 +134,12 @@ fn a_case_that_is_left_behind_is_one_that_run_repeats() {
         .map(|file| run(Analysis::from_file(folder.path().join("failure-5-7-2").join(file)).unwrap()));
     assert!(first.outcome.adjusted.is_some() && Twin::Day.compare(&first, &twin).is_none());
     assert!(folder.path().join("failure-5-7-2/failure.txt").is_file());
+}
+
+#[test]
+fn the_upper_limit_covers_the_rate_unless_the_prior_odds_are_wrong() {
+    let [sound, wrong] = [0.0, 10.0].map(|bias| limit::covered(1, bias));
+    assert!(sound >= 360 && chance_of_so_few(wrong, limit::CATALOGUES) < UNLIKELY, "{sound}, {wrong}");
 }
 
 #[test]

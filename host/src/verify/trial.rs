@@ -29,7 +29,9 @@ pub(crate) struct Trial {
 
 /// Runs an analysis from its files, as a user would. A run that ends without a result gives the cause.
 fn run(analysis: &Analysis, folder: &Path) -> Result<Result<Finished, String>> {
-    let given = Analysis::from_file(analysis.write(folder)?)?;
+    let mut given = Analysis::from_file(analysis.write(folder)?)?;
+    // No file names an outside model.
+    given.waveform.outside.clone_from(&analysis.waveform.outside);
     let patience = |progress: Progress| match progress.likelihood_calls {
         ..MOST_CALLS => ControlFlow::Continue(()),
         _ => ControlFlow::Break(()),

@@ -1,12 +1,11 @@
 //! A second analysis whose numbers follow exactly from the first's.
 
-use std::f64::consts::{PI, TAU};
-
 use lensfold_kernel::Source;
 use lensfold_kernel::lensing::Lensing;
 use lensfold_kernel::prior::{Parameter, Priors, Shape};
 use num_complex::Complex64;
 
+use super::changes::{add_glitch_and_gate, from_outside, miscalibrate};
 use super::finished::{Breach, Finished, has_types};
 use crate::data::units::SIDEREAL_DAY;
 use crate::data::{Analysis, Image, LnEvidence, Origins, likeliest_phase, with_bounds};
@@ -19,9 +18,6 @@ const TARGETS: f64 = 3.0;
 const SHIFT: f64 = 0.140625;
 /// An edge was blamed for nothing if less than this share of the posterior lies beyond it.
 const LITTLE: f64 = 0.08;
-/// A glitch's time in seconds from the trigger, and its SNR; and the times of a gate.
-const GLITCH: (f64, f64) = (0.9, 40.0);
-const GATE: [f64; 2] = [1.2, 1.22];
 
 /// What the twin changes, beside the seed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,6 +30,8 @@ pub(super) enum Twin {
     Scale,
     Turn,
     Glitch,
+    Calibration,
+    Outside,
     /// Its population is then [stated by tables](crate::data::Population::restate).
     Tables,
     /// The priors are left to their defaults. It is for an analysis that one of their edges made unreliable.
@@ -42,8 +40,17 @@ pub(super) enum Twin {
 
 impl Twin {
     /// Those that are drawn.
-    pub const ALL: [Self; 7] =
-        [Self::Seed, Self::Trigger, Self::Prior, Self::Day, Self::Scale, Self::Turn, Self::Glitch];
+    pub const ALL: [Self; 9] = [
+        Self::Seed,
+        Self::Trigger,
+        Self::Prior,
+        Self::Day,
+        Self::Scale,
+        Self::Turn,
+        Self::Glitch,
+        Self::Calibration,
+        Self::Outside,
+    ];
 
     pub const fn statement(self) -> &'static str {
         match self {
@@ -55,6 +62,8 @@ impl Twin {
             Self::Scale => "a common scale changes nothing",
             Self::Turn => "a quarter turn of an image changes only its Morse phase",
             Self::Glitch => "a glitch after the merger, and a gate, change nothing",
+            Self::Calibration => "a known error of calibration changes nothing",
+            Self::Outside => "a model gives the same numbers from outside",
             Self::Tables => "tables of the same lenses and mergers give the same odds",
             Self::Defaults => "an edge that is blamed holds part of the posterior back",
         }
@@ -116,6 +125,8 @@ impl Twin {
             }
             // A signal that wraps round can reach any time. One that is clear has been given room.
             Self::Glitch => add_glitch_and_gate(Some(&mut twin.images[last]).filter(|_| clear)?),
+            Self::Calibration => twin.images.iter_mut().try_for_each(miscalibrate)?,
+            Self::Outside => twin.waveform = from_outside(used)?,
         }
         // The population knows the delay, the distance and the Morse phases.
         if matches!(self, Self::Prior | Self::Day | Self::Scale | Self::Turn | Self::Defaults) {
@@ -188,20 +199,6 @@ impl Twin {
         (one[place] > 0.9 && other[turned] < 0.5)
             .then(|| format!("the Morse differences have {one:.2?}, and the twin's {other:.2?}"))
     }
-}
-
-/// Adds a sine-Gaussian to an image's first detector, and a gate to its last.
-fn add_glitch_and_gate(image: &mut Image) {
-    let (band, data) = (image.band, &mut image.detectors[0]);
-    let (time, middle) =
-        (image.trigger_time - data.start + GLITCH.0, 4.0 * band.bins().start as f64 / band.duration());
-    let shape = |f: f64| Complex64::cis(-TAU * f * time) * (-(PI * (f / middle - 1.0)).powi(2)).exp();
-    let power: f64 = band.frequencies().zip(&data.psd).map(|(f, psd)| 4.0 * shape(f).norm_sqr() / psd).sum();
-    let height = GLITCH.1 * (band.duration() / power).sqrt();
-    data.strain.iter_mut().zip(band.frequencies()).for_each(|(strain, f)| *strain += shape(f) * height);
-    let last = &image.detectors[image.detectors.len() - 1];
-    let gate = GATE.map(|time| image.trigger_time - last.start + time);
-    image.excisions.entry(last.name.clone()).or_default().gates.push(gate);
 }
 
 /// The share of a posterior that lies within the bounds of another analysis.

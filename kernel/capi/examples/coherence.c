@@ -1,4 +1,5 @@
-/* A pair's ln C and its joint posterior from the strain, on OpenMP's threads. */
+/* A pair's ln C and its joint posterior from the strain, on OpenMP's threads.
+   With a second argument, the waveform comes through a function of this program. */
 
 #include <lensfold.h>
 #include <math.h>
@@ -28,10 +29,25 @@ static void parallel_for(lensfold_task task, size_t count, void *tasks, void *co
     for (size_t index = 0; index < count; index++) task(index, tasks);
 }
 
+/* The caller's own model. This one only hands on the built-in model that is its context. */
+static int64_t own_model(const lensfold_source *source, const double *frequencies, size_t count,
+                         lensfold_complex *strain, void *context) {
+    size_t bytes;
+    if (lensfold_waveform_size(count, &bytes, NULL) != LENSFOLD_OK) return -1;
+    lensfold_waveform *waveform = malloc(bytes);
+    lensfold_complex *both = malloc(2 * count * sizeof *both);
+    int failed = lensfold_waveform_init(waveform, bytes, context, frequencies, count, NULL) != LENSFOLD_OK ||
+                 lensfold_waveform_evaluate(waveform, source, both, both + count, count, NULL) != LENSFOLD_OK;
+    for (size_t k = 0; k < count && !failed; k++) strain[2 * k] = both[k], strain[2 * k + 1] = both[count + k];
+    free(both);
+    free(waveform);
+    return failed;
+}
+
 int main(int argc, char **argv) {
-    FILE *file = argc == 2 ? fopen(argv[1], "rb") : NULL;
+    FILE *file = argc == 2 || argc == 3 ? fopen(argv[1], "rb") : NULL;
     if (!file || fread(images, sizeof images, 1, file) != 1 || fgetc(file) != EOF) {
-        fprintf(stderr, "usage: %s PAIR_FILE, a file that the Rust example wrote\n", argv[0]);
+        fprintf(stderr, "usage: %s PAIR_FILE [own], with a file that the Rust example wrote\n", argv[0]);
         return EXIT_FAILURE;
     }
     fclose(file);
@@ -53,6 +69,12 @@ int main(int argc, char **argv) {
         };
     }
     lensfold_model model = {.size = sizeof model, .approximant = LENSFOLD_IMRPHENOMPV2, .reference_frequency = 50.0};
+    lensfold_model inner = model;
+    if (argc == 3) {
+        /* The engine learns with the approximant, and calls the function last. */
+        model.approximant = LENSFOLD_IMRPHENOMXP;
+        model.polarizations = own_model, model.context = &inner, model.precesses = 1;
+    }
     lensfold_prior prior = {
         .size = sizeof prior, .parameter = LENSFOLD_RELATIVE_MAGNIFICATION, .minimum = 0.01, .maximum = 20.0,
     };

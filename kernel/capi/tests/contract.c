@@ -361,6 +361,13 @@ static void verification(void) {
 static int64_t stop_at_once(uint64_t calls, void *context) { return calls > 0 && context == &data; }
 
 /* It makes one round of calls, so that valgrind can follow. The examples run it to its end. */
+/* Returns what its context holds. Its strain has no phase, and so no harmonic. */
+static int64_t flat(const lensfold_source *of, const double *frequencies, size_t count, lensfold_complex *strain,
+                    void *context) {
+    for (size_t k = 0; k < count; k++) strain[2 * k].re = 1e-20 / (of->luminosity_distance * frequencies[k]);
+    return *(int64_t *)context;
+}
+
 static void engines(void) {
     lensfold_observation both[] = {observation, observation};
     lensfold_prior priors[] = {
@@ -390,6 +397,21 @@ static void engines(void) {
     REFUSES(PARAMETER, "which", lensfold_engine_estimate, engine, 2, &estimate);
     REFUSES(SIZE, "sources", lensfold_engine_samples, engine, LENSFOLD_TOGETHER, &source, 1);
     REFUSES(UNDEFINED, "not finished", lensfold_engine_samples, engine, 0, &source, 1);
+    free(engine);
+
+    int64_t answer = 0;
+    lensfold_model own = {.size = sizeof own, .polarizations = flat, .context = &answer, .harmonics = 1 << 5};
+    REFUSES(PARAMETER, "harmonics", lensfold_engine_size, &own, &analysis, &bytes);
+    own.harmonics = 1 << 2 | 1 << 3, own.approximant = LENSFOLD_IMRPHENOMPV2, own.reference_frequency = 50.0;
+    REFUSES(UNDEFINED, "both precess", lensfold_engine_size, &own, &analysis, &bytes);
+    own.approximant = 0;
+    TRY(lensfold_engine_size, &own, &analysis, &bytes);
+    engine = malloc(bytes);
+    REFUSES(PARAMETER, "harmonics exp(i m phase) miss", lensfold_engine_init, engine, bytes, &own, &analysis);
+    answer = 1;
+    REFUSES(UNDEFINED, "no such source", lensfold_engine_init, engine, bytes, &own, &analysis);
+    answer = -1;
+    REFUSES(INTERRUPTED, "", lensfold_engine_init, engine, bytes, &own, &analysis);
     free(engine);
 }
 
