@@ -1,7 +1,8 @@
 """The p–p plot of lensed pairs drawn from the prior: `python -m studies.calibration [PAIRS [MODEL]]`.
 
-With `--into FOLDER` the noise is that folder's real strain. It remakes its figure in docs/images, and needs
-matplotlib and scipy.
+With `--into FOLDER` the noise is that folder's real strain. With `--envelopes TIMES` the signals have errors
+of calibration, from envelopes so many times as wide as GW170814's. It remakes its figure in docs/images, and
+needs matplotlib, scipy and, for the envelopes, bilby.
 """
 
 import argparse
@@ -32,10 +33,15 @@ SOURCE = [
 LENSING = ["relative_magnification", "delta_t", "delta_n"]
 
 
-def levels(seed: int, model: str, noise: list[str]) -> tuple[dict[str, float], int]:
+def levels(seed: int, model: str, noise: list[str], envelopes: float) -> tuple[dict[str, float], int]:
     """For one pair: each parameter's posterior probability below the truth, and its unreliable events."""
     flags = f"--approximant {model} --prior relative_magnification=0.3:3 {FLAGS[model]}".split()
     file, (first, second) = inject(f"calibration-{seed}", "--random", 2, "--seed", seed, *flags, *noise)
+    if envelopes:
+        from .envelopes import miscalibrate
+
+        signals = inject(f"signals-{seed}", "--random", 2, "--seed", seed, "--zero-noise", *flags)[0]
+        miscalibrate(file, signals.parent, envelopes, seed)
     finished = kept_run(file, seed, "--target-error", 0.3, "--samples", 500)
     truth = {name: first[name] for name in SOURCE} | {name: second[name] for name in LENSING}
     print(
@@ -91,12 +97,15 @@ def main() -> None:
     parser.add_argument("pairs", nargs="?", type=int, default=100)
     parser.add_argument("model", nargs="?", default="IMRPhenomPv2")
     parser.add_argument("--into")
+    parser.add_argument("--envelopes", type=float, default=0.0)
     parser.add_argument("--first", type=int, default=1, help="the first seed")
     arguments = parser.parse_args()
     model, noise = arguments.model, ["--into", arguments.into, *NEARER.split()] if arguments.into else []
     seeds = range(arguments.first, arguments.first + arguments.pairs)
     with ThreadPoolExecutor(2) as pool:
-        pairs, unreliable = zip(*pool.map(lambda seed: levels(seed, model, noise), seeds), strict=True)
+        pairs, unreliable = zip(
+            *pool.map(lambda seed: levels(seed, model, noise, arguments.envelopes), seeds), strict=True
+        )
     # A run may state no type for an image.
     found = {name: [pair[name] for pair in pairs if name in pair] for name in max(pairs, key=len)}
     p_values = {name: float(stats.kstest(values, "uniform").pvalue) for name, values in found.items()}
@@ -105,7 +114,8 @@ def main() -> None:
     for name, p_value in (p_values | {"combined": combined}).items():
         row(name, len(found.get(name, pairs)), f"{p_value:.3f}")
     print(f"\n{2 * len(pairs) - sum(unreliable)} of the {2 * len(pairs)} events are reliable")
-    plot(found, p_values, combined, model, "calibration_real.png" if noise else FIGURES[model])
+    figure = "calibration_envelopes.png" if arguments.envelopes else FIGURES[model]
+    plot(found, p_values, combined, model, "calibration_real.png" if noise else figure)
 
 
 if __name__ == "__main__":

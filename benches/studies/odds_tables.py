@@ -1,6 +1,7 @@
 """The odds under a user's own tables: `python -m studies.odds_tables STUDY`.
 
 spheres [ROWS ...]     catalogues of spheres for the reference pair, eight of each size
+ellipsoids [ROWS ...]  the same for ellipsoids, beside that model itself; half of the draws give a row
 others FILE [LER]      the pair of an analysis FILE that has no [population]: under each model, a catalogue
                        of clusters, and ler's lensed_param.json
 """
@@ -8,28 +9,17 @@ others FILE [LER]      the pair of an analysis FILE that has no [population]: un
 import json
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
+from . import lenses
 from .command import REFERENCE, WORK, Run, header, row, run
-from .population import COMOVING, HUBBLE_MPC, REDSHIFTS, Floats
 
-LIGHT_KM_S, MEGAPARSEC_S = 299_792.458, 1.02927125e14
-COLUMNS = "source_redshift,weight,magnification_1,morse_1,magnification_2,morse_2,delay_2"
 FOLDER = WORK / "odds-tables"
+YEAR = "observing = [[1126051217, 1157608817]]"
 O2 = "observing = [[1164556817, 1187733618]]"
-
-
-def write_spheres(file: Path, dispersions: Floats, depth: float, rng: np.random.Generator) -> None:
-    """One isothermal sphere for each dispersion in km/s. The optical depth is `depth` times (χH₀/c)³."""
-    count = len(dispersions)
-    redshifts, places, y = rng.uniform(0.001, 5, count), rng.beta(3, 3, count), np.sqrt(rng.random(count))
-    comoving = np.interp(redshifts, REDSHIFTS, COMOVING)
-    scales = 32 * np.pi**2 * (dispersions / LIGHT_KM_S) ** 4 * comoving * MEGAPARSEC_S
-    weights = depth * (comoving / HUBBLE_MPC) ** 3 * 5 / count
-    columns = redshifts, weights, 1 / y + 1, 0 * y, 1 / y - 1, 0 * y + 0.5, scales * places * (1 - places) * y
-    np.savetxt(file, np.transpose(columns), "%.8g", ",", header=COLUMNS, comments="")
 
 
 def under(file: Path, population: str, *flags: object) -> Run:
@@ -44,16 +34,14 @@ def under(file: Path, population: str, *flags: object) -> Run:
     return run(FOLDER / "analysis.toml", *flags)
 
 
-def spheres(sizes: list[int]) -> None:
+def catalogues(write: Callable[[Path, int, np.random.Generator], None], sizes: list[int]) -> None:
     """Whether ln O scatters between catalogues as its error says."""
     header("Rows", "Mean ln O", "Scatter", "Stated error", "Bounds", "Unreliable", "CPU s", "MiB")
-    year = "observing = [[1126051217, 1157608817]]\nlens_catalogue = 'spheres.csv'"
+    year = f"{YEAR}\nlens_catalogue = 'lenses.csv'"
     for size in sizes:
         runs = []
         for seed in range(1, 9):
-            rng = np.random.default_rng([size, seed])
-            dispersions = 161 * rng.gamma(6.32 / 2.67, size=size) ** (1 / 2.67)
-            write_spheres(FOLDER / "spheres.csv", dispersions, 3.293e-4, rng)
+            write(FOLDER / "lenses.csv", size, np.random.default_rng([size, seed]))
             runs.append(under(REFERENCE / "odds/pair.toml", year, "--seed", seed))
             print(size, runs[-1], runs[-1].result["odds"]["is_bound"], file=sys.stderr)
         found = [each for each in runs if not each.result["odds"]["is_bound"]]
@@ -68,15 +56,9 @@ def spheres(sizes: list[int]) -> None:
         )
 
 
-def write_clusters(file: Path, count: int) -> None:
-    """A crude model: spheres that are log-uniform from 500 to 1,200 km/s, with a tenth of the depth."""
-    rng = np.random.default_rng(1)
-    write_spheres(file, 500 * 2.4 ** rng.random(count), 3.293e-5, rng)
-
-
 def others(file: Path, *of_ler: Path) -> None:
     """For a pair of the second observing run."""
-    write_clusters(FOLDER / "clusters.csv", 300_000)
+    lenses.write_clusters(FOLDER / "clusters.csv", 1_000_000, np.random.default_rng(1))
     header("Population", "ln O", "Is a bound", "Reliable", "Image types", "Causes")
     for keys in [
         "lens = 'SIS'",
@@ -94,7 +76,10 @@ def main() -> None:
     FOLDER.mkdir(parents=True, exist_ok=True)
     match sys.argv[1:]:
         case ["spheres", *sizes]:
-            spheres([int(size) for size in sizes] or [20_000, 200_000])
+            catalogues(lenses.write_spheres, [int(size) for size in sizes] or [20_000, 200_000])
+        case ["ellipsoids", *sizes]:
+            print("The model itself:", under(REFERENCE / "odds/pair.toml", f"{YEAR}\nlens = 'SIE'"))
+            catalogues(lenses.write_ellipsoids, [int(size) for size in sizes] or [200_000])
         case ["others", *files] if files:
             others(*map(Path, files))
         case _:

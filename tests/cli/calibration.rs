@@ -9,7 +9,8 @@ const WIDE: &str =
     "calibration.H1 = { amplitude = 0.2, phase = 0.2 }\ncalibration.L1 = { amplitude = 0.2, phase = 0.2 }";
 
 fn scatter(values: &[f64]) -> f64 {
-    lensfold_tests::mean_and_scatter(values).1
+    let mean = values.iter().sum::<f64>() / values.len() as f64;
+    (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / values.len() as f64).sqrt()
 }
 
 #[test]

@@ -121,7 +121,7 @@ fn what_a_model_declares_is_checked() {
     assert!(Polarizations::new(1, arena).unwrap().fill(&grid, infinite).is_err());
 }
 
-/// The paper's pair under IMRPhenomD in a narrow band, with most parameters known. The second image's segment is twice as long.
+/// The paper's pair under IMRPhenomD in a narrow band, with most parameters known. The second image's segment is longer.
 fn pair() -> Analysis {
     let mut injection = Injection::paper_pair().unwrap();
     (injection.waveform.approximant, injection.waveform.maximum_frequency) = (Approximant::ImrPhenomD, 200.0);
@@ -131,8 +131,9 @@ fn pair() -> Analysis {
         Prior::uniform(15.0, 45.0).unwrap(),
     );
     let mut analysis = injection.simulate().unwrap();
-    injection.duration *= 2.0;
+    injection.waveform.minimum_frequency = 10.0;
     analysis.images[1] = injection.simulate().unwrap().images.remove(1);
+    assert!(analysis.images[1].band.duration() > analysis.images[0].band.duration());
     analysis
 }
 

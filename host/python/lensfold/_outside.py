@@ -38,13 +38,16 @@ _TILTED = [(0.4, 0.6, 0.4, 1.1, 2.0, 1.0, 2.0), (0.8, 0.5, 0.3, 1.9, 0.8, 1.0, 2
 _PHASES = 8
 _PRESENT = 1e-7
 """A harmonic, or precession, is present if it has this share of the power."""
-_PROXIES = {
-    (False, False): "IMRPhenomXAS",
-    (False, True): "IMRPhenomXHM",
-    (True, False): "IMRPhenomXP",
-    (True, True): "IMRPhenomXPHM",
+_KINDS = {
+    "IMRPhenomD": (False, False),
+    "IMRPhenomPv2": (True, False),
+    "IMRPhenomXAS": (False, False),
+    "IMRPhenomXHM": (False, True),
+    "IMRPhenomXP": (True, False),
+    "IMRPhenomXPHM": (True, True),
 }
-"""By whether a model precesses, and has several harmonics."""
+"""Whether each built-in model precesses, and has several harmonics."""
+_PROXIES = {kind: name for name, kind in _KINDS.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +57,8 @@ class OutsideWaveform:
     model: str | Any
     """The name of one of LALSuite's approximants, or a bilby `WaveformGenerator`."""
     proxy: Waveform | None = None
-    """The built-in model, with the band and the reference frequency. By default it is the IMRPhenomX that
-    precesses and has higher modes if this one does. The frequencies are then the file's or the generator's."""
+    """The built-in model, with the band and the reference frequency. By default it is one that precesses and
+    has higher modes if this one does: the file's, or else an IMRPhenomX."""
     arguments: Mapping[str, Any] = field(default_factory=dict)
     """More of bilby's `waveform_arguments`, for an approximant's name."""
     constants: Mapping[str, float] = field(default_factory=dict)
@@ -125,16 +128,19 @@ class Prepared:
         generator = _generator(given, built_in.reference_frequency, band, self._duration)
         self._strain = Strain(generator, given.name, given.constants)
         self._precesses, self._harmonics = _try(self._strain, given.name, chirp_mass, self._duration)
-        proxy = Waveform(
-            given.name if is_built_in(given.name) else _PROXIES[self._precesses, len(self._harmonics) > 1]
-        )
+        if isinstance(given.model, str):
+            # It works for some sources, so an error of LALSuite's only says that it lacks another.
+            self._strain.forgiven = (RuntimeError,)
+        kind = self._precesses, len(self._harmonics) > 1
+        is_alike = _KINDS[built_in.approximant] == kind and not is_built_in(given.name)
+        proxy = built_in if is_alike else Waveform(given.name if is_built_in(given.name) else _PROXIES[kind])
         ends = {end: getattr(built_in, end) for end in ("minimum_frequency", "maximum_frequency")}
         reference = generator.waveform_arguments.get("reference_frequency", 50.0)
         self.proxy = replace(given.proxy or proxy, reference_frequency=reference, **ends)
 
     @contextmanager
     def running(self, threads: int | None) -> Iterator[Described]:
-        """The model on a process for each thread. One thread needs none, and a pool's process can have none."""
+        """The model on a process for each thread. One thread needs none, and a daemon can have none."""
         count = threads or _cores()
         is_alone = not 1 < count <= 4096 or multiprocessing.current_process().daemon
         with nullcontext(self._strain) if is_alone else pool(self._strain, self.given.name, count) as call:
@@ -189,9 +195,8 @@ def _generator(given: OutsideWaveform, reference: float, band: tuple[float, floa
     arguments = {
         "waveform_approximant": given.model,
         "reference_frequency": reference,
-        "minimum_frequency": band[0],
+        "minimum_frequency": min(band[0], reference),
         "maximum_frequency": band[1],
-        "catch_waveform_errors": True,
     }
     return bilby.gw.WaveformGenerator(
         duration=duration,
@@ -208,7 +213,7 @@ def _power(strain: Complexes) -> Floats:
 
 
 def _try(strain: _Call, name: str, chirp_mass: float, duration: float) -> tuple[bool, list[int]]:
-    """Whether a model precesses, and its harmonics. One that refuses tilted spins is tried with aligned ones."""
+    """Whether a model precesses, and its harmonics. If it refuses tilted spins, aligned ones are tried."""
     aligned = [(ratio, first, second, 0.0, 0.0, 0.0, 0.0) for ratio, first, second, *_ in _TILTED]
     failure = _core.Error(f"{name} cannot be tried")
     for shape in _TILTED + aligned:

@@ -23,15 +23,18 @@ class Strain:
     def __init__(self, generator: Any, name: str, constants: Mapping[str, float]) -> None:
         self._generators, self._given = {generator.duration: generator}, generator
         self._name, self._constants = name, dict(constants)
+        self.forgiven: tuple[type[Exception], ...] = ()
 
     def __call__(self, source: Mapping[str, float], duration: float) -> Complexes | None:
-        """The plus and the cross strain at each frequency from 0 Hz; `None` if the model has no such source."""
+        """The plus and the cross strain at each frequency from 0 Hz; `None` if there is no such source."""
         if duration not in self._generators:
             self._generators[duration] = copy.deepcopy(self._given)
             self._generators[duration].duration = duration
         generator = self._generators[duration]
         try:
             found = generator.frequency_domain_strain(self._constants | dict(source))
+        except self.forgiven:
+            return None
         except Exception as cause:
             place = traceback.extract_tb(cause.__traceback__)[-1]
             raised = (

@@ -107,7 +107,7 @@ impl WaveformModel for Outside {
         out.fill(grid, |frequencies, strain| {
             match Python::attach(|py| self.call(py, binary, frequencies, strain)) {
                 Ok(true) => Ok(()),
-                Ok(false) => Err(Error::Undefined("the model returned None")),
+                Ok(false) => Err(Error::Undefined("the model gave no strain")),
                 Err(exception) => {
                     self.raised.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(exception);
                     self.stop.store(true, Relaxed);

@@ -87,7 +87,7 @@ def test_an_unknown_name_and_a_source_that_a_model_lacks(images):
     found = Analysis(
         images[:1], changed(lambda strain, it: None if it["mass_1"] > 55 else strain), QUICK_PRIORS
     ).run()
-    assert found.reliable and any("returned None" in warning for warning in found.warnings)
+    assert found.reliable and any("gave no strain" in warning for warning in found.warnings)
 
 
 def test_bilbys_splines_and_their_priors():

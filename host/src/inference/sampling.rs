@@ -15,6 +15,8 @@ use crate::data::{Cause, Error, LnEvidence, Outside, Result, shuffled};
 
 /// The effective samples of an evidence that enters no ratio, and whose posterior is not kept.
 const ROUGH: f64 = 100.0;
+/// The same with an outside model, whose calls are dear.
+const DEAR_ROUGH: f64 = 40.0;
 /// A posterior is given as no more than so many samples for each effective one.
 const COPIES: f64 = 5.0;
 
@@ -31,10 +33,12 @@ pub(super) struct Request<'a> {
 }
 
 impl<'a> Request<'a> {
-    /// For an evidence to about a tenth, and enough samples to check it.
+    /// For an evidence to a tenth or two, and enough samples to check it.
     pub fn rough(target: Target<'a>, starts: Starts) -> Self {
         let (lenses, samples) = (Default::default(), (COPIES * ROUGH) as usize);
-        Self { target, starts, lenses, power: 0.0, effective_samples: ROUGH, samples }
+        let effective_samples =
+            if target.engine.analysis.waveform.outside.is_some() { DEAR_ROUGH } else { ROUGH };
+        Self { target, starts, lenses, power: 0.0, effective_samples, samples }
     }
 
     /// For a posterior that is kept, with the engine's effort.

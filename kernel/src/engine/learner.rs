@@ -198,10 +198,12 @@ impl<'a> Learner<'a> {
         (self.count, self.drawn, self.reached) = (0, [0.0; SLOTS], 0.0);
     }
 
-    /// Forgets every search, and keeps its guesses.
+    /// Forgets all that it kept for good, but for its guesses.
     pub fn forget_searches(&mut self) {
+        let rows = self.shape.rows();
         self.searches = self.guesses;
-        self.fits[self.shape.rows() * (SEARCHES + self.guesses)..].fill(bytemuck::Zeroable::zeroed());
+        self.fits[rows * POSTERIOR..rows * SEARCHES].fill(bytemuck::Zeroable::zeroed());
+        self.fits[rows * (SEARCHES + self.guesses)..].fill(bytemuck::Zeroable::zeroed());
     }
 
     /// Takes up the posterior where it was left for a climb, if it was, with the last search beside it.

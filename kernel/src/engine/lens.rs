@@ -43,6 +43,7 @@ pub(super) struct Drawn<'a> {
     pub kind: usize,
 }
 
+#[derive(Clone)]
 pub(super) struct LensAxes<'a> {
     priors: LensPriors<'a>,
     roles: heapless::Vec<Role, MAX_PARAMETERS>,

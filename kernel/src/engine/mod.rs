@@ -12,7 +12,8 @@
 //! 2. The posteriors are learnt from all that two searches found. If only one found a good part of any, another is made.
 //! 3. New calls are counted, until the ratio has its error and each target its effective samples.
 //!
-//! A dear model can have a cheap *proxy*. That takes all three steps, and the dear one then repeats only the last.
+//! A dear model can have a cheap *proxy*. That takes all three steps, and the dear one then repeats only the last, on
+//! the draws that the proxy lets through.
 
 mod amplitude;
 mod arrival;
@@ -56,6 +57,7 @@ use self::windows::Planner;
 use self::worker::Worker;
 pub use crate::likelihood::ladder::MAX_IMAGES;
 use crate::likelihood::ladder::{Data, Ladder, Sampling};
+use crate::likelihood::series::Series;
 use crate::likelihood::{Compression, Coverage, Overlap};
 use crate::microlensing::{Lens, LensPriors};
 use crate::prior::{Parameter, Priors};
@@ -78,7 +80,7 @@ pub struct Plan<'a> {
     /// The waveform model.
     pub model: &'a dyn WaveformModel,
     /// A cheaper model that is like it, and precesses if it does. The posteriors are learnt with that. They are then counted
-    /// with the model itself, which learns on if the two are [too far apart](Engine::has_left_proxy).
+    /// with the model itself, at the draws that the proxy favours. The model learns on if the two are [too far apart](Engine::has_left_proxy).
     pub proxy: Option<&'a dyn WaveformModel>,
     /// The priors.
     pub priors: Priors,
@@ -171,10 +173,12 @@ impl<'a> Plan<'a> {
         }
         let whole = windows::union(integrals.iter().map(|integral| windows::whole(&setting, integral)));
         let (planner, sampling) = Planner::new(&setting, &whole);
-        let of_series =
-            |data| Ladder::size(&data, &planner.largest) + threads * Worker::size(&data, &planner.largest);
-        let of_guide = self.guiding().map_or(0, |(_, image)| Guide::scratch(image));
-        let of_series = both.map(of_series).into_iter().fold(of_guide, usize::max);
+        let (data, largest) = (both[1], &planner.largest);
+        let of_proxy = self
+            .proxy
+            .map_or(0, |_| Ladder::size(&both[0], largest) + threads * Series::size(&both[0], largest));
+        let of_series = Ladder::size(&data, largest) + threads * Worker::size(&data, largest) + of_proxy;
+        let of_series = of_series.max(self.guiding().map_or(0, |(_, image)| Guide::scratch(image)));
         Ok(Prepared { setting, integrals, planner, sampling, of_series })
     }
 
@@ -269,7 +273,7 @@ impl<'a> Engine<'a> {
             stage: Stage::Learning,
             searches: plan.searches,
             climbs_left: if plan.searches { MAX_CLIMBS } else { 0 },
-            handover: if plan.proxy.is_some() { Handover::Awaited(plan.model) } else { Handover::Done },
+            handover: if plan.proxy.is_some() { Handover::Awaited(plan.model) } else { Handover::Needless },
             calls: 0,
             begun: 0,
             flat_drawn: 0.0,
@@ -290,10 +294,13 @@ impl<'a> Engine<'a> {
     ) -> Result<(), Error> {
         while self.rounds.stage != Stage::Done {
             let (data, sampling) = (self.rounds.setting.data, self.rounds.sampling);
-            let (shared, own) = self.memory.split_at_mut(Ladder::size(&data, &sampling));
-            let (ladder, arena) =
-                (Ladder::new(data, sampling, &mut Arena::new(shared))?, &mut Arena::new(own));
-            let workers = (0..self.threads).map(|_| Worker::new(&ladder, arena));
+            let screen = self.rounds.handover.screen().map(|model| Data { model, ..data });
+            let sizes = [data].into_iter().chain(screen).map(|data| Ladder::size(&data, &sampling));
+            let (shared, own) = self.memory.split_at_mut(sizes.sum());
+            let (shared, arena) = (&mut Arena::new(shared), &mut Arena::new(own));
+            let ladder = Ladder::new(data, sampling, shared)?;
+            let screen = screen.map(|data| Ladder::new(data, sampling, shared)).transpose()?;
+            let workers = (0..self.threads).map(|_| Worker::new(&ladder, screen.as_ref(), arena));
             let mut workers = workers.collect::<Result<heapless::Vec<_, MAX_THREADS>, _>>()?;
             let is_awaited = self.rounds.handover.is_awaited();
             while self.rounds.sampling == sampling
@@ -316,7 +323,7 @@ impl<'a> Engine<'a> {
 
     /// Whether the model proved to be too far from its [proxy](Plan::proxy), so that it learnt the posteriors anew.
     pub const fn has_left_proxy(&self) -> bool {
-        matches!(self.rounds.handover, Handover::Relearning | Handover::Relearnt)
+        matches!(self.rounds.handover, Handover::Apart)
     }
 
     /// The target at an `index`, if the work is done and it has an evidence.

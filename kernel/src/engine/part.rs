@@ -24,6 +24,14 @@ const CHOSEN_SHARE: f32 = 0.4;
 const FEWEST_BLOCKS: usize = 2;
 pub(super) const MOST_BLOCKS: usize = 12;
 
+/// What a target came to under a proxy.
+#[derive(Clone, Copy)]
+pub(super) struct OfProxy {
+    pub ln_evidence: f64,
+    /// The effective samples of one round.
+    pub worth: f64,
+}
+
 pub(super) struct Part<'a> {
     pub integral: Integral<'a>,
     /// Its fewest effective samples, and its power in the ratio.
@@ -34,8 +42,8 @@ pub(super) struct Part<'a> {
     /// Whether the next calls are for it, and the share of them that its fits draw.
     pub is_active: bool,
     pub share: f32,
-    /// Its blocks of inner draws in each call.
-    pub blocks: usize,
+    /// The blocks of inner draws that a cheap call needs.
+    blocks: usize,
     /// Of the integrand that it is learning.
     pub powers: Powers,
     /// The highest log likelihood of this climb, to within 1, and the rounds since it rose.
@@ -44,8 +52,8 @@ pub(super) struct Part<'a> {
     /// The share of its posterior that only one search found.
     pub found_once: f32,
     pub climbs: usize,
-    /// What a round was worth under a proxy, once the model has taken over from one.
-    pub proxys_worth: Option<f64>,
+    /// Once the model has taken over from a proxy.
+    pub of_proxy: Option<OfProxy>,
     /// The rounds that it has learnt from.
     lessons: usize,
     /// The times that the series must span for it, and those that they should.
@@ -88,7 +96,7 @@ impl<'a> Part<'a> {
             stale: 0,
             found_once: 1.0,
             climbs: 0,
-            proxys_worth: None,
+            of_proxy: None,
             lessons: 0,
             windows: [windows::whole(setting, &integral); 2],
             integral,
@@ -98,6 +106,11 @@ impl<'a> Part<'a> {
     /// The share of its posterior that the searches may have missed, over what is allowed.
     pub fn doubt(&self) -> f32 {
         self.found_once / (MISSED * self.learner.searches() as f32).max(f32::MIN_POSITIVE)
+    }
+
+    /// Its blocks of inner draws in each call.
+    pub const fn blocks(&self, setting: &Setting) -> usize {
+        if setting.is_dear { MOST_BLOCKS } else { self.blocks }
     }
 
     /// Whether it is behind a lens that no search has looked for yet.

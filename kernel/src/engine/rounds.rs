@@ -2,11 +2,11 @@
 
 use num_traits::Float;
 
-use super::handover::Handover;
+use super::handover::{Handover, are_apart};
 use super::inner::Powers;
 use super::learner::CLIMBED;
 use super::mixture::NOTHING;
-use super::part::{Part, STALE};
+use super::part::{OfProxy, Part, STALE};
 use super::setting::Setting;
 use super::tally::Total;
 use super::threads::{Threads, spread};
@@ -28,8 +28,9 @@ const CLEAR: f32 = 80.0;
 const EFFICIENT: f64 = 0.15;
 /// A counted round that is worth this many effective samples has too little to teach.
 const FRUITFUL: f64 = 90.0;
-/// So has one that is worth this share of what a proxy's rounds were.
-const AS_GOOD: f64 = 0.6;
+/// So has one that is worth this share of what a proxy's rounds were, and no less than the second.
+const AS_GOOD: f64 = 0.5;
+const BARREN: f64 = 20.0;
 /// While the ratio lacks its error, a target goes on if its part of the variance is this share of the largest.
 const WORTH_REDUCING: f64 = 0.3;
 /// A count from before a climb is kept, unless the climb has added this share to the posterior.
@@ -124,8 +125,14 @@ impl<'a> Rounds<'a> {
     /// Makes one round of calls, and learns from them.
     pub fn advance(&mut self, workers: &mut [Worker], threads: &dyn Threads) -> Result<(), Error> {
         let flat_share = self.apportion();
+        let screen = self.handover.screen().map(|proxy| {
+            let mut setting = self.setting.clone();
+            setting.take_up(proxy);
+            setting
+        });
+        let (setting, flat_drawn) = (&self.setting, self.flat_drawn);
         let proposal =
-            Proposal { setting: &self.setting, parts: &self.parts, flat_share, flat_drawn: self.flat_drawn };
+            Proposal { setting, screen: screen.as_ref(), parts: &self.parts, flat_share, flat_drawn };
         let (seed, len, each) = (self.seed, self.records.len() / ROUND, ROUND.div_ceil(workers.len()));
         let shares =
             workers.iter_mut().zip(self.records.chunks_mut(each * len)).zip((self.calls..).step_by(each));
@@ -139,12 +146,14 @@ impl<'a> Rounds<'a> {
         if workers.iter().any(|worker| worker.is_interrupted) {
             return Err(Error::Interrupted);
         }
-        if matches!(self.handover, Handover::OnTrial) {
-            self.handover = Handover::after_trial(&self.parts, self.records);
-            self.stage =
-                if matches!(self.handover, Handover::Done) { Stage::Counting } else { Stage::Learning };
-        }
         self.calls += ROUND as u64;
+        if let Handover::OnTrial(proxy) = self.handover {
+            if are_apart(&self.parts, self.records) {
+                self.leave_proxy();
+                return Ok(());
+            }
+            self.handover = Handover::Screened(proxy);
+        }
         self.flat_drawn += flat_share * ROUND as f32;
 
         let (is_counting, setting) = (self.stage == Stage::Counting, &self.setting);
@@ -156,10 +165,11 @@ impl<'a> Rounds<'a> {
                 let calls = part.ln_weights(records).zip(part.records(records));
                 part.tally.add(calls, part.integral.record.len(), rng);
             }
-            let enough = part.proxys_worth.map_or(FRUITFUL, |worth| FRUITFUL.min(AS_GOOD * worth));
+            let enough =
+                part.of_proxy.map_or(FRUITFUL, |own| (AS_GOOD * own.worth).max(BARREN).min(FRUITFUL));
             let is_poor = !is_counting || part.worth(records) < enough;
             // A proxy has left no calls, and the searches are judged by some.
-            if is_poor || part.proxys_worth.is_some() {
+            if is_poor || part.of_proxy.is_some() {
                 part.absorb(setting, records, (flat_share, is_climbing));
             }
             if is_poor {
@@ -301,13 +311,6 @@ impl<'a> Rounds<'a> {
         if self.stage == Stage::Climbing {
             self.parts.iter_mut().filter(|part| part.is_active).for_each(|part| part.learner.conclude(true));
             return self.begin();
-        } else if self.searches && matches!(self.handover, Handover::Relearning) {
-            (self.handover, self.climbs_left) = (Handover::Relearnt, MAX_CLIMBS - 1);
-            for part in &mut self.parts {
-                part.learner.forget_searches();
-                part.learner.conclude(true);
-            }
-            return self.begin();
         }
         self.parts.iter_mut().for_each(|part| part.found_once = part.learner.found_once(instructions));
         self.begun = self.calls;
@@ -328,16 +331,28 @@ impl<'a> Rounds<'a> {
 
     /// Counts again with the `model` that the proxy stood for. Only the fits are kept.
     fn hand_over(&mut self, model: &'a dyn WaveformModel) {
+        self.handover = Handover::OnTrial(self.setting.data.model);
         self.setting.take_up(model);
         for index in 0..self.parts.len() {
             let worth = self.effective_samples(index) * ROUND as f64 / self.parts[index].tally.total.calls;
             let part = &mut self.parts[index];
-            (part.proxys_worth, part.is_active) = (Some(worth), true);
+            (part.of_proxy, part.is_active) =
+                (Some(OfProxy { ln_evidence: part.tally.total.ln_mean(), worth }), true);
             part.learner.forget_calls();
             self.forget_count(index);
         }
-        (self.handover, self.stage) = (Handover::OnTrial, Stage::Counting);
-        (self.begun, self.flat_drawn) = (self.calls, 0.0);
+        (self.stage, self.begun, self.flat_drawn) = (Stage::Counting, self.calls, 0.0);
+    }
+
+    /// Goes on without a proxy that has proved too far. Its searches vouch for nothing, so the model's first one starts from its fits.
+    fn leave_proxy(&mut self) {
+        (self.handover, self.stage, self.begun) = (Handover::Apart, Stage::Learning, self.calls);
+        self.parts.iter_mut().for_each(|part| part.of_proxy = None);
+        if self.searches {
+            self.parts.iter_mut().for_each(|part| part.learner.forget_searches());
+            self.climbs_left = MAX_CLIMBS;
+            self.climb(|_| true);
+        }
     }
 
     /// Begins to learn, unless some targets have had fewer than two searches.
@@ -356,6 +371,10 @@ impl<'a> Rounds<'a> {
 
     fn climb(&mut self, takes_part: fn(&Part) -> bool) {
         (self.stage, self.climbs_left, self.flat_drawn) = (Stage::Climbing, self.climbs_left - 1, 0.0);
+        // The model has a posterior that the proxy's searches lack.
+        if self.handover.screen().is_some() {
+            self.handover = Handover::Apart;
+        }
         for part in &mut self.parts {
             part.is_active = takes_part(part);
             part.climbs += usize::from(part.is_active);

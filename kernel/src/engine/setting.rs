@@ -18,6 +18,7 @@ pub(super) const PLAIN_KINDS: usize = LENS_KINDS;
 pub(super) const KINDS: usize = PLAIN_KINDS + 4;
 
 /// What all targets share.
+#[derive(Clone)]
 pub(super) struct Setting<'a> {
     pub data: Data<'a>,
     pub priors: Priors,
@@ -32,6 +33,8 @@ pub(super) struct Setting<'a> {
     dimmings: [Dimming; 2],
     /// The `m` of a model that has only one.
     pub lone_harmonic: Option<f32>,
+    /// Whether a waveform costs far more than any number of inner draws.
+    pub is_dear: bool,
     first_channels: [usize; MAX_IMAGES + 1],
 }
 
@@ -68,13 +71,14 @@ impl<'a> Setting<'a> {
                 Dimming::new(priors[Parameter::RelativeMagnification], 1.0, 2.0),
             ],
             lone_harmonic: lone_harmonic(data.model),
+            is_dear: !data.model.is_smooth(),
             first_channels: core::array::from_fn(|image| data.first_channel(image.min(count))),
         })
     }
 
-    /// Goes on with another `model`, which precesses if the present one does.
+    /// Goes on with a dearer `model`, which precesses if the present one does.
     pub fn take_up(&mut self, model: &'a dyn WaveformModel) {
-        (self.data.model, self.lone_harmonic) = (model, lone_harmonic(model));
+        (self.data.model, self.lone_harmonic, self.is_dear) = (model, lone_harmonic(model), true);
     }
 
     /// The prior of the dimming of a target's image at an `index`.

@@ -8,6 +8,7 @@ use rand_core::Rng;
 
 use super::arrival::Arrival;
 use super::conditional::{Conditional, Deviates};
+use super::handover::chance_of_passing;
 use super::inner::Sum;
 use super::learner::SLOTS;
 use super::lens::Drawn;
@@ -29,6 +30,8 @@ const FLAT_INNER: f32 = 0.16;
 /// What a round's calls are drawn from, and for.
 pub(super) struct Proposal<'p, 'a> {
     pub setting: &'p Setting<'a>,
+    /// The same with a proxy, if one screens the draws.
+    pub screen: Option<&'p Setting<'a>>,
     pub parts: &'p [Part<'a>],
     /// The prior's share, and its draws since the calls were last forgotten.
     pub flat_share: f32,
@@ -104,6 +107,8 @@ impl Proposal<'_, '_> {
 /// One thread's memory.
 pub(super) struct Worker<'a> {
     pub series: Series<'a>,
+    /// Those of a proxy that screens the draws.
+    of_screen: Option<Series<'a>>,
     arrivals: heapless::Vec<[Arrival<'a>; 2], MAX_IMAGES>,
     antennas: &'a [Antenna],
     deviates: &'a mut [Deviates],
@@ -120,7 +125,11 @@ impl<'a> Worker<'a> {
             + Arena::size_of::<Deviates>(MOST_BLOCKS)
     }
 
-    pub fn new(ladder: &'a Ladder<'a>, arena: &mut Arena<'a>) -> Result<Self, Error> {
+    pub fn new(
+        ladder: &'a Ladder<'a>,
+        screen: Option<&'a Ladder<'a>>,
+        arena: &mut Arena<'a>,
+    ) -> Result<Self, Error> {
         let (observations, sampling) = (ladder.data.observations, &ladder.sampling);
         let antennas = arena.take(ladder.data.first_channel(observations.len()))?;
         let each = observations.iter().zip(sampling.centres).flat_map(|(image, centre)| {
@@ -130,6 +139,7 @@ impl<'a> Worker<'a> {
         antennas.iter_mut().zip(each).for_each(|(place, antenna)| *place = antenna);
         Ok(Self {
             series: Series::new(ladder, arena)?,
+            of_screen: screen.map(|ladder| Series::new(ladder, arena)).transpose()?,
             arrivals: observations
                 .iter()
                 .map(|_| Ok([Arrival::new(sampling.len, arena)?, Arrival::new(sampling.len, arena)?]))
@@ -149,14 +159,39 @@ impl<'a> Worker<'a> {
             proposal.begin(simd, &point, records);
             point
         });
+        let mut chance = 1.0;
+        if let Some((screen, mut series)) = proposal.screen.zip(self.of_screen.take()) {
+            core::mem::swap(&mut self.series, &mut series);
+            self.evaluate((screen, proposal.parts), (&point, chance), records, rng);
+            self.of_screen = Some(core::mem::replace(&mut self.series, series));
+            chance = chance_of_passing(proposal.parts, records);
+            for Part { integral, .. } in proposal.parts {
+                record::write(&mut records[integral.record.clone()], integral.shape).0.ln_value = NOTHING;
+            }
+            if random::uniform(rng) as f32 >= chance {
+                return;
+            }
+        }
+        self.evaluate((setting, proposal.parts), (&point, chance), records, rng);
+    }
+
+    /// Completes the `records` of a `point`, which has come this far with some `chance`.
+    fn evaluate(
+        &mut self,
+        (setting, parts): (&Setting, &[Part]),
+        (point, chance): (&Point, f32),
+        records: &mut [f32],
+        rng: &mut impl Rng,
+    ) {
         let Some((binary, ln_prior)) = setting.binary(&point[..setting.outer_axes(false)]) else { return };
-        let active = proposal.parts.iter().filter(|part| part.is_active);
-        let drawn = active.clone().find_map(|part| part.integral.lens(setting, &point));
+        let (ln_prior, instructions) = (ln_prior - f64::from(chance.ln()), setting.data.instructions);
+        let active = parts.iter().filter(|part| part.is_active);
+        let drawn = active.clone().find_map(|part| part.integral.lens(setting, point));
         if let Err(cause) = self.series.compute(&binary, drawn.map_or(0.0, |it| it.lens.delay())) {
             self.is_interrupted |= cause == Error::Interrupted;
             return;
         }
-        let blocks = active.clone().map(|part| part.blocks).max().unwrap_or(0);
+        let blocks = active.clone().map(|part| part.blocks(setting)).max().unwrap_or(0);
         dispatch!(instructions, simd => for deviates in &mut self.deviates[..blocks] {
             deviates.draw(simd, self.arrivals.len(), rng);
         });
@@ -167,7 +202,7 @@ impl<'a> Worker<'a> {
             lens.iter().for_each(|it| self.series.refract(&it.lens));
             if self.follow(setting, images).is_ok() {
                 let ln_prior = ln_prior + lens.map_or(0.0, |it| it.ln_prior);
-                let call = Call { setting, point: &point, binary: &binary, lens, ln_prior };
+                let call = Call { setting, point, binary: &binary, lens, ln_prior };
                 own.for_each(|part| {
                     self.record(&call, part, &mut records[part.integral.record.clone()], rng)
                 });
@@ -186,7 +221,8 @@ impl<'a> Worker<'a> {
 
     /// Completes one target's `record` of a call.
     fn record(&self, call: &Call, part: &Part, record: &mut [f32], rng: &mut impl Rng) {
-        let (&Part { ref integral, ref learner, powers, blocks, .. }, setting) = (part, call.setting);
+        let (&Part { ref integral, ref learner, powers, .. }, setting) = (part, call.setting);
+        let blocks = part.blocks(setting);
         let (shape, instructions) = (integral.shape, setting.data.instructions);
         let mut conditional = Conditional::new(shape.outer, shape.all - shape.outer);
         dispatch!(instructions, simd => for slot in (0..SLOTS).filter(|&slot| learner.shares[slot] > 0.0) {
