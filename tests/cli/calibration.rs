@@ -5,8 +5,8 @@ use std::fs;
 use crate::outputs::{columns, number, refuse, rows, succeed, value};
 use crate::run::{edit, quick, run};
 
-const WIDE: &str =
-    "calibration.H1 = { amplitude = 0.2, phase = 0.2 }\ncalibration.L1 = { amplitude = 0.2, phase = 0.2 }";
+const WIDE: &str = "calibration.H1 = { amplitude = 0.2, phase = 0.2 }\ncalibration.L1 = { amplitude = 0.2, phase = 0.2 }\n\
+    calibration.V1 = { amplitude = 0.2, phase = 0.2 }";
 
 fn scatter(values: &[f64]) -> f64 {
     let mean = values.iter().sum::<f64>() / values.len() as f64;

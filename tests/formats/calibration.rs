@@ -11,9 +11,8 @@ fn with_keys(keys: &str) -> String {
 
 /// For the amplitude and then the phase, each node's mean and standard deviation.
 fn numbers(analysis: &Analysis) -> Vec<f64> {
-    let stated = serde_json::to_value(&analysis.images[0].calibrations["H1"]).unwrap();
-    let priors: [Vec<[f64; 2]>; 2] = serde_json::from_value(stated["priors"].clone()).unwrap();
-    priors.concat().concat()
+    let stated = format!("{:?}", analysis.images[0].calibrations["H1"]);
+    stated.split(['[', ']', ',', ' ']).filter_map(|word| word.parse().ok()).skip(2).collect()
 }
 
 #[track_caller]
@@ -72,11 +71,8 @@ fn a_posterior_brings_its_envelope_unless_the_file_says_otherwise() {
         .skip(1)
         .map(|line| format!("[{}]", line.replace('+', "").replace(' ', ",")))
         .collect::<Vec<_>>();
-    let mut release: serde_json::Value =
-        serde_json::from_str(&text_of("pesummary.json").replace("NaN", "null")).unwrap();
-    release["C01"]["priors"]["calibration"] =
-        serde_json::from_str(&format!("{{\"H1\": [{}]}}", rows.join(","))).unwrap();
-    let scratch = Scratch::with(release.to_string());
+    let stated = format!(r#""calibration": {{"H1": [{}]}}"#, rows.join(","));
+    let scratch = Scratch::with(text_of("pesummary.json").replace(r#""calibration": {}"#, &stated));
     assert_bilbys(&scratch.load(&with_keys("posterior = 'input'\nminimum_frequency = 20")).unwrap(), "data");
 }
 

@@ -63,7 +63,10 @@ impl<M: WaveformModel> WaveformModel for Wrapped<M> {
         self.calls.fetch_add(1, Relaxed);
         self.model.polarizations(&(self.change)(binary)?, grid, out)?;
         let values = Vec::from_iter(out.iter());
-        out.fill(grid, |_, strain| Ok(strain.copy_from_slice(&values)))
+        out.fill(grid, |_, strain| {
+            strain.copy_from_slice(&values);
+            Ok(())
+        })
     }
 }
 
@@ -117,7 +120,10 @@ fn what_a_model_declares_is_checked() {
     }
     let arena = &mut arena(4096);
     let grid = FrequencyGrid::new([20.0].into_iter(), InstructionSet::detect(), arena).unwrap();
-    let infinite = |_: &[f64], strain: &mut [[Complex64; 2]]| Ok(strain[0][1].im = f64::INFINITY);
+    let infinite = |_: &[f64], strain: &mut [[Complex64; 2]]| {
+        strain[0][1].im = f64::INFINITY;
+        Ok(())
+    };
     assert!(Polarizations::new(1, arena).unwrap().fill(&grid, infinite).is_err());
 }
 
@@ -131,7 +137,7 @@ fn pair() -> Analysis {
         Prior::uniform(15.0, 45.0).unwrap(),
     );
     let mut analysis = injection.simulate().unwrap();
-    injection.waveform.minimum_frequency = 10.0;
+    injection.waveform.minimum_frequency = 12.0;
     analysis.images[1] = injection.simulate().unwrap().images.remove(1);
     assert!(analysis.images[1].band.duration() > analysis.images[0].band.duration());
     analysis

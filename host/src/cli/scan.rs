@@ -36,21 +36,36 @@ pub(super) struct Arguments {
     /// Finish a scan from its shards, or name those that are missing
     #[arg(long, conflicts_with_all = ["shard", "until"])]
     merge: bool,
+    /// Posterior samples to keep of each event [default: up to 2,048]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(500..=1_000_000))]
+    samples: Option<u32>,
+    #[command(flatten)]
+    work: Work,
+}
+
+/// The flags that a search has too.
+#[derive(clap::Args)]
+#[group(skip)]
+pub(super) struct Work {
     /// Replaces the file's seed
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
     /// The error of a converged ln C [default: the file's, or 0.1]
     #[arg(long, value_name = "E", value_parser = positive)]
     target_error: Option<f64>,
-    /// Posterior samples to keep of each event [default: up to 2,048]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(500..=1_000_000))]
-    samples: Option<u32>,
     /// Threads to use; the result does not depend on it [default: all cores]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
     threads: Option<u16>,
     /// AVX-512, AVX2, NEON or scalar [default: the best that the processor has]
     #[arg(long, value_name = "SET", value_parser = instruction_set)]
-    instruction_set: Option<InstructionSet>,
+    pub instruction_set: Option<InstructionSet>,
+}
+
+impl Work {
+    pub fn options(&self) -> Options {
+        let Self { seed, target_error, threads, .. } = *self;
+        Options { seed, target_error, threads: threads.map(usize::from), ..Options::default() }
+    }
 }
 
 pub(super) fn positive(text: &str) -> Result<f64, &'static str> {
@@ -62,20 +77,15 @@ pub(super) fn positive(text: &str) -> Result<f64, &'static str> {
 
 impl Arguments {
     pub fn execute(self) -> Result<()> {
-        let options = Options {
-            seed: self.seed,
-            target_error: self.target_error,
-            samples: self.samples.map(|samples| samples as usize),
-            threads: self.threads.map(usize::from),
-            ..Options::default()
-        };
+        let options =
+            Options { samples: self.samples.map(|samples| samples as usize), ..self.work.options() };
         let part = if self.merge { Part::Merge } else { Part::Shard(own_shard(self.shard), self.until) };
         let ending = with_stages(&options, |options, announce| {
             scan_part(
                 [&self.file, &self.out],
                 part,
                 &self.settings,
-                (options, self.instruction_set),
+                (options, self.work.instruction_set),
                 announce,
             )
         })?;

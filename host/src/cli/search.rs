@@ -2,12 +2,9 @@
 
 use std::path::PathBuf;
 
-use lensfold_kernel::InstructionSet;
-
 use super::progress::with_stages;
-use super::run::instruction_set;
-use super::scan::{finish, own_shard, positive};
-use crate::data::{Options, Result};
+use super::scan::{Work, finish, own_shard};
+use crate::data::Result;
 use crate::long_strain::search_part;
 use crate::search::SearchSettings;
 use crate::store::Shard;
@@ -32,35 +29,19 @@ pub(super) struct Arguments {
     /// Finish a search from its shards, or name those that are missing
     #[arg(long, conflicts_with = "shard")]
     merge: bool,
-    /// Replaces the file's seed
-    #[arg(long, value_name = "N")]
-    seed: Option<u64>,
-    /// The error of a converged ln C [default: the file's, or 0.1]
-    #[arg(long, value_name = "E", value_parser = positive)]
-    target_error: Option<f64>,
-    /// Threads to use; the result does not depend on it [default: all cores]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
-    threads: Option<u16>,
-    /// AVX-512, AVX2, NEON or scalar [default: the best that the processor has]
-    #[arg(long, value_name = "SET", value_parser = instruction_set)]
-    instruction_set: Option<InstructionSet>,
+    #[command(flatten)]
+    work: Work,
 }
 
 impl Arguments {
     pub fn execute(self) -> Result<()> {
-        let options = Options {
-            seed: self.seed,
-            target_error: self.target_error,
-            threads: self.threads.map(usize::from),
-            ..Options::default()
-        };
         let shard = (!self.merge).then(|| own_shard(self.shard));
-        let ending = with_stages(&options, |options, announce| {
+        let ending = with_stages(&self.work.options(), |options, announce| {
             search_part(
                 [&self.file, &self.out],
                 shard,
                 &self.settings,
-                (options, self.instruction_set),
+                (options, self.work.instruction_set),
                 announce,
             )
         })?;

@@ -104,10 +104,12 @@ fn likelihood(analysis: &Analysis) -> Value {
         "minimum_frequency": waveform.minimum_frequency,
         "maximum_frequency": waveform.maximum_frequency,
     });
-    if let Some(modes) = waveform.modes {
+    // Those of a proxy are not the model's.
+    let own = Some(waveform).filter(|waveform| waveform.outside.is_none());
+    if let Some(modes) = own.and_then(|own| own.modes) {
         arguments["mode_array"] = json!(modes.iter().collect::<Vec<_>>());
     }
-    waveform.arguments().into_iter().for_each(|(name, value)| arguments[name] = value.into());
+    own.iter().flat_map(|own| own.arguments()).for_each(|(name, value)| arguments[name] = value.into());
     let detectors =
         analysis.detector_names().into_iter().map(|name| (name.to_owned(), json!({ "name": name })));
     json!({

@@ -138,6 +138,9 @@ impl Display for Summary {
             "\nMethod {}, seed {}, instruction set {}",
             provenance.method, provenance.seed, provenance.instruction_set
         )?;
+        if let Some(model) = &provenance.outside_model {
+            write!(out, "; {} calls of {}", model.calls, model.name)?;
+        }
         if !self.overlap_only {
             write!(
                 out,

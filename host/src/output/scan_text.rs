@@ -94,7 +94,7 @@ impl Results<'_> {
             let (threshold, count) = (limit.log_odds_threshold, limit.candidates_above);
             let place = match count {
                 0 => "the best candidate".into(),
-                _ => format!("the background's highest ln O of {threshold:.1}, where this catalogue has {count}"),
+                _ => format!("ln O = {threshold:.1}, the highest that the background resolves, and this catalogue has {count} there"),
             };
             format!(
                 "Of those, {above} should score above {place}. So at {:.0}% confidence the mean number of lensed pairs is below \

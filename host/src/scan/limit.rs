@@ -7,8 +7,8 @@ use serde::Serialize;
 
 /// The share of catalogues in which the limit is above the truth.
 const CONFIDENCE: f64 = 0.9;
-/// If less of the lensed pairs would be found, that share is too uncertain to divide by.
-const LEAST_FOUND: f64 = 0.2;
+/// A threshold is never so high that more of the lensed pairs are below it. The rest would be too uncertain to divide by.
+const MOST_MISSED: f64 = 0.5;
 
 /// A sample of unrelated pairs.
 pub(crate) struct Unrelated {
@@ -22,7 +22,7 @@ pub(crate) struct Unrelated {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub(crate) struct UpperLimit {
     pub confidence: f64,
-    /// The best candidate's ln O, or the background's highest if that is lower; and the candidates above it.
+    /// The best candidate's ln O, or the highest that the background resolves if that is lower; and the candidates above it.
     pub log_odds_threshold: f64,
     pub candidates_above: usize,
     /// The share of lensed pairs that would score above it, less its error.
@@ -36,21 +36,27 @@ pub(crate) struct UpperLimit {
 
 impl UpperLimit {
     /// From the ln O of the `candidates`, and the `expected` lensed pairs. A share `tested` of any such pairs had both of its
-    /// events analysed. `None` if too few would have been found.
+    /// events analysed. `None` if none would have been found.
     pub fn new(candidates: &[f64], unrelated: &Unrelated, expected: f64, tested: f64) -> Option<Self> {
         let Unrelated { scores, ln_prior_odds } = unrelated;
-        // Above the background's highest, nothing shows how many are missed.
-        let deepest =
-            scores.iter().filter(|[_, share]| *share > 0.0).map(|[score, _]| *score).reduce(f64::max)?;
+        let mut scores = scores.clone();
+        scores.sort_by(|a, b| a[0].total_cmp(&b[0]));
+        // Each score, with the share of lensed pairs up to it and the error of that.
+        let missed = scores.iter().scan([0.0, 0.0], |[sum, squares], &[score, share]| {
+            let term = share * (score - ln_prior_odds).exp();
+            (*sum, *squares) = (*sum + term, *squares + term * term);
+            Some((score, f64::max(*sum, 0.0) + f64::sqrt(*squares)))
+        });
+        // Above the background nothing shows how many are missed.
+        let resolved = Vec::from_iter(missed.take_while(|&(_, missed)| missed <= MOST_MISSED));
+        let deepest = resolved.last()?.0;
         let threshold = candidates.iter().copied().reduce(f64::max).map_or(deepest, |best| best.min(deepest));
-        let below = scores.iter().filter(|[score, _]| *score <= threshold);
-        let terms = below.map(|[score, share]| share * (score - ln_prior_odds).exp());
-        let (missed, variance) =
-            terms.fold((0.0, 0.0), |(sum, squares), term: f64| (sum + term, squares + term * term));
-        let share_found = tested * (1.0 - f64::max(missed, 0.0) - f64::sqrt(variance));
+        let missed =
+            resolved.iter().rfind(|(score, _)| *score <= threshold).map_or(0.0, |(_, missed)| *missed);
+        let share_found = tested * (1.0 - missed);
         let candidates_above = candidates.iter().filter(|&&score| score > threshold).count();
         let lensed_pairs = poisson_limit(candidates_above) / share_found;
-        (share_found >= LEAST_FOUND && expected > 0.0).then_some(Self {
+        (share_found > 0.0 && expected > 0.0).then_some(Self {
             confidence: CONFIDENCE,
             log_odds_threshold: threshold,
             candidates_above,
@@ -100,6 +106,10 @@ mod tests {
         assert_eq!([within.candidates_above, beyond.candidates_above], [0, 1]);
         assert!((within.share_found - (1.0 - 2.0 * 0.99 * (-3f64).exp())).abs() < 1e-12);
         assert!(beyond.share_found < within.share_found && beyond.rate_factor > within.rate_factor);
-        assert_eq!(UpperLimit::new(&[0.0], &unrelated, 0.5, 0.1), None);
+        // One turn that would stand for all the lensed pairs resolves nothing.
+        let contaminated =
+            Unrelated { scores: [&unrelated.scores[..], &[[5.0, 0.01]]].concat(), ..unrelated };
+        assert_eq!(UpperLimit::new(&[7.0, -9.0], &contaminated, 0.5, 1.0), Some(beyond));
+        assert_eq!(UpperLimit::new(&[0.0], &contaminated, 0.5, 0.0), None);
     }
 }

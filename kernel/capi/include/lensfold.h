@@ -243,11 +243,72 @@ typedef struct lensfold_snr lensfold_snr;
 // A model on a list of frequencies, for many sources.
 typedef struct lensfold_waveform lensfold_waveform;
 
+// One image of a merger as it arrives. Spins and `phase` are taken at the model's reference frequency.
+typedef struct lensfold_source {
+    // `sizeof` this struct.
+    uint64_t size;
+    // In detector-frame solar masses.
+    double chirp_mass;
+    // `mass_2 / mass_1`, in (0, 1].
+    double mass_ratio;
+    // The dimensionless spin of the heavier black hole.
+    double a_1;
+    // That of the lighter one.
+    double a_2;
+    // The angle between the first spin and the orbital angular momentum.
+    double tilt_1;
+    // The same for the second spin.
+    double tilt_2;
+    // The azimuth of the second spin from the first.
+    double phi_12;
+    // The azimuth of the orbital angular momentum about the total one.
+    double phi_jl;
+    // The angle between the total angular momentum and the line of sight.
+    double theta_jn;
+    // The polarisation angle.
+    double psi;
+    // Right ascension.
+    double ra;
+    // Declination.
+    double dec;
+    // The orbital phase.
+    double phase;
+    // The apparent distance, in Mpc.
+    double luminosity_distance;
+    // `geocent_time` less the image's trigger time, in seconds.
+    double time_offset;
+    // The Morse phase, a multiple of 0.5: the strain carries `exp(-i pi n_phase)`. 0 if unlensed.
+    double n_phase;
+} lensfold_source;
+
+// Laid out as C's `double complex` and C++'s `std::complex<double>`.
+typedef struct lensfold_complex {
+    // The real part.
+    double re;
+    // The imaginary part.
+    double im;
+} lensfold_complex;
+
+// Writes the strain, in 1/Hz, of a `source` that merges at time 0: for each of `count` `frequencies`, the plus and then the
+// cross polarisation. The `strain` starts as zero. Only the source's masses, spins, `theta_jn`, `phase` and
+// `luminosity_distance` mean anything.
+//
+// The frequencies are not evenly spaced, and reach a little beyond the band. The strain must be smooth across them.
+//
+// It returns 0, or a positive number if the model has no such source. An engine gives that source no likelihood. A negative
+// number stops the work, with `LENSFOLD_INTERRUPTED`. Several threads may call it at once.
+typedef int64_t (*lensfold_polarizations)(const struct lensfold_source *source,
+                                          const double *frequencies,
+                                          size_t count,
+                                          struct lensfold_complex *strain,
+                                          void *context);
+
 // A waveform model.
 typedef struct lensfold_model {
     // `sizeof` this struct.
     uint64_t size;
-    // One of `LENSFOLD_IMRPHENOM...`.
+    // One of `LENSFOLD_IMRPHENOM...`. With `polarizations` it may be 0. If it is not, an engine learns with this model, and
+    // spends the caller's function on its last step.
     int64_t approximant;
     // Where the spins and the phase are defined, in Hz.
     double reference_frequency;
@@ -258,6 +319,15 @@ typedef struct lensfold_model {
     // LALSuite's `PhenomXPrecVersion`: 0 for its default, 223. IMRPhenomXP and IMRPhenomXPHM also take 102, and 320,
     // which comes with `PhenomXPFinalSpinMod` 2.
     int64_t precession_version;
+    // The caller's own model; NULL for none. It and its `context` must outlive every object that is made from this struct.
+    lensfold_polarizations polarizations;
+    // What that function is given.
+    void *context;
+    // Its factors `exp(i m phase)`, as the sum of `1 << m`, for `m` from 1 to 4; 0 for `m` = 2 alone. An engine calls
+    // the function once for each, for every waveform.
+    int64_t harmonics;
+    // 1 if the spins in the orbital plane matter to it. If it is 0, `tilt_1` and `tilt_2` are 0 or π.
+    int64_t precesses;
 } lensfold_model;
 
 // The signals that a compression must hold, and the priors of the lensing parameters. A pair is a minimum
@@ -286,14 +356,6 @@ typedef struct lensfold_error {
     // UTF-8, closed by a NUL.
     char message[LENSFOLD_MESSAGE_SIZE];
 } lensfold_error;
-
-// Laid out as C's `double complex` and C++'s `std::complex<double>`.
-typedef struct lensfold_complex {
-    // The real part.
-    double re;
-    // The imaginary part.
-    double im;
-} lensfold_complex;
 
 // One detector's data.
 typedef struct lensfold_channel {
@@ -400,45 +462,9 @@ typedef struct lensfold_estimate {
     int64_t is_confirmed;
     // The waveforms that the engine has computed in all.
     uint64_t calls;
+    // 1 if the caller's model was too far from the approximant beside it, so that the engine went on learning with the former.
+    int64_t has_left_proxy;
 } lensfold_estimate;
-
-// One image of a merger as it arrives. Spins and `phase` are taken at the model's reference frequency.
-typedef struct lensfold_source {
-    // `sizeof` this struct.
-    uint64_t size;
-    // In detector-frame solar masses.
-    double chirp_mass;
-    // `mass_2 / mass_1`, in (0, 1].
-    double mass_ratio;
-    // The dimensionless spin of the heavier black hole.
-    double a_1;
-    // That of the lighter one.
-    double a_2;
-    // The angle between the first spin and the orbital angular momentum.
-    double tilt_1;
-    // The same for the second spin.
-    double tilt_2;
-    // The azimuth of the second spin from the first.
-    double phi_12;
-    // The azimuth of the orbital angular momentum about the total one.
-    double phi_jl;
-    // The angle between the total angular momentum and the line of sight.
-    double theta_jn;
-    // The polarisation angle.
-    double psi;
-    // Right ascension.
-    double ra;
-    // Declination.
-    double dec;
-    // The orbital phase.
-    double phase;
-    // The apparent distance, in Mpc.
-    double luminosity_distance;
-    // `geocent_time` less the image's trigger time, in seconds.
-    double time_offset;
-    // The Morse phase, a multiple of 0.5: the strain carries `exp(-i pi n_phase)`. 0 if unlensed.
-    double n_phase;
-} lensfold_source;
 
 // A conditioned evidence.
 typedef struct lensfold_conditioned {

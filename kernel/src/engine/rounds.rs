@@ -165,8 +165,7 @@ impl<'a> Rounds<'a> {
                 let calls = part.ln_weights(records).zip(part.records(records));
                 part.tally.add(calls, part.integral.record.len(), rng);
             }
-            let enough =
-                part.of_proxy.map_or(FRUITFUL, |own| (AS_GOOD * own.worth).max(BARREN).min(FRUITFUL));
+            let enough = part.of_proxy.map_or(FRUITFUL, |own| (AS_GOOD * own.worth).clamp(BARREN, FRUITFUL));
             let is_poor = !is_counting || part.worth(records) < enough;
             // A proxy has left no calls, and the searches are judged by some.
             if is_poor || part.of_proxy.is_some() {

@@ -1,6 +1,6 @@
 //! Coordinates for the parameters that shape a signal, chosen to undo their degeneracies.
 
-use core::f64::consts::{FRAC_PI_2, PI, TAU};
+use core::f64::consts::{FRAC_PI_2, TAU};
 
 use num_traits::{Euclid, Float};
 use rand_core::Rng;

@@ -85,6 +85,7 @@ impl Analysis {
             is_moved: image.is_moved,
             may_lengthen: true,
             posterior: image.posterior.clone(),
+            calibrations: image.calibrations.clone(),
             ..loaded.image
         };
         self.warnings.retain(|warning| !before.warnings.contains(warning));
