@@ -57,6 +57,12 @@ fn the_columns_of_a_table_are_each_rows_errors() {
     };
     let printed = |line: &str| succeed(folder, line).trim().parse::<f64>().unwrap();
     assert!((printed(ratio(2000.0, 6, "0.25")) - printed(ratio(1600.0, 0, ""))).abs() < 1e-6);
+    let (line, table) = (ratio(2000.0, 6, "0.25"), folder.join("table.csv"));
+    let (expected, text) = (printed(line), fs::read_to_string(&table).unwrap());
+    fs::write(&table, text.replace("recalib_", "Recalib ").replace("_amplitude_", " Amplitude ")).unwrap();
+    assert_eq!(printed(line), expected);
+    fs::write(&table, text.replace("recalib_V1_phase_5", "recalib_index_V1")).unwrap();
+    refuse(folder, line, "no node of a spline");
     refuse(folder, ratio(2000.0, 3, "0.1"), "4 to 40 nodes");
     refuse(folder, ratio(2000.0, 4, "nan"), "sample 1: recalib_h1_amplitude_0 is not a finite number");
 }

@@ -180,13 +180,18 @@ struct Splines<T> {
     frequencies: Vec<T>,
 }
 
+/// Whether a parameter of this name describes errors of calibration.
+pub(super) fn is_of_calibration(name: &str) -> bool {
+    name.trim().get(..7).is_some_and(|start| start.eq_ignore_ascii_case("recalib"))
+}
+
 /// The detector of a name such as `recalib_H1_phase_3`; whether it is an amplitude, a phase or a frequency; and its node.
 pub(super) fn parts_of(name: &str) -> Option<(String, usize, usize)> {
-    let name = name.trim();
-    let rest = name.split_at_checked(8).filter(|(start, _)| start.eq_ignore_ascii_case("recalib_"))?.1;
+    let name = name.trim().to_lowercase().replace([' ', '-', '.'], "_");
+    let rest = name.strip_prefix("recalib_")?;
     let (rest, node) = rest.rsplit_once('_')?;
     let (detector, kind) = rest.rsplit_once('_')?;
-    let kind = ["amplitude", "phase", "frequency"].iter().position(|it| it.eq_ignore_ascii_case(kind))?;
+    let kind = ["amplitude", "phase", "frequency"].iter().position(|it| *it == kind)?;
     Some((detector.to_uppercase(), kind, node.parse().ok()?))
 }
 
@@ -234,7 +239,11 @@ pub(super) fn recalibrations(
 ) -> Parsed<Vec<(String, Vec<Recalibration>)>> {
     let rows = columns.values().map(Vec::len).max().unwrap_or(0);
     for (name, values) in columns {
-        if let Some(row) = (0..rows).find(|&row| !values.get(row).is_some_and(|value| value.is_finite())) {
+        if parts_of(name).is_none() {
+            return Err(format!("the column {name} is no node of a spline, such as recalib_H1_phase_0"));
+        } else if let Some(row) =
+            (0..rows).find(|&row| !values.get(row).is_some_and(|value| value.is_finite()))
+        {
             return Err(format!("sample {}: {name} is not a finite number", row + 1));
         }
     }

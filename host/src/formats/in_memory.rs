@@ -221,7 +221,7 @@ pub fn calibration_table(calibration: &Calibration) -> String {
 
 /// Whether a column of this name is one of bilby's errors of calibration.
 pub fn is_of_calibration(name: &str) -> bool {
-    super::calibration::parts_of(name).is_some()
+    super::calibration::is_of_calibration(name)
 }
 
 /// The overlaps of some `sources` behind any `lenses`, with the errors of calibration among the `columns` or else with the image's.

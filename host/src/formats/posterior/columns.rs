@@ -10,7 +10,7 @@ use crate::formats::{Parsed, calibration, limits};
 
 /// Whether a column of this name is read, or has to be named in a warning.
 pub(in crate::formats) fn is_read(name: &str) -> bool {
-    Meaning::of(name).is_some() || looks_like_a_weight(name) || calibration::parts_of(name).is_some()
+    Meaning::of(name).is_some() || looks_like_a_weight(name) || calibration::is_of_calibration(name)
 }
 
 /// One column, in lensfold's units.
@@ -39,7 +39,7 @@ impl Columns {
         let (mut wanted, mut of_calibration) = (Vec::new(), Vec::new());
         for (index, name) in header.iter().enumerate() {
             let Some(meaning) = Meaning::of(name) else {
-                if calibration::parts_of(name).is_some() {
+                if calibration::is_of_calibration(name) {
                     of_calibration.push((index, name, Vec::new()));
                 } else {
                     columns.insert(name, Vec::new())?;
@@ -72,7 +72,7 @@ impl Columns {
     pub fn insert(&mut self, name: &str, mut values: Vec<f64>) -> Parsed<()> {
         let Some(meaning) = Meaning::of(name) else {
             self.unused_weights.extend(looks_like_a_weight(name).then(|| name.into()));
-            self.of_calibration.extend(calibration::parts_of(name).map(|_| (name.into(), values)));
+            self.of_calibration.extend(calibration::is_of_calibration(name).then(|| (name.into(), values)));
             return Ok(());
         };
         check_count(values.len())?;
