@@ -108,6 +108,21 @@ fn the_masses_and_the_distance_widen() {
     }
 }
 
+/// Alone, the second event shows no signal that a check could find. Its evidence is that of noise.
+#[test]
+fn a_faint_image_beyond_its_own_window_of_time_does_not_pass_for_coherence() {
+    let folder = quick("--snr 16 --image 5,50400,0 --maximum-frequency 300");
+    let (folder, right) = (folder.path(), run(folder.path(), "right", ""));
+    make_early(folder, 0, 0.07);
+    make_early(folder, 1, 0.16);
+    let stated = run(folder, "stated", "");
+    assert!(stated["reliable"] == false && warns(&stated, "its own evidence misses it"), "{stated:#}");
+
+    leave_out(folder, &["geocent_time", "delta_t"]);
+    let result = run(folder, "free", "");
+    assert!(result["reliable"] == true && pull(&result, &right, 0.0) < 4.0, "{result:#}");
+}
+
 #[test]
 fn the_window_of_time_centres_on_the_signal() {
     let folder = quick("--maximum-frequency 300");

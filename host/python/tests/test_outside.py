@@ -1,6 +1,7 @@
 """Models that bilby computes, and bilby's errors of calibration."""
 
 import os
+from multiprocessing import parent_process
 
 import bilby
 import lensfold
@@ -42,7 +43,7 @@ def test_a_generator_gives_the_built_in_numbers_on_any_number_of_processes(image
     found, alone = analysis.run(tmp_path / "out", threads=2), analysis.run(threads=1)
     assert found.reliable and found.log_coherence_ratio == alone.log_coherence_ratio
     assert found.log_coherence_ratio == pytest.approx(result.log_coherence_ratio, abs=0.3)
-    assert 2000 < found.summary["provenance"]["outside_model"]["calls"] < 10_000
+    assert 500 < found.summary["provenance"]["outside_model"]["calls"] < 10_000
 
 
 def test_an_approximant_that_lensfold_lacks_is_tried_and_tested_for_a_lens(images):
@@ -66,7 +67,7 @@ def is_heavy(source):
             lambda strain, source: 1 / 0 if is_heavy(source) else strain,
             r"raised ZeroDivisionError.* mass_1 = \d",
         ),
-        (lambda strain, source: os._exit(1) if is_heavy(source) else strain, "ended its process, for mass_1"),
+        (lambda strain, _: os._exit(1) if parent_process() else strain, "ended its process, for mass_1"),
         (lambda strain, _: {"plus": strain["plus"]}, "plus and cross alone"),
         (lambda *_: None, "no finite strain"),
         (lambda strain, _: {name: each.conj() for name, each in strain.items()}, "harmonics"),

@@ -84,6 +84,27 @@ impl Bounded<'_> {
         Ok(verdict)
     }
 
+    /// Whether the last image's signal lies outside the window of times in which that event was analysed alone. The
+    /// window of `delta_t` reaches there. The event's own evidence then lacks the signal, which ln C takes for coherence.
+    pub fn stray(&self) -> Option<Doubt> {
+        let (analysis, last) = (self.target.engine.analysis, self.estimate.samples.images() - 1);
+        let times = self.estimate.samples.image(last).map(|source| source.time_offset);
+        let ([centre], [low, high]) =
+            (quantiles(times, [0.5]), analysis.priors[Parameter::GeocentTime].bounds());
+        if (low..=high).contains(&centre) || self.gain? < TENSION || !self.is_clear() {
+            return None;
+        }
+        let image = &analysis.images[self.target.first + last];
+        let message = format!(
+            "together with the earlier images, its signal is {centre:+.3} s from its trigger. That is outside the \
+             window of geocent_time, so its own evidence misses it and ln C is too high; set `trigger_time = {:.3}`",
+            image.trigger_time.seconds() + centre - 0.5 * (low + high)
+        );
+        let is_guess = analysis.is_guess(Parameter::GeocentTime, usize::from(centre > high));
+        let doubt = if is_guess { Doubt::grave } else { Doubt::remark };
+        Some(doubt(Cause::WrongTrigger, message).about(&image.name))
+    }
+
     fn is_clear(&self) -> bool {
         match self.gain {
             None => self.estimate.evidence.value > CLEAR,

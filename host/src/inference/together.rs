@@ -175,7 +175,7 @@ impl Engine<'_> {
             };
             let found = diagnostics.doubts.iter().filter(|doubt| !is_explained(doubt));
             remedies.extend(&diagnostics.remedies);
-            doubts.extend(history.into_iter().chain(found.cloned()));
+            doubts.extend(history.into_iter().chain(found.cloned()).chain(posterior.stray()));
             (estimate.evidence, joint) =
                 (conditioned.unwrap_or(estimate.evidence.over(joint)), estimate.evidence);
             conditioned_on_first = conditioned_on_first.times(estimate.evidence);
