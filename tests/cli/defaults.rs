@@ -111,7 +111,7 @@ fn the_masses_and_the_distance_widen() {
 /// Alone, the second event shows no signal that a check could find. Its evidence is that of noise.
 #[test]
 fn a_faint_image_beyond_its_own_window_of_time_does_not_pass_for_coherence() {
-    let folder = quick("--snr 16 --image 5,50400,0 --maximum-frequency 300");
+    let folder = quick("--snr 16 --image 18,50400,0 --maximum-frequency 300");
     let (folder, right) = (folder.path(), run(folder.path(), "right", ""));
     make_early(folder, 0, 0.07);
     make_early(folder, 1, 0.16);

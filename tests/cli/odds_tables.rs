@@ -112,6 +112,15 @@ fn images_outside_a_catalogue_get_a_bound_above_the_truth_and_it_may_have_maxima
         assert_eq!(gap(&own, &plain, "/log_odds") > 0.0, count == 150, "{own:#}\n{plain:#}");
         assert!(!folder.join("out/lens_posterior.csv").exists() && warns(&own, "upper bound"));
     }
+    // Rows that fit, but with a third image that could not have been missed.
+    let row = |[z, weight, a, b, delay]: [f64; 5]| {
+        format!("{z},{weight},{a},0,{b},0.5,{delay},{},1,{}\n", 1e4 * a, delay + 600.0)
+    };
+    let table = String::from_iter(spheres(50_000).into_iter().map(row));
+    fs::write(folder.join("lenses.csv"), format!("{HEADER},magnification_3,morse_3,delay_3\n{table}"))
+        .unwrap();
+    let own = listed(folder, "lenses.csv");
+    assert!(has_cause(&own, "outside_catalogue") && gap(&own, &plain, "/log_odds") > -10.0, "{own:#}");
     // A saddle and then a maximum differ as a minimum and a saddle do.
     write_spheres(folder, 200_000, [0.5, 1.0], 1.0);
     let own = listed(folder, "lenses.csv");

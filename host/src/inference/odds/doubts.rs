@@ -66,8 +66,8 @@ fn bound(found: &Together, lens: &Deflectors) -> Option<Doubt> {
             return Some(Doubt::remark(Cause::ForbiddenByLens, message));
         }
         _ if found.is_outside => {
-            let message = "next to no row of the lens catalogue has these delays, magnifications and Morse phases at this distance. \
-                           So ln O is an upper bound: it is what three more rows would give that fit perfectly";
+            let message = "next to no row of the lens catalogue has these delays, magnifications and Morse phases at this distance, \
+                           with its other images missed. So ln O is an upper bound: it is what three more rows would give that fit perfectly";
             return Some(Doubt::remark(Cause::OutsideCatalogue, message));
         }
         (_, None) => return None,

@@ -7,7 +7,7 @@ use rand_core::Rng;
 use rayon::prelude::*;
 
 use super::correction::{Correction, LensPosterior, Weighted};
-use super::intensities::{Fit, Lensed, PILOTS, Pattern, Unlensed, pattern};
+use super::intensities::{Fit, Lensed, PILOTS, Pattern, Unlensed, chance_unseen, pattern};
 use super::source_weight::SourceWeight;
 use crate::data::{Doubt, LnEvidence, Result, union};
 use crate::inference::audit::Checked;
@@ -174,13 +174,17 @@ impl Assumptions<'_> {
         Gains::new(table, &model.mergers, &draws).ln_ratio(1..=alone.len())
     }
 
-    /// What `all` the arrangements of a catalogue count for, on average over some `pilots`. One that fits perfectly counts for 1.
+    /// What `all` the arrangements of a catalogue count for, on average over some `pilots`. One that fits perfectly counts for 1, if
+    /// its other images would be missed.
     fn rows_that_fit(&self, all: &[(Pattern, Vec<Arrangement>)], pilots: &[Fit]) -> f64 {
         let of_pilot = |fit: &Fit| {
             let own = all.iter().filter(|(pattern, _)| *pattern == fit.pattern).flat_map(|(_, list)| list);
             let near = own.map(|each| (each, fit.deficit(each))).filter(|(_, deficit)| *deficit < 2.0 * FITS);
-            near.map(|(each, deficit)| self.sampled.model.nearness(each, fit.seen) * (-deficit).exp())
-                .sum::<f64>()
+            let missed = |each| chance_unseen(each, fit.first_snr / self.thresholds[0]);
+            near.map(|(each, deficit)| {
+                self.sampled.model.nearness(each, fit.seen) * missed(each) * (-deficit).exp()
+            })
+            .sum::<f64>()
         };
         pilots.par_iter().map(of_pilot).collect::<Vec<_>>().iter().sum::<f64>() / pilots.len() as f64
     }
