@@ -118,8 +118,8 @@ fn a_faint_image_beyond_its_own_window_of_time_does_not_pass_for_coherence() {
     let stated = run(folder, "stated", "");
     assert!(stated["reliable"] == false && warns(&stated, "its own evidence misses it"), "{stated:#}");
 
-    leave_out(folder, &["geocent_time", "delta_t"]);
-    let result = run(folder, "free", "");
+    make_early(folder, 1, -0.16);
+    let result = run(folder, "moved", "");
     assert!(result["reliable"] == true && pull(&result, &right, 0.0) < 4.0, "{result:#}");
 }
 

@@ -20,9 +20,11 @@ const MOST_FREQUENCIES: usize = 8192;
 /// Adds a sine-Gaussian to an image's first detector, and a gate to its last.
 pub(super) fn add_glitch_and_gate(image: &mut Image) {
     let (band, data) = (image.band, &mut image.detectors[0]);
-    let (time, middle) =
-        (image.trigger_time - data.start + GLITCH.0, 4.0 * band.bins().start as f64 / band.duration());
-    let shape = |f: f64| Complex64::cis(-TAU * f * time) * (-(PI * (f / middle - 1.0)).powi(2)).exp();
+    // It fades within the band. One that an edge cuts off rings through the whole segment, and so lies on the signal too.
+    let [low, high] = [band.bins().start, band.bins().end].map(|bin| bin as f64 / band.duration());
+    let (time, middle) = (image.trigger_time - data.start + GLITCH.0, (4.0 * low).min(0.5 * (low + high)));
+    let width = 4.0 * (middle - low) / (3.0 * PI);
+    let shape = |f: f64| Complex64::cis(-TAU * f * time) * (-((f - middle) / width).powi(2)).exp();
     let power: f64 = band.frequencies().zip(&data.psd).map(|(f, psd)| 4.0 * shape(f).norm_sqr() / psd).sum();
     let height = GLITCH.1 * (band.duration() / power).sqrt();
     data.strain.iter_mut().zip(band.frequencies()).for_each(|(strain, f)| *strain += shape(f) * height);
