@@ -17,20 +17,23 @@ const ERRORS: [[f64; 2]; 2] = [[0.08, -0.12], [-0.1, 0.25]];
 /// An outside model is tried on no more frequencies than this, for the time that it takes.
 const MOST_FREQUENCIES: usize = 8192;
 
-/// Adds a sine-Gaussian to an image's first detector, and a gate to its last.
-pub(super) fn add_glitch_and_gate(image: &mut Image) {
+/// Adds a sine-Gaussian to an image's first detector, and a gate to its last. `None` if the band ends before the glitch has
+/// faded. What an edge cuts off rings through the whole segment, so the glitch would lie on the signal too.
+pub(super) fn add_glitch_and_gate(image: &mut Image) -> Option<()> {
     let (band, data) = (image.band, &mut image.detectors[0]);
-    // It fades within the band. One that an edge cuts off rings through the whole segment, and so lies on the signal too.
-    let [low, high] = [band.bins().start, band.bins().end].map(|bin| bin as f64 / band.duration());
-    let (time, middle) = (image.trigger_time - data.start + GLITCH.0, (4.0 * low).min(0.5 * (low + high)));
-    let width = 4.0 * (middle - low) / (3.0 * PI);
-    let shape = |f: f64| Complex64::cis(-TAU * f * time) * (-((f - middle) / width).powi(2)).exp();
+    if band.bins().end < 7 * band.bins().start {
+        return None;
+    }
+    let (time, middle) =
+        (image.trigger_time - data.start + GLITCH.0, 4.0 * band.bins().start as f64 / band.duration());
+    let shape = |f: f64| Complex64::cis(-TAU * f * time) * (-(PI * (f / middle - 1.0)).powi(2)).exp();
     let power: f64 = band.frequencies().zip(&data.psd).map(|(f, psd)| 4.0 * shape(f).norm_sqr() / psd).sum();
     let height = GLITCH.1 * (band.duration() / power).sqrt();
     data.strain.iter_mut().zip(band.frequencies()).for_each(|(strain, f)| *strain += shape(f) * height);
     let last = &image.detectors[image.detectors.len() - 1];
     let gate = GATE.map(|time| image.trigger_time - last.start + time);
     image.excisions.entry(last.name.clone()).or_default().gates.push(gate);
+    Some(())
 }
 
 /// Gives an image's first detector an error of calibration, and priors that know it.

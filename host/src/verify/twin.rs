@@ -124,7 +124,7 @@ impl Twin {
                 strains.for_each(|strain| *strain *= -Complex64::I);
             }
             // A signal that wraps round can reach any time. One that is clear has been given room.
-            Self::Glitch => add_glitch_and_gate(Some(&mut twin.images[last]).filter(|_| clear)?),
+            Self::Glitch => add_glitch_and_gate(Some(&mut twin.images[last]).filter(|_| clear)?)?,
             Self::Calibration => twin.images.iter_mut().try_for_each(miscalibrate)?,
             Self::Outside => twin.waveform = from_outside(used)?,
         }
