@@ -18,7 +18,7 @@ _LAYOUT = {"band", "nodes"}
 
 def layout(interferometer: Any) -> dict[str, Any]:
     """Where the nodes of a bilby interferometer's spline are. It is empty without one."""
-    model = getattr(interferometer, "calibration_model", None)
+    model: Any = getattr(interferometer, "calibration_model", None)
     if not hasattr(model, "n_points"):
         return {}
     return {"band": [model.minimum_frequency, model.maximum_frequency], "nodes": model.n_points}
