@@ -16,8 +16,6 @@ pub(crate) struct FrequencyBlock {
     pub inverse_cube_root: [f64; PADDING],
     /// `f^(-7/6)`.
     pub newtonian_amplitude: [f64; PADDING],
-    /// `f^(3/4)`.
-    pub three_quarters: [f64; PADDING],
     /// `ln f`.
     pub ln: [f64; PADDING],
 }
@@ -59,7 +57,6 @@ impl<'a> FrequencyGrid<'a> {
             block.cube_root[lane] = cube_root;
             block.inverse_cube_root[lane] = cube_root.recip();
             block.newtonian_amplitude[lane] = (f * cube_root.sqrt()).recip();
-            block.three_quarters[lane] = (f * f.sqrt()).sqrt();
             block.ln[lane] = f.ln();
         }
         let lowest = blocks.iter().flat_map(|block| block.value).fold(f64::INFINITY, f64::min);

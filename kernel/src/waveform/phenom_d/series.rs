@@ -181,9 +181,9 @@ impl Series {
     /// The terms of a precession angle, `f` and `f^(3/4)`.
     #[inline(always)]
     pub(super) fn merger<S: Simd>(&self, simd: S, block: &FrequencyBlock, lane: usize) -> f64x8<S> {
-        let rest =
-            lanes(simd, &block.value, lane).mul_add(self.rising[3], self.precession(simd, block, lane));
-        lanes(simd, &block.three_quarters, lane).mul_add(self.three_quarters, rest)
+        let f = lanes(simd, &block.value, lane);
+        let rest = f.mul_add(self.rising[3], self.precession(simd, block, lane));
+        (f * f.sqrt()).sqrt().mul_add(self.three_quarters, rest)
     }
 }
 

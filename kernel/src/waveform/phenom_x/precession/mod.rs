@@ -37,7 +37,6 @@ const ONE_HERTZ: FrequencyBlock = FrequencyBlock {
     cube_root: [1.0; PADDING],
     inverse_cube_root: [1.0; PADDING],
     newtonian_amplitude: [1.0; PADDING],
-    three_quarters: [1.0; PADDING],
     ln: [0.0; PADDING],
 };
 
