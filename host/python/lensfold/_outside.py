@@ -19,22 +19,10 @@ from ._waveform import Waveform
 
 _Call: TypeAlias = Callable[[Mapping[str, float], float], Complexes | None]
 
-_NAMES = (
-    "chirp_mass",
-    "mass_ratio",
-    "a_1",
-    "a_2",
-    "tilt_1",
-    "tilt_2",
-    "phi_12",
-    "phi_jl",
-    "theta_jn",
-    "phase",
-    "luminosity_distance",
-)
-"""A source's parameters, in the order in which the compiled part gives them."""
+_SHAPE = ("mass_ratio", "a_1", "a_2", "tilt_1", "tilt_2", "phi_12", "phi_jl")
 _TILTED = [(0.4, 0.6, 0.4, 1.1, 2.0, 1.0, 2.0), (0.8, 0.5, 0.3, 1.9, 0.8, 1.0, 2.0)]
-"""The mass ratio and the spins of the sources on which a model is tried."""
+"""The `_SHAPE` of each source on which a model is tried."""
+_VIEW = {"theta_jn": 1.0, "phase": 0.0, "luminosity_distance": 1000.0}
 _PHASES = 8
 _PRESENT = 1e-7
 """A harmonic, or precession, is present if it has this share of the power."""
@@ -110,7 +98,7 @@ class Described:
     harmonics: list[int]
     precesses: bool
     proxy: Waveform
-    strain: Callable[[Sequence[float], Floats], Complexes | None]
+    strain: Callable[[Mapping[str, float], Floats], Complexes | None]
 
 
 class Prepared:
@@ -149,16 +137,16 @@ class Prepared:
                 self._harmonics,
                 self._precesses,
                 self.proxy,
-                lambda values, frequencies: self._at(call, values, frequencies),
+                lambda source, frequencies: self._at(call, source, frequencies),
             )
 
-    def _at(self, call: _Call, values: Sequence[float], frequencies: Floats) -> Complexes | None:
+    def _at(self, call: _Call, source: Mapping[str, float], frequencies: Floats) -> Complexes | None:
         """The strain at some frequencies of the data, which a longer segment than any event's may have."""
         for duration in (times * self._duration for times in itertools.count(1)):
             bins = np.rint(frequencies * duration)
             if np.abs(bins - frequencies * duration).max() < 1e-6:
                 break
-        strain = call(_source(values), duration)
+        strain = call(_with_masses(source), duration)
         if strain is None:
             return None
         places = bins.astype(np.intp)
@@ -169,8 +157,7 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _source(values: Sequence[float]) -> dict[str, float]:
-    source = dict(zip(_NAMES, values, strict=True))
+def _with_masses(source: Mapping[str, float]) -> dict[str, float]:
     ratio = source["mass_ratio"]
     heavier = source["chirp_mass"] * (1 + ratio) ** 0.2 / ratio**0.6
     return {"mass_1": heavier, "mass_2": ratio * heavier, **source}
@@ -217,7 +204,7 @@ def _try(strain: _Call, name: str, chirp_mass: float, duration: float) -> tuple[
     aligned = [(ratio, first, second, 0.0, 0.0, 0.0, 0.0) for ratio, first, second, *_ in _TILTED]
     failure = _core.Error(f"{name} cannot be tried")
     for shape in _TILTED + aligned:
-        source = _source((chirp_mass, *shape, 1.0, 0.0, 1000.0))
+        source = _with_masses({"chirp_mass": chirp_mass} | dict(zip(_SHAPE, shape, strict=True)) | _VIEW)
         changes = [{"phase": 2 * math.pi * step / _PHASES} for step in range(_PHASES)]
         changes.append({} if shape in aligned else {"phi_12": 3.0, "phi_jl": 4.0})
         try:

@@ -7,6 +7,7 @@ use lensfold::kernel::waveform::{FrequencyGrid, Polarizations, WaveformModel};
 use lensfold::kernel::{Binary, Complex64, Error};
 use numpy::{PyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
+use pyo3::types::IntoPyDict;
 
 use crate::inputs::Waveform;
 
@@ -54,23 +55,21 @@ impl Outside {
         frequencies: &[f64],
         strain: &mut [[Complex64; 2]],
     ) -> PyResult<bool> {
-        let Binary {
-            chirp_mass, mass_ratio, a_1, a_2, tilt_1, tilt_2, phi_12, phi_jl, theta_jn, phase, ..
-        } = binary;
-        let values = [
-            chirp_mass,
-            mass_ratio,
-            a_1,
-            a_2,
-            tilt_1,
-            tilt_2,
-            phi_12,
-            phi_jl,
-            theta_jn,
-            phase,
-            binary.luminosity_distance,
-        ];
-        let found = self.described.strain.bind(py).call1((values, PyArray1::from_slice(py, frequencies)))?;
+        let source = [
+            ("chirp_mass", binary.chirp_mass),
+            ("mass_ratio", binary.mass_ratio),
+            ("a_1", binary.a_1),
+            ("a_2", binary.a_2),
+            ("tilt_1", binary.tilt_1),
+            ("tilt_2", binary.tilt_2),
+            ("phi_12", binary.phi_12),
+            ("phi_jl", binary.phi_jl),
+            ("theta_jn", binary.theta_jn),
+            ("phase", binary.phase),
+            ("luminosity_distance", binary.luminosity_distance),
+        ]
+        .into_py_dict(py)?;
+        let found = self.described.strain.bind(py).call1((source, PyArray1::from_slice(py, frequencies)))?;
         let Some(found) = found.extract::<Option<PyReadonlyArray2<Complex64>>>()? else { return Ok(false) };
         strain.as_flattened_mut().iter_mut().zip(found.as_array()).for_each(|(place, value)| *place = *value);
         Ok(true)

@@ -12,7 +12,7 @@ use super::checks::{BEYOND, Edge, SCALES, Verdict, roomy, widening};
 use super::estimate::Estimate;
 use super::sampling::{self, Request, Search};
 use super::target::Target;
-use crate::data::{Analysis, Cause, Doubt, Error, Remedy, Result, Samples, quantiles, with_bounds};
+use crate::data::{Analysis, Cause, Doubt, Error, Image, Remedy, Result, Samples, quantiles, with_bounds};
 
 /// A log Bayes factor above the first is more than noise gives. Above the second, about SNR 8, the signal is clear.
 const AUDIBLE: f64 = 5.0;
@@ -87,18 +87,19 @@ impl Bounded<'_> {
     /// Whether the last image's signal lies outside the window of times in which that event was analysed alone. The
     /// window of `delta_t` reaches there. The event's own evidence then lacks the signal, which ln C takes for coherence.
     pub fn stray(&self) -> Option<Doubt> {
+        self.gain.filter(|&gain| gain >= TENSION)?;
         let (analysis, last) = (self.target.engine.analysis, self.estimate.samples.images() - 1);
         let times = self.estimate.samples.image(last).map(|source| source.time_offset);
         let ([centre], [low, high]) =
             (quantiles(times, [0.5]), analysis.priors[Parameter::GeocentTime].bounds());
-        if (low..=high).contains(&centre) || self.gain? < TENSION || !self.is_clear() {
+        if (low..=high).contains(&centre) || !self.is_clear() {
             return None;
         }
         let image = &analysis.images[self.target.first + last];
         let message = format!(
             "together with the earlier images, its signal is {centre:+.3} s from its trigger. That is outside the \
-             window of geocent_time, so its own evidence misses it and ln C is too high; set `trigger_time = {:.3}`",
-            image.trigger_time.seconds() + centre - 0.5 * (low + high)
+             window of geocent_time, so its own evidence misses it and ln C is too high; {}",
+            moving(image, centre, [low, high])
         );
         let is_guess = analysis.is_guess(Parameter::GeocentTime, usize::from(centre > high));
         let doubt = if is_guess { Doubt::grave } else { Doubt::remark };
@@ -182,6 +183,11 @@ fn faintest(estimate: &Estimate, measure: fn(&Overlap) -> f64) -> f64 {
     (0..count).map(median).fold(f64::INFINITY, f64::min)
 }
 
+/// The advice that puts an `image`'s signal, which is at some `offset` in a window, in the middle of that.
+fn moving(image: &Image, offset: f64, [low, high]: [f64; 2]) -> String {
+    format!("set `trigger_time = {:.3}`", image.trigger_time.seconds() + offset - 0.5 * (low + high))
+}
+
 /// The move of an `image`'s trigger, if its posterior's `sources` have one time and that is off the middle.
 pub(super) fn centring<'s>(image: usize, sources: impl Iterator<Item = &'s Source>) -> Option<Remedy> {
     let [early, shift, late] = quantiles(sources.map(|source| source.time_offset), [0.05, 0.5, 0.95]);
@@ -204,8 +210,8 @@ pub(super) fn delays(analysis: &Analysis, events: &[&Estimate]) -> Verdict {
         if (early < low || late > high) && analysis.is_guess(Parameter::DeltaT, end) {
             let message = format!(
                 "its signal is {centre:+.3} s further from its trigger than the first image's, and the default window of \
-                 delta_t cuts that off; set `trigger_time = {:.3}`",
-                image.trigger_time.seconds() + centre - 0.5 * (low + high)
+                 delta_t cuts that off; {}",
+                moving(image, centre, [low, high])
             );
             verdict.doubts.push(Doubt::grave(Cause::PriorEdge, message).about(&image.name));
             verdict.remedies.push(Remedy::Delay { centre });

@@ -9,11 +9,11 @@ use lensfold_kernel::{Binary, Source};
 use rand_core::Rng;
 use rayon::prelude::*;
 
-use super::arrangements::Model;
 use super::averaging::Gains;
 use super::choices::Choices;
 use super::densities::Merger;
 use super::mergers::anywhere;
+use super::model::Model;
 use super::networks::{Loudness, Networks, nearest};
 use super::system::{BATCHES, MOST_SEEN};
 use crate::data::Result;

@@ -3,7 +3,7 @@
 //! No row has just the redshift and the delays that are asked for. So each stands for its neighbours too. Its magnifications and its
 //! Morse phases stay as they are.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 use std::sync::Arc;
 
 use lensfold_kernel::Complex64;
@@ -43,6 +43,37 @@ pub(crate) struct Listed {
     pub delay_width: f64,
     /// The effective number of rows.
     number: f64,
+}
+
+/// What a row tells of the rows that have its images, but just the distance and the delay that are asked for.
+///
+/// A bright row can add as much to a sum as all the others. A catalogue may then have none within the kernels, and the rows there hide
+/// that. Those further off are many more, and show it.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Alike {
+    /// What they are expected to add to the sum.
+    pub together: f64,
+    /// What one of them typically adds.
+    pub each: f64,
+}
+
+impl Alike {
+    pub fn times(self, factor: f64) -> Self {
+        Self { together: factor * self.together, each: factor * self.each }
+    }
+
+    pub fn plus(self, other: Self) -> Self {
+        Self { together: self.together + other.together, each: self.each + other.each }
+    }
+
+    /// The scatter between catalogues in the log of a `sum`. The `rows` tell only how large its terms are, and the sum how many.
+    pub fn ln_scatter(rows: &[Self], sum: f64) -> f64 {
+        let rows = rows.iter().filter(|row| row.each > 0.0);
+        let variance: f64 =
+            rows.clone().map(|row| row.together / row.each * (row.each / sum).ln_1p().powi(2)).sum();
+        let expected: f64 = rows.map(|row| row.together).sum();
+        if expected > 0.0 { (variance * sum / expected).sqrt() } else { 0.0 }
+    }
 }
 
 /// The logistic density of a `scale`, over its peak of `1/(4 scale)`.
@@ -220,6 +251,14 @@ impl Listed {
             Row::Rough => [bell(offset, ROUGH_WIDTH), depth / (4.0 * ROUGH_WIDTH)],
             Row::Unlisted => [nearness, depth],
         }
+    }
+
+    /// The depths of the rows that are like a `row`, in the units of [`Self::near`], for so many `gaps` between images.
+    pub fn alike(&self, row: Row, ln_comoving: f64, ln_seconds: f64, gaps: usize) -> Alike {
+        // A kernel's mean under itself is this share of its peak: one factor for the Gaussian, and one for each logistic.
+        let typical = FRAC_1_SQRT_2 * (2.0_f64 / 3.0).powi(gaps as i32);
+        let [wide, [_, peak]] = [Row::Rough, row].map(|row| self.near(row, ln_comoving, ln_seconds));
+        Alike { together: wide.iter().product(), each: typical * peak }
     }
 
     /// The depth that a unit of a `row`'s weight stands for at some ln χ; and the seconds in a unit of its Fermat potential, below

@@ -13,18 +13,21 @@ mod galaxies;
 mod lenses;
 mod listed;
 mod mergers;
+mod model;
 mod networks;
 mod system;
 mod tabulated;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use self::arrangements::{Apparent, Arrangement, Located, Model, Unseen};
+pub(crate) use self::arrangements::{Arrangement, Unseen};
 pub(crate) use self::averaging::Gains;
 pub(crate) use self::choices::Choices;
 pub(crate) use self::counts::{Counts, Detected};
 pub(crate) use self::densities::Merger;
 pub(crate) use self::lenses::Lenses;
+pub(crate) use self::listed::Alike;
 pub(crate) use self::mergers::{Mergers, YEAR};
+pub(crate) use self::model::{Apparent, Located, Model};
 pub(crate) use self::networks::Networks;
 pub(crate) use self::system::{BATCHES, MOST_SEEN};

@@ -1,7 +1,8 @@
 //! From a posterior under a short list of arrangements to that under them all, and to the lens that it implies.
 //!
 //! Each sample is weighted by the whole sum over the short one, with the other images' SNRs worked out exactly. A
-//! sample takes one batch of the arrangements, so the scatter between batches is the error of both.
+//! sample takes one batch of the arrangements, so the scatter between batches is the error of both. A catalogue's
+//! error is at least what its rows at other distances and delays imply.
 
 use bumpalo::Bump;
 use lensfold_kernel::lensing::MorsePhase;
@@ -12,7 +13,7 @@ use super::intensities::{Fit, Lensed, NEGLIGIBLE, Pattern, ln_likelihood};
 use crate::data::Result;
 use crate::data::{Interval, LnEvidence, Samples, mean_and_error, resample};
 use crate::inference::stage::Stage;
-use crate::population::{Arrangement, BATCHES, Located, MOST_SEEN, Model, Networks, Unseen};
+use crate::population::{Alike, Arrangement, BATCHES, Located, MOST_SEEN, Model, Networks, Unseen};
 use crate::runtime::seeds::uniform;
 
 /// The most samples that meet one draw of the arrangements. The error is mostly the lenses', so more would gain little.
@@ -47,6 +48,8 @@ pub(super) struct Weighted {
     /// Each batch's mean weight.
     means: Vec<f64>,
     draws: Vec<(f64, Draw)>,
+    /// What each arrangement of a catalogue tells of those like it.
+    alike: Vec<Alike>,
 }
 
 impl Correction<'_> {
@@ -61,6 +64,7 @@ impl Correction<'_> {
                 lists.flat_map(|(_, list)| list).filter(|each| each.batch == batch).collect()
             };
             let lists: Vec<_> = self.short.lists.iter().map(of_batch).collect();
+            let mut alike = Vec::from_iter(lists.iter().map(|list| vec![Alike::default(); list.len()]));
             let stride = BATCHES * self.fits.len().div_ceil(SAMPLES_PER_DRAW);
             let own = self
                 .fits
@@ -76,22 +80,27 @@ impl Correction<'_> {
                 let short = self.short.lists[place].1.iter().map(|each| ln_likelihood(each, &fit.later));
                 let (least, mut sum, mut chosen) =
                     (short.fold(f64::MIN, f64::max) - 0.5 * NEGLIGIBLE, 0.0, None);
-                for &arrangement in &lists[place] {
+                for (&arrangement, alike) in lists[place].iter().zip(&mut alike[place]) {
                     let value = ln_likelihood(arrangement, &fit.later);
                     if value < least {
                         continue;
                     }
-                    let term = self.model.lensed(arrangement, fit.seen) * (value - ln_short).exp();
+                    let share = (value - ln_short).exp();
+                    let term = self.model.lensed(arrangement, fit.seen) * share;
+                    let others =
+                        self.model.alike(arrangement, fit.seen, self.samples.images() - 1).times(share);
+                    let size = term.max(others.together);
                     let is_missed = |image: &Unseen| {
                         let snr = self.networks.snr(image.network, &loudness, source, image.time);
                         image.amplitude * snr < self.thresholds[image.network]
                     };
                     if term.is_finite()
-                        && term > SMALL_TERM * uniform(rng)
+                        && size > SMALL_TERM * uniform(rng)
                         && arrangement.unseen.iter().all(is_missed)
                     {
-                        let term = term.max(SMALL_TERM);
-                        sum += term;
+                        let luck = (SMALL_TERM / size).max(1.0);
+                        let term = luck * term;
+                        (sum, *alike) = (sum + term, alike.plus(others.times(luck / count)));
                         chosen = if uniform(rng) * sum <= term { Some(arrangement) } else { chosen };
                     }
                 }
@@ -108,11 +117,12 @@ impl Correction<'_> {
                     (BATCHES as f64 * sum / count, draw)
                 }));
             }
-            Ok(draws)
+            Ok((draws, alike))
         };
-        for draws in (0..BATCHES).into_par_iter().map(batch).collect::<Result<Vec<Vec<_>>>>()? {
+        for (draws, alike) in (0..BATCHES).into_par_iter().map(batch).collect::<Result<Vec<(Vec<_>, _)>>>()? {
             sums.means.push(draws.iter().map(|(weight, _)| weight).sum());
             sums.draws.extend(draws);
+            sums.alike.extend(alike.into_iter().flatten().filter(|it| it.each > 0.0));
         }
         Ok(())
     }
@@ -122,7 +132,10 @@ impl Weighted {
     /// The log of the factor on the evidence; `None` if it is zero.
     pub fn ln_factor(&self) -> Option<LnEvidence> {
         let (mean, error) = mean_and_error(&self.means);
-        (mean > 0.0).then(|| LnEvidence { value: mean.ln(), error: error / mean })
+        (mean > 0.0).then(|| LnEvidence {
+            value: mean.ln(),
+            error: (error / mean).max(Alike::ln_scatter(&self.alike, mean)),
+        })
     }
 
     /// At most `count` equally weighted draws, for so many `images`. There is a factor.

@@ -2,17 +2,19 @@
 
 use std::sync::Arc;
 
+use lensfold_kernel::lensing::MorsePhase;
 use lensfold_kernel::{Binary, InstructionSet};
+use rayon::prelude::*;
 
 use super::{DAY, START};
 use crate::data::{
-    Deflectors, Heavier, Hyperparameters, LensCatalogue, LensModel, ListedSource, Population, Sources,
-    mean_and_error,
+    Deflectors, Heavier, Hyperparameters, LensCatalogue, LensModel, ListedImage, ListedSource, Population,
+    Sources, mean_and_error,
 };
 use crate::inject::Injection;
 use crate::population::densities::Densities;
 use crate::population::*;
-use crate::runtime::seeds::generator;
+use crate::runtime::seeds::{generator, uniform};
 
 fn a_year(lens: LensModel) -> Population {
     Population { lens: Deflectors::Isothermal(lens), ..super::a_year() }
@@ -69,6 +71,46 @@ fn a_catalogue_has_the_intensities_and_the_counts_of_the_model_that_it_was_drawn
             [plain, own].map(|model| Counts::new(&model, &networks, 0.03, 1).unwrap().ln_prior_odds.unwrap());
         assert!((own.value - plain.value).abs() < 3.5 * own.over(plain).error, "{own:?} for {plain:?}");
     }
+}
+
+/// Spheres that are drawn evenly over the source's plane, so that the brightest are rare and count for much.
+#[test]
+fn a_catalogue_that_lacks_the_brightest_rows_by_chance_still_knows_its_error() {
+    let binary =
+        Binary { chirp_mass: 28.0, mass_ratio: 0.8, luminosity_distance: 600.0, ..Binary::default() };
+    let of_catalogue = |seed: u64| {
+        let (rng, count) = (&mut generator(seed, "spheres"), 3000);
+        let source = |place: u32| {
+            let (redshift, y) = (5.0 * (f64::from(place) + 0.5) / f64::from(count), uniform(rng).sqrt());
+            let delay = redshift * y * DAY * (6.0 * uniform(rng)).exp();
+            let images =
+                [(1.0 / y + 1.0, MorsePhase::Zero, 0.0), (1.0 / y - 1.0, MorsePhase::ThreeHalves, delay)];
+            let images = images.map(|(magnification, morse_phase, delay)| ListedImage {
+                magnification,
+                morse_phase,
+                delay,
+            });
+            ListedSource { redshift, weight: 1.0, images: images.into() }
+        };
+        let catalogue = LensCatalogue { sources: (0..count).map(source).collect(), ..Default::default() };
+        let model =
+            Model::new(&Population { lens: Deflectors::Listed(Arc::new(catalogue)), ..super::a_year() });
+        let (seen, mut sums, mut alike) = (Apparent::of(&binary), [0.0; BATCHES], Vec::new());
+        model.each(&[START, START + 10.0 * DAY], 0, 1, |each| {
+            sums[each.batch] += BATCHES as f64 * model.lensed(&each, seen);
+            alike.push(model.alike(&each, seen, 1));
+        });
+        let (sum, error) = mean_and_error(&sums);
+        (sum, [error / sum, Alike::ln_scatter(&alike, sum).max(error / sum)])
+    };
+    let found: Vec<_> = (0..200).into_par_iter().map(of_catalogue).collect();
+    let truth = found.iter().map(|(sum, _)| sum).sum::<f64>() / found.len() as f64;
+    let [of_batches, of_both] =
+        [0, 1].map(|it| Vec::from_iter(found.iter().map(|(sum, errors)| (sum / truth).ln() / errors[it])));
+    let far = |pulls: &[f64]| pulls.iter().filter(|pull| pull.abs() > 2.5).count();
+    let spread = (of_both.iter().map(|pull| pull * pull).sum::<f64>() / found.len() as f64).sqrt();
+    // Of 200 normal pulls, two or three are that far.
+    assert!(far(&of_batches) > 10 && far(&of_both) <= 6 && (0.7..1.25).contains(&spread), "{of_both:?}");
 }
 
 /// No isothermal galaxy does so.
