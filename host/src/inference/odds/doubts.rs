@@ -45,8 +45,8 @@ fn few_lenses(found: &Together, target_error: f64) -> Option<Doubt> {
     let error =
         found.of_catalogue.filter(|&error| !found.is_outside && error > target_error.min(ROUGHEST))?;
     let message = format!(
-        "so few rows of the lens catalogue are like these images that they give ln O an error of {error:.2}; four times as many \
-         would halve it"
+        "so few rows of the lens catalogue are like these images that they give ln O an error of {error:.2}; it takes at least \
+         ten times as many to halve it"
     );
     Some(if error > ROUGHEST {
         Doubt::grave(Cause::FewLenses, message)
