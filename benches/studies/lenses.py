@@ -21,8 +21,10 @@ def galaxies(count: int, rng: np.random.Generator) -> Floats:
     return np.asarray(161 * rng.gamma(6.32 / 2.67, size=count) ** (1 / 2.67))
 
 
-def write(file: Path, dispersions: Floats, depth: float, images: Images, rng: np.random.Generator) -> None:
-    """A row for each source with several images. Together they stand for a `depth`, over (χH₀/c)³."""
+def write(
+    file: Path, dispersions: Floats, depth: float | Floats, images: Images, rng: np.random.Generator
+) -> None:
+    """A row for each source with several images. Each has an equal share of its `depth`, over (χH₀/c)³."""
     count = len(dispersions)
     redshifts, places = rng.uniform(0.001, 5, count), rng.beta(3, 3, count)
     comoving = np.interp(redshifts, REDSHIFTS, COMOVING)
@@ -67,13 +69,18 @@ def write_spheres(file: Path, count: int, rng: np.random.Generator) -> None:
     write(file, dispersions, GALAXIES_DEPTH, images, rng)
 
 
-def write_ellipsoids(file: Path, count: int, rng: np.random.Generator) -> None:
-    """The built-in ellipsoid with shear. Its deflection depends only on an image's direction."""
+def write_ellipsoids(file: Path, count: int, rng: np.random.Generator, crowding: float = 1) -> None:
+    """The built-in ellipsoid with shear. Its deflection depends only on an image's direction.
+
+    With a `crowding` above 1, more sources lie near the axis, where they are bright, and weigh less for it.
+    """
     field, dispersions = 1.5, galaxies(count, rng)
     scale = 0.38 - 0.09177 * dispersions / 161
     ratios = 1 - scale * np.sqrt(-2 * np.log1p(rng.random(count) * np.expm1(-0.32 / scale**2)))
     shears = rng.normal(0, 0.05, count) + 1j * rng.normal(0, 0.05, count)
-    places = field * np.sqrt(rng.random(count)) * np.exp(2j * np.pi * rng.random(count))
+    ranks = rng.random(count)
+    places = field * ranks ** (crowding / 2) * np.exp(2j * np.pi * rng.random(count))
+    depths = GALAXIES_DEPTH * field**2 * crowding * ranks ** (crowding - 1)
 
     def deflection(own: np.ndarray, angles: Floats) -> tuple[np.ndarray, Floats]:
         """With the convergence at a radius of 1."""
@@ -100,7 +107,7 @@ def write_ellipsoids(file: Path, count: int, rng: np.random.Generator) -> None:
         abs(image - places[own]) ** 2 / 2 - (image.conj() * (alpha + shears[own] * image.conj() / 2)).real
     )
     inverse = (1 - kappa / r) ** 2 - abs(shears[own] - kappa / r * np.exp(2j * angles)) ** 2
-    write(file, dispersions, GALAXIES_DEPTH * field**2, (own, fermat, 1 / inverse, 0.5 * (inverse < 0)), rng)
+    write(file, dispersions, depths, (own, fermat, 1 / inverse, 0.5 * (inverse < 0)), rng)
 
 
 def write_clusters(file: Path, count: int, rng: np.random.Generator) -> None:

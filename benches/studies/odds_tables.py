@@ -2,6 +2,7 @@
 
 spheres [ROWS ...]     catalogues of spheres for the reference pair, eight of each size
 ellipsoids [ROWS ...]  the same for ellipsoids, beside that model itself; half of the draws give a row
+bright [ROWS ...]      ellipsoids whose bright systems are drawn more often
 others FILE [LER]      the pair of an analysis FILE that has no [population]: under each model, a catalogue
                        of clusters, and ler's lensed_param.json
 """
@@ -10,6 +11,7 @@ import json
 import re
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -80,6 +82,8 @@ def main() -> None:
         case ["ellipsoids", *sizes]:
             print("The model itself:", under(REFERENCE / "odds/pair.toml", f"{YEAR}\nlens = 'SIE'"))
             catalogues(lenses.write_ellipsoids, [int(size) for size in sizes] or [200_000])
+        case ["bright", *sizes]:
+            catalogues(partial(lenses.write_ellipsoids, crowding=4), [int(it) for it in sizes] or [200_000])
         case ["others", *files] if files:
             others(*map(Path, files))
         case _:
